@@ -1,0 +1,1 @@
+"""Resonances of an optical resonator in any surrounding medium."""

@@ -1,0 +1,1 @@
+"""Numba kernels on plain numbers and arrays."""

@@ -1,0 +1,1 @@
+"""Ranks, groups and failing together, with a true serial version."""

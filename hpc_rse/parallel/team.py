@@ -1,0 +1,83 @@
+"""A set of ranks that work on one thing. This class is the team of one, and needs no MPI."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from hpc_rse.arrays import Array
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+class Team:
+    """Every method that communicates must be called by all ranks, in the same order."""
+
+    rank = 0
+    size = 1
+    ranks_on_node = 1
+    communicator: Any = None
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def gather(self, item: Item) -> list[Item]:
+        """Every rank's item, on every rank."""
+        return [item]
+
+    def broadcast(self, item: Item) -> Item:
+        """The leader's item."""
+        return item
+
+    def total(self, array: Array) -> Array:
+        """The element-wise sum over ranks."""
+        return array
+
+    def join_rows(self, own: Array, length: int) -> Array:
+        """The whole array, from the part `rows(length)` that each rank holds."""
+        return own
+
+    def barrier(self) -> None:
+        """Wait for every rank."""
+
+    @contextmanager
+    def split(self, colour: int) -> Iterator[Team]:
+        """The team of the ranks that pass the same colour."""
+        yield self
+
+    def abort(self, status: int) -> None:
+        """End every rank now."""
+        raise SystemExit(status)
+
+    def rows(self, length: int, rank: int | None = None) -> slice:
+        """The contiguous share of `length` rows that a rank owns, as PETSc would deal them."""
+        rank = self.rank if rank is None else rank
+        each, extra = divmod(length, self.size)
+        start = rank * each + min(rank, extra)
+        return slice(start, start + each + (rank < extra))
+
+    def share(
+        self, work: Callable[[Item], Answer], items: Sequence[Item], costs: Sequence[float] | None = None
+    ) -> list[Answer]:
+        """`[work(item) for item in items]`, with each item worked on by one rank."""
+        owners = deal([1.0] * len(items) if costs is None else costs, self.size)
+        own = {index: work(item) for index, item in enumerate(items) if owners[index] == self.rank}
+        parts = self.gather(own)
+        return [parts[owner][index] for index, owner in enumerate(owners)]
+
+
+def deal(costs: Sequence[float], hands: int) -> list[int]:
+    """An owner for each cost: the dearest first, each to the hand that holds least."""
+    loads = [(0.0, hand) for hand in range(hands)]
+    owners = [0] * len(costs)
+    for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
+        load, owners[index] = loads[0]
+        heapq.heapreplace(loads, (load + costs[index], owners[index]))
+    return owners
+
+
+ALONE = Team()

@@ -1,0 +1,59 @@
+"""Slow, literal formulas in arbitrary precision (Arb, through python-flint) that the tests compare with."""
+
+from flint import acb, arb, ctx
+
+
+def certified(formula, bits=80):
+    """The balls that `formula()` returns, at a precision raised until each is right to `bits` bits."""
+    for precision in (256, 1024, 4096, 16384, 65536):
+        with ctx.workprec(precision):
+            values = formula()
+            if all(value.rel_accuracy_bits() >= bits for value in values):
+                return values
+    raise AssertionError("the reference did not converge")
+
+
+def hankel(l, z, sign=1):
+    """z h_l(z) of the first (sign 1) or second (-1) kind, by its finite sum."""
+    unit = acb(0, sign)
+    term = total = acb(1)
+    factor = unit / (2 * z)
+    for k in range(1, l + 1):
+        term *= factor * ((l + k) * (l - k + 1)) / k
+        total += term
+    return (-unit) ** (l + 1) * (unit * z).exp() * total
+
+
+def bessel(l, z):
+    """z j_l(z)."""
+    if abs(complex(z)) < l:
+        return z ** (l + 1) * (-z * z / 4).hypgeom_0f1(arb(2 * l + 3) / 2, regularized=True) * (
+            arb.pi().sqrt() / 2 ** (l + 1)
+        )
+    return (hankel(l, z) + hankel(l, z, -1)) / 2
+
+
+def permittivity(material, z):
+    return acb(material.eps) + sum(acb(weight) / ((z - acb(pole)) * z**power) for weight, pole, power in material.terms)
+
+
+def secular(material, medium, l, polarization, z):
+    """β J'(x) H(y) - J(x) H'(y), over J H: the paper's secular equation."""
+    eps, eps_out = permittivity(material, z), permittivity(medium, z)
+    x, y = z * (eps * material.mu).sqrt(), z * (eps_out * medium.mu).sqrt()
+    inner, outer = (acb(material.mu), acb(medium.mu)) if polarization == "TE" else (eps, eps_out)
+    return (x * bessel(l - 1, x) / bessel(l, x) - l) / inner - (y * hankel(l - 1, y) / hankel(l, y) - l) / outer
+
+
+def polished(material, medium, l, polarization, guess, precision=1500):
+    """The root beside the guess, by the secant method in long arithmetic."""
+    with ctx.workprec(precision):
+        before, z = acb(guess) * (1 + arb(2) ** -70), acb(guess)
+        f_before = secular(material, medium, l, polarization, before).mid()
+        for _ in range(30):
+            f = secular(material, medium, l, polarization, z).mid()
+            step = (f * (z - before) / (f - f_before)).mid()
+            before, f_before, z = z, f, (z - step).mid()
+            if abs(complex(step)) < 1e-20 * abs(float(z.imag)):
+                return complex(z)
+    raise AssertionError("the reference did not converge")
