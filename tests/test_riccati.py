@@ -61,7 +61,7 @@ def test_outgoing(case):
     ratio, logarithm = certified(
         lambda: (
             y * hankel(l - 1, acb(y)) / hankel(l, acb(y)),
-            (hankel(l, acb(y)) * acb(y) ** l * (acb(0, -1) * y).exp()).log(),
+            (hankel(l, acb(y)) * acb(y) ** l).log(),
         )
     )
     sigma, log_value = outgoing(l, y)

@@ -170,7 +170,7 @@ def _hankel_reflected(l: int, y: complex) -> tuple[complex, complex]:
 
 @kernel
 def outgoing(l: int, y: complex) -> tuple[complex, complex]:
-    """σ = y H_(l-1)/H_l, and the logarithm, on any branch, of the polynomial y^l exp(-iy) H_l.
+    """σ = y H_(l-1)/H_l, and the logarithm, on any branch, of the entire function y^l H_l.
 
     M = y H'/H is σ - l.
     """
@@ -184,7 +184,7 @@ def outgoing(l: int, y: complex) -> tuple[complex, complex]:
         sigma, log_value = _hankel_reflected(l, y)
     if not cmath.isfinite(sigma):  # a zero of H to the last bit, as y = -i is for l = 1
         sigma, log_value = _hankel_directly(l, y * (1 + 4e-16))
-    return sigma, log_value + l * cmath.log(y)
+    return sigma, log_value + 1j * y + l * cmath.log(y)
 
 
 @kernel

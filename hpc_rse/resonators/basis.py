@@ -1,0 +1,150 @@
+"""The seam between resonators and the expansion: states, and the overlaps of their fields.
+
+Lengths are in units of the outer radius R and wave numbers are z = kR. A field is F = (E, iH). Overlaps have
+no complex conjugation. Each state has a right field, a multiple of its normalised field, and a left field,
+the inverse multiple (of the adjoint field, if the system is not reciprocal), so no square root is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.materials.model import Material
+
+ELECTRIC, MAGNETIC = 0, 1
+RESONANT, STATIC, POLE = 0, 1, 2
+KINDS = ("resonant", "static", "pole")
+
+
+class Channel(NamedTuple):
+    """Which overlap: the region of uniform material, and the part, E or iH, of the left and right fields."""
+
+    region: int
+    left: int
+    right: int
+
+
+class Overlap(Protocol):
+    """The matrix ∫ left field of n · right field of m, over one channel."""
+
+    def block(self, rows: Indices, columns: Indices) -> Complexes: ...
+
+    def diagonal(self) -> Complexes: ...
+
+
+class Fields(Protocol):
+    """What a resonator knows of the fields of some states."""
+
+    def take(self, chosen: Indices) -> Self: ...
+
+    def join(self, others: Sequence[Self]) -> Self: ...
+
+    def overlap(self, channel: Channel) -> Overlap | None:
+        """None where the overlap vanishes."""
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """States at z = anchor + offset, where the anchor is 0 or the material pole that a state lies close to.
+
+    `x_squared` is z² ε μ, whose root the cut-off bounds. `scale` is the right field over the normalised one,
+    squared. `real_form` promises that the right and left fields of a mirror state are the conjugate ones.
+    """
+
+    anchor: Complexes
+    offset: Complexes
+    kind: Array
+    x_squared: Complexes
+    scale: Complexes
+    fields: Fields
+    real_form: bool = False
+    _overlaps: dict[Channel, Overlap | None] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return self.offset.size
+
+    @property
+    def kr(self) -> Complexes:
+        return self.anchor + self.offset
+
+    @property
+    def reach(self) -> Reals:
+        return np.sqrt(abs(self.x_squared))
+
+    def _columns(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self.anchor, self.offset, self.kind, self.x_squared, self.scale
+
+    def take(self, chosen: Indices) -> States:
+        anchor, offset, kind, x_squared, scale = (column[chosen] for column in self._columns())
+        return States(anchor, offset, kind, x_squared, scale, self.fields.take(chosen), self.real_form)
+
+    def join(self, others: Sequence[States]) -> States:
+        if not others:
+            return self
+        parts = [self, *others]
+        anchor, offset, kind, x_squared, scale = map(np.concatenate, zip(*(p._columns() for p in parts), strict=True))
+        fields = self.fields.join([other.fields for other in others])
+        return States(anchor, offset, kind, x_squared, scale, fields, all(part.real_form for part in parts))
+
+    def overlap(self, channel: Channel) -> Overlap | None:
+        if channel not in self._overlaps:
+            self._overlaps[channel] = self.fields.overlap(channel)
+        return self._overlaps[channel]
+
+
+class PoleStates(NamedTuple):
+    """The states at one fixed z, each with the permittivity of one region that makes it resonant there."""
+
+    states: States
+    permittivity: Complexes
+
+    def within(self, cutoff: float) -> PoleStates:
+        chosen = np.flatnonzero(self.states.reach < cutoff)
+        return self if chosen.size == len(self.states) else PoleStates(self.states.take(chosen), self.permittivity[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Static states, then resonant ones in order of reach, of a resonator in a constant medium.
+
+    `pole_states(region, z, cutoff)` gives those at z within the cut-off, in order of reach.
+    """
+
+    materials: tuple[Material, ...]
+    medium: Material
+    states: States
+    cutoff: float
+    pole_states: Callable[[int, complex, float], PoleStates]
+
+    @property
+    def size(self) -> int:
+        """The number of resonant states."""
+        return int(np.count_nonzero(self.states.kind == RESONANT))
+
+    def subset(self, chosen: Indices, cutoff: float = 0.0) -> Basis:
+        """Some of the states, with the pole states below the cut-off: by default, none."""
+        return Basis(self.materials, self.medium, self.states.take(chosen), cutoff, self.pole_states)
+
+    def lowest(self, size: int) -> Basis:
+        """The static states and the `size` lowest resonant ones, or one more to keep a mirror pair whole."""
+        static = len(self.states) - self.size
+        count, cutoff = whole_count(self.states.reach[static:], size)
+        return self if count >= self.size else self.subset(np.arange(static + count), cutoff)
+
+    def index_of(self, kr: complex) -> int | None:
+        distance = np.where(self.states.kind == RESONANT, abs(self.states.kr - kr), np.inf)
+        return int(distance.argmin()) if distance.size and distance.min() <= 1e-9 * abs(kr) else None
+
+
+def whole_count(reach: Reals, size: int) -> tuple[int, float]:
+    """How many sorted states to keep for `size` without parting equals, and a cut-off midway to the next one."""
+    size = max(size, 1)
+    if size >= reach.size:
+        return reach.size, np.inf
+    count = int(np.searchsorted(reach, reach[size - 1] * (1 + 1e-10), side="right"))
+    return count, float(reach[count - 1 : count + 1].mean())

@@ -1,0 +1,114 @@
+"""The resonant states of a resonator in one constant medium: searched once, and extended on demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from hpc_rse.arrays import Indices, Reals
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.resonators.basis import Basis, PoleStates, States, whole_count
+from hpc_rse.resonators.resonator import Resonator
+from hpc_rse.roots.finder import SAME_ROOT
+from hpc_rse.roots.search import Roots, TileRecord, search
+from hpc_rse.roots.tiles import Tile, cover
+
+
+def is_mirror_symmetric(resonator: Resonator, medium: Material) -> bool:
+    return all(material.mirror_symmetric for material in (*resonator.materials, medium))
+
+
+def onto_axis(roots: Roots) -> Roots:
+    """With mirror symmetry, a root that cannot be told from its own mirror image lies on the imaginary axis."""
+    on_axis = abs(roots.value.real) < 0.5 * SAME_ROOT * abs(roots.offset)
+    return Roots(roots.anchor, np.where(on_axis, 1j * roots.offset.imag - roots.anchor.real, roots.offset), roots.residual)
+
+
+def _with_mirrors(roots: Roots) -> Roots:
+    """From a search of the right half-plane and a margin, the roots of the whole plane."""
+    roots = onto_axis(roots)
+    right = roots[roots.value.real > 0]
+    return Roots.joined([roots[roots.value.real >= 0], Roots(-right.anchor.conj(), -right.offset.conj(), right.residual)])
+
+
+@dataclass
+class Spectrum:
+    """Every root within `searched`, for each of the resonator's factors, and the tiles that vouch for them."""
+
+    resonator: Resonator
+    medium: Material
+    searched: float = 0.0
+    roots: list[Roots] = field(default_factory=list)
+    tiles: list[TileRecord] = field(default_factory=list)
+
+    def extend(self, cutoff: float, team: Team = ALONE) -> None:
+        """Search from the old cut-off to this one."""
+        if cutoff <= self.searched:
+            return
+        reach, symmetric = self.resonator.reach, is_mirror_symmetric(self.resonator, self.medium)
+        whole = Tile.around(0j, reach.radius(cutoff))
+        if symmetric:
+            whole = Tile(complex(0.0173 * whole.low.real, whole.low.imag), whole.high)
+
+        def wanted(tile: Tile) -> bool:
+            to_the_left = symmetric and tile.high.real + tile.anchor.real < -1e-3 * tile.size
+            return not to_the_left and reach.may_lie_between(tile, self.searched, cutoff)
+
+        tiles, extended = cover(whole, reach.poles, wanted), []
+        for index, factor in enumerate(self.resonator.factors(self.medium)):
+            roots, records = search(factor.equation(self.medium), tiles, team, wanted)
+            roots = _with_mirrors(roots) if symmetric else roots
+            if self.roots:
+                # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
+                roots = Roots.joined([self.roots[index], roots[self._reach(roots) > self.searched * (1 - 1e-9)]])
+                roots = roots[~roots.repeats()]
+            extended.append(roots[self._reach(roots) < cutoff])
+            self.tiles += records
+        self.roots, self.searched = extended, cutoff
+
+    def cutoff_for(self, size: int, team: Team = ALONE) -> float:
+        """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
+        self.extend(0.0 if self._found() > size + 1 else self.resonator.cutoff_guess(size + 2), team)
+        while self._found() <= size + 1:
+            growth = min((size + 2) / max(self._found(), 1), 1.5)
+            self.extend(self.searched * growth * 1.02 + 4, team)
+        return whole_count(np.sort(self._reach(Roots.joined(self.roots))), size)[1]
+
+    def within(self, cutoff: float, team: Team = ALONE) -> Roots:
+        """The roots within the cut-off, in the order of the basis."""
+        self.extend(cutoff, team)
+        roots = Roots.joined(self.roots)
+        return roots[self._order(roots, cutoff)]
+
+    def basis(self, cutoff: float, team: Team = ALONE) -> Basis:
+        self.extend(cutoff, team)
+        factors = self.resonator.factors(self.medium)
+        first, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, self.roots, strict=True))
+        resonant = first.join(rest).take(self._order(Roots.joined(self.roots), cutoff))
+        first, *rest = (factor.static_states(self.medium) for factor in factors)
+        return basis_of(self.resonator, self.medium, first.join([*rest, resonant]), cutoff)
+
+    def _found(self) -> int:
+        return sum(map(len, self.roots))
+
+    def _reach(self, roots: Roots) -> Reals:
+        return self.resonator.reach.at(roots.offset, roots.anchor)
+
+    def _order(self, roots: Roots, cutoff: float) -> Indices:
+        reach = self._reach(roots)
+        order = np.lexsort((-roots.value.real, reach))
+        return order[reach[order] < cutoff]
+
+
+def basis_of(resonator: Resonator, medium: Material, states: States, cutoff: float) -> Basis:
+    return Basis(resonator.materials, medium, states, cutoff, partial(_pole_states, resonator, medium))
+
+
+def _pole_states(resonator: Resonator, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
+    parts = [factor.pole_states(medium, region, kr, cutoff) for factor in resonator.factors(medium)]
+    states = parts[0].states.join([part.states for part in parts[1:]])
+    order = np.argsort(states.reach, kind="stable")
+    return PoleStates(states.take(order), np.concatenate([part.permittivity for part in parts])[order])

@@ -1,0 +1,1 @@
+"""Counting, finding and following the zeros of an analytic function."""

@@ -1,0 +1,76 @@
+"""Following one root z(t) as a parameter t runs from 0 to 1, with steps short enough to keep its identity."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+State = TypeVar("State")
+
+SHORTEST_STEP = 1e-9
+MOST_STEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Node(Generic[State]):
+    t: complex
+    z: complex
+    state: State
+
+
+def _polynomial(nodes: Sequence[Node[State]], t: complex) -> complex:
+    return sum(
+        (node.z * math.prod((t - other.t) / (node.t - other.t) for other in nodes if other is not node) for node in nodes),  # type: ignore[type-var,misc]
+        0j,
+    )
+
+
+@dataclass(frozen=True)
+class Track(Generic[State]):
+    """The accepted steps. The first node lies a little before t = 0, and stands for the initial slope."""
+
+    nodes: list[Node[State]]
+
+    def at(self, t: float) -> Node[State] | None:
+        """The root at t by interpolation, with the state of the closest step; None beyond where it was lost."""
+        after = bisect.bisect_left(self.nodes, t, lo=1, key=lambda node: node.t.real)
+        if after == len(self.nodes):
+            return None
+        closest = min(self.nodes[after - 1 : after + 1], key=lambda node: abs(node.t - t))
+        return Node(t, _polynomial(self.nodes[max(after - 2, 0) : after + 1], t), closest.state)
+
+
+def follow(
+    correct: Callable[[complex, complex, Node[State]], tuple[complex, State] | None],
+    start: Node[State],
+    slope: complex,
+    gap: float,
+    tilt: float,
+) -> Track[State]:
+    """Track the root from `start`, where it moves at `slope` and lies `gap` from its neighbours.
+
+    `correct(t, guess, last)` returns the root beside the guess, or None if it doubts that this is the same one.
+    A step stands if the root misses the extrapolated guess by little, compared both with the gap and with the
+    move itself. The path is t (1 + i tilt), which passes a collision of two roots on a definite side.
+    """
+    nodes = [Node(-1e-6 + 0j, start.z - 1e-6 * slope, start.state), start]
+    stride = min(0.1, 0.5 * gap / (abs(slope) + 1e-300))
+    for _ in range(MOST_STEPS):
+        last = nodes[-1]
+        if last.t.real == 1 or stride < SHORTEST_STEP:
+            break
+        reached = 1.0 if last.t.real + 1.2 * stride >= 1 else last.t.real + stride
+        t, stride = reached * complex(1, tilt), reached - last.t.real
+        guess = _polynomial(nodes[-3:], t)
+        answer = correct(t, guess, last)
+        if answer is None:
+            stride *= 0.4
+            continue
+        strain = abs(answer[0] - guess) / min(0.05 * gap, 0.1 * abs(answer[0] - last.z) + 1e-6 * gap)
+        if strain < 1:
+            nodes.append(Node(t, *answer))
+        stride *= min(max(0.75 / math.sqrt(strain + 1e-9), 0.2), 3.0)
+    return Track(nodes)

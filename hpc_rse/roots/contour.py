@@ -1,0 +1,89 @@
+"""The argument principle on a rectangle.
+
+An analytic function F reaches this package as a compiled `function(z, parameters)` that returns log F, on
+any branch, and the Newton step F/F'. F itself may overflow. It must have no pole in the rectangle.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+
+from numba import types
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.kernels.jit import compiled, divide
+
+Analytic = Callable[[complex, Complexes], tuple[complex, complex]]
+
+POINT, PARAMETERS = types.complex128, types.complex128[::1]
+SIGNATURE = types.UniTuple(POINT, 2)(POINT, PARAMETERS)
+# A typed pointer, unlike a dispatcher, lets Numba cache the kernels that take the function as an argument.
+FUNCTION = types.FunctionType(SIGNATURE)
+
+UNCOUNTABLE = -1
+SHORTEST_STEP = 1e-12
+MOST_STEPS = 2_000_000
+
+
+@compiled((FUNCTION, PARAMETERS, POINT, POINT, POINT, types.float64))
+def _along_edge(
+    function: Analytic, parameters: Complexes, start: complex, end: complex, centre: complex, care: float
+) -> tuple[bool, complex, complex, complex]:
+    """Whether the edge could be walked, and ∫ (z - centre)^p d log F for p = 0, 1, 2.
+
+    The branch of each step of log F is the one that the trapezoidal rule on F'/F predicts. A step stands
+    only if that prediction holds and F'/F changes little; a zero beside the step breaks both by order one.
+    """
+    span = end - start
+    change, first, second = 0j, 0j, 0j
+    done, stride, here = 0.0, 0.125, start
+    log_here, newton = function(here, parameters)
+    slope_here = divide(1.0 + 0j, newton)
+    for _ in range(MOST_STEPS):
+        reached = min(done + stride, 1.0)
+        there = end if reached == 1.0 else start + reached * span
+        log_there, newton = function(there, parameters)
+        slope_there = divide(1.0 + 0j, newton)
+        step = there - here
+        predicted, bend = 0.5 * step * (slope_here + slope_there), step * (slope_there - slope_here)
+        miss = log_there - log_here - predicted
+        strain = math.inf
+        if cmath.isfinite(miss):
+            miss -= 2j * math.pi * math.floor(miss.imag / (2 * math.pi) + 0.5)
+            strain = care * max(abs(miss) / 0.05, abs(bend) / 0.7)
+        if strain < 1:
+            middle, gained = here + 0.5 * step - centre, predicted + miss
+            change += gained
+            first += middle * gained + step * bend / 12
+            second += middle * (middle * gained + step * bend / 6) + step * step * gained / 12
+            if reached == 1.0:
+                return True, change, first, second
+            stride = min(0.25, (reached - done) * min(1.9, 0.85 / math.sqrt(strain + 1e-6)))
+            done, here, log_here, slope_here = reached, there, log_there, slope_there
+        else:
+            stride = (reached - done) * max(0.2, 0.7 / math.sqrt(strain))
+            if stride * abs(span) < SHORTEST_STEP * (abs(here) + abs(span)):
+                break
+    return False, 0j, 0j, 0j
+
+
+@compiled((FUNCTION, PARAMETERS, POINT, POINT, types.float64))
+def census(
+    function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
+) -> tuple[int, complex, complex]:
+    """The number of zeros between the corners `low` and `high`, and roughly Σ d and Σ d² over them.
+
+    d is a zero's distance from the centre. The count is UNCOUNTABLE if a zero lies on an edge. A `care`
+    above 1 shortens the steps.
+    """
+    corners = (low, complex(high.real, low.imag), high, complex(low.real, high.imag), low)
+    change, first, second = 0j, 0j, 0j
+    for side in range(4):
+        walked, edge_change, edge_first, edge_second = _along_edge(
+            function, parameters, corners[side], corners[side + 1], 0.5 * (low + high), care
+        )
+        if not walked:
+            return UNCOUNTABLE, 0j, 0j
+        change, first, second = change + edge_change, first + edge_first, second + edge_second
+    turn = 2j * math.pi
+    return max(round((change / turn).real), UNCOUNTABLE), first / turn, second / turn

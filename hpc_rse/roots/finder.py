@@ -1,0 +1,131 @@
+"""Finding the zeros that were counted in one rectangle."""
+
+import cmath
+import math
+
+import numpy as np
+from numba import types
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.kernels.jit import compiled, kernel, taxicab
+from hpc_rse.roots.contour import FUNCTION, PARAMETERS, POINT, UNCOUNTABLE, Analytic, census
+
+SAME_ROOT = 1e-9
+"""Two zeros closer than this, relative to their size, cannot be told apart."""
+
+
+@compiled((FUNCTION, PARAMETERS, POINT, types.float64))
+def newton(function: Analytic, parameters: Complexes, guess: complex, reach: float) -> tuple[complex, float]:
+    """The zero within `reach` of the guess and its last relative step; infinity for that if there is none."""
+    z, previous = guess, math.inf
+    for _ in range(40):
+        step = function(z, parameters)[1]
+        z -= step
+        if not abs(z - guess) <= reach:
+            break
+        residual = abs(step) / abs(z)
+        at_noise_floor = 0.5 * previous < residual < 0.1 * SAME_ROOT
+        if residual < 2e-15 or at_noise_floor:
+            if abs(z.imag) < 1e-10 * abs(z.real):
+                # The imaginary part may be far below the rounding of the steps so far. Begun again on
+                # the real axis, every step is of its own size.
+                z = complex(z.real, 0.0)
+                for _ in range(3):
+                    z -= function(z, parameters)[1]
+            return z, residual
+        previous = residual
+    return z, math.inf
+
+
+@kernel
+def _inside(z: complex, low: complex, high: complex) -> bool:
+    return low.real <= z.real < high.real and low.imag <= z.imag < high.imag
+
+
+@kernel
+def _is_new(z: complex, known: Complexes) -> bool:
+    limit = SAME_ROOT * taxicab(z)
+    matches = 0
+    for index in range(known.size):
+        matches += taxicab(known[index] - z) <= limit
+    return matches == 0
+
+
+@compiled((FUNCTION, PARAMETERS, POINT, POINT, POINT, POINT, PARAMETERS, types.float64[::1], types.int64))
+def _follow_row(
+    function: Analytic,
+    parameters: Complexes,
+    seed: complex,
+    spacing: complex,
+    low: complex,
+    high: complex,
+    roots: Complexes,
+    residuals: Reals,
+    found: int,
+) -> int:
+    """Append the zeros that continue a row from `seed`, each guessed by extrapolating those before it."""
+    last, bend, first = seed, 0j, found
+    while found < roots.size:
+        root, residual = newton(function, parameters, last + spacing + bend, 1.5 * abs(spacing))
+        if residual == math.inf or not _inside(root, low, high) or not _is_new(root, roots[:found]):
+            break
+        if found > first:
+            bend = root - last - spacing
+        roots[found], residuals[found] = root, residual
+        last, spacing, found = root, root - last, found + 1
+    return found
+
+
+@kernel
+def cut(low: complex, high: complex, fraction: float) -> tuple[complex, complex]:
+    """Cut the longer side: the high corner of the first part and the low corner of the second."""
+    span = high - low
+    if span.real >= span.imag:
+        line = low.real + fraction * span.real
+        return complex(line, high.imag), complex(line, low.imag)
+    line = low.imag + fraction * span.imag
+    return complex(high.real, line), complex(low.real, line)
+
+
+@compiled((FUNCTION, PARAMETERS, POINT, POINT, types.float64))
+def find_all(
+    function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
+) -> tuple[int, Complexes, Reals]:
+    """The count of zeros in a rectangle, and the distinct zeros found there with their residuals.
+
+    The moments of the zeros still missing give a guess, and the spacing they would have in an even row.
+    Where that finds nothing new, the rectangle is halved. The caller compares found with counted.
+    """
+    count, first, second = census(function, parameters, low, high, care)
+    roots, residuals = np.empty(max(count, 0) + 1, np.complex128), np.empty(max(count, 0) + 1)
+    found = 0
+    pending = [(low, high, count, first, second)]
+    while pending and found <= count:
+        part = pending.pop()
+        part_low, part_high, missing, first, second = part
+        centre, size = 0.5 * (part_low + part_high), abs(part_high - part_low)
+        for root in roots[:found]:
+            if _inside(root, part_low, part_high):
+                missing, first, second = missing - 1, first - (root - centre), second - (root - centre) ** 2
+        if missing <= 0 or size < SAME_ROOT * abs(centre):
+            continue
+        mean = first / missing
+        spacing = cmath.sqrt(12 * (second / missing - mean * mean) / (missing**2 - 1)) if missing > 1 else 0j
+        root, residual = newton(function, parameters, centre + mean + 0.5 * spacing * (1 - missing % 2), size)
+        if residual < math.inf and _inside(root, low, high) and _is_new(root, roots[:found]):
+            roots[found], residuals[found] = root, residual
+            found += 1
+            if missing > 1:
+                found = _follow_row(function, parameters, root, spacing, low, high, roots, residuals, found)
+                found = _follow_row(function, parameters, root, -spacing, low, high, roots, residuals, found)
+            pending.append(part)
+            continue
+        for fraction in (0.4871, 0.5393, 0.4217, 0.6029):  # another cut, should one pass through a zero
+            first_high, second_low = cut(part_low, part_high, fraction)
+            one = census(function, parameters, part_low, first_high, care)
+            other = census(function, parameters, second_low, part_high, care)
+            if one[0] != UNCOUNTABLE and other[0] != UNCOUNTABLE:
+                pending.append((part_low, first_high, one[0], one[1], one[2]))
+                pending.append((second_low, part_high, other[0], other[1], other[2]))
+                break
+    return count, roots[:found], residuals[:found]

@@ -1,0 +1,138 @@
+"""The search over many tiles, which the ranks of a team share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.errors import ConvergenceError
+from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census
+from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
+from hpc_rse.roots.tiles import Tile
+
+# A zero on an edge makes a tile uncountable, so the tile grows past it; the copy that its neighbour finds
+# is removed afterwards. The later attempts also walk the edges with more care.
+ATTEMPTS = ((0.0, 1.0), (1.3e-4, 3.0), (2.9e-3, 10.0), (1.7e-2, 30.0))
+FEWEST_PER_TILE, MOST_PER_TILE, TILES_WANTED = 32, 768, 24
+COST_OF_A_CONTOUR = 40  # in zeros
+
+
+class TileRecord(NamedTuple):
+    tile: Tile
+    counted: int
+    found: int
+
+
+@dataclass(frozen=True)
+class Roots:
+    """Zeros at anchor + offset, each with its last Newton step relative to the offset."""
+
+    anchor: Complexes
+    offset: Complexes
+    residual: Reals
+
+    @property
+    def value(self) -> Complexes:
+        return self.anchor + self.offset
+
+    def __len__(self) -> int:
+        return self.offset.size
+
+    def __getitem__(self, chosen: Array | slice) -> Roots:
+        return Roots(self.anchor[chosen], self.offset[chosen], self.residual[chosen])
+
+    @staticmethod
+    def joined(parts: Sequence[Roots]) -> Roots:
+        return Roots(
+            np.concatenate([np.empty(0, complex), *(part.anchor for part in parts)]),
+            np.concatenate([np.empty(0, complex), *(part.offset for part in parts)]),
+            np.concatenate([np.empty(0), *(part.residual for part in parts)]),
+        )
+
+    def repeats(self) -> Array:
+        """A mask that is true for all but one copy of each zero."""
+        # Copies are neighbours along a direction that no row of zeros is perpendicular to.
+        order = np.argsort((self.value * (0.8 - 0.6j)).real, kind="stable")
+        anchor, offset = self.anchor[order], self.offset[order]
+        repeated = np.zeros(len(self), bool)
+        for lag in (1, 2, 3):
+            apart = (anchor[lag:] - anchor[:-lag]) + (offset[lag:] - offset[:-lag])
+            repeated[order[lag:]] |= abs(apart) <= SAME_ROOT * np.minimum(abs(offset[lag:]), abs(offset[:-lag]))
+        return repeated
+
+
+@dataclass(frozen=True)
+class Equation:
+    """F = 0, for a compiled `function(offset, parameters)` that takes its anchor from `parameters[0]`."""
+
+    function: Analytic
+    parameters: Complexes
+
+    def _measured_from(self, anchor: complex) -> Complexes:
+        parameters = self.parameters.copy()
+        parameters[0] = anchor
+        return parameters
+
+    def count(self, tile: Tile) -> int:
+        """The number of zeros in the tile, or UNCOUNTABLE."""
+        return census(self.function, self._measured_from(tile.anchor), tile.low, tile.high, 1.0)[0]
+
+    def refine(self, guess: complex, reach: float) -> tuple[complex, float] | None:
+        """The zero to which Newton's method leads, and its residual, if it stays within reach of the guess."""
+        root, residual = newton(self.function, self._measured_from(0j), guess, reach)
+        return (root, residual) if np.isfinite(residual) else None
+
+    def solve(self, tile: Tile) -> tuple[Roots, TileRecord]:
+        for growth, care in ATTEMPTS:
+            used = tile.grown(growth)
+            counted, zeros, residuals = find_all(self.function, self._measured_from(tile.anchor), *used[:2], care)
+            if counted == zeros.size:
+                break
+        return Roots(np.full(zeros.size, tile.anchor), zeros, residuals), TileRecord(used, counted, zeros.size)
+
+
+def require_complete(record: TileRecord) -> None:
+    if record.counted == UNCOUNTABLE:
+        raise ConvergenceError(f"the roots in {record.tile} could not be counted: the function is noise on an edge")
+    if record.found != record.counted:
+        raise ConvergenceError(
+            f"{record.tile} holds {record.counted} roots by the argument principle, but {record.found} were "
+            "found; roots that coincide, as at an exceptional point, can cause this"
+        )
+
+
+def search(
+    equation: Equation, tiles: Sequence[Tile], team: Team = ALONE, wanted: Callable[[Tile], bool] = lambda _: True
+) -> tuple[Roots, list[TileRecord]]:
+    """Every zero in the tiles, once, and the count that vouches for each tile.
+
+    Crowded tiles are halved, and halves that are not `wanted` dropped. The tiles do not depend on the
+    number of ranks, so neither does any bit of the answer.
+    """
+    records, ready = [], []
+    pending, most = list(tiles), 0
+    while pending:
+        counts = team.share(equation.count, pending)
+        most = most or min(max(sum(counts) // TILES_WANTED, FEWEST_PER_TILE), MOST_PER_TILE)
+        crowded: list[Tile] = []
+        for tile, count in zip(pending, counts, strict=True):
+            if count == 0:
+                records.append(TileRecord(tile, 0, 0))
+            elif count > most and tile.size > 100 * SAME_ROOT * abs(tile.low):
+                crowded += filter(wanted, tile.halves())
+            else:
+                ready.append((tile, max(count, 0) + COST_OF_A_CONTOUR))
+        pending = crowded
+    answers = team.share(equation.solve, [tile for tile, _ in ready], [cost for _, cost in ready])
+    for _, record in answers:
+        require_complete(record)
+        records.append(record)
+    roots = Roots.joined([part for part, _ in answers])
+    if any(record.tile != tile for (_, record), (tile, _) in zip(answers, ready, strict=True)):
+        roots = roots[~roots.repeats()]
+    return roots, records

@@ -1,0 +1,80 @@
+"""Rectangles of the complex plane, and coverings that keep clear of singular points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hpc_rse.errors import ConvergenceError
+
+
+class Tile(NamedTuple):
+    """The rectangle from anchor + low to anchor + high.
+
+    Zeros that gather at a point differ only in their last digits, so tiles there measure from that point.
+    """
+
+    low: complex
+    high: complex
+    anchor: complex = 0j
+
+    @classmethod
+    def around(cls, centre: complex, radius: float) -> Tile:
+        """A near-square that holds the disc. It is lopsided, so that its cuts miss the axes, where zeros lie."""
+        return cls(centre - radius * (1.0137 + 1.0571j), centre + radius * (1.0293 + 1.0019j))
+
+    def __str__(self) -> str:
+        origin = f", measured from {self.anchor:.9g}" if self.anchor else ""
+        return f"the tile from {self.low:.9g} to {self.high:.9g}{origin}"
+
+    @property
+    def size(self) -> float:
+        return max(self.high.real - self.low.real, self.high.imag - self.low.imag)
+
+    def nearest(self, point: complex) -> float:
+        """The least distance from a point to the tile."""
+        below, above = self.low - (point - self.anchor), (point - self.anchor) - self.high
+        return math.hypot(max(below.real, above.real, 0), max(below.imag, above.imag, 0))
+
+    def farthest(self, point: complex) -> float:
+        below, above = (point - self.anchor) - self.low, self.high - (point - self.anchor)
+        return math.hypot(max(below.real, above.real), max(below.imag, above.imag))
+
+    def grown(self, fraction: float) -> Tile:
+        margin = fraction * self.size * (1 + 1j)
+        return Tile(self.low - margin, self.high + margin, self.anchor)
+
+    def measured_from(self, anchor: complex) -> Tile:
+        shift = self.anchor - anchor
+        return Tile(self.low + shift, self.high + shift, anchor)
+
+    def halves(self) -> tuple[Tile, Tile]:
+        low, high, middle = self.low, self.high, 0.5 * (self.low + self.high)
+        if high.real - low.real >= high.imag - low.imag:
+            first_high, second_low = complex(middle.real, high.imag), complex(middle.real, low.imag)
+        else:
+            first_high, second_low = complex(high.real, middle.imag), complex(low.real, middle.imag)
+        return Tile(low, first_high, self.anchor), Tile(second_low, high, self.anchor)
+
+
+def cover(whole: Tile, singularities: Sequence[complex], wanted: Callable[[Tile], bool]) -> list[Tile]:
+    """Tiles that cover the wanted part of `whole`, each at least a quarter of its size from every singularity.
+
+    `wanted` must turn down all small enough tiles at a singularity.
+    """
+    tiles, pending = [], [whole]
+    while pending:
+        tile = pending.pop()
+        if not wanted(tile):
+            continue
+        close = [point for point in singularities if tile.nearest(point) < 0.25 * tile.size]
+        if not close:
+            tiles.append(tile)
+            continue
+        if tile.size < 1e-60:
+            raise ConvergenceError(f"the search cannot keep clear of the singularity at {close[0]:.9g}")
+        if len(close) == 1 and tile.size < 0.25 * abs(close[0]):
+            tile = tile.measured_from(close[0])
+        pending += tile.halves()
+    return tiles
