@@ -1,0 +1,43 @@
+"""Error estimates from the same mode in nested bases. The expansion's error falls as 1/N³."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+
+ORDER = 3
+SAFETY = 2.0
+ROUNDING = 2e-14
+"""The least relative error that is ever claimed."""
+
+
+def richardson(sizes: Sequence[int], values: Sequence[Complexes]) -> Complexes:
+    """The limit of a + b/N³ through the first two of the bases, which are listed largest first."""
+    return values[0] + (values[0] - values[1]) / ((sizes[0] / sizes[1]) ** ORDER - 1)
+
+
+def estimated_error(sizes: Sequence[int], values: Sequence[Complexes]) -> Reals:
+    """A bound, meant to hold, on the relative error of values[0]: twice its distance from the extrapolated limit.
+
+    A third basis tests the law. Where it shows slower convergence, the slower rate is used; where it shows much
+    faster, the first two bases may agree by chance, and the third sets a floor.
+    """
+    step = abs(values[0] - values[1])
+    expected = (sizes[0] / sizes[1]) ** ORDER
+    error = step / (expected - 1)
+    if len(values) > 2:
+        # What the first step would be if the second obeyed the law.
+        shrink = (sizes[1] ** -ORDER - sizes[0] ** -ORDER) / (sizes[2] ** -ORDER - sizes[1] ** -ORDER)
+        predicted = shrink * abs(values[1] - values[2])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rate = np.clip(expected * np.nan_to_num(predicted / step, nan=1.0), 1.25, expected)
+        error = np.fmax(step / (rate - 1), 0.5 * predicted / (expected - 1))
+    return SAFETY * error / abs(values[0]) + ROUNDING
+
+
+def fitted_order(sizes: Sequence[int], errors: Sequence[float]) -> float:
+    """p in error ∝ N^-p, by least squares on the logarithms."""
+    return float(-np.polyfit(np.log(sizes), np.log(errors), 1)[0])

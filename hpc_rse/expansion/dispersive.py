@@ -1,0 +1,99 @@
+"""The dispersive resonant-state expansion for a change of medium.
+
+    (z - z_n) c_n = -z Σ V_nm(∞) c_m + z_n Σ [V_nm(∞) - V_nm(z_n)] c_m
+
+for resonant and static states, with V the overlap weighted by the effective material minus the real one. The
+map moves each pole Ω of ε to Ω/Γ, with residue Q', and the states at that new pole add the rows
+
+    (z - Ω/Γ) c_n = Q' / ((ε_n - ε(Ω/Γ)) O_nn) Σ O_nm c_m
+
+where O is the electric overlap in the pole's region and ε_n the state's own permittivity there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.errors import InputError
+from hpc_rse.expansion.mapping import Mapping
+from hpc_rse.expansion.pencil import Coupling, Pencil
+from hpc_rse.materials.model import Material
+from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
+
+
+class Problem(NamedTuple):
+    """A pencil, the states that number its rows, and Γ: a mode has kR = Γ × an eigenvalue."""
+
+    pencil: Pencil
+    states: States
+    gamma: complex
+
+
+class _PoleRun(NamedTuple):
+    region: int
+    pole: complex
+    found: PoleStates
+
+
+def require_expandable(materials: tuple[Material, ...], basis_medium: Material, medium: Material) -> None:
+    magnetic_change = medium.mu != basis_medium.mu or medium.tellegen != basis_medium.tellegen or medium.pasteur
+    if magnetic_change and any(material.order_at_zero == 2 for material in materials):
+        raise InputError(
+            "basis.medium: in a metal without loss (gamma = 0) the states that answer a change of mu or of a "
+            "bi-isotropic medium all fall to k = 0, and the basis lacks them; give the basis medium the new "
+            "medium's mu and tellegen, or the metal a small gamma"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    basis: Basis
+
+    def problem(self, medium: Material) -> Problem:
+        """For a constant medium."""
+        basis = self.basis
+        mapping = Mapping.between(basis.medium, medium)
+        effective = [mapping.effective(material) for material in basis.materials]
+        runs = [
+            _PoleRun(region, pole, basis.pole_states(region, pole, basis.cutoff))
+            for region, material in enumerate(effective)
+            for pole in material.residues
+            if basis.cutoff
+        ]
+        states = basis.states.join([run.found.states for run in runs])
+        ordinary = (np.arange(len(states)) < len(basis.states)).astype(complex) if runs else 1.0
+        couplings = []
+        for region, (old, new) in enumerate(zip(basis.materials, effective, strict=True)):
+            change = new.matrix() - old.matrix()
+            for left, right in product((ELECTRIC, MAGNETIC), repeat=2):
+                dispersive = left == right == ELECTRIC and new.terms != old.terms
+                overlap = states.overlap(Channel(region, left, right)) if dispersive or change[left, right] else None
+                if overlap is not None:
+                    in_a = self._dispersion(region, new, runs, overlap.diagonal()) if dispersive else 0j
+                    couplings.append(Coupling(overlap, in_a, complex(change[left, right]) * ordinary))
+        symmetric = not any(m.dispersive or m.tellegen for m in (*basis.materials, basis.medium, medium))
+        blocks = (len(basis.states), *(len(run.found.states) for run in runs))
+        pencil = Pencil(states.kr, tuple(couplings), blocks, states.scale if symmetric else None)
+        return Problem(pencil, states, mapping.gamma)
+
+    def _dispersion(self, region: int, new: Material, runs: list[_PoleRun], self_overlap: Complexes) -> Complexes:
+        """The weights in A of the region's electric overlap."""
+        old, states = self.basis.materials[region], self.basis.states
+        weights = np.zeros_like(self_overlap)
+        resonant = np.flatnonzero(states.kind == RESONANT)
+        where = states.offset[resonant], states.anchor[resonant]
+        weights[resonant] = states.kr[resonant] * (new.dispersion(*where) - old.dispersion(*where))
+        start = len(states)
+        for run in runs:
+            rows = slice(start, start + len(run.found.states))
+            # A pole that has not moved makes ε(Ω/Γ) infinite, and these rows decouple.
+            if run.region == region and run.pole not in old.residues:
+                contrast = run.found.permittivity - old.permittivity(0j, run.pole)
+                weights[rows] = -new.residues[run.pole] / (contrast * self_overlap[rows])
+            start = rows.stop
+        return weights

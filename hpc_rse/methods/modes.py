@@ -1,0 +1,59 @@
+"""What a method returns: modes, as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+
+OK, UNRESOLVED, FAILED = "ok", "unresolved", "failed"
+
+
+class Coefficients(NamedTuple):
+    """A mode's field as a sum over normalised states: their kind, wave number and coefficient."""
+
+    kind: Array
+    kr: Complexes
+    value: Complexes
+
+
+@dataclass
+class Modes:
+    """Row i is mode `label[i]` in medium `medium[i]`. `error` is relative, and NaN if the method has no estimate.
+
+    Below `doubt`, relative too, the imaginary part of kR says nothing.
+    """
+
+    medium: Array
+    label: Array
+    kr: Complexes
+    error: Reals
+    doubt: Reals
+    extrapolated: Complexes
+    status: Array
+    basis_size: Array
+    coefficients: dict[int, Coefficients] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, medium: Any, label: Any, kr: Any, error: Any = np.nan, *, basis_size: Any = 0) -> Modes:
+        """From numbers or arrays. A kR that is NaN marks a failure."""
+        medium, label, kr, error, basis_size = (
+            np.array(column) for column in np.broadcast_arrays(medium, label, np.atleast_1d(kr), error, basis_size)
+        )
+        status = np.where(np.isnan(kr), FAILED, OK).astype("U10")
+        unknown = np.full(kr.size, complex(np.nan, np.nan))
+        return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, status, basis_size)
+
+
+def right_half(kr: Complexes, resolution: Reals | float) -> Complexes:
+    """With mirror symmetry: the partner with Re ≥ 0, on the axis if it is closer to it than `resolution`."""
+    return np.where(abs(kr.real) <= resolution * abs(kr), 0.0, abs(kr.real)) + 1j * kr.imag
+
+
+def lost_note(method: str, label: int, lost: Sequence[int]) -> str:
+    return f"{method} lost mode {label} on the way to {len(lost)} of the media"

@@ -1,0 +1,98 @@
+"""Every mode of the expansion in one medium, by a dense solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.expansion.convergence import estimated_error, richardson
+from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.materials.model import Material
+from hpc_rse.methods.followed import RESOLVED_SHARE
+from hpc_rse.methods.level import Expander, coefficients_of
+from hpc_rse.methods.modes import UNRESOLVED, Modes
+from hpc_rse.resonators.basis import STATIC, Basis
+from hpc_rse.resonators.reach import Reach
+from hpc_rse.solvers.dense import whole_spectrum
+
+LARGE = 1000
+"""From this size on, the bases for the error estimate are smaller, to keep their cost near a seventh."""
+
+
+class Eigenmodes(NamedTuple):
+    """The eigenvalues that are modes, as kR, in order of reach; mirror partners too."""
+
+    kr: Complexes
+    reach: Reals
+    vectors: Complexes | None
+    problem: Problem
+
+
+def eigenmodes(expansion: Expander, medium: Material, with_vectors: bool = False) -> Eigenmodes:
+    problem = expansion.problem(medium)
+    values, vectors = whole_spectrum(problem.pencil, with_vectors)
+    kept = _modes_among(values, problem, expansion.basis)
+    kr = problem.gamma * values[kept]
+    with np.errstate(divide="ignore", invalid="ignore"):  # a crowded mode can round onto its pole
+        reach = Reach(expansion.basis.materials).at(kr)
+    order = np.argsort(reach, kind="stable")
+    return Eigenmodes(kr[order], reach[order], None if vectors is None else vectors[:, kept[order]], problem)
+
+
+def _modes_among(values: Complexes, problem: Problem, basis: Basis) -> Indices:
+    """Each static state leaves an eigenvalue at 0, and each pole state one at the pole's old place."""
+    poles = [pole for material in basis.materials for pole in material.residues]
+    surplus = [(0j, np.count_nonzero(problem.states.kind == STATIC)), *zip(poles, problem.pencil.blocks[1:], strict=False)]
+    kept = np.arange(values.size)
+    for place, count in surplus:
+        kept = kept[np.argsort(abs(values[kept] - place), kind="stable")[count:]]
+    return kept
+
+
+def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Reals, Indices]:
+    """For each target, the distance to the nearest of the points, or the second nearest, and its index."""
+    distance, index = KDTree(np.c_[points.real, points.imag]).query(np.c_[targets.real, targets.imag], k=[rank])
+    return distance[:, 0], index[:, 0]
+
+
+def every_mode(
+    basis: Basis, medium: Material, expand: Callable[[Basis], Expander], keep_coefficients: bool, nested: bool = True
+) -> Modes:
+    """The modes with Re ≥ 0. One that smaller bases do not reproduce is marked as unresolved."""
+    full = eigenmodes(expand(basis), medium, keep_coefficients)
+    kr = np.where(abs(full.kr.real) < 1e-9 * abs(full.kr), 1j * full.kr.imag, full.kr)
+    shown = np.flatnonzero(kr.real >= 0)
+    modes = Modes.of(0, np.arange(shown.size), kr[shown], basis_size=basis.size)
+    if full.vectors is not None:
+        modes.coefficients = {row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)}
+    if nested:
+        _estimate(modes, full, full.reach[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
+    return modes
+
+
+def _estimate(modes: Modes, full: Eigenmodes, reach: Reals, basis: Basis, solve: Callable[[Basis], Complexes]) -> None:
+    """A mode is resolved if two smaller bases have it too, well below their cut-offs.
+
+    A truncated basis has stray eigenvalues that drift with its size, and one comparison can match them by chance.
+    """
+    spacing = np.minimum(nearest_in(full.kr, modes.kr, 2)[0] / abs(modes.kr), 1)
+    limit = 2 * RESOLVED_SHARE * abs(modes.kr) * np.minimum(spacing, np.pi / reach)
+    parts = [basis.lowest(int(share * basis.size)) for share in ((0.7, 0.5) if basis.size < LARGE else (0.5, 0.25))]
+    sizes, values = [basis.size, *(part.size for part in parts)], [modes.kr]
+    resolved = reach < 0.85 * parts[-1].cutoff
+    modes.error = spacing
+    if len(set(sizes)) == len(sizes):
+        for part in parts:
+            spectrum = solve(part)
+            distance, partner = nearest_in(spectrum, values[-1])
+            resolved &= distance < limit
+            values.append(spectrum[partner])
+        modes.error = np.maximum(estimated_error(sizes, values), np.where(resolved, 0, spacing))
+        modes.extrapolated[resolved] = richardson(sizes, values)[resolved]
+    else:
+        resolved[:] = False
+    modes.doubt, modes.status[~resolved] = modes.error, UNRESOLVED

@@ -1,0 +1,1 @@
+"""Eigenpairs of a matrix pencil, by SciPy or by SLEPc."""

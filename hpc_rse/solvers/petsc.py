@@ -1,0 +1,40 @@
+"""Starting PETSc and SLEPc. This is the one module that imports petsc4py and slepc4py."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.errors import InputError
+
+
+def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
+    """The PETSc and SLEPc modules. Only the first call reads `options`, and all ranks must make it together."""
+    try:
+        import petsc4py
+        import slepc4py
+    except ImportError as error:
+        raise InputError(
+            f"run.backend: PETSc and SLEPc cannot be loaded ({error}); install them as `make setup` does, "
+            'or use backend = "scipy"'
+        ) from error
+    import hpc_rse.parallel.mpi  # noqa: F401  (so that mpi4py, not PETSc, starts and ends MPI)
+
+    petsc4py.init(["hpc-rse", *options])
+    slepc4py.init(["hpc-rse", *options])
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    if np.dtype(PETSc.ScalarType) != np.complex128:
+        raise InputError(
+            "run.backend: this PETSc is not built with complex double scalars; load the complex build "
+            '(--with-scalar-type=complex), or use backend = "scipy"'
+        )
+    return PETSc, SLEPc
+
+
+def versions() -> dict[str, str]:
+    modules = dict(zip(("petsc", "slepc"), libraries(), strict=True))
+    return {name: ".".join(map(str, module.Sys.getVersion())) for name, module in modules.items()}
