@@ -1,1 +1,18 @@
-"""Resonances of an optical resonator in any surrounding medium."""
+"""Resonances of an optical resonator in any surrounding medium. The names listed here are the public API."""
+
+from hpc_rse.api import example, load, run
+from hpc_rse.errors import ConvergenceError, InputError, RseError, StorageError
+from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "Result",
+    "RseError",
+    "StorageError",
+    "Table",
+    "example",
+    "load",
+    "run",
+]

@@ -1,11 +1,10 @@
-"""Array types used in annotations."""
+"""Array types for annotations. They tell the reader the dtype; NumPy's stubs infer it wrongly in mixed arithmetic."""
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-Complexes = NDArray[np.complex128]
-Reals = NDArray[np.float64]
-Indices = NDArray[np.intp]
 Array = NDArray[Any]
+Complexes = Array
+Reals = Array
+Indices = Array

@@ -27,8 +27,10 @@ def hankel(l, z, sign=1):
 def bessel(l, z):
     """z j_l(z)."""
     if abs(complex(z)) < l:
-        return z ** (l + 1) * (-z * z / 4).hypgeom_0f1(arb(2 * l + 3) / 2, regularized=True) * (
-            arb.pi().sqrt() / 2 ** (l + 1)
+        return (
+            z ** (l + 1)
+            * (-z * z / 4).hypgeom_0f1(arb(2 * l + 3) / 2, regularized=True)
+            * (arb.pi().sqrt() / 2 ** (l + 1))
         )
     return (hankel(l, z) + hankel(l, z, -1)) / 2
 
@@ -40,7 +42,7 @@ def permittivity(material, z):
 def secular(material, medium, l, polarization, z):
     """β J'(x) H(y) - J(x) H'(y), over J H: the paper's secular equation."""
     eps, eps_out = permittivity(material, z), permittivity(medium, z)
-    x, y = z * (eps * material.mu).sqrt(), z * (eps_out * medium.mu).sqrt()
+    x, y = z * (eps * material.mu).mid().sqrt(), z * (eps_out * medium.mu).sqrt()
     inner, outer = (acb(material.mu), acb(medium.mu)) if polarization == "TE" else (eps, eps_out)
     return (x * bessel(l - 1, x) / bessel(l, x) - l) / inner - (y * hankel(l - 1, y) / hankel(l, y) - l) / outer
 
@@ -54,6 +56,6 @@ def polished(material, medium, l, polarization, guess, precision=1500):
             f = secular(material, medium, l, polarization, z).mid()
             step = (f * (z - before) / (f - f_before)).mid()
             before, f_before, z = z, f, (z - step).mid()
-            if abs(complex(step)) < 1e-20 * abs(float(z.imag)):
+            if abs(complex(step)) < 1e-20 * abs(float(z.imag)) or step == 0:
                 return complex(z)
     raise AssertionError("the reference did not converge")

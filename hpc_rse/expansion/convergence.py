@@ -32,8 +32,7 @@ def estimated_error(sizes: Sequence[int], values: Sequence[Complexes]) -> Reals:
         # What the first step would be if the second obeyed the law.
         shrink = (sizes[1] ** -ORDER - sizes[0] ** -ORDER) / (sizes[2] ** -ORDER - sizes[1] ** -ORDER)
         predicted = shrink * abs(values[1] - values[2])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rate = np.clip(expected * np.nan_to_num(predicted / step, nan=1.0), 1.25, expected)
+        rate = np.clip(expected * np.fmin(predicted / (step + 1e-300), 1), 1.25, expected)
         error = np.fmax(step / (rate - 1), 0.5 * predicted / (expected - 1))
     return SAFETY * error / abs(values[0]) + ROUNDING
 

@@ -12,7 +12,8 @@ where O is the electric overlap in the pole's region and ε_n the state's own pe
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import cmath
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -20,10 +21,12 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.errors import InputError
-from hpc_rse.expansion.mapping import Mapping
+from hpc_rse.expansion.mapping import Mapping, chirality_ratio
 from hpc_rse.expansion.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
 from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
+
+LEAST_REFLECTION = 0.01
 
 
 class Problem(NamedTuple):
@@ -48,6 +51,21 @@ def require_expandable(materials: tuple[Material, ...], basis_medium: Material, 
             "bi-isotropic medium all fall to k = 0, and the basis lacks them; give the basis medium the new "
             "medium's mu and tellegen, or the metal a small gamma"
         )
+
+
+def workable_medium(outermost: Material, basis_medium: Material, typical: Material) -> Material:
+    """The basis medium, unless the surface hardly reflects in it at high frequency; then one that makes it reflect.
+
+    A Sellmeier glass or a metal with ε_∞ = 1 is such a case in vacuum. The high states grow without bound,
+    and the expansion loses its 1/N³ or fails to converge. Any other basis medium describes the same modes.
+    """
+    inner, outer = (cmath.sqrt(m.eps / m.mu) for m in (outermost, basis_medium))
+    if abs(inner - outer) > LEAST_REFLECTION * abs(inner + outer):
+        return basis_medium
+    other = replace(
+        basis_medium, eps=basis_medium.eps * (1.5 if typical.eps.real >= basis_medium.eps.real else 1 / 1.5)
+    )
+    return replace(other, pasteur=chirality_ratio(basis_medium) * other.index)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,9 @@ class Mapping:
         gamma, mu_factor = basis_medium.index / medium.index, basis_medium.mu / medium.mu
         if not (medium.tellegen or basis_medium.tellegen):
             return cls(gamma, basis_medium.eps / medium.eps, mu_factor, 0j)
-        return cls(gamma, gamma**2 / mu_factor, mu_factor, (medium.tellegen - basis_medium.tellegen / gamma) / medium.mu)
+        return cls(
+            gamma, gamma**2 / mu_factor, mu_factor, (medium.tellegen - basis_medium.tellegen / gamma) / medium.mu
+        )
 
     def effective(self, material: Material) -> Material:
         """Γ S† P(Γ k̃) S, as a function of k̃."""

@@ -25,35 +25,39 @@ RESOLVED_SHARE = 0.1
 """A mode is unresolved if its error exceeds this share of the distance to its neighbour."""
 
 
-def state_index(basis: Basis, seed: Seed) -> int:
-    index = basis.index_of(seed.kr)
-    if index is None:
+def require_within(basis: Basis, seed: Seed) -> None:
+    if seed.reach >= basis.cutoff:
         raise InputError(
-            f"basis.size: the mode at kR = {seed.kr:.6g} lies at |k n| R = {seed.basis.states.reach[0]:.4g}, outside "
-            f"the basis, which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
+            f"basis.size: the mode at kR = {seed.kr:.6g} lies at |k n| R = {seed.reach:.4g}, outside the basis, "
+            f"which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
         )
-    return index
 
 
 class Follower:
-    """Follows the seed in the expansions that `expand` makes of the basis and of its lowest parts.
+    """Follows the seed, a mode in the medium `start`, in the expansions of the basis and of its lowest parts.
 
     With `nested` false the basis is taken as it is, and no error is estimated.
     """
 
     def __init__(
-        self, basis: Basis, seed: Seed, expand: Callable[[Basis], Expander], solver: Solver, nested: bool = True
+        self,
+        basis: Basis,
+        start: Material,
+        seed: Seed,
+        expand: Callable[[Basis], Expander],
+        solver: Solver,
+        nested: bool = True,
     ) -> None:
-        self._basis, self._seed, self._expand, self._solver, self._nested = basis, seed, expand, solver, nested
-        self._index = state_index(basis, seed)
+        self._basis, self._start, self._seed = basis, start, seed
+        self._expand, self._solver, self._nested = expand, solver, nested
         smaller = [basis.lowest(basis.size // share) for share in (2, 4) if nested]
-        distinct = {part.size: part for part in (basis, *smaller) if len(part.states) > self._index}
+        distinct = {part.size: part for part in (basis, *smaller) if part is basis or seed.reach < part.cutoff}
         self._levels = [Level(expand(part), solver) for part in distinct.values()]
 
     def modes(self, media: Sequence[Material], keep_coefficients: bool = False) -> Modes:
         values = np.full((len(self._levels), len(media)), complex(np.nan, np.nan))
         coefficients = {}
-        for path in paths_to(self._basis.medium, media):
+        for path in paths_to(self._start, media):
             for index, solutions in self._along(path, media):
                 values[: len(solutions), index] = [solution.kr for solution in solutions]
                 if keep_coefficients:
@@ -96,7 +100,7 @@ class Follower:
 
     def _guides(self) -> Iterator[Level]:
         states = self._basis.states
-        cutoff = 2.2 * states.reach[self._index] + 30
+        cutoff = 2.2 * self._seed.reach + 30
         size = int(np.count_nonzero((states.reach < cutoff) & (states.kind == RESONANT)))
         for _ in range(4):
             if size >= self._basis.size or not self._nested:
@@ -110,14 +114,15 @@ class Follower:
             solution = guide.solve(path.at(t), guess, last.state)
             return (solution.kr, solution.field) if solution and solution.field.resembles(last.state) else None
 
-        count, kr = len(guide.expansion.basis.states), self._seed.kr
-        state = Field((np.arange(count) == self._index).astype(complex), (count,), [])
+        kr, gap, states = self._seed.kr, self._seed.gap, guide.expansion.basis.states
+        closest = (np.arange(len(states)) == abs(states.kr - kr).argmin()).astype(complex)
+        first = guide.solve(path.start, kr, Field(closest, (len(states),), []))
+        nudged = first and guide.solve(path.at(1e-6), first.kr, first.field)
+        if first is None or nudged is None or abs(first.kr - kr) > 0.25 * gap:
+            return Track([])
         if path.end == path.start:
-            return Track([Node(t, kr, state) for t in (-1.0, 0.0, 1.0)])
-        nudged = guide.solve(path.at(1e-6), kr, state)
-        if nudged is None:
-            return Track([Node(0j, kr, state)])
-        return follow(correct, Node(0j, kr, nudged.field), (nudged.kr - kr) / 1e-6, self._seed.gap, path.tilt)
+            return Track([Node(t, first.kr, first.field) for t in (-1.0, 0.0, 1.0)])
+        return follow(correct, Node(0j, first.kr, nudged.field), (nudged.kr - first.kr) / 1e-6, gap, path.tilt)
 
     def _lift(self, medium: Material, node: Node[Field]) -> list[Solution]:
         """The tracked mode in each basis, largest first, for as long as it is recognisably the same."""
@@ -125,7 +130,11 @@ class Follower:
         for level in self._levels:
             guess, like = (solutions[-1].kr, solutions[-1].field) if solutions else (node.z, node.state)
             solution = level.solve(medium, guess, like)
-            if solution is None or abs(solution.kr - guess) > 0.25 * self._seed.gap or not solution.field.resembles(like):
+            if (
+                solution is None
+                or abs(solution.kr - guess) > 0.25 * self._seed.gap
+                or not solution.field.resembles(like)
+            ):
                 break
             solutions.append(solution)
         return solutions

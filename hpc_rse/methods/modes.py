@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -49,11 +48,13 @@ class Modes:
         unknown = np.full(kr.size, complex(np.nan, np.nan))
         return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, status, basis_size)
 
+    @classmethod
+    def failed(cls, media: int, reason: str) -> Modes:
+        modes = cls.of(np.arange(media), 0, complex(np.nan, np.nan))
+        modes.notes.append(reason)
+        return modes
+
 
 def right_half(kr: Complexes, resolution: Reals | float) -> Complexes:
     """With mirror symmetry: the partner with Re ≥ 0, on the axis if it is closer to it than `resolution`."""
     return np.where(abs(kr.real) <= resolution * abs(kr), 0.0, abs(kr.real)) + 1j * kr.imag
-
-
-def lost_note(method: str, label: int, lost: Sequence[int]) -> str:
-    return f"{method} lost mode {label} on the way to {len(lost)} of the media"

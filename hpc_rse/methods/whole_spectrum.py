@@ -46,7 +46,10 @@ def eigenmodes(expansion: Expander, medium: Material, with_vectors: bool = False
 def _modes_among(values: Complexes, problem: Problem, basis: Basis) -> Indices:
     """Each static state leaves an eigenvalue at 0, and each pole state one at the pole's old place."""
     poles = [pole for material in basis.materials for pole in material.residues]
-    surplus = [(0j, np.count_nonzero(problem.states.kind == STATIC)), *zip(poles, problem.pencil.blocks[1:], strict=False)]
+    surplus = [
+        (0j, np.count_nonzero(problem.states.kind == STATIC)),
+        *zip(poles, problem.pencil.blocks[1:], strict=False),
+    ]
     kept = np.arange(values.size)
     for place, count in surplus:
         kept = kept[np.argsort(abs(values[kept] - place), kind="stable")[count:]]
@@ -68,7 +71,9 @@ def every_mode(
     shown = np.flatnonzero(kr.real >= 0)
     modes = Modes.of(0, np.arange(shown.size), kr[shown], basis_size=basis.size)
     if full.vectors is not None:
-        modes.coefficients = {row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)}
+        modes.coefficients = {
+            row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)
+        }
     if nested:
         _estimate(modes, full, full.reach[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
     return modes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,9 @@ from mpi4py import MPI
 
 from hpc_rse.arrays import Array
 from hpc_rse.parallel.team import Item, Team
+
+# A communicator of its own, so that the question cannot be mistaken for a message of the work that failed.
+_FAILURES = MPI.COMM_WORLD.Dup()
 
 
 class MpiTeam(Team):
@@ -49,6 +53,17 @@ class MpiTeam(Team):
         yield MpiTeam(communicator, self.ranks_on_node)
         # Not in a `finally`: freeing is collective, and a rank that fails alone must get on to abort.
         communicator.Free()
+
+    def versions(self) -> dict[str, str]:
+        return {"mpi": library_version()}
+
+    def all_failed(self, patience: float) -> bool:
+        request, deadline = _FAILURES.Ibarrier(), time.monotonic() + patience
+        while not request.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.005)
+        return True
 
     def abort(self, status: int) -> None:
         MPI.COMM_WORLD.Abort(status)

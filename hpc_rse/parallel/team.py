@@ -5,9 +5,10 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from hpc_rse.arrays import Array
+from hpc_rse.errors import RseError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -49,6 +50,13 @@ class Team:
         """The team of the ranks that pass the same colour."""
         yield self
 
+    def versions(self) -> dict[str, str]:
+        return {}
+
+    def all_failed(self, patience: float) -> bool:
+        """Whether every rank calls this within so many seconds."""
+        return True
+
     def abort(self, status: int) -> None:
         """End every rank now."""
         raise SystemExit(status)
@@ -60,6 +68,13 @@ class Team:
         start = rank * each + min(rank, extra)
         return slice(start, start + each + (rank < extra))
 
+    def by_leader(self, work: Callable[[], Answer]) -> Answer:
+        """What the leader's call returns, or the error it raises on purpose, on every rank."""
+        outcome = self.broadcast(_attempt(work) if self.leads else None)
+        if isinstance(outcome, RseError):
+            raise outcome
+        return cast(Answer, outcome)
+
     def share(
         self, work: Callable[[Item], Answer], items: Sequence[Item], costs: Sequence[float] | None = None
     ) -> list[Answer]:
@@ -68,6 +83,13 @@ class Team:
         own = {index: work(item) for index, item in enumerate(items) if owners[index] == self.rank}
         parts = self.gather(own)
         return [parts[owner][index] for index, owner in enumerate(owners)]
+
+
+def _attempt(work: Callable[[], Answer]) -> Answer | RseError:
+    try:
+        return work()
+    except RseError as error:
+        return error
 
 
 def deal(costs: Sequence[float], hands: int) -> list[int]:

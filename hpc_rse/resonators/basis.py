@@ -105,7 +105,9 @@ class PoleStates(NamedTuple):
 
     def within(self, cutoff: float) -> PoleStates:
         chosen = np.flatnonzero(self.states.reach < cutoff)
-        return self if chosen.size == len(self.states) else PoleStates(self.states.take(chosen), self.permittivity[chosen])
+        return (
+            self if chosen.size == len(self.states) else PoleStates(self.states.take(chosen), self.permittivity[chosen])
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,9 @@ class Basis:
     def subset(self, chosen: Indices, cutoff: float = 0.0) -> Basis:
         """Some of the states, with the pole states below the cut-off: by default, none."""
         return Basis(self.materials, self.medium, self.states.take(chosen), cutoff, self.pole_states)
+
+    def within(self, cutoff: float) -> Basis:
+        return self if cutoff >= self.cutoff else self.subset(np.flatnonzero(self.states.reach < cutoff), cutoff)
 
     def lowest(self, size: int) -> Basis:
         """The static states and the `size` lowest resonant ones, or one more to keep a mirror pair whole."""

@@ -29,6 +29,10 @@ class Seed(NamedTuple):
     def kr(self) -> complex:
         return complex(self.basis.states.kr[0])
 
+    @property
+    def reach(self) -> float:
+        return float(self.basis.states.reach[0])
+
 
 class _Found(NamedTuple):
     factor: Resonator

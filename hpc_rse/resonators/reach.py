@@ -35,9 +35,8 @@ class _Factors:
 
     def radius(self, cutoff: float) -> float:
         radius = max([cutoff / math.sqrt(self.constant), *(1.01 * abs(zero) for zero in self.zeros)])
-        while (
-            self.constant * math.prod(radius - abs(zero) for zero in self.zeros)
-            < cutoff**2 * math.prod(radius + abs(pole) for pole in self.poles)
+        while self.constant * math.prod(radius - abs(zero) for zero in self.zeros) < cutoff**2 * math.prod(
+            radius + abs(pole) for pole in self.poles
         ):
             radius *= 1.05
         return radius

@@ -24,14 +24,18 @@ def is_mirror_symmetric(resonator: Resonator, medium: Material) -> bool:
 def onto_axis(roots: Roots) -> Roots:
     """With mirror symmetry, a root that cannot be told from its own mirror image lies on the imaginary axis."""
     on_axis = abs(roots.value.real) < 0.5 * SAME_ROOT * abs(roots.offset)
-    return Roots(roots.anchor, np.where(on_axis, 1j * roots.offset.imag - roots.anchor.real, roots.offset), roots.residual)
+    return Roots(
+        roots.anchor, np.where(on_axis, 1j * roots.offset.imag - roots.anchor.real, roots.offset), roots.residual
+    )
 
 
 def _with_mirrors(roots: Roots) -> Roots:
     """From a search of the right half-plane and a margin, the roots of the whole plane."""
     roots = onto_axis(roots)
     right = roots[roots.value.real > 0]
-    return Roots.joined([roots[roots.value.real >= 0], Roots(-right.anchor.conj(), -right.offset.conj(), right.residual)])
+    return Roots.joined(
+        [roots[roots.value.real >= 0], Roots(-right.anchor.conj(), -right.offset.conj(), right.residual)]
+    )
 
 
 @dataclass

@@ -98,7 +98,9 @@ class Sphere:
         size = np.sqrt(abs(squared_amplitude))
         curl = np.array([squared_amplitude / size, size])[:, :, None]
         fields = Waves((RegionWaves(Ball(l, zero, zero), {(self._curl_part, CURL): curl}),))
-        return States(zero, zero, np.full(zero.size, STATIC, np.int8), zero, -(size**2) / squared_amplitude, fields, True)
+        return States(
+            zero, zero, np.full(zero.size, STATIC, np.int8), zero, -(size**2) / squared_amplitude, fields, True
+        )
 
     def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
         parameters = np.append(pack(self.l, self.polarization, self.material, medium), kr)

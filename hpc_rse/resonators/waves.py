@@ -45,7 +45,9 @@ class RegionWaves:
     def join(self, others: Sequence[RegionWaves]) -> RegionWaves:
         parts = [self, *others]
         amplitudes = {
-            key: np.concatenate([p.amplitudes[key] if key in p.amplitudes else np.zeros(p.shape) for p in parts], axis=1)
+            key: np.concatenate(
+                [p.amplitudes[key] if key in p.amplitudes else np.zeros(p.shape) for p in parts], axis=1
+            )
             for key in sorted({key for part in parts for key in part.amplitudes})
         }
         return RegionWaves(self.radial.join([other.radial for other in others]), amplitudes)
@@ -68,7 +70,9 @@ class Waves:
             if (channel.left, kind) in region.amplitudes and (channel.right, kind) in region.amplitudes:
                 left = region.amplitudes[channel.left, kind][LEFT].ravel()
                 right = region.amplitudes[channel.right, kind][RIGHT].ravel()
-                surface = [(end.sign * end.value * left, end.slope * right) for end in region.radial.ends if kind == CURL]
+                surface = [
+                    (end.sign * end.value * left, end.slope * right) for end in region.radial.ends if kind == CURL
+                ]
                 pieces.append(_Piece(left, right * region.radial.nodes if kind == CURL else right, surface))
         return WaveOverlap(region.radial, region.shape[2], pieces) if pieces else None
 

@@ -23,7 +23,10 @@ class Node(Generic[State]):
 
 def _polynomial(nodes: Sequence[Node[State]], t: complex) -> complex:
     return sum(
-        (node.z * math.prod((t - other.t) / (node.t - other.t) for other in nodes if other is not node) for node in nodes),  # type: ignore[type-var,misc]
+        (
+            node.z * math.prod((t - other.t) / (node.t - other.t) for other in nodes if other is not node)
+            for node in nodes
+        ),  # type: ignore[type-var,misc]
         0j,
     )
 
@@ -37,7 +40,7 @@ class Track(Generic[State]):
     def at(self, t: float) -> Node[State] | None:
         """The root at t by interpolation, with the state of the closest step; None beyond where it was lost."""
         after = bisect.bisect_left(self.nodes, t, lo=1, key=lambda node: node.t.real)
-        if after == len(self.nodes):
+        if after >= len(self.nodes):
             return None
         closest = min(self.nodes[after - 1 : after + 1], key=lambda node: abs(node.t - t))
         return Node(t, _polynomial(self.nodes[max(after - 2, 0) : after + 1], t), closest.state)

@@ -1,0 +1,1 @@
+"""From a job file to tasks, and from tasks to a result."""

@@ -1,0 +1,75 @@
+"""The sections and keys of a job."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from hpc_rse import limits, units
+from hpc_rse.batch.material_spec import MaterialSpec
+from hpc_rse.batch.values import LengthAxis, Section, axis, listed, one_of, real_between, whole_between
+
+MATRIX_METHODS = ("rse",)
+METHODS = ("exact", *MATRIX_METHODS)
+
+
+def _unscanned(spec: MaterialSpec) -> MaterialSpec:
+    if spec.points > 1:
+        raise ValueError("only [medium] can scan a material; give one value for each key here")
+    return spec
+
+
+OneMaterial = Annotated[MaterialSpec, AfterValidator(_unscanned)]
+
+
+class ResonatorSection(Section):
+    radius: LengthAxis = Field(description='the radius, such as "200 nm"')
+    material: OneMaterial = Field(description="the material, such as { eps = 4 }")
+
+
+class BasisSection(Section):
+    medium: OneMaterial = MaterialSpec.model_validate({"eps": 1})
+    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM")))] = Field(
+        description='"TE" or "TM"'
+    )
+    l: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_L)))] = Field(
+        description="the angular momentum, 1 for a dipole"
+    )
+    size: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_BASIS)))] = ()
+    cutoff: Annotated[tuple[float, ...], PlainValidator(axis(real_between(0.1, limits.LARGEST_CUTOFF)))] = ()
+
+    @model_validator(mode="after")
+    def _one_extent(self) -> Self:
+        if self.size and self.cutoff:
+            raise ValueError("size and cutoff both set the extent of the basis; keep one")
+        return self
+
+    @property
+    def extents(self) -> tuple[float, ...]:
+        return self.size or self.cutoff
+
+
+class SolveSection(Section):
+    methods: Annotated[tuple[str, ...], PlainValidator(listed(one_of(*METHODS)))] = ("rse",)
+    near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
+    count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
+    coefficients: bool = False
+
+    @model_validator(mode="after")
+    def _count_needs_near(self) -> Self:
+        if "count" in self.model_fields_set and not self.near:
+            raise ValueError('count picks the modes nearest a value; add near, such as near = "780 nm", or drop count')
+        return self
+
+
+class RunSection(Section):
+    backend: Annotated[str, PlainValidator(one_of("auto", "scipy", "petsc"))] = "auto"
+
+
+class Job(Section):
+    resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
+    basis: BasisSection = Field(description="a [basis] section with polarization, l and size")
+    medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
+    solve: SolveSection = SolveSection()
+    run: RunSection = RunSection()

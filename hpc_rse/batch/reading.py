@@ -1,0 +1,97 @@
+"""From a job file or a dictionary to a checked job, with messages that name the key and the cure."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from hpc_rse.batch.job import Job
+from hpc_rse.errors import InputError
+from hpc_rse.textfile import read_text
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class JobText:
+    """The TOML of a job, and the folder that the files it names are relative to."""
+
+    text: str
+    folder: Path
+
+    @classmethod
+    def of(cls, source: JobSource) -> JobText:
+        if isinstance(source, Mapping):
+            try:
+                return cls(tomli_w.dumps(_plain(source)), Path.cwd())
+            except TypeError as error:
+                raise InputError(f"a job holds only numbers, text, lists and dictionaries: {error}") from error
+        return cls(read_text(Path(source)), Path(source).absolute().parent)
+
+    def parse(self) -> Job:
+        try:
+            return Job.model_validate(tomllib.loads(self.text), context={"folder": self.folder})
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            hint = 'text and values with a unit go in straight quotes, as in radius = "200 nm"'
+            raise InputError(f"the job is not valid TOML: {error}; {hint}") from None
+        except ValidationError as error:
+            raise InputError(explained(error, Job)) from None
+
+
+def _plain(value: Any) -> Any:
+    """What TOML can hold, from what a notebook would pass."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return f"{value.real!r}{value.imag:+.17g}j"
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _model_at(model: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:
+    for key in location:
+        if isinstance(key, str) and key in model.model_fields:
+            model = next(_models_in(model.model_fields[key].annotation), model)
+    return model
+
+
+def explained(error: ValidationError, root: type[BaseModel]) -> str:
+    """One line for each fault. A misspelt key comes first, since it is what makes another go missing."""
+    lines = []
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        location = fault["loc"]
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        fields = _model_at(root, location[:-1]).model_fields
+        if fault["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(str(location[-1]).lower(), fields, 1)
+            cure = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(fields)}"
+            message = f"unknown key; {cure}"
+        elif fault["type"] == "missing":
+            message = f"missing; give {fields[str(location[-1])].description}"
+        elif fault["type"] == "model_type":
+            message = (
+                f"{fault['input']!r} must be a table with keys from {', '.join(_model_at(root, location).model_fields)}"
+            )
+        else:
+            message = fault["msg"].removeprefix("Value error, ")
+        lines.append(f"{key}: {message}" if key else message)
+    return "\n".join(lines[:10])

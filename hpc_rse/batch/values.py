@@ -1,0 +1,128 @@
+"""The kinds of value that a job holds, each with a parser whose message gives the cure."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from hpc_rse import units
+from hpc_rse.limits import MOST_SCAN_POINTS
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+def number(value: Any) -> complex:
+    if isinstance(value, str):
+        return units.number(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+        raise ValueError(f'{value!r} is not a number; write it like 2.1 or "2.1+0.05j"')
+    return complex(value)
+
+
+def real(value: Any) -> float:
+    parsed = number(value)
+    if parsed.imag:
+        raise ValueError(f"{value!r} must be a real number")
+    return parsed.real
+
+
+def real_between(low: float, high: float) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        if not low <= real(value) <= high:
+            raise ValueError(f"{value!r} must lie between {low:g} and {high:g}")
+        return real(value)
+
+    return parse
+
+
+def whole_between(low: int, high: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        parsed = real(value)
+        if parsed != round(parsed) or not low <= parsed <= high:
+            raise ValueError(f"{value!r} must be a whole number from {low:,} to {high:,}")
+        return round(parsed)
+
+    return parse
+
+
+def one_of(*choices: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        for choice in choices:
+            if isinstance(value, str) and value.strip().lower().replace("_", "-") == choice.lower():
+                return choice
+        raise ValueError(f"{value!r} must be one of " + ", ".join(f'"{choice}"' for choice in choices))
+
+    return parse
+
+
+def rate(value: Any) -> float:
+    """An energy that is real and not negative, in eV."""
+    parsed = units.energy(value)
+    if parsed.imag or parsed.real < 0:
+        raise ValueError(f"{value!r} must be real and not negative")
+    return parsed.real
+
+
+def listed(parse: Callable[[Any], Any], unique: bool = True) -> Callable[[Any], tuple[Any, ...]]:
+    """One value or a list of them."""
+
+    def parse_all(value: Any) -> tuple[Any, ...]:
+        if value == []:
+            raise ValueError("the list is empty; give at least one value")
+        parsed = tuple(map(parse, value if isinstance(value, list) else [value]))
+        return tuple(dict.fromkeys(parsed)) if unique else parsed
+
+    return parse_all
+
+
+def axis(parse: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    """A scan axis: one value, a list, or a range that includes both its ends."""
+
+    def parse_axis(value: Any) -> tuple[Any, ...]:
+        return _range(value, parse) if isinstance(value, dict) else listed(parse)(value)
+
+    return parse_axis
+
+
+def _range(table: dict[str, Any], parse: Callable[[Any], Any]) -> tuple[Any, ...]:
+    if set(table) not in (
+        {"start", "stop", "num"},
+        {"start", "stop", "num", "log"},
+        {"start", "stop", "step"},
+        {"start", "stop"},
+    ):
+        raise ValueError("a range is { start, stop, num }, with log = true for equal ratios, or { start, stop, step }")
+    start, stop = parse(table["start"]), parse(table["stop"])
+    whole = isinstance(start, int)
+    if "num" in table:
+        count = whole_between(1, MOST_SCAN_POINTS)(table["num"])
+    elif "step" in table or whole:
+        step = real(table.get("step", 1)) if whole else parse(table["step"])
+        steps = (stop - start) / step if step else cmath.inf
+        if steps.imag or not 0 <= steps.real < MOST_SCAN_POINTS:
+            raise ValueError(f"the step must lead from start to stop in fewer than {MOST_SCAN_POINTS:,} steps")
+        count = int(steps.real + 1e-9) + 1
+        stop = stop if abs(steps - (count - 1)) < 1e-9 else start + (count - 1) * step
+    else:
+        raise ValueError("a range needs num, the number of points, or step")
+    if not isinstance(table.get("log", False), bool) or (table.get("log") and not (start * stop).real > 0):
+        raise ValueError("log is true or false, and needs a start and a stop of one sign")
+    points = (np.geomspace if table.get("log") else np.linspace)(start, stop, count)
+    return tuple(dict.fromkeys((np.round(points).astype(int) if whole else points).tolist()))
+
+
+Real = Annotated[float, PlainValidator(real)]
+Number = Annotated[complex, PlainValidator(number)]
+Energy = Annotated[complex, PlainValidator(units.energy)]
+Rate = Annotated[float, PlainValidator(rate)]
+Length = Annotated[float, PlainValidator(units.length)]
+RealList = Annotated[tuple[float, ...], PlainValidator(listed(real, unique=False))]
+NumberAxis = Annotated[tuple[complex, ...], PlainValidator(axis(number))]
+RealAxis = Annotated[tuple[float, ...], PlainValidator(axis(real))]
+LengthAxis = Annotated[tuple[float, ...], PlainValidator(axis(units.length))]

@@ -1,0 +1,55 @@
+"""The commands that read a result or an example."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hpc_rse import api
+from hpc_rse.cli.compute import Force
+from hpc_rse.cli.terminal import print_summary
+from hpc_rse.errors import InputError
+from hpc_rse.results.export import write_csv
+from hpc_rse.results.tables import SCHEMA
+
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result file.", show_default=False)]
+
+
+def export(
+    result: ResultFile,
+    basis: Annotated[bool, typer.Option("--basis", help="The basis states, as --table basis.")] = False,
+    table: Annotated[str, typer.Option(help=f"One of {', '.join(SCHEMA)}.")] = "modes",
+) -> None:
+    """Print a table of a result as CSV, at full precision."""
+    if table not in SCHEMA:
+        raise InputError(f"--table: {table!r} must be one of {', '.join(SCHEMA)}")
+    write_csv(api.load(result).tables["basis" if basis else table], sys.stdout)
+
+
+def show(result: ResultFile, rows: Annotated[int, typer.Option(min=1, help="The most modes to list.")] = 24) -> None:
+    """Summarise a result."""
+    print_summary(api.load(result), result, rows, details=True)
+
+
+def init(
+    example: Annotated[str | None, typer.Argument(help="The example's name. Without one, they are listed.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The job file.  [default: EXAMPLE.toml]")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a commented job, to edit, from one of the examples."""
+    if example is None:
+        for name, path in api.examples().items():
+            print(f"{name:32} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    from hpc_rse.batch.output import require_free
+
+    source = api.example(example)
+    output = output or Path(source.name)
+    require_free(output, force)
+    output.write_bytes(source.read_bytes())
+    print(f"wrote {output}; run it with: hpc-rse run {output}")

@@ -1,0 +1,52 @@
+"""The command `hpc-rse`: its entry point, and how errors end it."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+
+import typer
+
+from hpc_rse.cli import compute, inspect
+from hpc_rse.errors import RseError
+from hpc_rse.parallel.failure import describe
+from hpc_rse.parallel.launch import launched_as
+
+app = typer.Typer(
+    help="Resonances of an optical resonator in any surrounding medium, by the resonant-state expansion.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (compute.run, inspect.export, inspect.show, inspect.init):
+    app.command()(command)
+
+_PETSC_OPTION = re.compile(r"-(?:[a-z]\w*_\w+|info)")
+
+
+def split_petsc_options(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Ours and PETSc's, which have one dash and an underscore. Left in, -eps_monitor would be read as -o nitor."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    takes_value = False
+    for argument in arguments:
+        is_option = bool(_PETSC_OPTION.fullmatch(argument))
+        is_value = takes_value and not re.match(r"-[-a-z]", argument) and not argument.endswith(".toml")
+        (theirs if is_option or is_value else ours).append(argument)
+        takes_value = is_option
+    return ours, theirs
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    arguments, petsc_options = split_petsc_options(arguments) if arguments[:1] == ["run"] else (arguments, [])
+    try:
+        app(arguments, prog_name="hpc-rse", obj=petsc_options)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if launched_as()[1] == 0:
+            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+        sys.exit(error.status if isinstance(error, RseError) else 1)

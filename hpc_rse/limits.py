@@ -1,0 +1,9 @@
+"""The largest inputs that are accepted. Beyond them a job is refused before any work is done."""
+
+LARGEST_L = 10_000
+LARGEST_BASIS = 4_000_000
+LARGEST_CUTOFF = 1e7
+MOST_SCAN_POINTS = 1_000_000
+MOST_FOLLOWED_MODES = 1_000
+MOST_POLES = 50
+LARGEST_TEXT_FILE = 16 << 20

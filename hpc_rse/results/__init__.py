@@ -1,0 +1,1 @@
+"""The result: its tables, its HDF5 file and its export."""

@@ -1,0 +1,48 @@
+"""A table as CSV, at full precision."""
+
+from __future__ import annotations
+
+import csv
+from typing import TextIO
+
+import numpy as np
+
+from hpc_rse.arrays import Array
+from hpc_rse.results.tables import Table
+
+ROWS_AT_ONCE = 20_000
+
+
+def write_csv(table: Table, stream: TextIO) -> None:
+    """A complex column becomes NAME_re and NAME_im. A missing number is an empty cell, but a missing Q says why."""
+    writer = csv.writer(stream, lineterminator="\n")
+    for start in range(0, max(table.rows, 1), ROWS_AT_ONCE):
+        cells = _cells(table.take(slice(start, start + ROWS_AT_ONCE)))
+        if start == 0:
+            writer.writerow(cells)
+        writer.writerows(zip(*(column.tolist() for column in cells.values()), strict=True))
+
+
+def _cells(table: Table) -> dict[str, Array]:
+    cells = {}
+    for key, values in table.items():
+        if values.dtype.kind == "c":
+            cells[f"{key}_re"], cells[f"{key}_im"] = _numbers(values.real), _numbers(values.imag)
+        else:
+            cells[key] = (
+                _numbers(values) if values.dtype.kind == "f" else _text(values) if values.dtype.kind == "U" else values
+            )
+    if "q" in cells:
+        cells["q"][np.isnan(table["q"]) & ~np.isnan(table["kr"])] = "unresolved"
+    return cells
+
+
+def _numbers(values: Array) -> Array:
+    cells = (values + 0.0).astype(object)  # the sum turns -0.0 into 0.0
+    cells[np.isnan(values)] = ""
+    return cells
+
+
+def _text(values: Array) -> Array:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
+    return np.where(np.isin(values.astype("U1"), list("=+-@\t\r")), np.char.add("'", values), values)

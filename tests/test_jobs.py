@@ -1,0 +1,97 @@
+"""Reading jobs: every fault gets a message that names the key and the cure."""
+
+import codecs
+
+import numpy as np
+import pytest
+from support import DIELECTRIC_JOB, GOLD_JOB, changed
+
+import hpc_rse
+from hpc_rse import units
+from hpc_rse.batch.reading import JobText
+
+
+def material(**keys):
+    return {"resonator": {"material": keys}}
+
+
+FAULTS = [
+    ({"resonator": {"radius": None, "radious": "1 nm"}}, "resonator.radious: unknown key; did you mean radius"),
+    ({"solver": {"count": 1}}, "solver: unknown key; did you mean solve"),
+    ({"resonator": {"radius": 100}}, 'resonator.radius: .*needs a number and a unit.*"200 nm"'),
+    ({"resonator": {"radius": "100"}}, "resonator.radius: .*needs a number and a unit"),
+    ({"resonator": {"radius": "-5 nm"}}, "resonator.radius: .*positive length"),
+    ({"resonator": {"radius": "5 eV"}}, "resonator.radius: .*positive length"),
+    ({"resonator": {"radius": "1,5 um"}}, "resonator.radius: .*decimals with a point"),
+    ({"resonator": {"radius": "1 m**9**9**9"}}, "resonator.radius: .*not a unit"),
+    ({"basis": {"l": 0}}, "basis.l: 0 must be a whole number from 1"),
+    ({"basis": {"l": 1.5}}, "basis.l: 1.5 must be a whole number"),
+    ({"basis": {"l": True}}, "basis.l: True is not a number"),
+    ({"basis": {"l": None}}, "basis.l: missing; give the angular momentum"),
+    ({"basis": {"l": []}}, "basis.l: the list is empty"),
+    ({"basis": {"size": 10**9}}, "basis.size: .* to 4,000,000"),
+    ({"basis": {"size": None}}, "basis.size: missing"),
+    ({"basis": {"cutoff": 50}}, "basis: size and cutoff"),
+    ({"basis": {"size": None, "cutoff": 0.5}}, "basis.cutoff: there is no state"),
+    ({"basis": {"polarization": "TEM"}}, 'basis.polarization: .*"TE", "TM"'),
+    ({"basis": {"medium": {"eps": 4}}}, "basis.medium: .*identical to resonator.material"),
+    ({"basis": {"medium": {"eps": [1, 2]}}}, r"basis.medium: only \[medium\] can scan"),
+    ({"medium": {"eps": [2, 4]}}, "medium: .*identical to resonator.material"),
+    ({"medium": {"eps": 5}}, "medium: .*no mode can be followed"),
+    ({"medium": {"eps": -1}}, "medium: no wave travels"),
+    ({"medium": {"eps": float("nan")}}, "medium.eps: nan is not a number"),
+    ({"medium": {"eps": {"start": 1, "stop": 2}}}, "medium.eps: a range needs num"),
+    ({"medium": {"eps": {"start": 1, "stop": 2, "num": 10**4}}, "basis": {"l": {"start": 1, "stop": 500}}}, "limit"),
+    ({"medium": {"n": 1.3}}, "medium: give either eps or n"),
+    (material(eps="4-0.1j"), r"resonator.material: .*gain.*write \+0.1j"),
+    (material(eps=4, drude={"gamma": "0.1 eV"}), "resonator.material.drude: give either sigma or plasma"),
+    (material(eps=4, poles=[{"omega": "2+1j eV", "sigma": "1 eV"}]), r"material.poles\[0\]: .*not causal"),
+    ({"solve": {"methods": ["rsa"]}}, 'solve.methods: .*"rse"'),
+    ({"solve": {"near": "3 1/s"}}, "solve.near: .*THz or rad/s"),
+    ({"solve": {"near": "900 eV"}}, "basis.size: the mode .* outside the basis"),
+    ({"solve": {"near": None, "count": 2}}, "solve: count picks"),
+]
+
+
+@pytest.mark.parametrize(("change", "message"), FAULTS, ids=[message[:40] for _, message in FAULTS])
+def test_a_fault_is_named_with_its_cure(change, message):
+    with pytest.raises(hpc_rse.InputError, match=message):
+        hpc_rse.run(changed(DIELECTRIC_JOB, **change))
+
+
+@pytest.mark.parametrize(
+    "text", ["1500 nm", "1500nm", "1.5 um", "1.5µm", "1.5 μm", " 1.5e-6 m ", "1.5 microns", "1500 NM"]
+)
+def test_spellings_of_a_length(text):
+    assert units.length(text) == pytest.approx(1500, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1.239841984 eV", "1239.841984meV", "299.792458 THz", "1.883651567e15 rad/s", "1 um", "10000 1/cm", "1e4 cm-1"],
+)
+def test_spellings_of_a_photon_energy(text):
+    assert units.photon_energy(text) == pytest.approx(1.239841984, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [(b"", "cp1252"), (codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (b"", "utf-16-be")],
+)
+def test_a_job_saved_on_windows_reads_the_same(mark, encoding, tmp_path):
+    text = hpc_rse.example("silica_microsphere").read_text(encoding="utf-8")
+    (tmp_path / "job.toml").write_bytes(mark + text.replace(" um", " µm").replace("\n", "\r\n").encode(encoding))
+    assert JobText.of(tmp_path / "job.toml").parse() == JobText(text, tmp_path).parse()
+
+
+def test_axes_multiply():
+    job = changed(
+        GOLD_JOB,
+        resonator={"radius": {"start": "100 nm", "stop": "0.2 um", "num": 2}},
+        basis={"l": range(1, 3), "size": [30, 60]},
+        medium={"eps": None, "n": np.array([1.1, 1.2, 1.3])},
+    )
+    modes = hpc_rse.run(job).modes.where(method="rse")
+    assert modes.point.tolist() == list(range(24))
+    assert len(list(modes.groups("radius_nm", "l", "basis_size", "medium_n"))) == 24
+    np.testing.assert_allclose(modes.medium_eps[:3], [1.21, 1.44, 1.69])

@@ -1,0 +1,48 @@
+"""Real MPI, PETSc and parallel HDF5: the answer does not depend on the number of ranks."""
+
+import numpy as np
+import pytest
+from support import DIELECTRIC_JOB, GOLD_JOB, assert_same_modes, changed, hpc_rse, written
+
+import hpc_rse as api
+
+pytestmark = pytest.mark.usefixtures("mpi")
+
+JOBS = {
+    "gold scan": changed(GOLD_JOB, medium={"eps": [1, 1.5, 2.5]}, solve={"coefficients": True}),
+    "whole spectrum": changed(DIELECTRIC_JOB, solve={"near": None}),
+    # Three rows and one tile, so some ranks have neither.
+    "tiny": changed(DIELECTRIC_JOB, basis={"size": 2}, medium={"eps": 1.05}, solve={"near": "2.2-1.2j eV"}),
+}
+
+
+@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("ranks", [1, 2, 3, 5])
+def test_the_same_basis_and_modes_on_any_number_of_ranks(name, ranks, tmp_path):
+    job = written(changed(JOBS[name], run={"backend": "petsc"}), tmp_path / "job.toml")
+    hpc_rse("run", job, "-o", tmp_path / "result.h5", ranks=ranks)
+    result, serial = api.load(tmp_path / "result.h5"), api.run(JOBS[name])
+    assert (result.settings["ranks"], result.settings["backend"]) == (str(ranks), "petsc")
+    assert serial.settings["backend"] == "scipy"
+    assert result.basis.kr.tolist() == serial.basis.kr.tolist()
+    assert result.tiles.counted.tolist() == serial.tiles.counted.tolist()
+    assert_same_modes(result, serial)
+    np.testing.assert_allclose(result.coefficients.coefficient, serial.coefficients.coefficient, atol=1e-8)
+
+
+def test_petsc_options_pass_through(tmp_path):
+    job = written(GOLD_JOB, tmp_path / "job.toml")
+    done = hpc_rse(
+        "run", "-eps_monitor", job, "-o", tmp_path / "result.h5", "-eps_ncv", "12", "-eps_view", "-log_view", ranks=2
+    )
+    assert "EPS nconv=" in done.stdout
+    assert "(ncv): 12" in done.stdout
+    assert "EPSSolve" in done.stdout
+
+
+def test_a_wrong_job_is_reported_once(tmp_path):
+    job = written(changed(GOLD_JOB, basis={"l": 0}), tmp_path / "job.toml")
+    done = hpc_rse("run", job, "-o", tmp_path / "result.h5", ranks=3, status=2)
+    assert done.stderr.count("basis.l") == 1
+    assert "Traceback" not in done.stderr
+    assert list(tmp_path.iterdir()) == [job]
