@@ -25,6 +25,14 @@ MPI_ENVIRONMENT = {
 }
 
 GOLD = {"eps": 4, "drude": {"sigma": "957 eV", "gamma": "0.084 eV"}}
+# Daimon and Masumura (2007), at 20 °C.
+WATER = {
+    "eps": 1,
+    "sellmeier": {
+        "b": [0.5684027565, 0.1726177391, 0.02086189578, 0.1130748688],
+        "c_um2": [0.005101829712, 0.01821153936, 0.02620722293, 10.69792721],
+    },
+}
 DIELECTRIC_JOB = {
     "resonator": {"radius": "100 nm", "material": {"eps": 4}},
     "basis": {"polarization": "TM", "l": 1, "size": 100},

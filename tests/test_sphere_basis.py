@@ -1,9 +1,9 @@
-"""Normalisation and overlaps against quadrature of the fields, which are written out here with SciPy."""
+"""Normalisation and overlaps against quadrature of the fields."""
 
 import mpmath
 import numpy as np
 import pytest
-from scipy.special import hankel1, spherical_jn
+from quadrature import DR, R, integrals, parts, wave
 from support import gold
 
 from hpc_rse.kernels.divided import divided_differences, near_radius
@@ -11,38 +11,6 @@ from hpc_rse.materials.model import Material
 from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, RESONANT, Channel
 from hpc_rse.resonators.spectrum import Spectrum
 from hpc_rse.resonators.sphere import Sphere
-
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(300)
-R, DR = (NODES + 1) / 2, WEIGHTS / 2
-
-
-def wave(l, x, r, outgoing=False):
-    """u and du/dr, with u(1) = 1."""
-
-    def radial(argument, derivative=False):
-        if not outgoing:
-            return spherical_jn(l, argument, derivative)
-        return (
-            l * hankel1(l + 0.5, argument) / argument - hankel1(l + 1.5, argument)
-            if derivative
-            else hankel1(l + 0.5, argument)
-        ) / np.sqrt(argument)
-
-    return r * radial(x * r) / radial(x), (radial(x * r) + x * r * radial(x * r, True)) / radial(x)
-
-
-def integrals(l, one, other, r):
-    """The integrands of transverse · transverse and of curl · curl."""
-    return one[0] * other[0], one[1] * other[1] + l * (l + 1) * one[0] * other[0] / r**2
-
-
-def parts(sphere, medium, z):
-    """x, b, and the weights d(z ε)/dz or μ of the transverse and the curl part, inside and then outside."""
-    m = sphere.material
-    eps, d_z_eps = m.permittivity(z), m.permittivity(z) + z * m.slope(z)
-    if sphere.polarization == "TE":
-        return (z * np.sqrt(eps * m.mu), m.mu, d_z_eps, m.mu), (z * medium.index, medium.mu, medium.eps, medium.mu)
-    return (z * np.sqrt(eps * m.mu), eps, m.mu, d_z_eps), (z * medium.index, medium.eps, medium.mu, medium.eps)
 
 
 def norm(sphere, medium, z):
@@ -100,7 +68,7 @@ def test_the_static_state_is_normalised_over_all_space():
 
 def test_pole_states_are_resonant_at_the_pole_and_orthogonal():
     sphere, medium, z = Sphere(gold(200), 1, "TM"), Material(1), -0.12j
-    found = Spectrum(sphere, medium).basis(5).pole_states(0, z, 40.0)
+    found = Spectrum(sphere, medium).basis(5).pole_states(0, z, 40.0, None)
     inner = np.array([wave(1, z * np.sqrt(eps), 1.0)[1] / eps for eps in found.permittivity])
     np.testing.assert_allclose(inner, wave(1, z, 1.0, outgoing=True)[1], rtol=1e-7)
     every = np.arange(inner.size)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
@@ -10,8 +10,10 @@ from hpc_rse import limits, units
 from hpc_rse.batch.material_spec import MaterialSpec
 from hpc_rse.batch.values import LengthAxis, Section, axis, listed, one_of, real_between, whole_between
 
-MATRIX_METHODS = ("rse",)
-METHODS = ("exact", *MATRIX_METHODS)
+MATRIX_METHODS = ("rse", "local", "regularized-matrix")
+SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")
+METHODS = ("exact", *MATRIX_METHODS, *SINGLE_MODE_METHODS)
+Size = Annotated[int, PlainValidator(whole_between(1, limits.LARGEST_BASIS))]
 
 
 def _unscanned(spec: MaterialSpec) -> MaterialSpec:
@@ -30,14 +32,15 @@ class ResonatorSection(Section):
 
 class BasisSection(Section):
     medium: OneMaterial = MaterialSpec.model_validate({"eps": 1})
-    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM")))] = Field(
-        description='"TE" or "TM"'
+    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM", "mixed")))] = Field(
+        description='"TE", "TM" or "mixed"'
     )
     l: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_L)))] = Field(
         description="the angular momentum, 1 for a dipole"
     )
     size: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_BASIS)))] = ()
     cutoff: Annotated[tuple[float, ...], PlainValidator(axis(real_between(0.1, limits.LARGEST_CUTOFF)))] = ()
+    pole_states: Annotated[str, PlainValidator(one_of("exact", "rescaled", "none"))] = "exact"
 
     @model_validator(mode="after")
     def _one_extent(self) -> Self:
@@ -50,10 +53,32 @@ class BasisSection(Section):
         return self.size or self.cutoff
 
 
+class LocalSpec(Section):
+    select: Annotated[str, PlainValidator(one_of("auto", "whispering-gallery", "weight", "nearest"))] = "auto"
+    size: Size | None = None
+    threshold: Annotated[float, PlainValidator(real_between(0, 1e100))] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, value: Any) -> Any:
+        if isinstance(value, int):
+            return {"select": "nearest", "size": value}
+        return {"select": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _threshold_is_for_weights(self) -> Self:
+        if self.threshold is not None and self.select != "weight":
+            raise ValueError('a threshold applies to the weights; add select = "weight"')
+        return self
+
+
 class SolveSection(Section):
     methods: Annotated[tuple[str, ...], PlainValidator(listed(one_of(*METHODS)))] = ("rse",)
     near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
     count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
+    tolerance: Annotated[float, PlainValidator(real_between(1e-13, 0.1))] | None = None
+    max_size: Size = 100_000
+    local: LocalSpec = LocalSpec()
     coefficients: bool = False
 
     @model_validator(mode="after")

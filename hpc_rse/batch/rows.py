@@ -10,7 +10,7 @@ import numpy as np
 from hpc_rse.arrays import Reals
 from hpc_rse.batch.scan import System
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.modes import OK, Modes
+from hpc_rse.methods.modes import ABOVE_TOLERANCE, OK, Modes
 from hpc_rse.resonators.basis import KINDS, RESONANT, States
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import SCHEMA, Table
@@ -23,7 +23,7 @@ ROW_ORDER = ("point", "mode")
 def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Material], points: Any) -> Result:
     """`media`, in eV, and their point numbers are what `modes.medium` indexes."""
     energy = modes.kr / system.kr_per_ev
-    resolved = (modes.status == OK) & ~(abs(modes.kr.imag) < modes.doubt * abs(modes.kr))
+    resolved = np.isin(modes.status, (OK, ABOVE_TOLERANCE)) & ~(abs(modes.kr.imag) < modes.doubt * abs(modes.kr))
     width = np.where(resolved, 0.0 - 2 * energy.imag, np.nan)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # no width, or no frequency
         q, vacuum_wavelength = energy.real / width, wavelength(energy.real + 0.0)
@@ -46,8 +46,8 @@ def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Materia
         "q": q,
     }
     coefficients = [
-        Table("coefficients", {"mode_row": row, "kind": np.array(KINDS)[kind], "kr": kr, "coefficient": value})
-        for row, (kind, kr, value) in modes.coefficients.items()
+        Table("coefficients", {**terms._asdict(), "mode_row": row, "kind": np.array(KINDS)[terms.kind]})
+        for row, terms in modes.coefficients.items()
     ]
     tables = {"modes": Table("modes", columns), "coefficients": Table.stacked("coefficients", coefficients)}
     return Result(tables, notes=[f"{system}: {note}" for note in modes.notes])
@@ -86,8 +86,16 @@ def tile_rows(system: System, records: Sequence[TileRecord]) -> Table:
 
 def combined(parts: Sequence[Result]) -> Result:
     """One result, with the modes in order of scan point and mode, and otherwise as given."""
+    # A basis that grew to a tolerance comes with several parts; the largest holds the others.
+    longest = {
+        tuple(part.basis[key][0] for key in ("radius_nm", "l", "polarization")): part
+        for part in sorted(parts, key=lambda part: part.basis.rows)
+        if part.basis.rows
+    }
+    kept = set(map(id, longest.values()))
     tables = {
-        name: Table.stacked(name, [part.tables[name] for part in parts if part.tables[name].rows]) for name in SCHEMA
+        name: Table.stacked(name, [p.tables[name] for p in parts if name not in ("basis", "tiles") or id(p) in kept])
+        for name in SCHEMA
     }
     order = np.lexsort([tables["modes"][key] for key in reversed(ROW_ORDER)])
     starts = np.cumsum([0, *(part.modes.rows for part in parts)])[:-1]

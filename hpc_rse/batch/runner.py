@@ -12,6 +12,7 @@ from pathlib import Path
 
 from hpc_rse.batch import output as outputs
 from hpc_rse.batch.checks import check
+from hpc_rse.batch.orders import convergence_rows
 from hpc_rse.batch.reading import JobSource, JobText
 from hpc_rse.batch.rows import combined
 from hpc_rse.batch.scan import Scan
@@ -32,7 +33,7 @@ def run_job(job: JobSource, output: Path | None, force: bool, petsc_options: Seq
     started, team = time.perf_counter(), world()
     text = team.by_leader(lambda: JobText.of(job))
     scan = Scan(text.parse())
-    check(scan)
+    warnings = check(scan)
     if output:
         team.by_leader(lambda: outputs.require_free(output, force))
     backend = scan.job.run.backend
@@ -47,7 +48,10 @@ def run_job(job: JobSource, output: Path | None, force: bool, petsc_options: Seq
             study = Study(scan, number)
             parts.append(study.prepare(team))
             parts += [study.compute(piece, solver) for piece in scan.pieces if piece.system == number]
-    result = combined(parts)
+    result = combined([Result({}, notes=warnings), *parts])
+    result.tables["convergence"] = convergence_rows(result.modes, len(scan.media), scan.extents)
+    for note in result.notes:
+        log.warning("%s", note)
     result.job, result.versions = text.text, versions(team, backend)
     result.settings = {"ranks": str(team.size), "backend": backend}
     result.timings = team.broadcast({**result.timings, "total": time.perf_counter() - started})

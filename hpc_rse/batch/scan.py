@@ -37,6 +37,10 @@ class System:
     def columns(self) -> Mapping[str, Any]:
         return {"polarization": self.polarization, "l": self.l, "radius_nm": self.radius_nm}
 
+    @property
+    def poles(self) -> list[complex]:
+        return [pole for material in self.resonator.materials for pole in material.residues]
+
     def __str__(self) -> str:
         return f"R = {self.radius_nm:g} nm, {self.polarization}, l = {self.l}"
 
@@ -49,6 +53,14 @@ class Piece(NamedTuple):
     media: range
 
 
+def _sphere(material: Material, l: int, polarization: str) -> Resonator:
+    if polarization != "mixed":
+        return Sphere(material, l, polarization)
+    from hpc_rse.resonators.mixed_sphere import MixedSphere  # compiles its kernels
+
+    return MixedSphere(material, l)
+
+
 class Scan:
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -58,14 +70,15 @@ class Scan:
             raise InputError(
                 f"the scan has {self.points:,} points, beyond the limit of {MOST_SCAN_POINTS:,}; shorten an axis"
             )
+        self.materials = tuple(job.resonator.material.materials())
         self.basis_medium: Material = job.basis.medium.materials()[0]
         self.media: list[Material] = job.medium.materials()
 
     @cached_property
     def systems(self) -> list[System]:
-        job, material = self.job, self.job.resonator.material.materials()[0]
+        job, material = self.job, self.materials[0]
         return [
-            System(radius, l, polarization, Sphere(material.rescaled(radius / HBAR_C), l, polarization))
+            System(radius, l, polarization, _sphere(material.rescaled(radius / HBAR_C), l, polarization))
             for radius, l, polarization in product(job.resonator.radius, job.basis.l, job.basis.polarization)
         ]
 
@@ -84,7 +97,17 @@ class Scan:
 
     @property
     def needs_basis(self) -> bool:
-        return self.uses_matrix or bool(self.job.basis.extents)
+        """Following single states needs none, so a size alone asks for one only beside `exact`."""
+        solve = self.job.solve
+        return self.uses_matrix or not solve.near or (bool(self.job.basis.extents) and solve.methods == ("exact",))
+
+    @property
+    def grows_basis(self) -> bool:
+        return self.job.solve.tolerance is not None and "rse" in self.job.solve.methods
+
+    @property
+    def extents(self) -> int:
+        return max(len(self.job.basis.extents), 1)
 
     def point_number(self, system: int, extent: int, medium: Any) -> Any:
-        return (system * max(len(self.job.basis.extents), 1) + extent) * len(self.media) + medium
+        return (system * self.extents + extent) * len(self.media) + medium

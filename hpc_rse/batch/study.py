@@ -4,119 +4,197 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from hpc_rse.batch.bases import bases_for
+from hpc_rse.batch.bases import Bases
 from hpc_rse.batch.rows import basis_rows, combined, mode_rows, tile_rows
 from hpc_rse.batch.scan import Piece, Scan
 from hpc_rse.errors import ConvergenceError
-from hpc_rse.expansion.dispersive import Expansion, workable_medium
+from hpc_rse.expansion.dispersive import workable_medium
+from hpc_rse.expansion.regularized import RegularizedExpansion
 from hpc_rse.materials.model import Material
-from hpc_rse.methods import exact
+from hpc_rse.methods import approximate, exact, rse
 from hpc_rse.methods.followed import Follower, require_within
 from hpc_rse.methods.modes import FAILED, Modes
+from hpc_rse.methods.seeds import seeds_near
 from hpc_rse.methods.whole_spectrum import every_mode
 from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Basis
-from hpc_rse.resonators.nearest import Seed, nearest_states
+from hpc_rse.resonators.nearest import Seed
 from hpc_rse.resonators.spectrum import Spectrum
 from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
 from hpc_rse.solvers.solver import Solver
 
 log = logging.getLogger(__name__)
+
+Media = Sequence[Material]
 
 
 class Study:
     def __init__(self, scan: Scan, number: int) -> None:
         self.scan, self.job, self.number, self.system = scan, scan.job, number, scan.systems[number]
         self.resonator = self.system.resonator
-        self.basis_medium = scan.basis_medium.rescaled(self.system.kr_per_ev)
-        self.spectrum = Spectrum(self.resonator, self.basis_medium)
-        self.bases: list[Basis] = []
-        self._followers: dict[tuple[int, int], Follower] = {}
+        self.start = scan.basis_medium.rescaled(self.system.kr_per_ev)
+        self.targets = [near * self.system.kr_per_ev for near in self.job.solve.near]
+        constant = self.start
+        if constant.dispersive:
+            constant = replace(self.start, eps=complex(self.start.permittivity(self.targets[0].real).real), terms=())
+        self.bases = self.rse_bases = Bases(Spectrum(self.resonator, constant))
+        workable = workable_medium(self.resonator.materials[-1], constant, scan.media[-1])
+        if workable != constant and "rse" in self.job.solve.methods:
+            self.rse_bases = Bases(Spectrum(self.resonator, workable))
+        self._followers: dict[object, Follower] = {}
 
     @cached_property
     def seeds(self) -> list[Seed]:
-        """The states to follow, each once."""
-        seeds: list[Seed] = []
-        for near in self.job.solve.near:
-            found = nearest_states(
-                self.resonator, self.basis_medium, near * self.system.kr_per_ev, self.job.solve.count
-            )
-            seeds += [new for new in found if all(abs(new.kr - old.kr) > 0.5 * new.gap for old in seeds)]
-        return seeds
+        return seeds_near(self.resonator, self.start, self.targets, self.job.solve.count)
 
     def prepare(self, team: Team) -> Result:
         """Search for the basis, and return its rows."""
-        started, section = time.perf_counter(), self.job.basis
+        started, extents = time.perf_counter(), self.job.basis.extents
         if not self.scan.needs_basis:
-            return combined([Result({"basis": basis_rows(self.system, s.basis.states, np.nan)}) for s in self.seeds])
-        self.bases = self.rse_bases = bases_for(section, self.spectrum, team)
-        largest = max(self.bases, key=lambda basis: basis.cutoff)
-        log.info("%s: %d resonant states in %d tiles", self.system, largest.size, len(self.spectrum.tiles))
-        states, notes = largest.states, []
-        medium = workable_medium(self.resonator.materials[-1], self.basis_medium, self.scan.media[-1])
-        if "rse" in self.job.solve.methods and medium != self.basis_medium:
-            self.rse_bases = bases_for(section, Spectrum(self.resonator, medium), team)
-            notes.append(f"rse expands in the states of a medium with eps = {medium.eps.real:g}")
-        elif "rse" in self.job.solve.methods:
-            states = Expansion(largest).problem(self.scan.media[0].rescaled(self.system.kr_per_ev)).states
-        tables = {
-            "basis": basis_rows(self.system, states, self.spectrum.within(largest.cutoff).residual),
-            "tiles": tile_rows(self.system, self.spectrum.tiles),
-        }
-        return Result(tables, notes=notes, timings={"basis": time.perf_counter() - started})
+            rows = [basis_rows(self.system, seed.basis.states, np.nan) for seed in self.seeds]
+            return Result({"basis": Table.stacked("basis", rows)})
+        for bases in (self.bases, self.rse_bases):
+            self._basis(bases, extents.index(max(extents)) if extents else 0, team)
+        found = self.bases.largest.size, len(self.bases.spectrum.tiles)
+        log.info("%s: %d resonant states, counted in %d tiles", self.system, *found)
+        result = self._basis_tables()
+        result.timings["basis"] = time.perf_counter() - started
+        return result
 
     def compute(self, piece: Piece, solver: Solver) -> Result:
         in_ev = [self.scan.media[index] for index in piece.media]
         media = [medium.rescaled(self.system.kr_per_ev) for medium in in_ev]
         parts = []
-        for extent in range(max(len(self.bases), 1)):
+        for extent in range(self.scan.extents):
             points = self.scan.point_number(self.number, extent, np.array(piece.media))
             for method in self.job.solve.methods:
                 started = time.perf_counter()
-                for modes in self._apply(method, extent, media, solver):
-                    if self.bases and method == "exact":
-                        modes.basis_size[:] = self.bases[extent].size
-                    parts.append(mode_rows(self.system, method, modes, in_ev, points))
+                answers = self._apply(method, extent, media, solver)
+                parts += [mode_rows(self.system, method, modes, in_ev, points) for modes in answers]
                 parts.append(Result({}, timings={method: time.perf_counter() - started}))
-        return combined(parts)
+        return combined([*parts, self._basis_tables()] if self.scan.grows_basis else parts)
 
-    def _apply(self, method: str, extent: int, media: Sequence[Material], solver: Solver) -> Iterator[Modes]:
-        for label, seed in enumerate(self.seeds):
-            try:
-                modes = self._follow(method, extent, label, seed, media, solver)
-            except ConvergenceError as error:
-                modes = Modes.failed(len(media), f"{method} failed: {error}")
-            modes.label[:] = label
-            lost = np.count_nonzero(modes.status == FAILED)
-            if lost and not modes.notes:
-                modes.notes.append(f"{method} could not follow mode {label} into every medium")
-            yield modes
-        for index, medium in enumerate([] if self.seeds else media):
-            try:
-                modes = self._spectrum(method, self.rse_bases[extent], medium, solver)
-            except ConvergenceError as error:
-                modes = Modes.failed(1, f"{method} failed: {error}")
-            modes.medium[:] = index
-            yield modes
+    def _basis(self, bases: Bases, extent: int, team: Team) -> Basis:
+        """Without a size, the least whose quarter, which the error estimate uses, still holds every mode."""
+        default_cutoff = 4.5 * max((seed.reach for seed in self.seeds), default=0.0) + 60
+        return bases.as_asked(self.job.basis, extent, default_cutoff, team)
 
-    def _follow(
-        self, method: str, extent: int, label: int, seed: Seed, media: Sequence[Material], solver: Solver
-    ) -> Modes:
-        if method == "exact":
-            return exact.followed_root(self.resonator, self.basis_medium, seed, media)
-        if (extent, label) not in self._followers:
-            require_within(self.rse_bases[extent], seed)
-            self._followers[extent, label] = Follower(
-                self.rse_bases[extent], self.basis_medium, seed, Expansion, solver
+    def _basis_tables(self) -> Result:
+        basis, spectrum, notes = self.bases.largest, self.bases.spectrum, []
+        states, expanded = basis.states, self.rse_bases.spectrum.medium
+        if "rse" in self.job.solve.methods and expanded != self.start:
+            notes.append(
+                f"rse expands in the states of a medium with eps = {expanded.eps.real:g}, which converge better"
             )
-        return self._followers[extent, label].modes(media, self.job.solve.coefficients)
+        elif "rse" in self.job.solve.methods:
+            first = self.scan.media[0].rescaled(self.system.kr_per_ev).frozen_at(self.targets[0] if self.targets else 1)
+            states = rse.EXPANSIONS[self.job.basis.pole_states](basis).problem(first).states
+        rows = basis_rows(self.system, states, spectrum.within(basis.cutoff).residual)
+        return Result({"basis": rows, "tiles": tile_rows(self.system, spectrum.tiles)}, notes=notes)
 
-    def _spectrum(self, method: str, basis: Basis, medium: Material, solver: Solver) -> Modes:
+    def _apply(self, method: str, extent: int, media: Media, solver: Solver) -> Sequence[Modes]:
+        team = solver.team
+        if method == "rse":
+            return self._rse(self._basis(self.rse_bases, extent, team), media, solver)
+        basis = self._basis(self.bases, extent, team) if self.scan.needs_basis else None
+        if method in approximate.SINGLE_MODE and basis and not self.seeds:
+            return [approximate.single_mode(method, basis.resonant(right_half=True), self.start, media)]
+        if method in approximate.SINGLE_MODE:
+            return self._each_seed(method, media, lambda s: approximate.single_mode(method, s.basis, self.start, media))
         if method == "exact":
-            return exact.every_root(self.resonator, medium, basis.cutoff, solver.team)
-        return solver.team.by_leader(lambda: every_mode(basis, medium, Expansion, self.job.solve.coefficients))
+            return self._exact(basis, media, team)
+        assert basis is not None
+        if not self.seeds:
+            return self._each_medium(
+                method, media, lambda m: self._spectrum(basis.resonant(), m, RegularizedExpansion, team, False)
+            )
+        return self._each_seed(method, media, lambda seed: self._few_states(method, basis, seed, media, solver))
+
+    def _exact(self, basis: Basis | None, media: Media, team: Team) -> list[Modes]:
+        if basis and not self.seeds:
+            answers = self._each_medium(
+                "exact", media, lambda m: exact.every_root(self.resonator, m, basis.cutoff, team)
+            )
+        else:
+            answers = self._each_seed(
+                "exact", media, lambda s: exact.followed_root(self.resonator, self.start, s, media)
+            )
+        for modes in answers:
+            modes.basis_size[:] = basis.size if basis and self.job.basis.extents else 0
+        return answers
+
+    def _rse(self, first: Basis, media: Media, solver: Solver) -> Sequence[Modes]:
+        choice, solve = self.job.basis.pole_states, self.job.solve
+
+        def of_basis(basis: Basis) -> list[Modes]:
+            def followed(seed: Seed) -> Modes:
+                require_within(basis, seed)
+                return rse.with_pole_states(
+                    choice, lambda expand: self._follow(basis, seed, expand, media, solver), True
+                )
+
+            def whole(medium: Material) -> Modes:
+                return rse.with_pole_states(
+                    choice, lambda expand: self._spectrum(basis, medium, expand, solver.team), False
+                )
+
+            return self._each_seed("rse", media, followed) if self.seeds else self._each_medium("rse", media, whole)
+
+        if solve.tolerance is None:
+            return of_basis(first)
+        size = min(first.size, solve.max_size)
+        return rse.to_tolerance(
+            lambda n: of_basis(self.rse_bases.of_size(n, solver.team)), size, solve.tolerance, solve.max_size
+        )
+
+    def _few_states(self, method: str, basis: Basis, seed: Seed, media: Media, solver: Solver) -> Modes:
+        """The matrix methods that have no error estimate."""
+        require_within(basis, seed)
+        if method == "local":
+            farthest = max(self.scan.media, key=lambda m: abs(m.matrix() - basis.medium.matrix()).sum())
+            farthest = farthest.rescaled(self.system.kr_per_ev)
+            choice = approximate.LocalChoice(**self.job.solve.local.model_dump())
+            states = approximate.local_basis(basis, seed.kr, self.system.l, farthest, choice)
+        else:
+            states = basis.resonant()
+        expand = rse.EXPANSIONS["none"] if method == "local" else RegularizedExpansion
+        modes = Follower(states, self.start, seed, expand, solver, False).modes(media, self.job.solve.coefficients)
+        modes.doubt = approximate.disagreement(seed.basis, self.start, media)
+        return modes
+
+    def _follow(self, basis: Basis, seed: Seed, expand: rse.Expand, media: Media, solver: Solver) -> Modes:
+        key = (basis, seed.kr, expand, solver)
+        if key not in self._followers:
+            self._followers[key] = Follower(basis, self.start, seed, expand, solver)
+        return self._followers[key].modes(media, self.job.solve.coefficients)
+
+    def _spectrum(self, basis: Basis, medium: Material, expand: rse.Expand, team: Team, nested: bool = True) -> Modes:
+        return team.by_leader(lambda: every_mode(basis, medium, expand, self.job.solve.coefficients, nested))
+
+    def _each_seed(self, method: str, media: Media, solve: Callable[[Seed], Modes]) -> list[Modes]:
+        answers = [_or_failed(method, len(media), solve, seed) for seed in self.seeds]
+        for label, modes in enumerate(answers):
+            modes.label[:] = label
+            if (modes.status == FAILED).any() and not modes.notes:
+                modes.notes.append(f"{method} could not follow mode {label} into every medium")
+        return answers
+
+    def _each_medium(self, method: str, media: Media, solve: Callable[[Material], Modes]) -> list[Modes]:
+        answers = [_or_failed(method, 1, solve, medium) for medium in media]
+        for index, modes in enumerate(answers):
+            modes.medium[:] = index
+        return answers
+
+
+def _or_failed(method: str, media: int, solve: Callable[..., Modes], argument: object) -> Modes:
+    try:
+        return solve(argument)
+    except ConvergenceError as error:
+        return Modes.failed(media, f"{method} failed: {error}")

@@ -55,6 +55,9 @@ def print_summary(result: Result, path: Path, rows: int = 24, details: bool = Fa
     print_columns(_cells(result.modes, shown))
     left_out = f" ({shown.rows} shown; `hpc-rse export {path}` prints all)" if shown.rows < result.modes.rows else ""
     print(f"{result.modes.rows} values in {path}{left_out}")
+    for (method,), fits in result.convergence.groups("method"):
+        low, high = (f"{order:.2f}" for order in (fits["order"].min(), fits["order"].max()))
+        print(f"order of convergence of {method}: {low if low == high else f'{low} to {high}'}")
     if details:
         print(
             f"basis: {result.basis.where(kind='resonant').rows} resonant states, counted in {result.tiles.rows} tiles"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes, Indices, Reals
 
 ORDER = 3
 SAFETY = 2.0
@@ -37,6 +37,13 @@ def estimated_error(sizes: Sequence[int], values: Sequence[Complexes]) -> Reals:
     return SAFETY * error / abs(values[0]) + ROUNDING
 
 
-def fitted_order(sizes: Sequence[int], errors: Sequence[float]) -> float:
+def order_from_steps(sizes: Indices, steps: Reals) -> float:
+    """The p, from 0.1 to 8, for which the changes between successive sizes best follow those of N^-p."""
+    orders = np.linspace(0.1, 8, 791)
+    laws = -np.diff(sizes.astype(float) ** -orders[:, None])
+    return float(orders[np.log(steps / laws).var(axis=1).argmin()])
+
+
+def fitted_order(sizes: Indices, errors: Reals) -> float:
     """p in error ∝ N^-p, by least squares on the logarithms."""
     return float(-np.polyfit(np.log(sizes), np.log(errors), 1)[0])

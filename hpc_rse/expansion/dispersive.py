@@ -70,18 +70,22 @@ def workable_medium(outermost: Material, basis_medium: Material, typical: Materi
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """`pole_choice` is "exact", "rescaled" or "none"."""
+
     basis: Basis
+    pole_choice: str = "exact"
 
     def problem(self, medium: Material) -> Problem:
         """For a constant medium."""
         basis = self.basis
         mapping = Mapping.between(basis.medium, medium)
         effective = [mapping.effective(material) for material in basis.materials]
+        rescaled = self.pole_choice == "rescaled"
         runs = [
-            _PoleRun(region, pole, basis.pole_states(region, pole, basis.cutoff))
+            _PoleRun(region, pole, basis.pole_states(region, pole, basis.cutoff, origin if rescaled else None))
             for region, material in enumerate(effective)
-            for pole in material.residues
-            if basis.cutoff
+            for origin, pole in zip(basis.materials[region].residues, material.residues, strict=True)
+            if basis.cutoff and self.pole_choice != "none"
         ]
         states = basis.states.join([run.found.states for run in runs])
         ordinary = (np.arange(len(states)) < len(basis.states)).astype(complex) if runs else 1.0

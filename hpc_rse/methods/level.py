@@ -53,7 +53,7 @@ class Solution(NamedTuple):
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
     """For states normalised with the principal root of their scale, and with 1 as the largest coefficient."""
     values = vector * np.sqrt(states.scale)
-    return Coefficients(states.kind, states.kr, values / values[abs(values).argmax()])
+    return Coefficients(states.kind, states.kr, states.x_squared, values / values[abs(values).argmax()])
 
 
 class Level:

@@ -9,15 +9,16 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 
-OK, UNRESOLVED, FAILED = "ok", "unresolved", "failed"
+OK, ABOVE_TOLERANCE, UNRESOLVED, FAILED = "ok", "above-tolerance", "unresolved", "failed"
 
 
 class Coefficients(NamedTuple):
-    """A mode's field as a sum over normalised states: their kind, wave number and coefficient."""
+    """A mode's field as a sum over normalised states: their kind, wave number, z² ε μ and coefficient."""
 
     kind: Array
     kr: Complexes
-    value: Complexes
+    x_squared: Complexes
+    coefficient: Complexes
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Modes:
         medium, label, kr, error, basis_size = (
             np.array(column) for column in np.broadcast_arrays(medium, label, np.atleast_1d(kr), error, basis_size)
         )
-        status = np.where(np.isnan(kr), FAILED, OK).astype("U10")
+        status = np.where(np.isnan(kr), FAILED, OK).astype("U15")
         unknown = np.full(kr.size, complex(np.nan, np.nan))
         return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, status, basis_size)
 

@@ -8,7 +8,7 @@ the inverse multiple (of the adjoint field, if the system is not reciprocal), so
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -43,6 +43,9 @@ class Fields(Protocol):
     def take(self, chosen: Indices) -> Self: ...
 
     def join(self, others: Sequence[Self]) -> Self: ...
+
+    def scaled(self, factors: Reals) -> Self:
+        """Each state's left and right fields times its factor."""
 
     def overlap(self, channel: Channel) -> Overlap | None:
         """None where the overlap vanishes."""
@@ -103,6 +106,13 @@ class PoleStates(NamedTuple):
     states: States
     permittivity: Complexes
 
+    @classmethod
+    def normalised(cls, states: States, permittivity: Complexes, region: int) -> PoleStates:
+        """Scaled to an electric self-overlap of size 1 in the region, which keeps the matrix balanced."""
+        electric = states.overlap(Channel(region, ELECTRIC, ELECTRIC))
+        assert electric is not None
+        return cls(replace(states, fields=states.fields.scaled(abs(electric.diagonal()) ** -0.5)), permittivity)
+
     def within(self, cutoff: float) -> PoleStates:
         chosen = np.flatnonzero(self.states.reach < cutoff)
         return (
@@ -114,14 +124,15 @@ class PoleStates(NamedTuple):
 class Basis:
     """Static states, then resonant ones in order of reach, of a resonator in a constant medium.
 
-    `pole_states(region, z, cutoff)` gives those at z within the cut-off, in order of reach.
+    `pole_states(region, z, cutoff, origin)` gives those at z within the cut-off, in order of reach: exact ones if
+    the origin is None, else the approximate ones made by rescaling the exact states at z = origin.
     """
 
     materials: tuple[Material, ...]
     medium: Material
     states: States
     cutoff: float
-    pole_states: Callable[[int, complex, float], PoleStates]
+    pole_states: Callable[[int, complex, float, complex | None], PoleStates]
 
     @property
     def size(self) -> int:
@@ -141,9 +152,10 @@ class Basis:
         count, cutoff = whole_count(self.states.reach[static:], size)
         return self if count >= self.size else self.subset(np.arange(static + count), cutoff)
 
-    def index_of(self, kr: complex) -> int | None:
-        distance = np.where(self.states.kind == RESONANT, abs(self.states.kr - kr), np.inf)
-        return int(distance.argmin()) if distance.size and distance.min() <= 1e-9 * abs(kr) else None
+    def resonant(self, right_half: bool = False) -> Basis:
+        """The resonant states alone, or only those of them with Re z ≥ 0."""
+        wanted = self.states.kr.real >= 0 if right_half else True
+        return self.subset(np.flatnonzero((self.states.kind == RESONANT) & wanted))
 
 
 def whole_count(reach: Reals, size: int) -> tuple[int, float]:

@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.arrays import Indices, Reals
+from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.resonators.basis import Basis, PoleStates, States, whole_count
 from hpc_rse.resonators.resonator import Resonator
+from hpc_rse.resonators.sphere import Sphere
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, TileRecord, search
 from hpc_rse.roots.tiles import Tile, cover
@@ -111,8 +113,19 @@ def basis_of(resonator: Resonator, medium: Material, states: States, cutoff: flo
     return Basis(resonator.materials, medium, states, cutoff, partial(_pole_states, resonator, medium))
 
 
-def _pole_states(resonator: Resonator, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
-    parts = [factor.pole_states(medium, region, kr, cutoff) for factor in resonator.factors(medium)]
+def _pole_states(
+    resonator: Resonator, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
+) -> PoleStates:
+    parts = []
+    for factor in resonator.factors(medium):
+        if origin is None:
+            parts.append(factor.pole_states(medium, region, kr, cutoff))
+        elif isinstance(factor, Sphere):
+            parts.append(factor.rescaled_pole_states(medium, kr, cutoff, origin))
+        else:
+            raise InputError('basis.pole_states: "rescaled" is defined for a uniform isotropic sphere; use "exact"')
+    if len(parts) == 1:
+        return parts[0]
     states = parts[0].states.join([part.states for part in parts[1:]])
     order = np.argsort(states.reach, kind="stable")
     return PoleStates(states.take(order), np.concatenate([part.permittivity for part in parts])[order])

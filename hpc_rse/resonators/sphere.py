@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.kernels.riccati import ratios
+from hpc_rse.kernels.riccati import ratios, regular
 from hpc_rse.materials.model import Material
 from hpc_rse.resonators import secular
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, Channel, PoleStates, States
+from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, PoleStates, States
 from hpc_rse.resonators.packing import pack
 from hpc_rse.resonators.radial import Ball
 from hpc_rse.resonators.reach import Reach
@@ -27,14 +27,15 @@ from hpc_rse.roots.tiles import Tile
 
 
 def pole_nodes(equation: Equation, cutoff: float) -> Complexes:
-    """The zeros x² of a pole-state equation that lie within the cut-off."""
+    """The zeros x² of a pole-state equation that lie within the cut-off, smallest first."""
     whole = Tile.around(0j, cutoff**2)
     if cutoff < 2000:  # few enough for one tile
         roots, record = equation.solve(whole)
         require_complete(record)
     else:
         roots = search(equation, [whole])[0]
-    return roots.offset[abs(roots.offset) < cutoff**2]
+    nodes = roots.offset[np.argsort(abs(roots.offset))]
+    return nodes[abs(nodes) < cutoff**2]
 
 
 def sphere_cutoff(l: int, size: float, families: float) -> float:
@@ -103,16 +104,24 @@ class Sphere:
         )
 
     def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
-        parameters = np.append(pack(self.l, self.polarization, self.material, medium), kr)
-        nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
-        z, eps = np.full(nodes.size, kr), nodes / (kr**2 * self.material.mu)
-        ball, one = self._matched(z, eps, medium)[0], np.ones(nodes.size)
-        curl = 1 / (z * self._contrast(eps, medium)[0])
-        electric = self._waves(ball, one, one, curl).overlap(Channel(0, ELECTRIC, ELECTRIC))
-        assert electric is not None
-        size = 1 / np.sqrt(abs(electric.diagonal()))
-        fields = self._waves(ball, size, size, curl)
-        return PoleStates(States(z, 0 * z, np.full(z.size, POLE, np.int8), nodes, one + 0j, fields, True), eps)
+        return self._pole_states_of(_pole_ball(self, medium, kr, cutoff), medium, kr)
+
+    def rescaled_pole_states(self, medium: Material, kr: complex, cutoff: float, origin: complex) -> PoleStates:
+        """The paper's pRS II: each state at the origin keeps its x, but the lowest in TM keeps its ε."""
+        ball = _kept_pole_ball(self, medium, origin, cutoff)
+        nodes, rho = ball.nodes.copy(), ball.rho.copy()
+        if self.polarization == "TM" and nodes.size:
+            nodes[0] *= (kr / origin) ** 2
+            rho[0] = nodes[0] * regular(self.l, np.sqrt(nodes[0]))[0]
+        return self._pole_states_of(Ball(self.l, nodes, rho), medium, kr)
+
+    def _pole_states_of(self, ball: Ball, medium: Material, kr: complex) -> PoleStates:
+        z, eps = np.full(ball.nodes.size, kr), ball.nodes / (kr**2 * self.material.mu)
+        one = np.ones_like(z)
+        fields = self._waves(ball, one, one, 1 / (z * self._contrast(eps, medium)[0]))
+        return PoleStates.normalised(
+            States(z, 0 * z, np.full(z.size, POLE, np.int8), ball.nodes, one, fields, True), eps, 0
+        )
 
     @property
     def _curl_part(self) -> int:
@@ -144,3 +153,12 @@ class Sphere:
             (self._curl_part, CURL): (transverse * curl * CURL_PHASE)[:, :, None],
         }
         return Waves((RegionWaves(ball, amplitudes),))
+
+
+def _pole_ball(sphere: Sphere, medium: Material, kr: complex, cutoff: float) -> Ball:
+    parameters = np.append(pack(sphere.l, sphere.polarization, sphere.material, medium), kr)
+    nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
+    return sphere._matched(np.full(nodes.size, kr), nodes / (kr**2 * sphere.material.mu), medium)[0]
+
+
+_kept_pole_ball = lru_cache(maxsize=64)(_pole_ball)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Indices
+from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.kernels.cauchy import add_block, near_pairs
 from hpc_rse.resonators.basis import Channel
 from hpc_rse.resonators.radial import Radial
@@ -62,6 +62,16 @@ class Waves:
 
     def join(self, others: Sequence[Waves]) -> Waves:
         return Waves(tuple(own.join([o.regions[index] for o in others]) for index, own in enumerate(self.regions)))
+
+    def scaled(self, factors: Reals) -> Waves:
+        return Waves(
+            tuple(
+                RegionWaves(
+                    region.radial, {key: values * factors[:, None] for key, values in region.amplitudes.items()}
+                )
+                for region in self.regions
+            )
+        )
 
     def overlap(self, channel: Channel) -> WaveOverlap | None:
         region = self.regions[channel.region]

@@ -34,6 +34,10 @@ class Result:
         return self.tables["tiles"]
 
     @property
+    def convergence(self) -> Table:
+        return self.tables["convergence"]
+
+    @property
     def coefficients(self) -> Table:
         return self.tables["coefficients"]
 

@@ -36,7 +36,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "medium_pasteur": Column("f8", "1", "Pasteur parameter of the medium"),
         "medium_tellegen": Column("f8", "1", "Tellegen parameter of the medium"),
         "mode": Column("i8", "1", "number of a followed mode, or place in a whole spectrum"),
-        "status": Column("U", "", "ok, unresolved or failed"),
+        "status": Column("U", "", "ok, above-tolerance, unresolved or failed"),
         "kr": Column("c16", "1", "vacuum wave number times R; time goes as exp(-iωt)"),
         "error": Column("f8", "1", "estimated relative error of kr"),
         "kr_extrapolated": Column("c16", "1", "kr extrapolated in 1/N³"),
@@ -61,14 +61,24 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "counted": Column("i8", "1", "roots in the tile by the argument principle"),
         "found": Column("i8", "1", "roots found in it"),
     },
+    "convergence": {
+        "method": Column("U", "", "the method whose basis grew"),
+        **_SYSTEM,
+        "medium_eps": Column("f8", "1", "permittivity of the medium, real part"),
+        "point": Column("i8", "1", "scan point of the first size"),
+        "mode": Column("i8", "1", "number of the mode"),
+        "order": Column("f8", "1", "fitted p in error ∝ 1/N^p"),
+        "reference": Column("U", "", "exact, or steps for a fit to the changes from size to size"),
+    },
     "coefficients": {
         "mode_row": Column("i8", "1", "row of the mode in the table modes"),
         "kind": Column("U", "", "kind of the basis state"),
         "kr": Column("c16", "1", "its wave number times R"),
+        "x_squared": Column("c16", "1", "its (kR)² ε μ"),
         "coefficient": Column("c16", "1", "its share of the mode, with 1 for the largest"),
     },
 }
-DIMENSIONS = {"modes": "row", "basis": "state", "tiles": "tile", "coefficients": "term"}
+DIMENSIONS = {"modes": "row", "basis": "state", "tiles": "tile", "convergence": "fit", "coefficients": "term"}
 _MISSING: dict[str, Any] = {"U": "", "i8": 0, "f8": np.nan, "c16": complex(np.nan, np.nan)}
 
 
@@ -126,6 +136,7 @@ class Table(Mapping[str, Array]):
 
     @staticmethod
     def stacked(name: str, parts: Sequence[Table]) -> Table:
+        parts = [part for part in parts if part.rows]
         return Table(
             name, {key: np.concatenate([part[key] for part in parts]) for key in SCHEMA[name]} if parts else {}
         )

@@ -1,0 +1,35 @@
+"""Tolerances and convergence studies."""
+
+import pytest
+from support import GOLD_JOB, changed, errors
+
+import hpc_rse
+
+FREE = changed(GOLD_JOB, basis={"size": None}, medium={"eps": [1.2, 2.5]})
+
+
+@pytest.mark.parametrize("tolerance", [1e-7, 1e-9])
+def test_the_basis_grows_until_the_tolerance_is_met_and_no_further(tolerance):
+    result = hpc_rse.run(changed(FREE, solve={"tolerance": tolerance}))
+    modes = result.modes.where(method="rse")
+    assert (errors(result) <= modes.error).all()
+    assert tolerance / 30 < modes.error.max() <= tolerance
+    assert result.basis.where(kind="resonant").rows == modes.basis_size[0]
+    assert result.tiles.found.sum() < 1.5 * modes.basis_size[0]
+
+
+def test_growth_stops_at_its_limit_and_says_what_it_reached():
+    result = hpc_rse.run(changed(FREE, solve={"tolerance": 1e-12, "max_size": 150}))
+    modes = result.modes.where(method="rse")
+    assert set(modes.status) == {"above-tolerance"}
+    assert "limit of 150 states" in result.notes[0]
+    assert f"{modes.error.max():.1e}" in result.notes[0]
+
+
+@pytest.mark.parametrize(("methods", "reference"), [(["exact", "rse"], "exact"), (["rse"], "steps")])
+def test_a_scan_over_the_size_is_a_convergence_study_with_one_search(methods, reference):
+    job = changed(FREE, basis={"size": [50, 100, 200, 400]}, solve={"methods": methods})
+    result = hpc_rse.run(job)
+    assert result.convergence.reference.tolist() == [reference] * 2
+    assert result.convergence.order == pytest.approx(3, abs=0.15)
+    assert result.tiles.rows == hpc_rse.run(changed(job, basis={"size": 400})).tiles.rows
