@@ -2,13 +2,16 @@
 
 BIN := .venv/bin
 
-.PHONY: setup demo test lint benchmark clean
+.PHONY: setup demo figures test lint benchmark clean
 
 setup:
 	@scripts/setup
 
 demo: setup
 	@scripts/on-ranks 2 $(BIN)/hpc-rse run jobs/gold_nanosphere.toml -o gold.h5 --force
+
+figures: setup
+	@scripts/on-ranks 2 $(BIN)/python jobs/paper/figures.py figures
 
 test:
 	@scripts/setup --tests

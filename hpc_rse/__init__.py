@@ -1,6 +1,6 @@
 """Resonances of an optical resonator in any surrounding medium. The names listed here are the public API."""
 
-from hpc_rse.api import example, load, run
+from hpc_rse.api import example, load, rank, run
 from hpc_rse.errors import ConvergenceError, InputError, RseError, StorageError
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
@@ -14,5 +14,6 @@ __all__ = [
     "Table",
     "example",
     "load",
+    "rank",
     "run",
 ]

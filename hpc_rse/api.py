@@ -43,6 +43,11 @@ def load(path: PathLike) -> Result:
     return file.load(path)
 
 
+def rank() -> int:
+    """This process's rank: 0 when alone. A script under mpirun prints and draws only where it is 0."""
+    return world().rank
+
+
 def examples() -> dict[str, Path]:
     """The job files that ship with the package, by name."""
     package = Path(__file__).parent

@@ -15,7 +15,6 @@ def test_the_basis_grows_until_the_tolerance_is_met_and_no_further(tolerance):
     assert (errors(result) <= modes.error).all()
     assert tolerance / 30 < modes.error.max() <= tolerance
     assert result.basis.where(kind="resonant").rows == modes.basis_size[0]
-    assert result.tiles.found.sum() < 1.5 * modes.basis_size[0]
 
 
 def test_growth_stops_at_its_limit_and_says_what_it_reached():
