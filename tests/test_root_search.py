@@ -122,3 +122,11 @@ def test_a_size_is_rounded_up_to_keep_a_mirror_pair(polarization, size, kept):
     roots = spectrum.within(spectrum.cutoff_for(size)).value
     assert roots.size == kept
     assert_same_set(roots, -roots.conj())
+
+
+def test_growing_a_spectrum_does_not_search_the_old_states_again():
+    spectrum = Spectrum(Sphere(gold(200), 2, "TM"), VACUUM)
+    spectrum.extend(5000)
+    before = sum(record.found for record in spectrum.tiles)
+    spectrum.extend(6000)
+    assert sum(record.found for record in spectrum.tiles) < 1.6 * before

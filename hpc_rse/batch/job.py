@@ -72,10 +72,18 @@ class LocalSpec(Section):
         return self
 
 
+def _window(value: Any) -> tuple[float, ...]:
+    ends = [0j if end == "0 eV" else units.photon_energy(end) for end in value] if isinstance(value, list) else []
+    if len(ends) != 2 or ends[0] == ends[1] or any(end.imag for end in ends):
+        raise ValueError('give the two real ends of a range, such as ["1 eV", "2 eV"] or ["700 nm", "800 nm"]')
+    return tuple(sorted(end.real for end in ends))
+
+
 class SolveSection(Section):
     methods: Annotated[tuple[str, ...], PlainValidator(listed(one_of(*METHODS)))] = ("rse",)
     near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
     count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
+    window: Annotated[tuple[float, ...], PlainValidator(_window)] = ()
     tolerance: Annotated[float, PlainValidator(real_between(1e-13, 0.1))] | None = None
     max_size: Size = 100_000
     local: LocalSpec = LocalSpec()
@@ -83,6 +91,8 @@ class SolveSection(Section):
 
     @model_validator(mode="after")
     def _count_needs_near(self) -> Self:
+        if self.near and self.window:
+            raise ValueError("near follows chosen modes, and window lists all in a range; keep one")
         if "count" in self.model_fields_set and not self.near:
             raise ValueError('count picks the modes nearest a value; add near, such as near = "780 nm", or drop count')
         return self
@@ -90,6 +100,7 @@ class SolveSection(Section):
 
 class RunSection(Section):
     backend: Annotated[str, PlainValidator(one_of("auto", "scipy", "petsc"))] = "auto"
+    operator: Annotated[str, PlainValidator(one_of("auto", "stored", "matrix-free"))] = "auto"
 
 
 class Job(Section):

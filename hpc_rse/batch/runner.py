@@ -41,7 +41,7 @@ def run_job(job: JobSource, output: Path | None, force: bool, petsc_options: Seq
         backend = "petsc" if team.size > 1 or petsc_options else "scipy"
     if backend == "petsc":
         petsc.libraries(petsc_options)
-    solver = SlepcSolver(team) if backend == "petsc" else ScipySolver(team)
+    solver = (SlepcSolver if backend == "petsc" else ScipySolver)(team, scan.job.run.operator)
     parts = []
     with threads(1):
         for number in range(len(scan.systems)):
@@ -50,7 +50,7 @@ def run_job(job: JobSource, output: Path | None, force: bool, petsc_options: Seq
             parts += [study.compute(piece, solver) for piece in scan.pieces if piece.system == number]
     result = combined([Result({}, notes=warnings), *parts])
     result.tables["convergence"] = convergence_rows(result.modes, len(scan.media), scan.extents)
-    for note in result.notes:
+    for note in result.notes if team.leads else ():
         log.warning("%s", note)
     result.job, result.versions = text.text, versions(team, backend)
     result.settings = {"ranks": str(team.size), "backend": backend}

@@ -17,7 +17,7 @@ from hpc_rse.resonators.resonator import Resonator
 from hpc_rse.resonators.sphere import Sphere
 from hpc_rse.units import HBAR_C
 
-MEDIA_PER_PIECE = 250
+MEDIA_PER_PIECE = 1000
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from hpc_rse.methods.followed import Follower, require_within
 from hpc_rse.methods.modes import FAILED, Modes
 from hpc_rse.methods.seeds import seeds_near
 from hpc_rse.methods.whole_spectrum import every_mode
+from hpc_rse.methods.window import Window, modes_in_window
 from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Basis
 from hpc_rse.resonators.nearest import Seed
@@ -41,6 +42,8 @@ class Study:
         self.resonator = self.system.resonator
         self.start = scan.basis_medium.rescaled(self.system.kr_per_ev)
         self.targets = [near * self.system.kr_per_ev for near in self.job.solve.near]
+        ends = [end * self.system.kr_per_ev for end in self.job.solve.window]
+        self.window = Window(*ends) if ends else None
         constant = self.start
         if constant.dispersive:
             constant = replace(self.start, eps=complex(self.start.permittivity(self.targets[0].real).real), terms=())
@@ -105,23 +108,21 @@ class Study:
             return self._rse(self._basis(self.rse_bases, extent, team), media, solver)
         basis = self._basis(self.bases, extent, team) if self.scan.needs_basis else None
         if method in approximate.SINGLE_MODE and basis and not self.seeds:
-            return [approximate.single_mode(method, basis.resonant(right_half=True), self.start, media)]
+            return [
+                self._in_window(approximate.single_mode(method, basis.resonant(right_half=True), self.start, media))
+            ]
         if method in approximate.SINGLE_MODE:
             return self._each_seed(method, media, lambda s: approximate.single_mode(method, s.basis, self.start, media))
         if method == "exact":
             return self._exact(basis, media, team)
         assert basis is not None
         if not self.seeds:
-            return self._each_medium(
-                method, media, lambda m: self._spectrum(basis.resonant(), m, RegularizedExpansion, team, False)
-            )
+            return self._each_medium(method, media, lambda m: self._regularized_spectrum(basis, m, team))
         return self._each_seed(method, media, lambda seed: self._few_states(method, basis, seed, media, solver))
 
     def _exact(self, basis: Basis | None, media: Media, team: Team) -> list[Modes]:
         if basis and not self.seeds:
-            answers = self._each_medium(
-                "exact", media, lambda m: exact.every_root(self.resonator, m, basis.cutoff, team)
-            )
+            answers = self._each_medium("exact", media, lambda m: self._exact_spectrum(basis, m, team))
         else:
             answers = self._each_seed(
                 "exact", media, lambda s: exact.followed_root(self.resonator, self.start, s, media)
@@ -141,9 +142,7 @@ class Study:
                 )
 
             def whole(medium: Material) -> Modes:
-                return rse.with_pole_states(
-                    choice, lambda expand: self._spectrum(basis, medium, expand, solver.team), False
-                )
+                return rse.with_pole_states(choice, lambda expand: self._spectrum(basis, medium, expand, solver), False)
 
             return self._each_seed("rse", media, followed) if self.seeds else self._each_medium("rse", media, whole)
 
@@ -175,8 +174,27 @@ class Study:
             self._followers[key] = Follower(basis, self.start, seed, expand, solver)
         return self._followers[key].modes(media, self.job.solve.coefficients)
 
-    def _spectrum(self, basis: Basis, medium: Material, expand: rse.Expand, team: Team, nested: bool = True) -> Modes:
-        return team.by_leader(lambda: every_mode(basis, medium, expand, self.job.solve.coefficients, nested))
+    def _spectrum(self, basis: Basis, medium: Material, expand: rse.Expand, solver: Solver) -> Modes:
+        keep = self.job.solve.coefficients
+        if self.window:
+            cutoff = self.window.cutoff(self.resonator.reach, self.system.l, medium)
+            return modes_in_window(basis, medium, self.window, cutoff, expand, solver, keep)
+        return solver.team.by_leader(lambda: every_mode(basis, medium, expand, keep))
+
+    def _regularized_spectrum(self, basis: Basis, medium: Material, team: Team) -> Modes:
+        keep = self.job.solve.coefficients
+        return self._in_window(
+            team.by_leader(lambda: every_mode(basis.resonant(), medium, RegularizedExpansion, keep, False))
+        )
+
+    def _exact_spectrum(self, basis: Basis, medium: Material, team: Team) -> Modes:
+        cutoff = basis.cutoff
+        if self.window and not self.window.holds(np.array(self.system.poles), 0.1 * self.window.low).any():
+            cutoff = min(cutoff, 2 * self.window.cutoff(self.resonator.reach, self.system.l, medium))
+        return self._in_window(exact.every_root(self.resonator, medium, cutoff, team))
+
+    def _in_window(self, modes: Modes) -> Modes:
+        return self.window.select(modes) if self.window else modes
 
     def _each_seed(self, method: str, media: Media, solve: Callable[[Seed], Modes]) -> list[Modes]:
         answers = [_or_failed(method, len(media), solve, seed) for seed in self.seeds]

@@ -13,7 +13,7 @@ from hpc_rse.resonators.basis import Overlap
 
 
 class Coupling(NamedTuple):
-    """An overlap matrix and its weights in A and in B: one number each, or one for each row."""
+    """An overlap matrix and its weights: in A, 0 or one for each row; in B, one number or one for each row."""
 
     overlap: Overlap
     in_a: complex | Complexes
@@ -46,7 +46,7 @@ class Pencil:
         """Some rows of Av and Bv, from those rows of v and of each overlap times v."""
         a, b = at_rows(self.diagonal, rows, own.ndim) * own, own.copy()
         for coupling, product in zip(self.couplings, products, strict=True):
-            if np.any(coupling.in_a):
+            if isinstance(coupling.in_a, np.ndarray):
                 a -= at_rows(coupling.in_a, rows, own.ndim) * product
             b += at_rows(coupling.in_b, rows, own.ndim) * product
         return a, b
@@ -60,13 +60,14 @@ class Pencil:
         a[on_diagonal], b[on_diagonal] = self.diagonal[rows], 1
         for index, coupling in enumerate(self.couplings):
             overlap = coupling.overlap.block(rows, columns) if overlaps is None else overlaps[index]
-            if np.any(coupling.in_a):
+            if isinstance(coupling.in_a, np.ndarray):
                 a -= at_rows(coupling.in_a, rows, 2) * overlap
             b += at_rows(coupling.in_b, rows, 2) * overlap
         return a, b
 
-    def diagonals(self) -> tuple[Complexes, Complexes]:
-        return self.actions(np.ones(self.size, complex), [c.overlap.diagonal() for c in self.couplings], slice(None))
+    def diagonals(self, rows: slice = slice(None)) -> tuple[Complexes, Complexes]:
+        own = [coupling.overlap.diagonal()[rows] for coupling in self.couplings]
+        return self.actions(np.ones_like(self.diagonal[rows]), own, rows)
 
 
 def resized(vectors: Complexes, blocks: Sequence[int], new_blocks: Sequence[int]) -> Complexes:

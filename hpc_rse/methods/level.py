@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +15,7 @@ from hpc_rse.expansion.pencil import resized
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.modes import Coefficients
 from hpc_rse.resonators.basis import Basis, States
+from hpc_rse.solvers.projection import TOLERANCE, Subspace, subspace_for
 from hpc_rse.solvers.solver import Solver
 
 SAME_FIELD = 0.9
@@ -26,46 +30,61 @@ class Expander(Protocol):
     def problem(self, medium: Material) -> Problem: ...
 
 
-class Field(NamedTuple):
-    """A mode's coefficients, and its overlaps with the basis states.
+@dataclass(frozen=True)
+class Field:
+    """A mode's coefficients, gathered on first use by all ranks together, and its overlaps with the basis states.
 
     The states are overcomplete, so one field has many sets of coefficients; the overlaps identify it.
     """
 
-    coefficients: Complexes
+    gather: Callable[[], Complexes]
     blocks: tuple[int, ...]
     overlaps: list[Complexes]
 
+    @cached_property
+    def coefficients(self) -> Complexes:
+        return self.gather()
+
     def resembles(self, other: Field) -> bool:
+        """True, too, where overlaps are lacking: a basis state, or a combination of fields that passed this test."""
         if len(self.overlaps) != len(other.overlaps) or not self.overlaps:
-            return True  # one of them is a basis state in the basis medium, whose neighbours the gap keeps away
+            return True
         shared = min(self.blocks[0], other.blocks[0])
         one, two = (np.concatenate([overlap[:shared] for overlap in field.overlaps]) for field in (self, other))
         return bool(abs(np.vdot(one, two)) >= SAME_FIELD * np.linalg.norm(one) * np.linalg.norm(two))
 
 
 class Solution(NamedTuple):
+    """`slack` is the relative error with which the eigenproblem was solved."""
+
     kr: complex
     field: Field
     problem: Problem
+    slack: float
 
 
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
     """For states normalised with the principal root of their scale, and with 1 as the largest coefficient."""
     values = vector * np.sqrt(states.scale)
-    return Coefficients(states.kind, states.kr, states.x_squared, values / values[abs(values).argmax()])
+    largest = abs(values).argmax()
+    values /= values[largest]
+    values[largest] = 1
+    return Coefficients(states.kind, states.kr, states.x_squared, values)
 
 
 class Level:
-    def __init__(self, expansion: Expander, solver: Solver) -> None:
-        self.expansion, self.solver = expansion, solver
+    """`rough` solutions suffice to follow a mode. With `carries`, a subspace passes from each medium to the next."""
 
-    def solve(self, medium: Material, guess: complex, like: Field) -> Solution | None:
-        """The mode nearest the guess, starting from a similar field.
+    def __init__(self, expansion: Expander, solver: Solver, rough: bool = False) -> None:
+        self.expansion, self.solver, self.rough, self.carries = expansion, solver, rough, False
+        self._subspace: Subspace | None = None
+
+    def solve(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
+        """The mode within a quarter of the gap from the guess, whose field is like the one given.
 
         A dispersive medium is frozen at the mode's own kR, which the secant method finds.
         """
-        solution = self._solve_constant(medium.frozen_at(guess), guess, like)
+        solution = self._solve_constant(medium.frozen_at(guess), guess, like, gap)
         if not medium.dispersive:
             return solution
         before: tuple[complex, complex] | None = None
@@ -73,19 +92,36 @@ class Level:
             if solution is None:
                 return None
             miss = solution.kr - guess
-            if abs(miss) <= 1e-13 * abs(guess):
-                return solution
+            if abs(miss) <= max(1e-8 if self.rough else 1e-13, 2 * solution.slack) * abs(guess):
+                return solution._replace(slack=solution.slack + abs(miss / guess))
             step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
             before, guess = (guess, miss), guess + step
-            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.field)
+            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.field, gap)
         return None
 
-    def _solve_constant(self, medium: Material, guess: complex, like: Field) -> Solution | None:
+    def _solve_constant(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
         problem = self.expansion.problem(medium)
-        pencil, team = problem.pencil, self.solver.team
-        start = resized(like.coefficients, like.blocks, pencil.blocks)
-        pair = self.solver.nearest(pencil, guess / problem.gamma, start if start.any() else start + 1)
-        if pair is None:
+        pencil, gamma, team = problem.pencil, problem.gamma, self.solver.team
+        target, start = guess / gamma, None
+        subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
+        if subspace:
+            projected = subspace.project(pencil, target, gap / abs(gamma))
+            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < TOLERANCE:
+                field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
+                return Solution(gamma * projected.value, field, problem, projected.slack)
+            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-6:
+                target, start = projected.value, projected.vector()
+        if start is None:
+            whole = resized(like.coefficients, like.blocks, pencil.blocks)
+            start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
+        pair = self.solver.nearest(pencil, target, start, self.rough)
+        if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
             return None
-        overlaps = [team.join_rows(own, pencil.size) for own in self.solver.products(pencil, pair.vector)]
-        return Solution(problem.gamma * pair.value, Field(pair.vector, pencil.blocks, overlaps), problem)
+        overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
+        field = Field(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
+        if not field.resembles(like):
+            return None
+        if self.carries and (subspace := subspace or subspace_for(self.solver, pencil)):
+            subspace.add(pencil, pair.vector)
+            self._subspace = subspace
+        return Solution(gamma * pair.value, field, problem, pair.slack)

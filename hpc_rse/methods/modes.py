@@ -49,6 +49,11 @@ class Modes:
         unknown = np.full(kr.size, complex(np.nan, np.nan))
         return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, status, basis_size)
 
+    def take(self, rows: Array) -> Modes:
+        columns = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        kept = {new: self.coefficients[old] for new, old in enumerate(rows.tolist()) if old in self.coefficients}
+        return Modes(**columns, coefficients=kept, notes=self.notes)
+
     @classmethod
     def failed(cls, media: int, reason: str) -> Modes:
         modes = cls.of(np.arange(media), 0, complex(np.nan, np.nan))

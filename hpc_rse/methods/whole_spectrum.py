@@ -12,10 +12,10 @@ from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.expansion.convergence import estimated_error, richardson
 from hpc_rse.expansion.dispersive import Problem
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.followed import RESOLVED_SHARE
+from hpc_rse.methods.ladder import RESOLVED_SHARE
 from hpc_rse.methods.level import Expander, coefficients_of
 from hpc_rse.methods.modes import UNRESOLVED, Modes
-from hpc_rse.resonators.basis import STATIC, Basis
+from hpc_rse.resonators.basis import STATIC, Basis, States
 from hpc_rse.resonators.reach import Reach
 from hpc_rse.solvers.dense import whole_spectrum
 
@@ -34,13 +34,28 @@ class Eigenmodes(NamedTuple):
 
 def eigenmodes(expansion: Expander, medium: Material, with_vectors: bool = False) -> Eigenmodes:
     problem = expansion.problem(medium)
-    values, vectors = whole_spectrum(problem.pencil, with_vectors)
+    symmetric = all(m.mirror_symmetric for m in (*expansion.basis.materials, expansion.basis.medium, medium))
+    mirror = _mirror_partners(problem.states) if symmetric and problem.states.real_form and medium.isotropic else None
+    values, vectors = whole_spectrum(problem.pencil, mirror, with_vectors)
     kept = _modes_among(values, problem, expansion.basis)
     kr = problem.gamma * values[kept]
     with np.errstate(divide="ignore", invalid="ignore"):  # a crowded mode can round onto its pole
         reach = Reach(expansion.basis.materials).at(kr)
     order = np.argsort(reach, kind="stable")
     return Eigenmodes(kr[order], reach[order], None if vectors is None else vectors[:, kept[order]], problem)
+
+
+def _mirror_partners(states: States) -> Indices | None:
+    """The index of the state at -z*, with the conjugate x², for each; None if the cut-off parted a pair."""
+    z, node = np.arcsinh(abs(states.kr)) * np.exp(1j * np.angle(states.kr)), np.sqrt(states.x_squared + 0j)
+    keys = np.c_[z.real, z.imag, node.real, np.where(node.real > 1e-6 * abs(node), node.imag, 0), abs(node)]
+    distance, partner = KDTree(keys).query(keys * [-1, 1, 1, -1, 1])
+    whole = (distance <= 1e-9 * (1 + abs(node))).all() and (partner[partner] == np.arange(len(states))).all()
+    return partner if whole else None
+
+
+def onto_axis(kr: Complexes) -> Complexes:
+    return np.where(abs(kr.real) < 1e-9 * abs(kr), 1j * kr.imag, kr)
 
 
 def _modes_among(values: Complexes, problem: Problem, basis: Basis) -> Indices:
@@ -67,7 +82,7 @@ def every_mode(
 ) -> Modes:
     """The modes with Re ≥ 0. One that smaller bases do not reproduce is marked as unresolved."""
     full = eigenmodes(expand(basis), medium, keep_coefficients)
-    kr = np.where(abs(full.kr.real) < 1e-9 * abs(full.kr), 1j * full.kr.imag, full.kr)
+    kr = onto_axis(full.kr)
     shown = np.flatnonzero(kr.real >= 0)
     modes = Modes.of(0, np.arange(shown.size), kr[shown], basis_size=basis.size)
     if full.vectors is not None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from hpc_rse.arrays import Array
+from hpc_rse.arrays import Array, Indices
 from hpc_rse.parallel.team import Item, Team
 
 # A communicator of its own, so that the question cannot be mistaken for a message of the work that failed.
@@ -20,10 +20,10 @@ _FAILURES = MPI.COMM_WORLD.Dup()
 
 class MpiTeam(Team):
     def __init__(self, communicator: Any, ranks_on_node: int) -> None:
+        super().__init__(ranks_on_node)
         self.communicator = communicator
         self.rank = communicator.rank
         self.size = communicator.size
-        self.ranks_on_node = ranks_on_node
 
     def gather(self, item: Item) -> list[Item]:
         return list(self.communicator.allgather(item))
@@ -44,13 +44,25 @@ class MpiTeam(Team):
         self.communicator.Allgatherv(np.ascontiguousarray(own), (whole, counts))
         return whole
 
+    def fetcher(self, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
+        asked = self.communicator.alltoall(list(wanted))
+        given, sent, received = np.concatenate(asked), [len(rows) for rows in asked], [len(rows) for rows in wanted]
+
+        def fetch(own: Array) -> Array:
+            width, fetched = math.prod(own.shape[1:]), np.empty((sum(received), *own.shape[1:]), own.dtype)
+            outgoing = np.ascontiguousarray(own[given])
+            self.communicator.Alltoallv((outgoing, [n * width for n in sent]), (fetched, [n * width for n in received]))
+            return fetched
+
+        return fetch
+
     def barrier(self) -> None:
         self.communicator.Barrier()
 
     @contextmanager
     def split(self, colour: int) -> Iterator[Team]:
         communicator = self.communicator.Split(colour, self.rank)
-        yield MpiTeam(communicator, self.ranks_on_node)
+        yield MpiTeam(communicator, self.ranks_on_node) if communicator.size > 1 else Team(self.ranks_on_node)
         # Not in a `finally`: freeing is collective, and a rank that fails alone must get on to abort.
         communicator.Free()
 

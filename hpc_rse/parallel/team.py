@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-from hpc_rse.arrays import Array
+import numpy as np
+
+from hpc_rse.arrays import Array, Indices
 from hpc_rse.errors import RseError
 
 Item = TypeVar("Item")
@@ -19,8 +22,10 @@ class Team:
 
     rank = 0
     size = 1
-    ranks_on_node = 1
     communicator: Any = None
+
+    def __init__(self, ranks_on_node: int = 1) -> None:
+        self.ranks_on_node = ranks_on_node
 
     @property
     def leads(self) -> bool:
@@ -41,6 +46,14 @@ class Team:
     def join_rows(self, own: Array, length: int) -> Array:
         """The whole array, from the part `rows(length)` that each rank holds."""
         return own
+
+    def norm(self, own: Array) -> float:
+        """The length of a vector whose rows are dealt among the ranks."""
+        return math.sqrt(self.total(np.array([np.vdot(own, own).real]))[0])
+
+    def fetcher(self, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
+        """A function that takes this rank's array and returns the rows `wanted[r]` of rank r's, joined in order."""
+        return lambda own: own[wanted[0]]
 
     def barrier(self) -> None:
         """Wait for every rank."""

@@ -9,12 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
 
 ELECTRIC, MAGNETIC = 0, 1
 RESONANT, STATIC, POLE = 0, 1, 2
@@ -35,6 +37,9 @@ class Overlap(Protocol):
     def block(self, rows: Indices, columns: Indices) -> Complexes: ...
 
     def diagonal(self) -> Complexes: ...
+
+    def multiplier(self, team: Team) -> Callable[[Complexes], Complexes]:
+        """The product with a vector, from and to each rank's own rows, with no stored matrix."""
 
 
 class Fields(Protocol):
@@ -71,11 +76,11 @@ class States:
     def __len__(self) -> int:
         return self.offset.size
 
-    @property
+    @cached_property
     def kr(self) -> Complexes:
         return self.anchor + self.offset
 
-    @property
+    @cached_property
     def reach(self) -> Reals:
         return np.sqrt(abs(self.x_squared))
 
@@ -134,7 +139,7 @@ class Basis:
     cutoff: float
     pole_states: Callable[[int, complex, float, complex | None], PoleStates]
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of resonant states."""
         return int(np.count_nonzero(self.states.kind == RESONANT))

@@ -7,15 +7,19 @@ curls by T (see `radial`), and a transverse wave with a curl not at all.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.kernels.cauchy import add_block, near_pairs
+from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Channel
+from hpc_rse.resonators.cauchy_sum import CauchySum
 from hpc_rse.resonators.radial import Radial
 
 TRANSVERSE, CURL = 0, 1
@@ -137,7 +141,41 @@ class WaveOverlap:
         block[at_row, at_column] += values
         return block if self._waves == 1 else block.reshape(shape).sum(axis=(1, 3))
 
+    def multiplier(self, team: Team, direct: bool | None = None) -> Callable[[Complexes], Complexes]:
+        radial, waves = self._radial, self._waves
+        shares = [team.rows(radial.nodes.size // waves, rank) for rank in range(team.size)]
+        starts = waves * np.array([share.start for share in shares] + [shares[-1].stop])
+        own = np.arange(starts[team.rank], starts[team.rank + 1])
+        cauchy = CauchySum(radial.nodes[own], radial.near_radius[own], team, direct)
+        generators = self._generators(own, own)
+        surface = [(left[own], right[own]) for piece in self._pieces for left, right in piece.surface]
+        rows, columns, values = self._near(own, np.arange(radial.nodes.size))
+        ours = (columns >= starts[team.rank]) & (columns < starts[team.rank + 1])
+        theirs, place = np.unique(columns[~ours], return_inverse=True)
+        columns[ours], columns[~ours] = columns[ours] - starts[team.rank], own.size + place
+        near = csr_array((values, (rows, columns)), (own.size, own.size + theirs.size))
+        parts = np.split(theirs, np.searchsorted(theirs, starts[1:-1]))
+        fetch = team.fetcher([part - start for part, start in zip(parts, starts, strict=False)])
+
+        def multiply(vector: Complexes) -> Complexes:
+            vector = np.ascontiguousarray(vector) if waves == 1 else vector.repeat(waves)
+            fetched = fetch(vector)
+            result = near @ (np.concatenate([vector, fetched]) if fetched.size else vector)
+            for left, right in generators:
+                cauchy.add(left, right, vector, result)
+            if surface:
+                weights = team.total(np.array([right @ vector for _, right in surface]))
+                for (left, _), weight in zip(surface, weights, strict=True):
+                    result += weight * left
+            return result if waves == 1 else result.reshape(-1, waves).sum(axis=1)
+
+        return multiply
+
     def diagonal(self) -> Complexes:
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Complexes:
         radial, waves = self._radial, self._waves
         rows = np.repeat(np.arange(radial.nodes.size), waves)
         columns = rows - rows % waves + np.arange(rows.size) % waves

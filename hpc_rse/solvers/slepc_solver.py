@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -11,18 +12,21 @@ from hpc_rse.arrays import Complexes
 from hpc_rse.expansion.pencil import Pencil
 from hpc_rse.parallel.team import Team
 from hpc_rse.solvers.petsc import libraries
-from hpc_rse.solvers.solver import Eigenpair, Solver
+from hpc_rse.solvers.preconditioner import Preconditioner
+from hpc_rse.solvers.solver import Actions, Solver
+
+MOST_PRODUCTS = 200
 
 
 class SlepcSolver(Solver):
     """PETSc objects are destroyed explicitly and in order: left to the collector, ranks would disagree and hang."""
 
-    def __init__(self, team: Team) -> None:
-        super().__init__(team)
+    def __init__(self, team: Team, operator: str = "auto") -> None:
+        super().__init__(team, operator)
         self._petsc, self._slepc = libraries()
         self._communicator = self._petsc.COMM_SELF if team.size == 1 else team.communicator
 
-    def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> Eigenpair | None:
+    def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> tuple[complex, Complexes] | None:
         objects = ExitStack()
         a, b = (_owned(objects, self._matrix(rows)) for rows in self._own_matrices(pencil))
         solver = _owned(objects, self._eigensolver(a, b, shift))
@@ -40,6 +44,44 @@ class SlepcSolver(Solver):
         pair = self._solve(solver, _owned(objects, a.createVecRight()), start)
         objects.close()
         return pair
+
+    def _davidson(
+        self,
+        actions: Actions,
+        preconditioner: Preconditioner,
+        size: int,
+        shift: complex,
+        start: Complexes,
+        tolerance: float,
+    ) -> Complexes | None:
+        objects, layout, both = ExitStack(), ((start.size, size), (start.size, size)), _Remembered(actions, self.team)
+        a, b = (
+            _owned(
+                objects,
+                self._petsc.Mat().createPython(layout, _Shell(lambda own, at=at: both(own)[at]), self._communicator),
+            )
+            for at in (0, 1)
+        )
+        a.setUp()
+        b.setUp()
+        solver = _owned(objects, self._eigensolver(a, b, shift))
+        solver.setType("gd")
+        solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC)
+        vectors = min(max(10_000_000 * self.team.size // size, 12), 40, size - 4)
+        solver.setDimensions(1, vectors)
+        solver.setGDInitialSize(1)
+        solver.setGDRestart(vectors // 3, 1)
+        solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
+        solver.setTolerances(tolerance, MOST_PRODUCTS)
+        transform = solver.getST()
+        transform.setType("precond")
+        transform.setPreconditionerMat(a)  # never read, but without one SLEPc tries to form A - σB
+        shell = transform.getKSP().getPC()
+        shell.setType("python")
+        shell.setPythonContext(_Shell(preconditioner))
+        found = self._solve(solver, _owned(objects, a.createVecRight()), start)
+        objects.close()
+        return None if found is None else found[1]
 
     def _matrix(self, own_rows: Complexes) -> Any:
         """PETSc factorises a dense matrix only on one rank. MUMPS does on any number, given sparse storage."""
@@ -63,15 +105,41 @@ class SlepcSolver(Solver):
         solver.setWhichEigenpairs(self._slepc.EPS.Which.TARGET_MAGNITUDE)
         return solver
 
-    def _solve(self, solver: Any, vector: Any, start: Complexes) -> Eigenpair | None:
-        vector.setArray(start[self.team.rows(start.size)])
+    def _solve(self, solver: Any, vector: Any, start: Complexes) -> tuple[complex, Complexes] | None:
+        vector.setArray(start)
         solver.setInitialSpace([vector])
         solver.setFromOptions()
         solver.solve()
         if not solver.getConverged():
             return None
         value = solver.getEigenpair(0, vector)
-        return Eigenpair(complex(value), self.team.join_rows(vector.getArray().copy(), start.size))
+        return complex(value), vector.getArray().copy()
+
+
+class _Shell:
+    """A function of this rank's rows, as PETSc calls a matrix or a preconditioner."""
+
+    def __init__(self, function: Callable[..., Complexes]) -> None:
+        self._function = function
+
+    def mult(self, _: Any, given: Any, result: Any) -> None:
+        result.setArray(self._function(given.getArray(readonly=True)))
+
+    apply = mult
+
+
+class _Remembered:
+    """SLEPc asks for Av and then for Bv, and one Cauchy sum gives both."""
+
+    def __init__(self, actions: Actions, team: Team) -> None:
+        self._actions, self._team = actions, team
+        self._last: tuple[Complexes, tuple[Complexes, Complexes]] | None = None
+
+    def __call__(self, own: Complexes) -> tuple[Complexes, Complexes]:
+        if self._last is None or self._team.total(np.array([int(not np.array_equal(own, self._last[0]))]))[0]:
+            own = own.copy()
+            self._last = own, self._actions(own)
+        return self._last[1]
 
 
 def _owned(objects: ExitStack, item: Any) -> Any:

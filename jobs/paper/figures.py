@@ -88,10 +88,6 @@ def worst(modes: Table, **chosen: Any) -> float:
     return float(np.nanmax(error(modes.where(**chosen), modes.where(method="exact"))))
 
 
-def lowest(modes: Table, count: int) -> Table:
-    return modes.take((modes.mode < count) | (modes.method == "exact"))
-
-
 def fig1(figure: Figure) -> str:
     result, axes = computed("fig1"), figure.subplots()
     draw_spectrum(axes, result, {"rse": "C0s", "exact": "C3x"})
@@ -138,7 +134,8 @@ def fig4(figure: Figure) -> str:
     gallery = result.modes.take(
         (result.modes.kr.real < 450) & (abs(result.modes.kr.imag) < 1) & (result.modes.kr.real > 1)
     )
-    return f"all {gallery.where(method='rse').rows} whispering-gallery modes in vacuum are within {worst(gallery, method='rse'):.1e}"
+    count = gallery.where(method="rse").rows
+    return f"all {count} whispering-gallery modes in vacuum are within {worst(gallery, method='rse'):.1e}"
 
 
 def _dielectric(figure: Figure, name: str, matrix: str, single: str) -> str:
@@ -188,9 +185,8 @@ def figS3(figure: Figure) -> str:
         c.plot(pole_indices(table)[:12], style, label=label, mfc="none")
     c.set(xlabel="pole state m", ylabel="|n|")
     c.legend(fontsize="small")
-    return (
-        f"with rescaled pole states the ten lowest modes are within {worst(lowest(result.modes, 10), method='rse'):.1e}"
-    )
+    shown = result.modes.take((result.modes.energy_ev > 0) & (result.modes.energy_ev < 22))
+    return f"with rescaled pole states the oscillating modes below 22 eV are within {worst(shown, method='rse'):.1e}"
 
 
 def figS4(figure: Figure) -> str:

@@ -1,0 +1,81 @@
+"""A Cauchy sum over nodes that are dealt among the ranks of a team, with no stored matrix.
+
+Each rank builds a tree over its own nodes. For a product it asks the others only for the moments of the far boxes
+and the charges of the near leaves that it needs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.kernels import multipole
+from hpc_rse.kernels.tree import Tree, build, interactions
+from hpc_rse.parallel.team import Team
+
+LEAF_SIZE = 96
+DIRECT_UP_TO = 500
+
+
+def _concatenated_ranges(starts: Indices, stops: Indices) -> Indices:
+    lengths = stops - starts
+    return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+
+
+class CauchySum:
+    """Pairs closer than the target's `keep_off` are left out. `direct` forces or forbids the plain double loop."""
+
+    def __init__(self, own_nodes: Complexes, keep_off: Reals, team: Team, direct: bool | None = None) -> None:
+        counts = team.gather(own_nodes.size)
+        direct = sum(counts) <= DIRECT_UP_TO if direct is None else direct
+        self._tree = tree = Tree(*build(own_nodes, own_nodes.size if direct else LEAF_SIZE))
+        self._points = np.array([own_nodes.real, own_nodes.imag])[:, tree.order].copy(order="C")
+        self._limit = keep_off[tree.order] ** 2
+        # Only whether a tree has points matters to the others, so one entry stands for its order.
+        forest = team.gather(tree._replace(order=tree.order[:1].copy()))
+        far, runs, centres, radii = [], [], [], []
+        boxes_wanted, points_wanted = [np.empty(0, np.intp)] * team.size, [np.empty(0, np.intp)] * team.size
+        boxes_before = points_before = 0
+        for rank in (team.rank, *(rank for rank in range(team.size) if rank != team.rank)):
+            theirs = forest[rank]
+            far_pairs, near_pairs = interactions(tree, keep_off, theirs)
+            if rank == team.rank:
+                boxes, sources = np.arange(tree.start.size), far_pairs[:, 1]
+                first, count = tree.start[near_pairs[:, 1]], own_nodes.size
+            else:
+                boxes, sources = np.unique(far_pairs[:, 1], return_inverse=True)
+                leaves, which = np.unique(near_pairs[:, 1], return_inverse=True)
+                lengths = theirs.stop[leaves] - theirs.start[leaves]
+                first, count = (np.cumsum(lengths) - lengths)[which], lengths.sum()
+                boxes_wanted[rank], points_wanted[rank] = (
+                    boxes,
+                    _concatenated_ranges(theirs.start[leaves], theirs.stop[leaves]),
+                )
+            length = (theirs.stop - theirs.start)[near_pairs[:, 1]]
+            far.append(np.c_[far_pairs[:, 0], boxes_before + sources])
+            runs.append(np.c_[near_pairs[:, 0], points_before + first, points_before + first + length])
+            centres.append(theirs.centre[boxes])
+            radii.append(theirs.radius[boxes])
+            boxes_before, points_before = boxes_before + boxes.size, points_before + count
+        self._far = np.concatenate(far), np.concatenate(centres), np.concatenate(radii)
+        all_runs = np.concatenate(runs)
+        self._runs = all_runs[np.argsort(all_runs[:, 0], kind="stable")]
+        self._fetch_moments, self._fetch_points = team.fetcher(boxes_wanted), team.fetcher(points_wanted)
+        self._sources = np.hstack([self._points, self._fetch_points(self._points.T).T]).copy(order="C")
+        self._expands = any(team.gather(bool(self._far[0].size)))
+
+    def add(self, left: Complexes, right: Complexes, vector: Complexes, result: Complexes) -> None:
+        """result_n += Σ_m (left[0, n] right[0, m] + left[1, n] right[1, m]) vector_m / (node_n - node_m), own rows."""
+        tree, own = self._tree, vector.size
+        charges = np.empty((4, self._sources.shape[1]))
+        multipole.charges_of(right, vector, tree.order, charges)
+        charges[:, own:] = self._fetch_points(charges.T).T
+        if self._expands:
+            moments = multipole.moments(tree, self._points, charges)
+            fetched = self._fetch_moments(moments)
+            moments = np.concatenate([moments, fetched]) if fetched.size else moments
+            sums = multipole.far_sums(tree, self._points, *self._far, moments)
+        else:
+            sums = np.zeros((4, own))
+        multipole.add_direct_sums(tree, self._points, self._limit, self._runs, self._sources, charges, sums)
+        multipole.add_weighted(left, sums, tree.order, result)

@@ -1,0 +1,135 @@
+"""Eigenvectors carried from one pencil of a scan to the next, and the pencil projected on them.
+
+A projected eigenpair stands only if its residual against the full pencil is small. Otherwise the caller solves in
+full, and adds the new vector.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.expansion.pencil import Pencil
+from hpc_rse.parallel.team import Team
+from hpc_rse.solvers.solver import Solver
+
+TOLERANCE = 2e-12
+"""The greatest estimated relative error of a projected eigenvalue."""
+MOST_VECTORS = 32
+
+
+class Projected(NamedTuple):
+    """`slack` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector."""
+
+    value: complex
+    slack: float
+    vector: Callable[[], Complexes]
+
+
+def _orthogonalised(basis: Complexes, vector: Complexes, team: Team) -> tuple[Complexes, Complexes]:
+    """Against the orthonormal rows of `basis`, twice: the unit remainder, and the vector's coordinates in both."""
+    coordinates = np.zeros(len(basis), complex)
+    for _ in range(2):
+        part = team.total((basis @ vector.conj()).conj())
+        vector, coordinates = vector - part @ basis, coordinates + part
+    length = team.norm(vector)
+    independent = length > 1e-15 * np.linalg.norm(coordinates)
+    return vector * (1 / length if independent else 0), np.append(coordinates, length * independent)
+
+
+def _nearest(a: Complexes, b: Complexes, target: complex) -> tuple[complex, Complexes]:
+    top, bottom, _, vectors, _, _ = lapack.zggev(a, b, compute_vl=False, lwork=4 * len(a) + 32)
+    values = top / np.where(bottom == 0, 1e-100, bottom)
+    index = abs(values - target).argmin()
+    return complex(values[index]), vectors[:, index] / np.linalg.norm(vectors[:, index])
+
+
+class Subspace:
+    """For pencils whose overlaps change along the scan, as pole states make them. Each use multiplies afresh."""
+
+    def __init__(self, solver: Solver, pencil: Pencil) -> None:
+        self._solver, self._team, self._blocks = solver, solver.team, pencil.blocks
+        self._rows = self._team.rows(pencil.size)
+        self._vectors = np.empty((0, self._rows.stop - self._rows.start), complex)
+
+    def serves(self, pencil: Pencil) -> bool:
+        return pencil.blocks == self._blocks and len(self._vectors) < MOST_VECTORS and not _is_affine(pencil)
+
+    def add(self, pencil: Pencil, vector: Complexes) -> bool:
+        """Whether the vector was new."""
+        unit, coordinates = _orthogonalised(self._vectors, vector, self._team)
+        if abs(coordinates[-1]) < 1e-14:
+            return False
+        self._vectors = np.vstack([self._vectors, unit])
+        return True
+
+    def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
+        vectors = self._vectors
+        a, b = self._solver.actions(pencil)(vectors.T)
+        reduced = self._team.total(vectors.conj() @ np.array([a, b]))
+        value, weights = _nearest(reduced[0], reduced[1], target)
+        residual = self._team.norm(a @ weights - value * (b @ weights))
+        return Projected(value, residual / abs(value), lambda: weights @ vectors)
+
+
+class AffineSubspace(Subspace):
+    """For pencils that differ only in the numbers before fixed overlaps. A use then costs nothing that grows with N.
+
+    The vectors times each matrix are kept by their coordinates in an orthonormal frame, which gives the exact norm
+    of the full residual without forming it.
+    """
+
+    def __init__(self, solver: Solver, pencil: Pencil) -> None:
+        super().__init__(solver, pencil)
+        self._overlaps = [coupling.overlap for coupling in pencil.couplings]
+        self._symmetric = pencil.symmetriser is not None
+        self._frame = self._vectors.copy()
+        # The first index is the matrix: the diagonal, the identity, then the overlaps.
+        self._images = np.zeros((2 + len(self._overlaps), 0, 0), complex)
+        self._reduced = self._images.copy()
+
+    def serves(self, pencil: Pencil) -> bool:
+        same = [coupling.overlap for coupling in pencil.couplings] == self._overlaps
+        return same and len(self._vectors) < MOST_VECTORS and self._symmetric == (pencil.symmetriser is not None)
+
+    def add(self, pencil: Pencil, vector: Complexes) -> bool:
+        if not super().add(pencil, vector):
+            return False
+        unit = self._vectors[-1]
+        self._images = np.pad(self._images, ((0, 0), (0, len(self._images)), (0, 1)))
+        known = len(self._frame)
+        self._frame = np.vstack(
+            [self._frame, pencil.diagonal[self._rows] * unit, unit, *self._solver.products(pencil, unit)]
+        )
+        for index, row in enumerate(range(known, len(self._frame))):
+            self._frame[row], self._images[index, : row + 1, -1] = _orthogonalised(
+                self._frame[:row], self._frame[row], self._team
+            )
+        left = self._vectors.conj() if pencil.symmetriser is None else self._vectors * pencil.symmetriser[self._rows]
+        self._reduced = self._team.total(left @ self._frame.T) @ self._images
+        return True
+
+    def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
+        vectors, in_b = self._vectors, np.array([1, *(coupling.in_b for coupling in pencil.couplings)])
+        b = (in_b @ self._reduced[1:].reshape(in_b.size, -1)).reshape(len(vectors), -1)
+        value, weights = _nearest(self._reduced[0], b, target)
+        images = self._images @ weights
+        error = float(np.linalg.norm(images[0] - value * (in_b @ images[1:])))
+        if self._symmetric:
+            error = error**2 / (gap * abs(weights @ b @ weights) + 1e-300)
+        return Projected(value, error / abs(value), lambda: weights @ vectors)
+
+
+def _is_affine(pencil: Pencil) -> bool:
+    return not any(isinstance(c.in_a, np.ndarray) or isinstance(c.in_b, np.ndarray) for c in pencil.couplings)
+
+
+def subspace_for(solver: Solver, pencil: Pencil) -> Subspace | None:
+    """None where projecting would take as many products as solving."""
+    if _is_affine(pencil):
+        return AffineSubspace(solver, pencil) if pencil.couplings else None
+    return Subspace(solver, pencil) if solver.stores(pencil) else None
