@@ -172,7 +172,7 @@ class Study:
         key = (basis, seed.kr, expand, solver)
         if key not in self._followers:
             self._followers[key] = Follower(basis, self.start, seed, expand, solver)
-        return self._followers[key].modes(media, self.job.solve.coefficients)
+        return self._followers[key].modes(media, self.job.solve.coefficients, self.job.solve.tolerance)
 
     def _spectrum(self, basis: Basis, medium: Material, expand: rse.Expand, solver: Solver) -> Modes:
         keep = self.job.solve.coefficients

@@ -23,6 +23,7 @@ from hpc_rse.resonators.nearest import Seed
 from hpc_rse.roots.continuation import Node, Track, follow
 from hpc_rse.solvers.solver import Solver
 
+PROJECTION_TOLERANCE = 1e-11
 ANCHORS = 17
 """On a path with many more media than this, the error estimate's smaller bases are solved in only some."""
 
@@ -61,9 +62,10 @@ class Follower:
             [expand(part) for part in (nested_bases(basis, seed.reach) if nested else [basis])], solver
         )
 
-    def modes(self, media: Sequence[Material], keep_coefficients: bool = False) -> Modes:
+    def modes(self, media: Sequence[Material], keep_coefficients: bool = False, tolerance: float | None = None) -> Modes:
+        """`tolerance` is the relative error at which the caller aims."""
         for level in self._ladder.levels:
-            level.carries = len(media) > 3 or media[0].dispersive
+            level.projection_tolerance = min(PROJECTION_TOLERANCE, 0.1 * (tolerance or 1)) * (len(media) > 3)
         values = np.full((len(self._ladder.levels), len(media)), complex(np.nan, np.nan))
         slack, coefficients = np.zeros(len(media)), dict[int, Coefficients]()
         for path in paths_to(self._start, media):
@@ -109,8 +111,9 @@ class Follower:
 
     def _guides(self) -> Iterator[Level]:
         first = guide_for(self._basis, self._seed.reach) if self._nested else self._basis.size
-        for size in (first, 2 * first, 4 * first, 8 * first):
-            yield Level(self._expand(self._basis.lowest(size)), self._solver, rough=True)
+        yield Level(self._expand(self._basis.lowest(first)), self._solver, rough=True)
+        for size in (2 * first, 4 * first, 8 * first):
+            yield Level(self._expand(self._basis.lowest(size)), self._solver)
             if size >= self._basis.size:
                 return
 

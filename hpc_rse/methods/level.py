@@ -15,7 +15,7 @@ from hpc_rse.expansion.pencil import resized
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.modes import Coefficients
 from hpc_rse.resonators.basis import Basis, States
-from hpc_rse.solvers.projection import TOLERANCE, Subspace, subspace_for
+from hpc_rse.solvers.projection import Subspace, subspace_for
 from hpc_rse.solvers.solver import Solver
 
 SAME_FIELD = 0.9
@@ -73,10 +73,14 @@ def coefficients_of(states: States, vector: Complexes) -> Coefficients:
 
 
 class Level:
-    """`rough` solutions suffice to follow a mode. With `carries`, a subspace passes from each medium to the next."""
+    """`rough` solutions suffice to follow a mode.
+
+    With a `projection_tolerance`, the relative error allowed in a projected eigenvalue, a subspace passes from each
+    medium to the next.
+    """
 
     def __init__(self, expansion: Expander, solver: Solver, rough: bool = False) -> None:
-        self.expansion, self.solver, self.rough, self.carries = expansion, solver, rough, False
+        self.expansion, self.solver, self.rough, self.projection_tolerance = expansion, solver, rough, 0.0
         self._subspace: Subspace | None = None
 
     def solve(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
@@ -92,7 +96,7 @@ class Level:
             if solution is None:
                 return None
             miss = solution.kr - guess
-            if abs(miss) <= max(1e-8 if self.rough else 1e-13, 2 * solution.slack) * abs(guess):
+            if abs(miss) <= max(1e-7 if self.rough else 1e-13, 2 * solution.slack) * abs(guess):
                 return solution._replace(slack=solution.slack + abs(miss / guess))
             step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
             before, guess = (guess, miss), guess + step
@@ -106,7 +110,7 @@ class Level:
         subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
         if subspace:
             projected = subspace.project(pencil, target, gap / abs(gamma))
-            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < TOLERANCE:
+            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
                 field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
                 return Solution(gamma * projected.value, field, problem, projected.slack)
             if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-6:
@@ -114,14 +118,14 @@ class Level:
         if start is None:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)
             start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
-        pair = self.solver.nearest(pencil, target, start, self.rough)
+        pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough)
         if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
             return None
         overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
         field = Field(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
         if not field.resembles(like):
             return None
-        if self.carries and (subspace := subspace or subspace_for(self.solver, pencil)):
+        if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
             subspace.add(pencil, pair.vector)
             self._subspace = subspace
         return Solution(gamma * pair.value, field, problem, pair.slack)

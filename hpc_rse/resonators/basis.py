@@ -45,7 +45,7 @@ class Overlap(Protocol):
 class Fields(Protocol):
     """What a resonator knows of the fields of some states."""
 
-    def take(self, chosen: Indices) -> Self: ...
+    def take(self, chosen: Indices | slice) -> Self: ...
 
     def join(self, others: Sequence[Self]) -> Self: ...
 
@@ -87,7 +87,7 @@ class States:
     def _columns(self) -> tuple[Array, Array, Array, Array, Array]:
         return self.anchor, self.offset, self.kind, self.x_squared, self.scale
 
-    def take(self, chosen: Indices) -> States:
+    def take(self, chosen: Indices | slice) -> States:
         anchor, offset, kind, x_squared, scale = (column[chosen] for column in self._columns())
         return States(anchor, offset, kind, x_squared, scale, self.fields.take(chosen), self.real_form)
 
@@ -144,18 +144,18 @@ class Basis:
         """The number of resonant states."""
         return int(np.count_nonzero(self.states.kind == RESONANT))
 
-    def subset(self, chosen: Indices, cutoff: float = 0.0) -> Basis:
+    def subset(self, chosen: Indices | slice, cutoff: float = 0.0) -> Basis:
         """Some of the states, with the pole states below the cut-off: by default, none."""
         return Basis(self.materials, self.medium, self.states.take(chosen), cutoff, self.pole_states)
 
     def within(self, cutoff: float) -> Basis:
-        return self if cutoff >= self.cutoff else self.subset(np.flatnonzero(self.states.reach < cutoff), cutoff)
+        return self if cutoff >= self.cutoff else self.subset(slice(0, np.count_nonzero(self.states.reach < cutoff)), cutoff)
 
     def lowest(self, size: int) -> Basis:
         """The static states and the `size` lowest resonant ones, or one more to keep a mirror pair whole."""
         static = len(self.states) - self.size
         count, cutoff = whole_count(self.states.reach[static:], size)
-        return self if count >= self.size else self.subset(np.arange(static + count), cutoff)
+        return self if count >= self.size else self.subset(slice(0, static + count), cutoff)
 
     def resonant(self, right_half: bool = False) -> Basis:
         """The resonant states alone, or only those of them with Re z ≥ 0."""

@@ -45,7 +45,7 @@ class Radial(Protocol):
     def near_integrals(self, rows: Indices, columns: Indices) -> Complexes:
         """S for these pairs."""
 
-    def take(self, chosen: Indices) -> Self: ...
+    def take(self, chosen: Indices | slice) -> Self: ...
 
     def join(self, others: Sequence[Self]) -> Self: ...
 
@@ -69,7 +69,7 @@ class Ball:
     def near_integrals(self, rows: Indices, columns: Indices) -> Complexes:
         return divided_differences(self.l, self.nodes[rows], self.rho[rows], self.nodes[columns], self.rho[columns])
 
-    def take(self, chosen: Indices) -> Ball:
+    def take(self, chosen: Indices | slice) -> Ball:
         return Ball(self.l, self.nodes[chosen], self.rho[chosen])
 
     def join(self, others: Sequence[Ball]) -> Ball:

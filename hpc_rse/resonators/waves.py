@@ -42,8 +42,9 @@ class RegionWaves:
     def shape(self) -> tuple[int, ...]:
         return next(iter(self.amplitudes.values())).shape
 
-    def take(self, chosen: Indices) -> RegionWaves:
-        radial = self.radial.take(_waves_of(chosen, self.shape[2]))
+    def take(self, chosen: Indices | slice) -> RegionWaves:
+        _, count, waves = self.shape
+        radial = self.radial.take(chosen if waves == 1 else _waves_of(np.arange(count)[chosen], waves))
         return RegionWaves(radial, {key: values[:, chosen] for key, values in self.amplitudes.items()})
 
     def join(self, others: Sequence[RegionWaves]) -> RegionWaves:
@@ -61,7 +62,7 @@ class RegionWaves:
 class Waves:
     regions: tuple[RegionWaves, ...]
 
-    def take(self, chosen: Indices) -> Waves:
+    def take(self, chosen: Indices | slice) -> Waves:
         return Waves(tuple(region.take(chosen) for region in self.regions))
 
     def join(self, others: Sequence[Waves]) -> Waves:

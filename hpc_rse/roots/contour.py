@@ -7,6 +7,8 @@ any branch, and the Newton step F/F'. F itself may overflow. It must have no pol
 import cmath
 import math
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 from numba import types
 
@@ -19,6 +21,14 @@ POINT, PARAMETERS = types.complex128, types.complex128[::1]
 SIGNATURE = types.UniTuple(POINT, 2)(POINT, PARAMETERS)
 # A typed pointer, unlike a dispatcher, lets Numba cache the kernels that take the function as an argument.
 FUNCTION = types.FunctionType(SIGNATURE)
+
+
+
+@cache
+def pointer(function: Any) -> Any:
+    """A compiled function's address. Given the function itself, Numba would look that up at every call."""
+    return types.CompileResultWAP(function.overloads[SIGNATURE.args])
+
 
 UNCOUNTABLE = -1
 SHORTEST_STEP = 1e-12

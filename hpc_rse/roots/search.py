@@ -11,7 +11,7 @@ import numpy as np
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census
+from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census, pointer
 from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
 from hpc_rse.roots.tiles import Tile
 
@@ -80,17 +80,17 @@ class Equation:
 
     def count(self, tile: Tile) -> int:
         """The number of zeros in the tile, or UNCOUNTABLE."""
-        return census(self.function, self._measured_from(tile.anchor), tile.low, tile.high, 1.0)[0]
+        return census(pointer(self.function), self._measured_from(tile.anchor), tile.low, tile.high, 1.0)[0]
 
     def refine(self, guess: complex, reach: float) -> tuple[complex, float] | None:
         """The zero to which Newton's method leads, and its residual, if it stays within reach of the guess."""
-        root, residual = newton(self.function, self._measured_from(0j), guess, reach)
+        root, residual = newton(pointer(self.function), self._measured_from(0j), guess, reach)
         return (root, residual) if np.isfinite(residual) else None
 
     def solve(self, tile: Tile) -> tuple[Roots, TileRecord]:
         for growth, care in ATTEMPTS:
             used = tile.grown(growth)
-            counted, zeros, residuals = find_all(self.function, self._measured_from(tile.anchor), *used[:2], care)
+            counted, zeros, residuals = find_all(pointer(self.function), self._measured_from(tile.anchor), *used[:2], care)
             if counted == zeros.size:
                 break
         return Roots(np.full(zeros.size, tile.anchor), zeros, residuals), TileRecord(used, counted, zeros.size)

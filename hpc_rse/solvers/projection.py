@@ -6,6 +6,7 @@ full, and adds the new vector.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,10 +16,8 @@ from scipy.linalg import lapack
 from hpc_rse.arrays import Complexes
 from hpc_rse.expansion.pencil import Pencil
 from hpc_rse.parallel.team import Team
-from hpc_rse.solvers.solver import Solver
+from hpc_rse.solvers.solver import SHIFT_ASIDE, Solver
 
-TOLERANCE = 2e-12
-"""The greatest estimated relative error of a projected eigenvalue."""
 MOST_VECTORS = 32
 
 
@@ -42,10 +41,18 @@ def _orthogonalised(basis: Complexes, vector: Complexes, team: Team) -> tuple[Co
 
 
 def _nearest(a: Complexes, b: Complexes, target: complex) -> tuple[complex, Complexes]:
-    top, bottom, _, vectors, _, _ = lapack.zggev(a, b, compute_vl=False, lwork=4 * len(a) + 32)
-    values = top / np.where(bottom == 0, 1e-100, bottom)
-    index = abs(values - target).argmin()
-    return complex(values[index]), vectors[:, index] / np.linalg.norm(vectors[:, index])
+    """By inverse iteration, first at the target and then at the estimate. The caller checks the residual."""
+    weights, shift = np.ones(len(a), complex), target * (1 + SHIFT_ASIDE)
+    for step in range(8):
+        solved, singular = lapack.zgesv(a - shift * b, b @ weights)[2:]
+        if singular:
+            break
+        size = np.vdot(solved, solved).real
+        value, weights = shift + complex(np.vdot(solved, weights)) / size, solved / math.sqrt(size)
+        if step and abs(value - shift) < 1e-9 * abs(value):
+            return value, weights
+        shift = value if step else shift
+    return shift, weights / np.linalg.norm(weights)
 
 
 class Subspace:

@@ -15,7 +15,8 @@ from hpc_rse.solvers.petsc import libraries
 from hpc_rse.solvers.preconditioner import Preconditioner
 from hpc_rse.solvers.solver import Actions, Solver
 
-MOST_PRODUCTS = 200
+SUBSPACE_ENTRIES = 5_000_000
+"""Rows times vectors of a Davidson subspace on one rank. SLEPc keeps four such arrays."""
 
 
 class SlepcSolver(Solver):
@@ -66,13 +67,14 @@ class SlepcSolver(Solver):
         b.setUp()
         solver = _owned(objects, self._eigensolver(a, b, shift))
         solver.setType("gd")
-        solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC)
-        vectors = min(max(10_000_000 * self.team.size // size, 12), 40, size - 4)
+        # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
+        solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
+        vectors = min(max(SUBSPACE_ENTRIES * self.team.size // size, 16), 60, size - 4)
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
-        solver.setGDRestart(vectors // 3, 1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
-        solver.setTolerances(tolerance, MOST_PRODUCTS)
+        # It gives up before its first restart: a larger block helps more, and SLEPc 3.18 crashes if it stops at one.
+        solver.setTolerances(tolerance, vectors - 3)
         transform = solver.getST()
         transform.setType("precond")
         transform.setPreconditionerMat(a)  # never read, but without one SLEPc tries to form A - σB

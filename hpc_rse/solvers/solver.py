@@ -53,8 +53,11 @@ class Solver(ABC):
             self.operator == "stored" or (self.operator == "auto" and pencil.size <= STORED_UP_TO) or pencil.size < 20
         )
 
-    def nearest(self, pencil: Pencil, target: complex, start: Complexes, rough: bool = False) -> Eigenpair | None:
-        """The eigenpair nearest the target, from this rank's rows of a guess at its vector; None on failure."""
+    def nearest(self, pencil: Pencil, target: complex, start: Complexes, gap: float, rough: bool = False) -> Eigenpair | None:
+        """The eigenpair nearest the target, from this rank's rows of a guess at its vector; None on failure.
+
+        `gap` is about the distance to the next eigenvalue. A `rough` answer is only good to a small part of it.
+        """
         if not pencil.couplings:
             index = abs(pencil.diagonal - target).argmin()
             return Eigenpair(complex(pencil.diagonal[index]), (self._own_rows(pencil) == index).astype(complex), [])
@@ -62,13 +65,15 @@ class Solver(ABC):
         if self.stores(pencil):
             found = self._shift_and_invert(pencil, shift, start)
             return found and Eigenpair(found[0], *self._with_products(pencil, found[1]))
-        # With symmetry the eigenvalue's error is the square of the residual.
-        tolerance = ((1e-12, 1e-8) if pencil.symmetriser is None else (1e-9, 1e-6))[rough] * abs(target)
+        if pencil.symmetriser is None:
+            tolerance = 1e-6 * gap if rough else 1e-12 * abs(target)
+        else:  # the eigenvalue's error is the squared residual over the gap
+            tolerance = 5e-3 * gap if rough else math.sqrt((1e-13 if pencil.size < 50_000 else 2e-15) * gap * abs(target))
         block = min(max(int(pencil.size**0.65), 64), 1200)
         while True:
             preconditioner = Preconditioner(pencil, shift, block, self.team)
             vector = self._davidson(self.actions(pencil), preconditioner, pencil.size, shift, start, tolerance)
-            pair = None if vector is None else self._checked(pencil, vector, 10 * tolerance)
+            pair = None if vector is None else self._checked(pencil, vector, 10 * tolerance, gap)
             if pair or block >= min(pencil.size, LARGEST_BLOCK):
                 return pair
             block = min(3 * block, LARGEST_BLOCK)
@@ -92,7 +97,7 @@ class Solver(ABC):
         vector = vector / self.team.norm(vector)
         return vector, self.products(pencil, vector)
 
-    def _checked(self, pencil: Pencil, vector: Complexes, tolerance: float) -> Eigenpair | None:
+    def _checked(self, pencil: Pencil, vector: Complexes, tolerance: float, gap: float) -> Eigenpair | None:
         """The vector with its Rayleigh quotient, if its residual is small."""
         rows, (vector, products) = self.team.rows(pencil.size), self._with_products(pencil, vector)
         a, b = pencil.actions(vector, products, rows)
@@ -101,8 +106,8 @@ class Solver(ABC):
         residual = self.team.norm(a - top / bottom * b)
         if not math.isfinite(residual) or residual > tolerance * max(1, 0.1 / abs(bottom)):
             return None
-        slack = residual / abs(top / bottom) if pencil.symmetriser is None else 0.0
-        return Eigenpair(complex(top / bottom), vector, products, slack)
+        slack = residual if pencil.symmetriser is None else residual**2 / (gap * abs(bottom))
+        return Eigenpair(complex(top / bottom), vector, products, slack / abs(top / bottom))
 
     def _own_rows(self, pencil: Pencil) -> Indices:
         rows = self.team.rows(pencil.size)
