@@ -23,6 +23,13 @@ lint:
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# scikit-zeros needs NumPy 2, which Debian's PETSc cannot use, so that comparison has an environment of its own.
+benchmark: setup
+	@$(BIN)/python -m venv .venv/numpy2 && .venv/numpy2/bin/pip install --quiet --editable . skzeros
+	@.venv/numpy2/bin/python benchmarks/root_search.py
+	@$(BIN)/python benchmarks/one_core.py
+	@$(BIN)/python benchmarks/two_ranks.py
+
 clean:
 	rm -rf .venv build dist
 	find . -name __pycache__ -prune -exec rm -r {} +

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hpc_rse.batch import entry
 from hpc_rse.errors import InputError
-from hpc_rse.parallel.failure import failing_together
 from hpc_rse.parallel.launch import world
 from hpc_rse.results.result import Result
 
@@ -26,13 +26,9 @@ def run(
 
     Under mpirun or srun every rank makes this call, and every rank gets the result.
     """
-    team = world()
-    with failing_together(team):
-        if output is not None and not isinstance(job, Mapping) and Path(job).resolve() == Path(output).resolve():
-            raise InputError(f"{output} is the job itself; give the result another name")
-        from hpc_rse.batch.runner import run_job
-
-        return run_job(job, None if output is None else Path(output), force, petsc_options)
+    result = entry.run(job, None if output is None else Path(output), force, petsc_options)
+    assert result is not None
+    return result
 
 
 def load(path: PathLike) -> Result:

@@ -24,6 +24,12 @@ class ConvergenceError(RseError, ArithmeticError):
     status = 3
 
 
+class Interrupted(RseError):
+    """A signal or the wall time stopped the run. Its finished work is saved, and the same call carries on."""
+
+    status = 75
+
+
 class StorageError(RseError):
     """The disk did not take what was computed."""
 

@@ -5,14 +5,36 @@ import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+from local_cluster import local_cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
 
+def require(present, what):
+    """Skips without it, except in CI, where its absence is a failure."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this test needs {what}")
+
+
+def succeeds(*command):
+    return shutil.which(command[0]) and subprocess.run(command, capture_output=True).returncode == 0
+
+
 @pytest.fixture(scope="session")
 def mpi():
-    """Skips without the parallel stack, except in CI, where its absence is a failure."""
-    probe = [sys.executable, "-c", "import mpi4py, petsc4py, slepc4py"]
-    if not shutil.which("mpirun") or subprocess.run(probe, capture_output=True).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("MPI, PETSc and SLEPc are not installed")
+    require(
+        shutil.which("mpirun") and succeeds(sys.executable, "-c", "import mpi4py, petsc4py, slepc4py"), "MPI and SLEPc"
+    )
+
+
+@pytest.fixture(scope="session")
+def namespaces():
+    require(succeeds("unshare", "--net", "--mount", "true"), "root, to make namespaces of its own")
+
+
+@pytest.fixture(scope="module")
+def cluster(mpi, namespaces):
+    require(shutil.which("slurmctld") and shutil.which("munged"), "SLURM")
+    with local_cluster() as running:
+        yield running

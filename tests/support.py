@@ -4,9 +4,12 @@ import copy
 import os
 import subprocess
 import sys
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import tomli_w
 
 from hpc_rse.materials.model import Material, drude
@@ -99,3 +102,40 @@ def assert_same_modes(one, other, rtol=1e-10):
     for key in ("method", "point", "mode", "status", "basis_size", "l"):
         assert one.modes[key].tolist() == other.modes[key].tolist()
     np.testing.assert_allclose(one.modes.kr, other.modes.kr, rtol=rtol)
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+def pieces_in(result):
+    return {path.name for path in Path(f"{result}.parts").glob("piece-*.h5")}
+
+
+@contextmanager
+def started(*arguments, ranks=1):
+    """The command in the background. On leaving, it and its ranks are killed outright."""
+    command = [*(["mpirun", "-n", ranks] if ranks > 1 else []), PROGRAM, *arguments]
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with psutil.Popen(list(map(str, command)), env={**os.environ, **MPI_ENVIRONMENT}, text=True, **streams) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+                for member in (*process.children(recursive=True), process):
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+
+
+# Many small pieces, which take a few seconds in all.
+LONG_JOB = changed(
+    GOLD_JOB,
+    resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 8}},
+    basis={"size": 60},
+    medium={"eps": {"start": 1.1, "stop": 2.5, "num": 16}},
+    run={"media_per_piece": 2},
+)

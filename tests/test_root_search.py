@@ -13,14 +13,13 @@ from hpc_rse.materials.model import Material, merged, pole_pair, sellmeier
 from hpc_rse.resonators.nearest import nearest_states
 from hpc_rse.resonators.spectrum import Spectrum
 from hpc_rse.resonators.sphere import Sphere
-from hpc_rse.roots.contour import SIGNATURE
 from hpc_rse.roots.search import Equation, search
 from hpc_rse.roots.tiles import Tile
 
 VACUUM = Material(1)
 
 
-@numba.njit(SIGNATURE)
+@numba.njit
 def product_of_factors(z, parameters):
     logarithm, slope = 0j, 0j
     for zero in parameters[1:]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
 from hpc_rse.batch.material_spec import MaterialSpec
-from hpc_rse.batch.values import LengthAxis, Section, axis, listed, one_of, real_between, whole_between
+from hpc_rse.batch.slurm_spec import SlurmSection
+from hpc_rse.batch.values import FilePath, LengthAxis, Section, axis, listed, one_of, real_between, whole_between
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
 SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")
@@ -40,6 +42,7 @@ class BasisSection(Section):
     )
     size: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_BASIS)))] = ()
     cutoff: Annotated[tuple[float, ...], PlainValidator(axis(real_between(0.1, limits.LARGEST_CUTOFF)))] = ()
+    file: FilePath | None = None
     pole_states: Annotated[str, PlainValidator(one_of("exact", "rescaled", "none"))] = "exact"
 
     @model_validator(mode="after")
@@ -98,9 +101,19 @@ class SolveSection(Section):
         return self
 
 
+def _bytes(value: Any) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*) ?([MGT])B?", str(value).upper())
+    if not match or not float(match[1]):
+        raise ValueError(f'{value!r} must be like "4 GB"')
+    return float(match[1]) * {"M": 1e6, "G": 1e9, "T": 1e12}[match[2]]
+
+
 class RunSection(Section):
     backend: Annotated[str, PlainValidator(one_of("auto", "scipy", "petsc"))] = "auto"
     operator: Annotated[str, PlainValidator(one_of("auto", "stored", "matrix-free"))] = "auto"
+    groups: Size | None = None
+    media_per_piece: Size | None = None
+    memory: Annotated[float, PlainValidator(_bytes)] | None = None
 
 
 class Job(Section):
@@ -109,3 +122,4 @@ class Job(Section):
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
     solve: SolveSection = SolveSection()
     run: RunSection = RunSection()
+    slurm: SlurmSection = SlurmSection()

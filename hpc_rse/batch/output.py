@@ -1,14 +1,17 @@
-"""The result's place on disk: claimed before any computing, and filled in one step."""
+"""Files on disk: claimed before any computing, and given their names only when whole."""
 
 from __future__ import annotations
 
 import logging
 import os
 import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpc_rse.errors import InputError, StorageError
-from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results.result import Result
 
@@ -18,7 +21,7 @@ log = logging.getLogger(__name__)
 def require_free(path: Path, force: bool) -> None:
     """Refuse a path that would lose something, or that cannot be written."""
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not a regular file; name a file, such as {path / 'result.h5'}")
+        raise InputError(f"{path} is not a regular file; name a file, such as result.h5")
     if path.exists() and not force:
         raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
     try:
@@ -28,28 +31,52 @@ def require_free(path: Path, force: bool) -> None:
         raise InputError(f"cannot write in {path.absolute().parent}: {error.strerror}") from error
 
 
-def publish(draft: Path, path: Path) -> None:
-    """Give a finished file its name, so that no reader ever sees part of one."""
+@contextmanager
+def _drafting(draft: Path, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # h5py raises either
+        with suppress(OSError):
+            draft.unlink()
+        raise StorageError.of(path, error) from error
+
+
+def _publish(draft: Path, path: Path) -> None:
     with draft.open("rb") as finished:
         os.fsync(finished.fileno())
     draft.replace(path)
 
 
-def save(result: Result, path: Path, draft: Path, team: Team) -> None:
-    """Write to `draft`, together where h5py can, and rename it to `path`."""
+def write_whole(path: Path, write: Callable[[Path], object], drafts: Path | None = None) -> None:
+    """`write(draft)`, beside the file or in the folder `drafts`, and then the rename."""
+    draft = (drafts or path.parent) / f"{path.name}.{uuid.uuid4().hex[:8]}.draft"
+    with _drafting(draft, path):
+        write(draft)
+        _publish(draft, path)
 
-    def write(writers: Team) -> None:
-        try:
-            file.write(result, draft, writers)
-            writers.barrier()
-            if writers.leads:
-                publish(draft, path)
-        except (OSError, RuntimeError) as error:
-            raise StorageError.of(path, error) from error
 
-    if team.size == 1 or hdf5.is_parallel():
-        write(team)
+def save(result: Result, path: Path, drafts: Path, team: Team) -> None:
+    """Write a result, all ranks together where h5py can."""
+    if team.size > 1 and hdf5.is_parallel():
+        draft = drafts / f"{path.name}.{team.broadcast(uuid.uuid4().hex[:8])}.draft"
+        team.by_leader(lambda: _require_room(result, draft, path))
+        with _drafting(draft, path):
+            file.write(result, draft, team)
         team.barrier()
-    else:
+        team.by_leader(lambda: write_whole(path, draft.replace, drafts))
+        return
+    if team.size > 1:
         log.info("h5py is built without MPI, so one rank writes the result")
-        team.by_leader(lambda: write(ALONE))
+    team.by_leader(lambda: write_whole(path, lambda draft: file.write(result, draft), drafts))
+
+
+def _require_room(result: Result, draft: Path, path: Path) -> None:
+    """MPI-IO can meet a full disk without raising, so the room is tried first."""
+    columns = [column for table in result.tables.values() for column in table.values()]
+    size = sum(column.nbytes // (4 if column.dtype.kind == "U" else 1) for column in columns)
+    size += 8 * sum(table.rows for table in result.tables.values()) + 1500 * len(columns)
+    with _drafting(draft, path), draft.open("wb") as trial:
+        for _ in range(size // 2**16 + 1):
+            trial.write(bytes(2**16))
+        trial.flush()
+        draft.unlink()

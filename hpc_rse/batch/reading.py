@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import difflib
+import hashlib
+import json
 import os
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
@@ -18,6 +20,7 @@ from hpc_rse.batch.job import Job
 from hpc_rse.errors import InputError
 from hpc_rse.textfile import read_text
 
+Model = TypeVar("Model", bound=BaseModel)
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -38,13 +41,23 @@ class JobText:
         return cls(read_text(Path(source)), Path(source).absolute().parent)
 
     def parse(self) -> Job:
-        try:
-            return Job.model_validate(tomllib.loads(self.text), context={"folder": self.folder})
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            hint = 'text and values with a unit go in straight quotes, as in radius = "200 nm"'
-            raise InputError(f"the job is not valid TOML: {error}; {hint}") from None
-        except ValidationError as error:
-            raise InputError(explained(error, Job)) from None
+        return validated(Job, self.text, self.folder)
+
+    def fingerprint(self, job: Job) -> str:
+        """The same for jobs that ask for the same numbers, whatever their comments, layout, [run] and [slurm]."""
+        keys = {name: section for name, section in tomllib.loads(self.text).items() if name not in ("run", "slurm")}
+        keys["basis"] = {key: value for key, value in keys["basis"].items() if key != "file"}
+        return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
+
+
+def validated(model: type[Model], text: str, folder: Path) -> Model:
+    try:
+        return model.model_validate(tomllib.loads(text), context={"folder": folder})
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'text and values with a unit go in straight quotes, as in radius = "200 nm"'
+        raise InputError(f"this is not valid TOML: {error}; {hint}") from None
+    except ValidationError as error:
+        raise InputError(explained(error, model)) from None
 
 
 def _plain(value: Any) -> Any:
@@ -86,7 +99,7 @@ def explained(error: ValidationError, root: type[BaseModel]) -> str:
             cure = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(fields)}"
             message = f"unknown key; {cure}"
         elif fault["type"] == "missing":
-            message = f"missing; give {fields[str(location[-1])].description}"
+            message = f"missing; give {fields[str(location[-1])].description or 'it'}"
         elif fault["type"] == "model_type":
             message = (
                 f"{fault['input']!r} must be a table with keys from {', '.join(_model_at(root, location).model_fields)}"

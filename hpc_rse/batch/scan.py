@@ -7,17 +7,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from hpc_rse.batch.job import MATRIX_METHODS, Job
 from hpc_rse.errors import InputError
 from hpc_rse.limits import MOST_SCAN_POINTS
 from hpc_rse.materials.model import Material
+from hpc_rse.resonators.mixed_sphere import MixedSphere
 from hpc_rse.resonators.resonator import Resonator
 from hpc_rse.resonators.sphere import Sphere
 from hpc_rse.units import HBAR_C
-
-MEDIA_PER_PIECE = 1000
 
 
 @dataclass(frozen=True)
@@ -45,20 +44,8 @@ class System:
         return f"R = {self.radius_nm:g} nm, {self.polarization}, l = {self.l}"
 
 
-class Piece(NamedTuple):
-    """Some of the media, for one system."""
-
-    number: int
-    system: int
-    media: range
-
-
 def _sphere(material: Material, l: int, polarization: str) -> Resonator:
-    if polarization != "mixed":
-        return Sphere(material, l, polarization)
-    from hpc_rse.resonators.mixed_sphere import MixedSphere  # compiles its kernels
-
-    return MixedSphere(material, l)
+    return MixedSphere(material, l) if polarization == "mixed" else Sphere(material, l, polarization)
 
 
 class Scan:
@@ -80,15 +67,6 @@ class Scan:
         return [
             System(radius, l, polarization, _sphere(material.rescaled(radius / HBAR_C), l, polarization))
             for radius, l, polarization in product(job.resonator.radius, job.basis.l, job.basis.polarization)
-        ]
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        """They depend on the job alone. Each spans the whole range of media, so its work serves the next."""
-        count = math.ceil(len(self.media) / (MEDIA_PER_PIECE if self.job.solve.near else 1))
-        shares = product(range(len(self.systems)), range(count))
-        return [
-            Piece(number, system, range(first, len(self.media), count)) for number, (system, first) in enumerate(shares)
         ]
 
     @property

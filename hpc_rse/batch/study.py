@@ -12,7 +12,7 @@ import numpy as np
 
 from hpc_rse.batch.bases import Bases
 from hpc_rse.batch.rows import basis_rows, combined, mode_rows, tile_rows
-from hpc_rse.batch.scan import Piece, Scan
+from hpc_rse.batch.scan import Scan
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.expansion.dispersive import workable_medium
 from hpc_rse.expansion.regularized import RegularizedExpansion
@@ -57,13 +57,17 @@ class Study:
     def seeds(self) -> list[Seed]:
         return seeds_near(self.resonator, self.start, self.targets, self.job.solve.count)
 
+    @property
+    def searches(self) -> list[Bases]:
+        return list(dict.fromkeys((self.bases, self.rse_bases))) if self.scan.needs_basis else []
+
     def prepare(self, team: Team) -> Result:
         """Search for the basis, and return its rows."""
         started, extents = time.perf_counter(), self.job.basis.extents
         if not self.scan.needs_basis:
             rows = [basis_rows(self.system, seed.basis.states, np.nan) for seed in self.seeds]
             return Result({"basis": Table.stacked("basis", rows)})
-        for bases in (self.bases, self.rse_bases):
+        for bases in self.searches:
             self._basis(bases, extents.index(max(extents)) if extents else 0, team)
         found = self.bases.largest.size, len(self.bases.spectrum.tiles)
         log.info("%s: %d resonant states, counted in %d tiles", self.system, *found)
@@ -71,12 +75,12 @@ class Study:
         result.timings["basis"] = time.perf_counter() - started
         return result
 
-    def compute(self, piece: Piece, solver: Solver) -> Result:
-        in_ev = [self.scan.media[index] for index in piece.media]
+    def compute(self, indices: range, solver: Solver) -> Result:
+        in_ev = [self.scan.media[index] for index in indices]
         media = [medium.rescaled(self.system.kr_per_ev) for medium in in_ev]
         parts = []
         for extent in range(self.scan.extents):
-            points = self.scan.point_number(self.number, extent, np.array(piece.media))
+            points = self.scan.point_number(self.number, extent, np.array(indices))
             for method in self.job.solve.methods:
                 started = time.perf_counter()
                 answers = self._apply(method, extent, media, solver)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import cmath
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
 from hpc_rse import units
 from hpc_rse.limits import MOST_SCAN_POINTS
@@ -117,6 +119,20 @@ def _range(table: dict[str, Any], parse: Callable[[Any], Any]) -> tuple[Any, ...
     return tuple(dict.fromkeys((np.round(points).astype(int) if whole else points).tolist()))
 
 
+def _file(value: Any, info: ValidationInfo) -> Path:
+    """Relative to the job's folder."""
+    if not isinstance(value, str) or "\0" in value:
+        raise ValueError(f"{value!r} must be the name of a file, in quotes")
+    folder = (info.context or {}).get("folder", Path.cwd())
+    path = folder / os.path.expanduser(value)
+    if not path.is_file() and (folder / value.replace("\\", "/")).is_file():  # as written on Windows
+        path = folder / value.replace("\\", "/")
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}; a relative name starts from the job's folder")
+    return Path(path)
+
+
+FilePath = Annotated[Path, PlainValidator(_file)]
 Real = Annotated[float, PlainValidator(real)]
 Number = Annotated[complex, PlainValidator(number)]
 Energy = Annotated[complex, PlainValidator(units.energy)]

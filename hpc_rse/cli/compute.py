@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hpc_rse import api
-from hpc_rse.cli.terminal import print_summary, reporting
-from hpc_rse.errors import ConvergenceError
+from hpc_rse.batch import entry
+from hpc_rse.cli.progress import reporting
+from hpc_rse.cli.terminal import print_summary
+from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.parallel.launch import world
+from hpc_rse.results.result import Result
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.", show_default=False)]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="The result file.  [default: JOB.h5]")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="The file to write.  [default: named after the input]")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 
@@ -23,13 +28,47 @@ def result_path(job: Path, output: Path | None) -> Path:
 
 
 def run(
-    context: typer.Context, job: JobFile, output: Output = None, force: Force = False, quiet: Quiet = False
+    context: typer.Context,
+    job: JobFile,
+    output: Output = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    time_limit: Annotated[float | None, typer.Option(min=1e-3, help="Save and stop before so many seconds.")] = None,
+    part: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Compute share I of N, for `merge`; 0/N is the basis.")
+    ] = None,
 ) -> None:
-    """Compute a job, alone or under mpirun or srun. PETSc's options, such as -eps_monitor, pass through."""
+    """Compute a job, alone or under mpirun or srun. After a stop, the same command carries on.
+
+    PETSc's options, such as -eps_monitor and -log_view, pass through.
+    """
     output = result_path(job, output)
-    with reporting(world().leads, quiet):
-        result = api.run(job, output, force=force, petsc_options=context.obj)
+    with reporting(quiet):
+        result = entry.run(job, output, force, context.obj, time_limit, _share(part) if part else None)
+    if result:
+        finish(result, output, quiet)
+
+
+def basis(job: JobFile, output: Output = None, force: Force = False, quiet: Quiet = False) -> None:
+    """Search for a job's basis and save it, for other jobs to name as basis.file."""
+    output = output or Path(f"{job.stem}-basis.h5")
+    with reporting(quiet), entry.preparing(job, output) as prepared:
+        from hpc_rse.batch.runner import save_basis
+
+        save_basis(prepared, output, force, world())
+    if world().leads and not quiet:
+        print(f'wrote {output}; use it with file = "{output.name}" under [basis]')
+
+
+def finish(result: Result, output: Path, quiet: bool) -> None:
     if world().leads and not quiet:
         print_summary(result, output)
     if result.failures:
         raise ConvergenceError(f"{result.failures} of {result.modes.rows} values failed, and are marked so in {output}")
+
+
+def _share(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/([1-9]\d*)", text)
+    if not match or int(match[1]) > int(match[2]):
+        raise InputError(f"--part: {text!r} must be like 3/8, with the first number from 0 to the second")
+    return int(match[1]), int(match[2])

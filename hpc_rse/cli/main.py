@@ -8,8 +8,8 @@ import sys
 
 import typer
 
-from hpc_rse.cli import compute, inspect
-from hpc_rse.errors import RseError
+from hpc_rse.cli import cluster, compute, inspect
+from hpc_rse.errors import Interrupted, RseError
 from hpc_rse.parallel.failure import describe
 from hpc_rse.parallel.launch import launched_as
 
@@ -20,7 +20,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compute.run, inspect.export, inspect.show, inspect.init):
+COMMANDS = (
+    *(inspect.init, compute.run, inspect.show, inspect.export),
+    *(cluster.plan, cluster.submit, cluster.status, cluster.merge, compute.basis, cluster.doctor),
+)
+for command in COMMANDS:
     app.command()(command)
 
 _PETSC_OPTION = re.compile(r"-(?:[a-z]\w*_\w+|info)")
@@ -48,5 +52,5 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
         if launched_as()[1] == 0:
-            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+            print(("" if isinstance(error, Interrupted) else "error: ") + describe(error), file=sys.stderr, flush=True)
         sys.exit(error.status if isinstance(error, RseError) else 1)

@@ -1,12 +1,8 @@
-"""What the commands print: the log of a run, and the summary of a result."""
+"""The summary of a result, as the commands print it."""
 
 from __future__ import annotations
 
-import logging
 import math
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -34,20 +30,6 @@ _VALUES = (
     ("q", "Q", "{:.5g}"),
     ("error", "error", "{:.1e}"),
 )
-
-
-@contextmanager
-def reporting(leads: bool, quiet: bool) -> Iterator[None]:
-    """Timestamped lines on standard error, from the leading rank alone."""
-    logger = logging.getLogger("hpc_rse")
-    handler = logging.StreamHandler(sys.stderr) if leads else logging.NullHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    logger.addHandler(handler)
-    logger.setLevel(logging.WARNING if quiet else logging.INFO)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
 
 
 def print_summary(result: Result, path: Path, rows: int = 24, details: bool = False) -> None:

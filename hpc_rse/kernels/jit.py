@@ -6,17 +6,28 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hpc_rse.kernels.cache import cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(*signature: Any, **options: Any) -> Callable[[Function], Function]:
+def _compiled(**options: Any) -> Callable[[Function], Function]:
     """Numba's `njit`, cached on disk, with IEEE results in place of exceptions."""
-    return cast(Callable[[Function], Function], numba.njit(*signature, cache=True, error_model="numpy", **options))
+
+    def decorate(function: Function) -> Function:
+        # Numba fixes a function's cache folder here, so other code in the process keeps its own setting.
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+        finally:
+            numba.config.CACHE_DIR = before
+
+    return decorate
 
 
-kernel = compiled()
+kernel = _compiled()
 # Reordered sums let the compiler vectorise. NaN and infinity keep their meaning.
-vector_kernel = compiled(fastmath={"reassoc", "contract", "nsz", "arcp"})
+vector_kernel = _compiled(fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
 @kernel

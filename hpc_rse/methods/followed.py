@@ -62,7 +62,9 @@ class Follower:
             [expand(part) for part in (nested_bases(basis, seed.reach) if nested else [basis])], solver
         )
 
-    def modes(self, media: Sequence[Material], keep_coefficients: bool = False, tolerance: float | None = None) -> Modes:
+    def modes(
+        self, media: Sequence[Material], keep_coefficients: bool = False, tolerance: float | None = None
+    ) -> Modes:
         """`tolerance` is the relative error at which the caller aims."""
         for level in self._ladder.levels:
             level.projection_tolerance = min(PROJECTION_TOLERANCE, 0.1 * (tolerance or 1)) * (len(media) > 3)

@@ -19,7 +19,7 @@ _LAUNCHERS = (
 
 def launched_as() -> tuple[int, int]:
     """How many copies the launcher started, and which this is."""
-    for copies, own in _LAUNCHERS:
+    for copies, own in () if os.environ.get("HPC_RSE_ALONE") else _LAUNCHERS:
         if os.environ.get(copies, "").isdigit() and os.environ.get(own, "").isdigit():
             return int(os.environ[copies]), int(os.environ[own])
     return 1, 0
@@ -31,6 +31,8 @@ def world() -> Team:
     copies = launched_as()[0]
     if copies == 1:
         return ALONE
+    if not any(name.startswith(("OMPI_COMM", "PMI_", "PMIX_", "PALS_")) for name in os.environ):
+        raise _unconnected(copies)  # known before MPI starts, which would abort with pages of its own
     if "h5py" not in sys.modules:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # Debian's h5py knows only mpirun's variables
     try:
@@ -42,8 +44,12 @@ def world() -> Team:
         ) from error
     team = all_ranks()
     if team.size != copies:
-        raise InputError(
-            f"{copies} copies were started, but MPI joins only {team.size}, so each would do the whole job; "
-            "use `srun --mpi=pmix`, or the mpirun that belongs to the MPI under mpi4py"
-        )
+        raise _unconnected(copies)
     return team
+
+
+def _unconnected(copies: int) -> InputError:
+    return InputError(
+        f"{copies} copies were started, and each believes it is alone; use `srun --mpi=pmix`, or the mpirun that "
+        "belongs to the MPI under mpi4py. If each copy has a job of its own, set HPC_RSE_ALONE=1"
+    )

@@ -19,8 +19,8 @@ _FAILURES = MPI.COMM_WORLD.Dup()
 
 
 class MpiTeam(Team):
-    def __init__(self, communicator: Any, ranks_on_node: int) -> None:
-        super().__init__(ranks_on_node)
+    def __init__(self, communicator: Any, ranks_on_node: int, rank_on_node: int = 0) -> None:
+        super().__init__(ranks_on_node, rank_on_node)
         self.communicator = communicator
         self.rank = communicator.rank
         self.size = communicator.size
@@ -83,9 +83,9 @@ class MpiTeam(Team):
 
 def all_ranks() -> MpiTeam:
     node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    ranks_on_node = node.size
+    team = MpiTeam(MPI.COMM_WORLD, node.size, node.rank)
     node.Free()
-    return MpiTeam(MPI.COMM_WORLD, ranks_on_node)
+    return team
 
 
 def library_version() -> str:

@@ -24,8 +24,8 @@ class Team:
     size = 1
     communicator: Any = None
 
-    def __init__(self, ranks_on_node: int = 1) -> None:
-        self.ranks_on_node = ranks_on_node
+    def __init__(self, ranks_on_node: int = 1, rank_on_node: int = 0) -> None:
+        self.ranks_on_node, self.rank_on_node = ranks_on_node, rank_on_node
 
     @property
     def leads(self) -> bool:

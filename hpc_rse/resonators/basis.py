@@ -149,7 +149,11 @@ class Basis:
         return Basis(self.materials, self.medium, self.states.take(chosen), cutoff, self.pole_states)
 
     def within(self, cutoff: float) -> Basis:
-        return self if cutoff >= self.cutoff else self.subset(slice(0, np.count_nonzero(self.states.reach < cutoff)), cutoff)
+        return (
+            self
+            if cutoff >= self.cutoff
+            else self.subset(slice(0, np.count_nonzero(self.states.reach < cutoff)), cutoff)
+        )
 
     def lowest(self, size: int) -> Basis:
         """The static states and the `size` lowest resonant ones, or one more to keep a mirror pair whole."""

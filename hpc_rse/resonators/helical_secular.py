@@ -11,7 +11,7 @@ for the transverse part U of (E, iH). The function searched is its determinant, 
 import cmath
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.kernels.jit import compiled, divide, kernel
+from hpc_rse.kernels.jit import divide, kernel
 from hpc_rse.kernels.riccati import outgoing, regular
 from hpc_rse.resonators.packing import (
     ANCHOR,
@@ -24,7 +24,6 @@ from hpc_rse.resonators.packing import (
     after,
     permittivity,
 )
-from hpc_rse.roots.contour import SIGNATURE
 
 Quartet = tuple[complex, complex, complex, complex]
 
@@ -81,7 +80,7 @@ def determinant(
     return value, slope, log_a + log_b + log_p + log_q, d_log_a + d_log_b + d_log_p + d_log_q
 
 
-@compiled(SIGNATURE)
+@kernel
 def in_wave_number(offset: complex, parameters: Complexes) -> tuple[complex, complex]:
     """At z = anchor + offset, times the power of z that removes a conductor's pole at z = 0."""
     z, power = parameters[ANCHOR] + offset, parameters[FIRST_MATERIAL + ORDER_AT_ZERO].real
@@ -93,7 +92,7 @@ def in_wave_number(offset: complex, parameters: Complexes) -> tuple[complex, com
     return cmath.log(value) + log_factor, divide(value, slope + value * d_log_factor)
 
 
-@compiled(SIGNATURE)
+@kernel
 def in_node(node: complex, parameters: Complexes) -> tuple[complex, complex]:
     """As a function of z² ε μ, with ε free and z fixed. z is the last parameter. The zeros are the pole states."""
     z = parameters[-1]

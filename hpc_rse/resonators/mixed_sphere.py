@@ -37,6 +37,7 @@ def _helicities(material: Material, eps: Complexes, reverse: bool = False) -> tu
 class MixedSphere:
     material: Material
     l: int
+    polarization = "mixed"
 
     @property
     def materials(self) -> tuple[Material, ...]:

@@ -7,7 +7,7 @@ The function searched is F = (L b_out - M b) · J/x^(l+1) · y^l H, which has no
 import cmath
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.kernels.jit import compiled, divide, kernel
+from hpc_rse.kernels.jit import divide, kernel
 from hpc_rse.kernels.riccati import outgoing, regular
 from hpc_rse.resonators.packing import (
     ANCHOR,
@@ -19,7 +19,6 @@ from hpc_rse.resonators.packing import (
     after,
     permittivity,
 )
-from hpc_rse.roots.contour import SIGNATURE
 
 
 @kernel
@@ -48,7 +47,7 @@ def _characteristic(
     return cmath.log(value) + log_inner + log_outer, value, slope
 
 
-@compiled(SIGNATURE)
+@kernel
 def in_wave_number(offset: complex, parameters: Complexes) -> tuple[complex, complex]:
     """F at z = anchor + offset, times the power of z that removes a conductor's pole at z = 0."""
     z = parameters[ANCHOR] + offset
@@ -61,7 +60,7 @@ def in_wave_number(offset: complex, parameters: Complexes) -> tuple[complex, com
     return log_value, divide(value, slope)
 
 
-@compiled(SIGNATURE)
+@kernel
 def in_node(node: complex, parameters: Complexes) -> tuple[complex, complex]:
     """F as a function of x², with ε free and z fixed. z is the last parameter. The zeros are the pole states."""
     z = parameters[-1]

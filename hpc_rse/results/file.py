@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from hpc_rse.arrays import Array
-from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import hdf5
 from hpc_rse.results.result import Result
@@ -22,28 +21,22 @@ _RECORDS = ("versions", "timings", "settings", "notes")
 
 def write(result: Result, path: Path, team: Team = ALONE) -> None:
     """Write the file in place. Every rank of the team must hold the same result."""
-    file = hdf5.create(path, team)
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, job=result.job)
-    file.attrs.update({name: json.dumps(getattr(result, name), ensure_ascii=False) for name in _RECORDS})
-    for name, table in result.tables.items():
-        group = file.create_group(name)
-        scale = hdf5.write_column(group, DIMENSIONS[name], np.arange(table.rows), team)
-        scale.make_scale(DIMENSIONS[name])
-        for key, column in SCHEMA[name].items():
-            dataset = hdf5.write_column(group, key, _encoded(table[key]), team)
-            dataset.attrs.update(units=column.units, long_name=column.meaning)
-            dataset.dims[0].attach_scale(scale)
-    # Not in a `with`: closing is collective, and a rank that fails alone must get on to abort.
-    file.close()
+    with hdf5.create(path, team) as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, job=result.job)
+        file.attrs.update({name: json.dumps(getattr(result, name), ensure_ascii=False) for name in _RECORDS})
+        for name, table in result.tables.items():
+            group = file.create_group(name)
+            scale = hdf5.write_column(group, DIMENSIONS[name], np.arange(table.rows), team)
+            scale.make_scale(DIMENSIONS[name])
+            for key, column in SCHEMA[name].items():
+                dataset = hdf5.write_column(group, key, _encoded(table[key]), team)
+                dataset.attrs.update(units=column.units, long_name=column.meaning)
+                dataset.dims[0].attach_scale(scale)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result file."""
-    with hdf5.reading(Path(path), "a result of hpc-rse") as file:
-        if file.attrs.get("format") != FORMAT:
-            raise InputError(f"{path} is not a result of hpc-rse; make one with `hpc-rse run JOB.toml -o RESULT.h5`")
-        if file.attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} has format {file.attrs['format_version']}, which needs a newer hpc-rse")
+    with hdf5.reading(Path(path), FORMAT, FORMAT_VERSION, "hpc-rse run JOB.toml -o RESULT.h5") as file:
         tables = {
             name: Table(name, {key: _decoded(file[name][key]) for key in columns if key in file[name]})
             for name, columns in SCHEMA.items()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,20 +25,35 @@ def versions() -> dict[str, str]:
 
 
 @contextmanager
-def reading(path: Path, what: str) -> Iterator[Any]:
-    """`what` names the kind of file that is expected, for the message if it is not one."""
+def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
+    """A file whose attribute `format` is `kind`, up to the newest version known. `recipe` tells how to make one."""
     if not path.is_file():
         raise InputError(f"cannot read {path}: there is no such file")
+    noun = kind.removeprefix("hpc-rse ")
     try:
         with h5py.File(path, "r") as file:
+            if file.attrs.get("format") != kind:
+                raise InputError(f"{path} is not a {noun} file of hpc-rse; make one with `{recipe}`")
+            if file.attrs["format_version"] > newest:
+                raise InputError(f"{path} has format {file.attrs['format_version']}, which needs a newer hpc-rse")
             yield file
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path} is not {what}, or it is damaged: {error}") from error
+    except (OSError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is not a {noun} file of hpc-rse, or it is damaged: {error}") from error
 
 
-def create(path: Path, team: Team) -> Any:
+@contextmanager
+def create(path: Path, team: Team) -> Iterator[Any]:
     """A team of several ranks needs parallel h5py, and every rank must then make the same calls on the file."""
-    return h5py.File(path, "w", **({"driver": "mpio", "comm": team.communicator} if team.size > 1 else {}))
+    if team.size > 1:
+        file = h5py.File(path, "w", driver="mpio", comm=team.communicator)
+        yield file
+        file.close()  # not in a `with`: closing is collective, and a rank that fails alone must get on to abort
+        return
+    # HDF5 crashes at exit once a write has failed, so it writes to memory and Python meets the disk.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        yield file
+    path.write_bytes(image.getbuffer())
 
 
 def write_column(group: Any, name: str, values: Array, team: Team) -> Any:

@@ -13,20 +13,17 @@ from typing import Any
 from numba import types
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.kernels.jit import compiled, divide
+from hpc_rse.kernels.jit import divide, kernel
 
 Analytic = Callable[[complex, Complexes], tuple[complex, complex]]
 
-POINT, PARAMETERS = types.complex128, types.complex128[::1]
-SIGNATURE = types.UniTuple(POINT, 2)(POINT, PARAMETERS)
-# A typed pointer, unlike a dispatcher, lets Numba cache the kernels that take the function as an argument.
-FUNCTION = types.FunctionType(SIGNATURE)
-
+SIGNATURE = types.UniTuple(types.complex128, 2)(types.complex128, types.complex128[::1])
 
 
 @cache
 def pointer(function: Any) -> Any:
-    """A compiled function's address. Given the function itself, Numba would look that up at every call."""
+    """The function as a typed address. Unlike the function itself, that lets Numba cache the kernels that take it."""
+    function.compile(SIGNATURE.args)
     return types.CompileResultWAP(function.overloads[SIGNATURE.args])
 
 
@@ -35,7 +32,7 @@ SHORTEST_STEP = 1e-12
 MOST_STEPS = 2_000_000
 
 
-@compiled((FUNCTION, PARAMETERS, POINT, POINT, POINT, types.float64))
+@kernel
 def _along_edge(
     function: Analytic, parameters: Complexes, start: complex, end: complex, centre: complex, care: float
 ) -> tuple[bool, complex, complex, complex]:
@@ -77,7 +74,7 @@ def _along_edge(
     return False, 0j, 0j, 0j
 
 
-@compiled((FUNCTION, PARAMETERS, POINT, POINT, types.float64))
+@kernel
 def census(
     function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
 ) -> tuple[int, complex, complex]:

@@ -4,17 +4,16 @@ import cmath
 import math
 
 import numpy as np
-from numba import types
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.kernels.jit import compiled, kernel, taxicab
-from hpc_rse.roots.contour import FUNCTION, PARAMETERS, POINT, UNCOUNTABLE, Analytic, census
+from hpc_rse.kernels.jit import kernel, taxicab
+from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census
 
 SAME_ROOT = 1e-9
 """Two zeros closer than this, relative to their size, cannot be told apart."""
 
 
-@compiled((FUNCTION, PARAMETERS, POINT, types.float64))
+@kernel
 def newton(function: Analytic, parameters: Complexes, guess: complex, reach: float) -> tuple[complex, float]:
     """The zero within `reach` of the guess and its last relative step; infinity for that if there is none."""
     z, previous = guess, math.inf
@@ -51,7 +50,7 @@ def _is_new(z: complex, known: Complexes) -> bool:
     return matches == 0
 
 
-@compiled((FUNCTION, PARAMETERS, POINT, POINT, POINT, POINT, PARAMETERS, types.float64[::1], types.int64))
+@kernel
 def _follow_row(
     function: Analytic,
     parameters: Complexes,
@@ -87,7 +86,7 @@ def cut(low: complex, high: complex, fraction: float) -> tuple[complex, complex]
     return complex(high.real, line), complex(low.real, line)
 
 
-@compiled((FUNCTION, PARAMETERS, POINT, POINT, types.float64))
+@kernel
 def find_all(
     function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
 ) -> tuple[int, Complexes, Reals]:

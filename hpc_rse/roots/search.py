@@ -80,17 +80,21 @@ class Equation:
 
     def count(self, tile: Tile) -> int:
         """The number of zeros in the tile, or UNCOUNTABLE."""
-        return census(pointer(self.function), self._measured_from(tile.anchor), tile.low, tile.high, 1.0)[0]
+        return census(
+            pointer(self.function), self._measured_from(tile.anchor), complex(tile.low), complex(tile.high), 1.0
+        )[0]
 
     def refine(self, guess: complex, reach: float) -> tuple[complex, float] | None:
         """The zero to which Newton's method leads, and its residual, if it stays within reach of the guess."""
-        root, residual = newton(pointer(self.function), self._measured_from(0j), guess, reach)
+        root, residual = newton(pointer(self.function), self._measured_from(0j), complex(guess), float(reach))
         return (root, residual) if np.isfinite(residual) else None
 
     def solve(self, tile: Tile) -> tuple[Roots, TileRecord]:
         for growth, care in ATTEMPTS:
             used = tile.grown(growth)
-            counted, zeros, residuals = find_all(pointer(self.function), self._measured_from(tile.anchor), *used[:2], care)
+            counted, zeros, residuals = find_all(
+                pointer(self.function), self._measured_from(tile.anchor), complex(used.low), complex(used.high), care
+            )
             if counted == zeros.size:
                 break
         return Roots(np.full(zeros.size, tile.anchor), zeros, residuals), TileRecord(used, counted, zeros.size)

@@ -35,6 +35,10 @@ def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
     return PETSc, SLEPc
 
 
+def has_mumps() -> bool:
+    return bool(libraries()[0].Sys.hasExternalPackage("mumps"))
+
+
 def versions() -> dict[str, str]:
     modules = dict(zip(("petsc", "slepc"), libraries(), strict=True))
     return {name: ".".join(map(str, module.Sys.getVersion())) for name, module in modules.items()}

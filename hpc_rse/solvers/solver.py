@@ -53,7 +53,9 @@ class Solver(ABC):
             self.operator == "stored" or (self.operator == "auto" and pencil.size <= STORED_UP_TO) or pencil.size < 20
         )
 
-    def nearest(self, pencil: Pencil, target: complex, start: Complexes, gap: float, rough: bool = False) -> Eigenpair | None:
+    def nearest(
+        self, pencil: Pencil, target: complex, start: Complexes, gap: float, rough: bool = False
+    ) -> Eigenpair | None:
         """The eigenpair nearest the target, from this rank's rows of a guess at its vector; None on failure.
 
         `gap` is about the distance to the next eigenvalue. A `rough` answer is only good to a small part of it.
@@ -68,7 +70,9 @@ class Solver(ABC):
         if pencil.symmetriser is None:
             tolerance = 1e-6 * gap if rough else 1e-12 * abs(target)
         else:  # the eigenvalue's error is the squared residual over the gap
-            tolerance = 5e-3 * gap if rough else math.sqrt((1e-13 if pencil.size < 50_000 else 2e-15) * gap * abs(target))
+            tolerance = (
+                5e-3 * gap if rough else math.sqrt((1e-13 if pencil.size < 50_000 else 2e-15) * gap * abs(target))
+            )
         block = min(max(int(pencil.size**0.65), 64), 1200)
         while True:
             preconditioner = Preconditioner(pencil, shift, block, self.team)

@@ -1,0 +1,109 @@
+"""The solvers against plain NumPy assembly and `scipy.linalg.eigvals`, all on one core.
+
+Both sides are given the basis. Ours includes following the mode and estimating its error; the baseline does neither.
+"""
+
+from typing import Any
+
+import numpy as np
+from cases import Job, gold, silica
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+from timing import report, timed
+
+import hpc_rse
+from hpc_rse.arrays import Complexes
+from hpc_rse.batch.entry import preparing
+from hpc_rse.batch.study import Study
+from hpc_rse.expansion.dispersive import Expansion, Problem
+from hpc_rse.methods.whole_spectrum import eigenmodes
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.resonators.basis import ELECTRIC
+from hpc_rse.resonators.waves import CURL
+
+
+def expansion_of(job: Job) -> tuple[Expansion, list[Any]]:
+    with preparing(job) as prepared:
+        study = Study(prepared.scan, 0)
+        study.prepare(ALONE)
+        return Expansion(study.bases.largest), prepared.scan.media
+
+
+def baseline(problem: Problem) -> Complexes:
+    """Every kR of a non-magnetic TM problem, from the textbook formulas."""
+    waves: Any = problem.states.fields
+    ball, (left, right) = waves.regions[0].radial, waves.regions[0].amplitudes[ELECTRIC, CURL][:, :, 0]
+    nodes, slope, l = ball.nodes, ball.l + 1 - ball.rho, ball.l
+    with np.errstate(divide="ignore", invalid="ignore"):
+        s = (slope - slope[:, None]) / (nodes[:, None] - nodes)
+        np.fill_diagonal(s, np.nan_to_num(-(slope - slope**2 + l * (l + 1) - nodes) / (2 * nodes)))
+    overlap = left[:, None] * (slope + nodes * s) * right
+    _, in_a, in_b = problem.pencil.couplings[0]
+    a = np.diag(problem.pencil.diagonal) - np.reshape(in_a, (-1, 1)) * overlap
+    b = np.eye(nodes.size) + np.reshape(in_b, (-1, 1)) * overlap
+    return problem.gamma * linalg.eigvals(linalg.solve(b, a))
+
+
+def best(job: Job, repeats: int, timing: str = "rse") -> tuple[float, hpc_rse.Result]:
+    return min(
+        ((result.timings[timing], result) for result in (hpc_rse.run(job) for _ in range(repeats))),
+        key=lambda pair: pair[0],
+    )
+
+
+def faster(work: str, ours: float, theirs: float, target: float | None) -> None:
+    figure = f"{theirs / ours:.3g} times faster ({ours:.3g} s against {theirs:.3g} s)"
+    report(work, figure, f"{target or ''}", None if target is None else theirs / ours >= target)
+
+
+def dense_silica() -> None:
+    expansion, (medium,) = expansion_of(silica(2400))
+    theirs, spectrum = timed(lambda: baseline(expansion.problem(medium)))
+    ours, result = best(silica(2400), 5)
+    assert abs(spectrum / result.modes.kr[0] - 1).min() < 1e-9
+    faster("one mode, N = 2,400", ours, theirs, 100)
+    faster("the same on SLEPc", best(silica(2400, backend="petsc"), 5)[0], theirs, None)
+    faster("whole spectrum, N = 2,400", timed(lambda: eigenmodes(expansion, medium), 2)[0], theirs, 2.5)
+    faster("the same with its error estimates", best(silica(2400, near=None), 2)[0], theirs, None)
+
+
+def scans() -> None:
+    (one, _), (many, result) = (best(silica(20_000, media), 3, "total") for media in (1, 1000))
+    report(
+        "1,000 media, N = 20,000",
+        f"{many / one:.2f} times one medium ({many:.2f} s, {one:.2f} s)",
+        "5",
+        many <= 5 * one,
+    )
+    rows = np.arange(37, 1000, 120)
+    alone = [
+        hpc_rse.run(silica(20_000) | {"medium": {"eps": eps}}).modes.kr[0] for eps in result.modes.medium_eps[rows]
+    ]
+    miss = abs(result.modes.kr[rows] / alone - 1).max()
+    report(f"{rows.size} of them against separate solves", f"{miss:.1e}", "1e-10", miss <= 1e-10)
+    expansion, media = expansion_of(gold(1000))
+    problems = [expansion.problem(medium) for medium in media[::10]]
+    theirs, spectra = timed(lambda: [baseline(problem) for problem in problems])
+    ours, result = best(gold(1000), 3)
+    assert abs(spectra[50] / result.modes.kr[500] - 1).min() < 1e-9
+    faster("1,000 media, gold, for each", ours / len(media), theirs / len(problems), 30)
+
+
+def products() -> None:
+    overlap: Any = expansion_of(silica(4000))[0].problem(expansion_of(silica(10))[1][0]).pencil.couplings[0].overlap
+    vector, square = np.ones(overlap.diagonal().size, complex), np.ones((1500, 1500))
+    direct, fast = (timed(lambda m=overlap.multiplier(ALONE, plain): m(vector), 20)[0] for plain in (True, False))  # noqa: B008
+    rate, peak = 24 * vector.size**2 / direct / 1e9, 2 * 1500**3 / timed(lambda: square @ square, 5)[0] / 1e9
+    report("direct product, N = 4,000", f"{rate:.0f} Gflop/s, {rate / peak:.0%} of `dgemm`'s {peak:.0f}", "", None)
+    faster("multipole product against it", fast, direct, None)
+
+
+if __name__ == "__main__":
+    import os
+
+    os.environ["OMP_NUM_THREADS"] = "1"  # what `run` reads; the libraries already loaded are limited below
+    hpc_rse.run(silica(800))
+    with threadpool_limits(1):
+        dense_silica()
+        scans()
+        products()

@@ -1,0 +1,88 @@
+"""Checks of the parallel stack, each with what mends it."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from hpc_rse.kernels.cache import cache_folder
+from hpc_rse.solvers import petsc
+
+_DEBIAN = "on Debian, `make setup` in the checkout installs the whole stack"
+
+
+class Finding(NamedTuple):
+    subject: str
+    good: bool
+    text: str
+
+
+def _mpi() -> str:
+    return str(importlib.import_module("hpc_rse.parallel.mpi").library_version())
+
+
+def _launcher() -> str:
+    if not shutil.which("mpirun"):
+        raise LookupError("there is no mpirun on PATH")
+    said = subprocess.run(
+        ["mpirun", "--version"], capture_output=True, text=True, env=dict(os.environ), timeout=60
+    ).stdout
+    version = re.search(r"\d+\.\d+(\.\d+)?", _mpi())
+    if version and version[0] not in said:
+        raise LookupError(f"mpirun is {' '.join(said.split()[:5])}, but mpi4py uses {_mpi()}")
+    return str(shutil.which("mpirun"))
+
+
+def _petsc() -> str:
+    return "complex scalars, " + ", ".join(f"{name} {version}" for name, version in petsc.versions().items())
+
+
+def _mumps() -> str:
+    if not petsc.has_mumps():
+        raise LookupError("PETSc is built without it")
+    return "present"
+
+
+def _hdf5() -> str:
+    from hpc_rse.results import hdf5
+
+    if not hdf5.is_parallel():
+        raise LookupError("h5py is built without MPI, so one rank would write")
+    return ", ".join(f"{name} {version}" for name, version in hdf5.versions().items())
+
+
+def _one_mpi() -> str:
+    maps = Path("/proc/self/maps")
+    if not maps.exists():
+        return "not checked on this system"
+    loaded = sorted(set(re.findall(r"/\S*/lib(?:mpi|mpich)(?:-[0-9a-f]+)?\.so\S*", maps.read_text())))
+    if len(loaded) != 1:
+        raise LookupError(f"{len(loaded)} are loaded" + "".join(f", {path}" for path in loaded))
+    return str(loaded[0])
+
+
+_CHECKS: tuple[tuple[str, Callable[[], str], str], ...] = (
+    ("kernel cache", lambda: str(cache_folder()), "set NUMBA_CACHE_DIR to a folder that you can write"),
+    ("MPI", _mpi, f"load an MPI module and `pip install --no-binary mpi4py mpi4py`; {_DEBIAN}"),
+    ("launcher", _launcher, "put the bin folder of the MPI that mpi4py uses first on PATH"),
+    ("PETSc and SLEPc", _petsc, f"build both, and petsc4py and slepc4py, with --with-scalar-type=complex; {_DEBIAN}"),
+    ("MUMPS", _mumps, 'configure PETSc with --download-mumps, or set run.operator = "matrix-free"'),
+    ("parallel HDF5", _hdf5, f"CC=mpicc HDF5_MPI=ON pip install --no-binary h5py h5py; {_DEBIAN}"),
+    ("one MPI under all", _one_mpi, "build mpi4py, PETSc and h5py against the same MPI"),
+)
+
+
+def findings() -> Iterator[Finding]:
+    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+    for subject, check, cure in _CHECKS:
+        try:
+            yield Finding(subject, True, check())
+        except Exception as error:  # a broken library may raise anything
+            reason = str(error.__cause__ or error).removeprefix("run.backend: ").split(";")[0]
+            yield Finding(subject, False, f"{reason}\n    to mend: {cure}")

@@ -1,0 +1,66 @@
+"""What a job would take, worked out without computing it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from hpc_rse.batch.costs import ROWS_WORTH_A_RANK
+from hpc_rse.batch.layout import gigabytes, pieces_of
+from hpc_rse.batch.prepared import Prepared
+
+SECONDS_WORTH_A_RANK = 10.0
+START_UP_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    prepared: Prepared
+
+    @property
+    def one_rank_seconds(self) -> float:
+        media = self.prepared.manifest.media
+        return sum(cost.basis_seconds + cost.seconds(media) for cost in self.prepared.costs)
+
+    @property
+    def useful_ranks(self) -> int:
+        """As many as have a piece or a good share of rows each, and more than a few seconds of work."""
+        manifest, largest = self.prepared.manifest, max(self.prepared.costs, key=lambda cost: cost.rows)
+        divisible = manifest.pieces * (
+            1 if largest.dense == largest.rows else max(largest.rows // (5 * ROWS_WORTH_A_RANK), 1)
+        )
+        return max(min(divisible, math.ceil(self.one_rank_seconds / SECONDS_WORTH_A_RANK)), 1)
+
+    def seconds(self, ranks: int) -> float:
+        return START_UP_SECONDS + self.one_rank_seconds / min(ranks, self.useful_ranks) ** 0.85
+
+    def memory(self, ranks: int) -> float:
+        """Bytes on one rank."""
+        return max(cost.memory(max(ranks // self.prepared.manifest.pieces, 1)) for cost in self.prepared.costs)
+
+    def lines(self, ranks: int | None = None) -> list[str]:
+        scan, manifest, costs = self.prepared.scan, self.prepared.manifest, self.prepared.costs
+        ranks = ranks or self.useful_ranks
+        pieces = pieces_of(1, manifest.media, manifest.pieces_per_system)
+        systems = [f"  {system}" for system in scan.systems]
+        size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
+        about = "about " if scan.grows_basis or scan.job.basis.cutoff else ""
+        axes = f"systems {manifest.systems:,}, sizes {manifest.extents}, media {manifest.media:,}"
+        return [
+            f"scan points: {scan.points:,} ({axes})",
+            *(systems if len(systems) <= 6 else [*systems[:3], "  ...", *systems[-2:]]),
+            f"methods: {', '.join(scan.job.solve.methods)}",
+            f"tasks: {manifest.pieces:,}, each of up to {len(pieces[0].media):,} media",
+            f"basis: N = {about}{size:,} resonant states, and about {rows:,} matrix rows",
+            f"ranks: {self.useful_ranks} would be sensible",
+            f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
+            f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",
+            *(f"warning: {warning}" for warning in manifest.warnings),
+        ]
+
+
+def duration(seconds: float) -> str:
+    value, unit = (
+        (seconds, "s") if seconds < 120 else (seconds / 60, "min") if seconds < 7200 else (seconds / 3600, "h")
+    )
+    return f"{value:,.0f} {unit}"

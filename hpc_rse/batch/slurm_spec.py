@@ -1,0 +1,57 @@
+"""The [slurm] table, of a job or of a site's profile.
+
+An #SBATCH line has no quoting to rely on, so each value must match a pattern that cannot leave its line.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from hpc_rse.batch.values import Section, listed, whole_between
+
+
+def matching(pattern: str, example: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or not re.fullmatch(pattern, value, re.ASCII):
+            raise ValueError(f"{value!r} must look like {example}")
+        return value
+
+    return parse
+
+
+Name = Annotated[str, PlainValidator(matching(r"\w[\w.,:+@-]*", '"compute", with letters, digits and . , : + @ - _'))]
+Count = Annotated[int, PlainValidator(whole_between(1, 1_000_000))]
+_module = matching(r"(?!.*\.\.)\w[\w.+@/-]*", '"openmpi/4.1.4": a name, not a path')
+
+
+class SlurmSection(Section):
+    """A job may name a launcher but no command of its own, since a job never runs code."""
+
+    partition: Name | None = None
+    account: Name | None = None
+    qos: Name | None = None
+    constraint: Name | None = None
+    time: Annotated[str, PlainValidator(matching(r"(\d+-)?\d+(:\d+){0,2}", '"2:00:00" or "1-12:00:00"'))] | None = None
+    nodes: Count | None = None
+    ranks: Count | None = None
+    cpus_per_rank: Count | None = None
+    memory_per_cpu: Annotated[str, PlainValidator(matching(r"\d+[KMGT]?", '"2G"'))] | None = None
+    array: Count | None = None
+    modules: Annotated[tuple[str, ...], PlainValidator(lambda value: listed(_module)(value) if value else ())] = ()
+    launcher: Annotated[
+        str, PlainValidator(matching(r"mpirun|mpiexec|srun( --mpi=\w+)?", '"mpirun" or "srun --mpi=pmix"'))
+    ] = "mpirun"
+
+
+class SiteSection(SlurmSection):
+    """A profile is the user's own configuration, so its launcher may be any command."""
+
+    launcher: Annotated[str, PlainValidator(matching(r"[ -~]+", "a command on one line"))] = "mpirun"
+
+
+class Profile(Section):
+    slurm: SiteSection

@@ -1,0 +1,50 @@
+"""Where compiled kernels are kept between runs."""
+
+from __future__ import annotations
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent.parent
+
+
+def _digest() -> str:
+    """Numba notices a change to a kernel's own file, but not to one it calls. This notices any."""
+    sources = (
+        path.read_bytes()
+        for folder in ("kernels", "roots", "resonators")
+        for path in sorted((PACKAGE / folder).glob("*.py"))
+    )
+    return hashlib.sha256(b"".join(source for source in sources if b"kernels.jit import" in source)).hexdigest()[:12]
+
+
+def _usable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
+
+
+@cache
+def cache_folder() -> Path:
+    """The first that can be written of NUMBA_CACHE_DIR, the installation, the user's cache and the temporary folder."""
+    name, chosen = f"kernels-{_digest()}", os.environ.get("NUMBA_CACHE_DIR")
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    for parent in (*([Path(chosen)] if chosen else []), PACKAGE / "__pycache__", user_cache / "hpc-rse"):
+        if _usable(parent / name):
+            return parent / name
+    # The cache holds code, so in a shared folder it must be this user's alone.
+    private = Path(tempfile.gettempdir(), f"hpc-rse-{os.getuid()}")
+    private.mkdir(mode=0o700, exist_ok=True)
+    status = private.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077:
+        private = Path(tempfile.mkdtemp())
+        atexit.register(shutil.rmtree, private, ignore_errors=True)
+    return private / name

@@ -1,0 +1,158 @@
+"""The fast product, the iterative solvers, the real form, windows and projection, each against the stored matrix."""
+
+import sys
+
+import numpy as np
+import pytest
+from support import (
+    DIELECTRIC_JOB,
+    GOLD_JOB,
+    SILICA_JOB,
+    assert_same_modes,
+    changed,
+    errors,
+    gold,
+    hpc_rse,
+    launch,
+    written,
+)
+
+import hpc_rse as api
+from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.materials.model import Material, merged, pole_pair
+from hpc_rse.methods.whole_spectrum import _mirror_partners, nearest_in
+from hpc_rse.parallel.launch import world
+from hpc_rse.resonators.mixed_sphere import MixedSphere
+from hpc_rse.resonators.spectrum import Spectrum
+from hpc_rse.resonators.sphere import Sphere
+from hpc_rse.solvers.dense import whole_spectrum
+from hpc_rse.solvers.solver import Solver
+
+SYSTEMS = {
+    "high-Q pairs": (Sphere(Material(2.114), 450, "TM"), Material(1), Material(1.77)),
+    "gold": (Sphere(gold(10), 1, "TM"), Material(1), Material(2)),
+    "magnetic gold": (Sphere(gold(200), 3, "TE"), Material(1), Material(2, 1.3)),
+    "Lorentz": (Sphere(Material(3, terms=merged(pole_pair(2 - 0.3j, 1 + 2j))), 2, "TM"), Material(1), Material(1.5)),
+    "chiral": (MixedSphere(Material(4, pasteur=0.1), 2), Material(1), Material(2, tellegen=0.3)),
+}
+
+
+def problem(name, size):
+    resonator, start, medium = SYSTEMS[name]
+    spectrum = Spectrum(resonator, start)
+    return Expansion(spectrum.basis(spectrum.cutoff_for(size))).problem(medium)
+
+
+def check_products(name, size):
+    team, pencil = world(), problem(name, size).pencil
+    every, rows = np.arange(pencil.size), team.rows(pencil.size)
+    vector = np.random.default_rng(1).normal(size=(pencil.size, 2)) @ [1, 1j]
+    for overlap, _, _ in pencil.couplings:
+        stored = overlap.block(every[rows], every)
+        for direct in (True, False):
+            miss = abs(overlap.multiplier(team, direct)(vector[rows]) - stored @ vector)
+            assert (miss <= 1e-12 * (abs(stored) @ abs(vector)) + 1e-15).all()
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_the_fast_product_equals_the_stored_matrix_in_every_row(name):
+    check_products(name, 1500)
+
+
+@pytest.mark.usefixtures("mpi")
+def test_the_fast_product_on_five_ranks_some_without_rows(request):
+    sizes = "[(name, 700) for name in SYSTEMS] + [('chiral', 2)]"
+    program = f"from test_matrix_free import *\nfor case in {sizes}: check_products(*case)"
+    done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=5, cwd=request.path.parent)
+    assert done.returncode == 0, done.stderr
+
+
+JOBS = {
+    "silica": SILICA_JOB,
+    "gold": changed(GOLD_JOB, basis={"size": 500}),
+    "magnetic": changed(DIELECTRIC_JOB, basis={"size": 500}, medium={"mu": 1.3}),
+    "Tellegen": changed(DIELECTRIC_JOB, basis={"size": 400, "polarization": "mixed"}, medium={"tellegen": 0.3}),
+}
+
+
+@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("ranks", [1, 3], ids=["SciPy", "SLEPc"])
+def test_iterating_without_a_matrix_gives_the_stored_answer(name, ranks, tmp_path, request):
+    if ranks > 1:
+        request.getfixturevalue("mpi")
+    job = written(changed(JOBS[name], run={"operator": "matrix-free"}), tmp_path / "job.toml")
+    assert "matrix-free" in hpc_rse("run", job, cwd=tmp_path, ranks=ranks).stderr
+    assert_same_modes(api.load(tmp_path / "job.h5"), api.run(changed(JOBS[name], run={"operator": "stored"})), 1e-11)
+
+
+@pytest.mark.parametrize("name", [name for name in SYSTEMS if name != "chiral"])
+def test_the_real_form_has_the_eigenpairs_of_the_complex_one(name):
+    pencil, states, _ = problem(name, 120)
+    mirror, every = _mirror_partners(states), np.arange(pencil.size)
+    assert mirror is not None
+    values, vectors = whole_spectrum(pencil, mirror, with_vectors=True)
+    a, b = pencil.matrices(every, every)
+    assert abs(a @ vectors - b @ vectors * values).max() < 1e-9 * abs(a).max()
+    assert nearest_in(values, whole_spectrum(pencil)[0])[0].max() < 1e-8 * abs(values).max()
+
+
+WINDOWS = {
+    "dielectric": changed(
+        DIELECTRIC_JOB, basis={"size": 700, "l": 8}, solve={"near": None, "window": ["0 eV", "40 eV"]}
+    ),
+    "gold": changed(GOLD_JOB, basis={"size": 600}, solve={"near": None, "window": ["0.3 eV", "80 nm"]}),
+}
+
+
+@pytest.mark.parametrize("name", WINDOWS)
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_window_holds_each_mode_of_the_dense_spectrum_once(name, ranks, tmp_path, request):
+    if ranks > 1:
+        request.getfixturevalue("mpi")
+    hpc_rse("run", written(WINDOWS[name], tmp_path / "job.toml"), cwd=tmp_path, ranks=ranks)
+    result = api.load(tmp_path / "job.h5")
+    modes, dense = result.modes.where(method="rse"), api.run(changed(WINDOWS[name], solve={"window": None})).modes
+    low, high = (0, 40) if name == "dielectric" else (0.3, 15.498)
+    dense = dense.take((dense.method == "rse") & (dense.energy_ev >= low) & (dense.energy_ev <= high))
+    dense = dense.where(status="ok")
+    assert result.settings["operator"] == "matrix-free"
+    assert modes.rows >= 10
+    np.testing.assert_allclose(modes.kr, dense.kr, rtol=1e-9)
+    assert (errors(result) <= modes.error).all()
+
+
+@pytest.mark.parametrize("job", [changed(SILICA_JOB, basis={"size": 4000}), GOLD_JOB], ids=["silica", "gold"])
+def test_a_long_scan_is_mostly_projected_and_equals_separate_solves(job, monkeypatch):
+    solves, nearest = [], Solver.nearest
+    monkeypatch.setattr(Solver, "nearest", lambda *arguments: solves.append(1) or nearest(*arguments))
+    media = np.linspace(1.05, 1.75, 300)
+    scan = api.run(changed(job, medium={"eps": media})).modes.where(method="rse")
+    assert len(solves) < 100
+    for index in (7, 131, 283):
+        alone = api.run(changed(job, medium={"eps": media[index]})).modes.where(method="rse")
+        assert scan.kr[index] == pytest.approx(alone.kr[0], rel=2e-11)
+        assert scan.error[index] == pytest.approx(alone.error[0], rel=0.05, abs=3e-11)
+
+
+@pytest.mark.usefixtures("mpi")
+def test_systems_and_media_spread_over_groups_of_ranks(tmp_path):
+    for name, keys, groups in (
+        ("systems", changed(GOLD_JOB, basis={"l": [1, 2]}), "2"),
+        ("media", changed(GOLD_JOB, medium={"eps": [1.2, 1.5, 2, 2.5]}, run={"media_per_piece": 1}), "3"),
+    ):
+        hpc_rse("run", written(keys, tmp_path / f"{name}.toml"), cwd=tmp_path, ranks=3)
+        assert api.load(tmp_path / f"{name}.h5").settings["groups"] == groups
+        assert_same_modes(api.load(tmp_path / f"{name}.h5"), api.run(keys))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"solve": {"near": None}}, r"dense solve of 900,000 rows needs about [\d,.]+ GB.*solve.window"),
+        ({"run": {"operator": "stored"}}, "stored matrix of 900,000 rows needs about"),
+        ({"run": {"memory": "1 GB"}}, "1.0 GB is free"),
+    ],
+)
+def test_a_job_that_cannot_fit_is_refused_with_what_it_needs(change, message):
+    with pytest.raises(api.InputError, match=message):
+        api.run(changed(changed(SILICA_JOB, basis={"size": 900_000}), **change))

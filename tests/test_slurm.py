@@ -1,0 +1,109 @@
+"""Scripts, and real sbatch and srun on a SLURM of this machine's own."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import GOLD_JOB, LONG_JOB, PROGRAM, assert_same_modes, changed, hpc_rse, pieces_in, wait_for, written
+
+import hpc_rse as api
+
+TEMPLATES = Path(__file__).parent.parent / "slurm"
+SCAN = changed(GOLD_JOB, basis={"l": [1, 2]}, medium={"eps": {"start": 1, "stop": 2, "num": 9}})
+
+
+def logs(folder):
+    return "".join(path.read_text() for path in folder.glob("*.log"))
+
+
+def test_a_two_rank_job_in_a_folder_with_a_hostile_name(cluster, tmp_path):
+    folder = tmp_path / "it's a $(touch injected) `x`; folder"
+    folder.mkdir()
+    job = written(changed(GOLD_JOB, slurm={"ranks": 2, "partition": "debug", "time": "10"}), folder / "my job.toml")
+    cluster.call(PROGRAM, "submit", job, cwd=folder)
+    cluster.wait_until_idle()
+    assert "on 2 ranks" in logs(folder)
+    assert_same_modes(api.load(folder / "my job.h5"), api.run(GOLD_JOB))
+    assert not list(tmp_path.rglob("injected"))
+
+
+def test_an_array_with_its_basis_before_and_its_merge_after(cluster, tmp_path):
+    job = written(changed(SCAN, slurm={"array": 3, "launcher": "srun --mpi=pmix", "ranks": 2}), tmp_path / "job.toml")
+    assert cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.count("submitted") == 3
+    cluster.wait_until_idle()
+    assert len(list(tmp_path.glob("job-array-*.log"))) == 3
+    assert_same_modes(api.load(tmp_path / "job.h5"), api.run(SCAN))
+    assert "complete" in hpc_rse("status", tmp_path / "job.h5").stdout
+
+
+def test_a_job_stopped_by_the_signal_is_requeued_and_completed(cluster, tmp_path):
+    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 24}})
+    job = written(changed(keys, slurm={"ranks": 2}), tmp_path / "job.toml")
+    number = cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.splitlines()[0].split()[-1]
+    wait_for(lambda: pieces_in(tmp_path / "job.h5"))
+    cluster.call("scancel", "--batch", "--signal=USR1", number)
+    cluster.wait_until_idle()
+    assert "SIGUSR1 arrived" in logs(tmp_path)
+    assert "resuming" in logs(tmp_path)
+    assert_same_modes(api.load(tmp_path / "job.h5"), api.run(keys))
+
+
+def test_copies_that_each_believe_they_are_alone_are_refused(cluster, tmp_path):
+    job = written(GOLD_JOB, tmp_path / "job.toml")
+    done = cluster.call("srun", "--mpi=none", "-n", 2, PROGRAM, "run", job, cwd=tmp_path, status=2)
+    assert done.stderr.count("each believes it is alone") == 1
+    assert list(tmp_path.iterdir()) == [job]
+
+
+def test_the_scripts_for_writing_your_own(cluster, tmp_path):
+    job = written(SCAN, tmp_path / "job.toml")
+    cluster.call("sbatch", TEMPLATES / "large_solve.sbatch", job, "solve.h5", cwd=tmp_path)
+    cluster.call(TEMPLATES / "array_scan.sh", job, "array.h5", 2, cwd=tmp_path)
+    cluster.call(
+        "sbatch", TEMPLATES / "convergence_study.sbatch", api.example("convergence_study"), "study.h5", cwd=tmp_path
+    )
+    cluster.wait_until_idle()
+    assert_same_modes(api.load(tmp_path / "solve.h5"), api.load(tmp_path / "array.h5"))
+    assert api.load(tmp_path / "study.h5").convergence.order[0] == pytest.approx(3, abs=0.05)
+    assert "order" in (tmp_path / "study-orders.csv").read_text()
+
+
+def test_a_dry_run_prints_a_script_from_the_job_over_the_profile(tmp_path):
+    site = {"partition": "site", "account": "ours", "modules": ["gcc/12", "petsc"], "launcher": "mpirun --bind-to core"}
+    profile = written({"slurm": site}, tmp_path / "site.toml")
+    job = written(changed(GOLD_JOB, slurm={"partition": "mine", "nodes": 2, "time": "1-00"}), tmp_path / "job.toml")
+    script = hpc_rse("submit", job, "--dry-run", "--profile", profile, cwd=tmp_path).stdout
+    for line in (
+        "--partition=mine",
+        "--account=ours",
+        "--nodes=2",
+        "--ntasks=2",
+        "module load gcc/12 petsc",
+        "--bind-to core",
+    ):
+        assert line in script
+    assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
+    assert sorted(tmp_path.iterdir()) == [job, profile]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("partition", "a\ntouch x"),
+        ("account", "a --wrap=x"),
+        ("time", "1:00\n"),
+        ("modules", ["a; b"]),
+        ("modules", ["/tmp/own"]),
+        ("launcher", "mpirun touch x"),
+    ],
+)
+def test_a_job_cannot_put_a_command_in_the_script(key, value):
+    with pytest.raises(api.InputError, match=f"slurm.{key}: .*must look like"):
+        api.run(changed(GOLD_JOB, slurm={key: value}))
+
+
+def test_a_plan_computes_nothing_even_for_a_huge_job(tmp_path):
+    keys = changed(GOLD_JOB, basis={"size": 3_000_000, "l": {"start": 1, "stop": 100}})
+    plan = hpc_rse("plan", written(keys, tmp_path / "job.toml"), timeout=30).stdout
+    for words in ("scan points: 100", "tasks: 100", "N = 3,000,000", "GB a rank", "would be sensible", "time: roughly"):
+        assert words in plan
