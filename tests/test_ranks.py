@@ -1,8 +1,10 @@
 """Real MPI, PETSc and parallel HDF5: the answer does not depend on the number of ranks."""
 
+import sys
+
 import numpy as np
 import pytest
-from support import DIELECTRIC_JOB, GOLD_JOB, assert_same_modes, changed, hpc_rse, written
+from support import DIELECTRIC_JOB, GOLD_JOB, assert_same_modes, changed, hpc_rse, launch, written
 
 import hpc_rse as api
 
@@ -46,3 +48,13 @@ def test_a_wrong_job_is_reported_once(tmp_path):
     assert done.stderr.count("basis.l") == 1
     assert "Traceback" not in done.stderr
     assert list(tmp_path.iterdir()) == [job]
+
+
+def test_ranks_that_made_different_numbers_of_solvers_still_end():
+    """Three media on two groups, each with solvers of its own for the window."""
+    window = {"near": None, "window": ["4 eV", "5 eV"]}
+    job = changed(DIELECTRIC_JOB, basis={"size": 400}, medium={"eps": [1.5, 2, 2.5]}, solve=window)
+    done = launch(
+        sys.executable, "-c", f"import hpc_rse; print(hpc_rse.run({job}).failures, end='')", ranks=2, timeout=60
+    )
+    assert (done.returncode, done.stdout) == (0, "00")

@@ -63,7 +63,7 @@ def costs_of(scan: Scan, system: System) -> Costs:
     one_solve = (SECONDS_PER_SOLVE + SECONDS_PER_ROW * rows + stored * 2e-10 * rows**3) * share * bool(rows)
     dense = 0
     if solve.near:
-        projected = 3e-3 if rows < 400 else one_solve
+        projected = 1.5e-3 if rows < 400 else one_solve
         each = projected if poles else 4e-4 + one_solve * min(1.0, 10 / len(scan.media))
         first, medium = modes * one_solve, modes * (each if rows else 2e-4)
     else:

@@ -56,36 +56,36 @@ class Crew:
         """
         groups, total = self.layout.groups, sum(map(len, wanted.values()))
         colour = team.rank * groups // team.size
-        with team.split(colour) as group:
-            solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(
-                group, self.prepared.scan.job.run.operator
-            )
-            if len(wanted) >= groups:
-                owners = deal([self._seconds(number, pieces) for number, pieces in wanted.items()], groups)
-                own = {
-                    number: pieces
-                    for (number, pieces), owner in zip(wanted.items(), owners, strict=True)
-                    if owner == colour
-                }
-                searchers = group
-            else:
-                own = defaultdict(list, {number: [] for number in wanted})
-                for piece in [piece for pieces in wanted.values() for piece in pieces][colour::groups]:
-                    own[piece.system].append(piece)
-                searchers = team
-            share = max(sum(map(len, own.values())), 1)
-            for number, pieces in own.items():
-                if self.stopper.due(searchers, self._longest_piece):
+        group = team.split(colour)
+        solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(
+            group, self.prepared.scan.job.run.operator
+        )
+        if len(wanted) >= groups:
+            owners = deal([self._seconds(number, pieces) for number, pieces in wanted.items()], groups)
+            own = {
+                number: pieces
+                for (number, pieces), owner in zip(wanted.items(), owners, strict=True)
+                if owner == colour
+            }
+            searchers = group
+        else:
+            own = defaultdict(list, {number: [] for number in wanted})
+            for piece in [piece for pieces in wanted.values() for piece in pieces][colour::groups]:
+                own[piece.system].append(piece)
+            searchers = team
+        share = max(sum(map(len, own.values())), 1)
+        for number, pieces in own.items():
+            if self.stopper.due(searchers, self._longest_piece):
+                break
+            study = self._prepare(number, searchers)
+            for piece in pieces:
+                if self.stopper.due(group, self._longest_piece):
                     break
-                study = self._prepare(number, searchers)
-                for piece in pieces:
-                    if self.stopper.due(group, self._longest_piece):
-                        break
-                    self._compute(study, piece, solver)
-                    done = round(total * len(self.pieces) / share)
-                    log.info("%d of %d pieces are done", done, total, extra={"progress": (done, total)})
-            ours = (self.systems if searchers.leads else {}), self.pieces
-            parts = team.gather(ours if group.leads else ({}, {})) if groups > 1 else []
+                self._compute(study, piece, solver)
+                done = round(total * len(self.pieces) / share)
+                log.info("%d of %d pieces are done", done, total, extra={"progress": (done, total)})
+        ours = (self.systems if searchers.leads else {}), self.pieces
+        parts = team.gather(ours if group.leads else ({}, {})) if groups > 1 else []
         for systems, pieces_done in parts:
             self.systems.update(systems)
             self.pieces.update(pieces_done)

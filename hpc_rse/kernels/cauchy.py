@@ -37,3 +37,12 @@ def add_block(
             scale = 1 / square if square > limit else 0.0
             inverse = complex(apart.real * scale, -apart.imag * scale)
             block[row, column] += (first * right[0, column] + second * right[1, column]) * inverse
+
+
+@vector_kernel
+def add_outer(block: Complexes, left: Complexes, right: Complexes) -> None:
+    """block[n, m] += left[n] right[m], with no second array of that size."""
+    for row in range(left.size):
+        factor, target = left[row], block[row]
+        for column in range(right.size):
+            target[column] += factor * right[column]

@@ -20,11 +20,9 @@ _GATHER, _CONVERT, _SPREAD = comb(_J, _K), comb(_K + _J, _J), comb(_K, _J)
 
 
 @vector_kernel
-def _translate(
-    source: Reals, inner: complex, binomials: Reals, outer: complex, factor: complex, target: Reals, work: Reals
-) -> None:
+def _translate(source: Reals, inner: complex, binomials: Reals, outer: complex, factor: complex, target: Reals) -> None:
     """target_j += factor outer^j Σ_k binomials[k, j] inner^k source_k."""
-    work[:] = 0
+    work = np.zeros(4 * TERMS)  # its own array, which the compiler can keep in registers
     power = 1.0 + 0j
     for k in range(TERMS):
         one, two = complex(source[0, k], source[1, k]) * power, complex(source[2, k], source[3, k]) * power
@@ -64,7 +62,7 @@ def _leaf_moments(
 @vector_kernel
 def moments(tree: Tree, points: Reals, charges: Reals) -> Reals:
     """Σ q ((source - centre)/radius)^k for every box."""
-    result, work = np.zeros((tree.start.size, 4, TERMS)), np.empty(4 * TERMS)
+    result = np.zeros((tree.start.size, 4, TERMS))
     for box in range(tree.start.size - 1, -1, -1):
         centre, radius, own = tree.centre[box], tree.radius[box], slice(tree.start[box], tree.stop[box])
         if not tree.child[box]:
@@ -73,7 +71,7 @@ def moments(tree: Tree, points: Reals, charges: Reals) -> Reals:
             continue
         for child in (tree.child[box], tree.child[box] + 1):
             shift = tree.centre[child] - centre
-            _translate(result[child], tree.radius[child] / shift, _GATHER, shift / radius, 1.0 + 0j, result[box], work)
+            _translate(result[child], tree.radius[child] / shift, _GATHER, shift / radius, 1.0 + 0j, result[box])
     return result
 
 
@@ -93,12 +91,12 @@ def _evaluate(
 @vector_kernel
 def far_sums(tree: Tree, points: Reals, pairs: Indices, centre: Complexes, radius: Reals, far_moments: Reals) -> Reals:
     """The sums at the tree's points over the (target box, source) pairs; a source indexes the last three arrays."""
-    local, work = np.zeros((tree.start.size, 4, TERMS)), np.empty(4 * TERMS)
+    local = np.zeros((tree.start.size, 4, TERMS))
     for pair in range(pairs.shape[0]):
         box, source = pairs[pair, 0], pairs[pair, 1]
         inverse = 1 / (tree.centre[box] - centre[source])
         inner, outer = radius[source] * inverse, -tree.radius[box] * inverse
-        _translate(far_moments[source], inner, _CONVERT, outer, inverse, local[box], work)
+        _translate(far_moments[source], inner, _CONVERT, outer, inverse, local[box])
     sums = np.zeros((4, points.shape[1]))
     for box in range(tree.start.size):
         own = slice(tree.start[box], tree.stop[box])
@@ -109,7 +107,7 @@ def far_sums(tree: Tree, points: Reals, pairs: Indices, centre: Complexes, radiu
         for child in (tree.child[box], tree.child[box] + 1):
             shift = tree.centre[child] - tree.centre[box]
             inner, outer = shift / tree.radius[box], tree.radius[child] / shift
-            _translate(local[box], inner, _SPREAD, outer, 1.0 + 0j, local[child], work)
+            _translate(local[box], inner, _SPREAD, outer, 1.0 + 0j, local[child])
     return sums
 
 

@@ -24,7 +24,7 @@ from hpc_rse.roots.continuation import Node, Track, follow
 from hpc_rse.solvers.solver import Solver
 
 PROJECTION_TOLERANCE = 1e-11
-ANCHORS = 17
+ANCHORS = 9
 """On a path with many more media than this, the error estimate's smaller bases are solved in only some."""
 
 
@@ -139,7 +139,7 @@ class Follower:
 
 def _anchors(ts: Reals, track: Track[Field]) -> Indices:
     """Places among the sorted stops: evenly spread, and at the track's steps, which crowd where the mode turns."""
-    if ts.size <= 3 * ANCHORS:
+    if ts.size <= 5 * ANCHORS:
         return np.arange(ts.size)
     wanted = np.r_[np.linspace(ts[0], ts[-1], ANCHORS), [node.t.real for node in track.nodes], ts[1:3]]
     places = np.searchsorted(ts, wanted).clip(0, ts.size - 1)

@@ -113,7 +113,7 @@ class Level:
             if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
                 field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
                 return Solution(gamma * projected.value, field, problem, projected.slack)
-            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-6:
+            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-4:
                 target, start = projected.value, projected.vector()
         if start is None:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)

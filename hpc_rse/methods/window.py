@@ -73,18 +73,18 @@ def modes_in_window(
     slices = max(min(team.size, len(starts)), 1)
     values = np.full((len(expansions), len(starts)), complex(np.nan, np.nan))
     slack, coefficients, found = np.zeros(len(starts)), dict[int, Coefficients](), []
-    with team.split(team.rank % slices) as group:
-        ladder = Ladder(expansions, solver.for_team(group))
-        for index in np.array_split(np.arange(len(starts)), slices)[team.rank % slices]:
-            start = starts[index]
-            solutions = ladder.climb(medium, start.kr, Field(start.vector.copy, start.blocks, []), start.gap)
-            terms = (
-                coefficients_of(solutions[0].problem.states, solutions[0].field.coefficients)
-                if keep and solutions
-                else None
-            )
-            if solutions and group.leads:
-                found.append((index, [s.kr for s in solutions], max(s.slack for s in solutions), terms))
+    group = team.split(team.rank % slices)
+    ladder = Ladder(expansions, solver.for_team(group))
+    for index in np.array_split(np.arange(len(starts)), slices)[team.rank % slices]:
+        start = starts[index]
+        solutions = ladder.climb(medium, start.kr, Field(start.vector.copy, start.blocks, []), start.gap)
+        terms = (
+            coefficients_of(solutions[0].problem.states, solutions[0].field.coefficients)
+            if keep and solutions
+            else None
+        )
+        if solutions and group.leads:
+            found.append((index, [s.kr for s in solutions], max(s.slack for s in solutions), terms))
     for index, rungs, worst, terms in (item for items in team.gather(found) for item in items):
         values[: len(rungs), index], slack[index] = rungs, worst
         coefficients.update({int(index): terms} if terms else {})

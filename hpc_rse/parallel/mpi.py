@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ class MpiTeam(Team):
         self.communicator = communicator
         self.rank = communicator.rank
         self.size = communicator.size
+        self._groups: dict[tuple[int, ...], Team] = {}
 
     def gather(self, item: Item) -> list[Item]:
         return list(self.communicator.allgather(item))
@@ -59,12 +59,16 @@ class MpiTeam(Team):
     def barrier(self) -> None:
         self.communicator.Barrier()
 
-    @contextmanager
-    def split(self, colour: int) -> Iterator[Team]:
-        communicator = self.communicator.Split(colour, self.rank)
-        yield MpiTeam(communicator, self.ranks_on_node) if communicator.size > 1 else Team(self.ranks_on_node)
-        # Not in a `finally`: freeing is collective, and a rank that fails alone must get on to abort.
-        communicator.Free()
+    def split(self, colour: int) -> Team:
+        """Groups are kept and reused, since a scan asks for the same ones again and again."""
+        colours = tuple(self.gather(colour))
+        if len(set(colours)) == 1:
+            return self
+        if colours not in self._groups:
+            communicator = self.communicator.Split(colour, self.rank)
+            alone = communicator.size == 1
+            self._groups[colours] = Team(self.ranks_on_node) if alone else MpiTeam(communicator, self.ranks_on_node)
+        return self._groups[colours]
 
     def versions(self) -> dict[str, str]:
         return {"mpi": library_version()}

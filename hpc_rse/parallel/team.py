@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -58,10 +57,9 @@ class Team:
     def barrier(self) -> None:
         """Wait for every rank."""
 
-    @contextmanager
-    def split(self, colour: int) -> Iterator[Team]:
+    def split(self, colour: int) -> Team:
         """The team of the ranks that pass the same colour."""
-        yield self
+        return self
 
     def versions(self) -> dict[str, str]:
         return {}

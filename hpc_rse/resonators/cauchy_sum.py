@@ -13,7 +13,7 @@ from hpc_rse.kernels import multipole
 from hpc_rse.kernels.tree import Tree, build, interactions
 from hpc_rse.parallel.team import Team
 
-LEAF_SIZE = 96
+LEAF_SIZE = 112
 DIRECT_UP_TO = 500
 
 

@@ -42,7 +42,7 @@ class Radial(Protocol):
     def near_radius(self) -> Reals:
         """How close to each node another must be for `near_integrals` to take over from the quotient."""
 
-    def near_integrals(self, rows: Indices, columns: Indices) -> Complexes:
+    def near_integrals(self, rows: Indices | slice, columns: Indices | slice) -> Complexes:
         """S for these pairs."""
 
     def take(self, chosen: Indices | slice) -> Self: ...
@@ -66,8 +66,11 @@ class Ball:
     def near_radius(self) -> Reals:
         return near_radius(self.l, self.nodes)
 
-    def near_integrals(self, rows: Indices, columns: Indices) -> Complexes:
+    def near_integrals(self, rows: Indices | slice, columns: Indices | slice) -> Complexes:
         return divided_differences(self.l, self.nodes[rows], self.rho[rows], self.nodes[columns], self.rho[columns])
+
+    def self_integrals(self) -> Complexes:
+        return self.near_integrals(slice(None), slice(None))
 
     def take(self, chosen: Indices | slice) -> Ball:
         return Ball(self.l, self.nodes[chosen], self.rho[chosen])

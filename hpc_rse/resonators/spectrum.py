@@ -31,18 +31,12 @@ def onto_axis(roots: Roots) -> Roots:
     )
 
 
-def _with_mirrors(roots: Roots) -> Roots:
-    """From a search of the right half-plane and a margin, the roots of the whole plane."""
-    roots = onto_axis(roots)
-    right = roots[roots.value.real > 0]
-    return Roots.joined(
-        [roots[roots.value.real >= 0], Roots(-right.anchor.conj(), -right.offset.conj(), right.residual)]
-    )
-
-
 @dataclass
 class Spectrum:
-    """Every root within `searched`, for each of the resonator's factors, and the tiles that vouch for them."""
+    """Every root within `searched`, for each of the resonator's factors, and the tiles that vouch for them.
+
+    With mirror symmetry only the roots with Re z ≥ 0 are searched for and kept.
+    """
 
     resonator: Resonator
     medium: Material
@@ -63,17 +57,22 @@ class Spectrum:
             to_the_left = symmetric and tile.high.real + tile.anchor.real < -1e-3 * tile.size
             return not to_the_left and reach.may_lie_between(tile, self.searched, cutoff)
 
-        tiles, extended = cover(whole, reach.poles, wanted), []
+        def sift(roots: Roots) -> Roots:
+            roots = onto_axis(roots) if symmetric else roots
+            size = self._reach(roots)
+            # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
+            new = (size < cutoff) & (size > self.searched * (1 - 1e-9))
+            return roots[new & (roots.value.real >= 0) if symmetric else new]
+
+        tiles, extended, vouchers = cover(whole, reach.poles, wanted), [], []
         for index, factor in enumerate(self.resonator.factors(self.medium)):
-            roots, records = search(factor.equation(self.medium), tiles, team, wanted)
-            roots = _with_mirrors(roots) if symmetric else roots
+            roots, records = search(factor.equation(self.medium), tiles, team, wanted, sift)
             if self.roots:
-                # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
-                roots = Roots.joined([self.roots[index], roots[self._reach(roots) > self.searched * (1 - 1e-9)]])
+                roots = Roots.joined([self.roots[index], roots])
                 roots = roots[~roots.repeats()]
-            extended.append(roots[self._reach(roots) < cutoff])
-            self.tiles += records
-        self.roots, self.searched = extended, cutoff
+            extended.append(roots)
+            vouchers += records
+        self.roots, self.searched, self.tiles = extended, cutoff, self.tiles + vouchers
 
     def cutoff_for(self, size: int, team: Team = ALONE) -> float:
         """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
@@ -81,32 +80,42 @@ class Spectrum:
         while self._found() <= size + 1:
             growth = min((size + 2) / max(self._found(), 1), 1.5)
             self.extend(self.searched * growth * 1.02 + 4, team)
-        return whole_count(np.sort(self._reach(Roots.joined(self.roots))), size)[1]
+        roots = Roots.joined(self.roots)
+        return whole_count(np.sort(self._reach(roots).repeat(self._copies(roots))), size)[1]
 
     def within(self, cutoff: float, team: Team = ALONE) -> Roots:
-        """The roots within the cut-off, in the order of the basis."""
+        """The roots within the cut-off, mirror partners too, in the order of the basis."""
         self.extend(cutoff, team)
-        roots = Roots.joined(self.roots)
-        return roots[self._order(roots, cutoff)]
+        return self._unfolded(Roots.joined(self.roots), cutoff)
 
     def basis(self, cutoff: float, team: Team = ALONE) -> Basis:
         self.extend(cutoff, team)
-        factors = self.resonator.factors(self.medium)
-        first, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, self.roots, strict=True))
-        resonant = first.join(rest).take(self._order(Roots.joined(self.roots), cutoff))
+        factors, parts = self.resonator.factors(self.medium), [self._unfolded(roots, cutoff) for roots in self.roots]
+        resonant, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, parts, strict=True))
+        if rest:
+            order = np.argsort(np.concatenate([self._reach(part) for part in parts]), kind="stable")
+            resonant = resonant.join(rest).take(order)
         first, *rest = (factor.static_states(self.medium) for factor in factors)
         return basis_of(self.resonator, self.medium, first.join([*rest, resonant]), cutoff)
 
+    def _copies(self, roots: Roots) -> Indices:
+        return 1 + (is_mirror_symmetric(self.resonator, self.medium) & (roots.value.real > 0))
+
     def _found(self) -> int:
-        return sum(map(len, self.roots))
+        return sum(int(self._copies(roots).sum()) for roots in self.roots)
 
     def _reach(self, roots: Roots) -> Reals:
         return self.resonator.reach.at(roots.offset, roots.anchor)
 
-    def _order(self, roots: Roots, cutoff: float) -> Indices:
+    def _unfolded(self, roots: Roots, cutoff: float) -> Roots:
+        """In order of reach, with each mirror partner directly after its root."""
         reach = self._reach(roots)
-        order = np.lexsort((-roots.value.real, reach))
-        return order[reach[order] < cutoff]
+        order = np.argsort(reach, kind="stable")[: np.count_nonzero(reach < cutoff)]
+        order = order.repeat(self._copies(roots)[order])
+        roots, partners = roots[order], np.flatnonzero(order[1:] == order[:-1]) + 1
+        roots.anchor.real[partners] *= -1
+        roots.offset.real[partners] *= -1
+        return roots
 
 
 def basis_of(resonator: Resonator, medium: Material, states: States, cutoff: float) -> Basis:

@@ -79,7 +79,7 @@ class Sphere:
         d_eps = self.material.slope(roots.offset, roots.anchor)
         b, b_out = self._contrast(eps, medium)
         ball, outer = self._matched(z, eps, medium)
-        d_inner = -ball.near_integrals(np.arange(z.size), np.arange(z.size)) * z * mu * (2 * eps + z * d_eps)
+        d_inner = -ball.self_integrals() * z * mu * (2 * eps + z * d_eps)
         d_outer = ((outer + l) * (l + 1 - outer) - (medium.index * z) ** 2) / z
         d_log_b = d_eps / eps if self.polarization == "TM" else 0
         squared_amplitude = -z / (d_inner / b - (d_outer + outer * d_log_b) / b_out)
@@ -117,11 +117,11 @@ class Sphere:
 
     def _pole_states_of(self, ball: Ball, medium: Material, kr: complex) -> PoleStates:
         z, eps = np.full(ball.nodes.size, kr), ball.nodes / (kr**2 * self.material.mu)
-        one = np.ones_like(z)
-        fields = self._waves(ball, one, one, 1 / (z * self._contrast(eps, medium)[0]))
-        return PoleStates.normalised(
-            States(z, 0 * z, np.full(z.size, POLE, np.int8), ball.nodes, one, fields, True), eps, 0
-        )
+        curl, integral = 1 / (z * self._contrast(eps, medium)[0]), ball.self_integrals()
+        electric = integral if self.polarization == "TE" else curl**2 * (self.l + 1 - ball.rho + ball.nodes * integral)
+        size = abs(electric) ** -0.5  # as `PoleStates.normalised` would make it, at a part of the cost
+        fields = self._waves(ball, size, size, curl)
+        return PoleStates(States(z, 0 * z, np.full(z.size, POLE, np.int8), ball.nodes, 1 + 0 * z, fields, True), eps)
 
     @property
     def _curl_part(self) -> int:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpc_rse.arrays import Complexes, Indices, Reals
-from hpc_rse.kernels.cauchy import add_block, near_pairs
+from hpc_rse.kernels.cauchy import add_block, add_outer, near_pairs
 from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Channel
 from hpc_rse.resonators.cauchy_sum import CauchySum
@@ -130,11 +130,9 @@ class WaveOverlap:
     def block(self, rows: Indices, columns: Indices) -> Complexes:
         shape = (rows.size, self._waves, columns.size, self._waves)
         rows, columns = _waves_of(rows, self._waves), _waves_of(columns, self._waves)
-        surface = [pair for piece in self._pieces for pair in piece.surface]
-        if surface:
-            block = np.array([left[rows] for left, _ in surface]).T @ np.array([right[columns] for _, right in surface])
-        else:
-            block = np.zeros((rows.size, columns.size), complex)
+        block = np.zeros((rows.size, columns.size), complex)
+        for left, right in (pair for piece in self._pieces for pair in piece.surface):
+            add_outer(block, left[rows], right[columns])
         nodes, radius = self._radial.nodes, self._radial.near_radius
         for left, right in self._generators(rows, columns):
             add_block(block, nodes[rows], radius[rows], left, nodes[columns], right)
@@ -177,18 +175,24 @@ class WaveOverlap:
 
     @cached_property
     def _diagonal(self) -> Complexes:
-        radial, waves = self._radial, self._waves
-        rows = np.repeat(np.arange(radial.nodes.size), waves)
-        columns = rows - rows % waves + np.arange(rows.size) % waves
-        apart = radial.nodes[rows] - radial.nodes[columns]
-        near = abs(apart) <= radial.near_radius[rows]
-        integrals = np.empty_like(apart)
-        integrals[near] = radial.near_integrals(rows[near], columns[near])
-        n, m = rows[~near], columns[~near]
-        brackets = (e.sign * (e.value[n] * e.shifted_slope[m] - e.shifted_slope[n] * e.value[m]) for e in radial.ends)
-        integrals[~near] = sum(brackets) / apart[~near]
-        total = np.zeros_like(apart)
+        every = np.arange(self._radial.nodes.size)
+        total = self._elements(slice(None), slice(None), self._radial.near_integrals(slice(None), slice(None)))
+        if self._waves == 1:
+            return total
+        # The two waves of one state, against each other.
+        radial, other = self._radial, every ^ 1
+        apart = radial.nodes - radial.nodes[other]
+        near = abs(apart) <= radial.near_radius
+        brackets = (e.sign * (e.value * e.shifted_slope[other] - e.shifted_slope * e.value[other]) for e in radial.ends)
+        integrals = sum(brackets) / np.where(near, 1, apart)
+        integrals[near] = radial.near_integrals(every[near], other[near])
+        return (total + self._elements(every, other, integrals)).reshape(-1, 2).sum(axis=1)
+
+    def _elements(self, rows: Indices | slice, columns: Indices | slice, integrals: Complexes) -> Complexes:
+        """Single elements between radial functions, given their S."""
+        total = np.zeros_like(integrals)
         for piece in self._pieces:
             total += piece.left[rows] * piece.right[columns] * integrals
-            total += sum(left[rows] * right[columns] for left, right in piece.surface)
-        return total.reshape(-1, waves * waves).sum(axis=1)
+            for left, right in piece.surface:
+                total += left[rows] * right[columns]
+        return total

@@ -30,7 +30,10 @@ def newton(function: Analytic, parameters: Complexes, guess: complex, reach: flo
                 # the real axis, every step is of its own size.
                 z = complex(z.real, 0.0)
                 for _ in range(3):
-                    z -= function(z, parameters)[1]
+                    step = function(z, parameters)[1]
+                    z -= step
+                    if abs(step.imag) <= 1e-10 * abs(z.imag):
+                        break
             return z, residual
         previous = residual
     return z, math.inf

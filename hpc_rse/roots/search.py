@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -111,32 +113,65 @@ def require_complete(record: TileRecord) -> None:
 
 
 def search(
-    equation: Equation, tiles: Sequence[Tile], team: Team = ALONE, wanted: Callable[[Tile], bool] = lambda _: True
+    equation: Equation,
+    tiles: Sequence[Tile],
+    team: Team = ALONE,
+    wanted: Callable[[Tile], bool] = lambda _: True,
+    sift: Callable[[Roots], Roots] = lambda roots: roots,
 ) -> tuple[Roots, list[TileRecord]]:
     """Every zero in the tiles, once, and the count that vouches for each tile.
 
-    Crowded tiles are halved, and halves that are not `wanted` dropped. The tiles do not depend on the
-    number of ranks, so neither does any bit of the answer.
+    Crowded tiles are halved, and halves that are not `wanted` dropped. Each tile's zeros pass through `sift`.
+    The tiles do not depend on the number of ranks, so neither does any bit of the answer.
     """
-    records, ready = [], []
-    pending, most = list(tiles), 0
-    while pending:
-        counts = team.share(equation.count, pending)
-        most = most or min(max(sum(counts) // TILES_WANTED, FEWEST_PER_TILE), MOST_PER_TILE)
-        crowded: list[Tile] = []
-        for tile, count in zip(pending, counts, strict=True):
-            if count == 0:
-                records.append(TileRecord(tile, 0, 0))
-            elif count > most and tile.size > 100 * SAME_ROOT * abs(tile.low):
-                crowded += filter(wanted, tile.halves())
-            else:
-                ready.append((tile, max(count, 0) + COST_OF_A_CONTOUR))
-        pending = crowded
-    answers = team.share(equation.solve, [tile for tile, _ in ready], [cost for _, cost in ready])
-    for _, record in answers:
+    weighed = team.share(partial(_weighed, equation), tiles)
+    total = sum(max(part.zeros, 0) for part in weighed)
+    most = min(max(total // TILES_WANTED, FEWEST_PER_TILE), MOST_PER_TILE)
+    # The team halves together until there is enough to deal out, and each rank then goes on alone.
+    shares = _halved(equation, weighed, max(most, total // (TILES_WANTED * team.size)), team, wanted)
+
+    def solve(share: _Weighed) -> tuple[Roots, list[TileRecord], bool]:
+        parts = _halved(equation, [share], most, ALONE, wanted)
+        answers = [equation.solve(part.tile) for part in parts if part.zeros]
+        records = [record for _, record in answers] + [TileRecord(part.tile, 0, 0) for part in parts if not part.zeros]
+        grown = not {record.tile for record in records} <= {part.tile for part in parts}
+        return sift(Roots.joined([roots for roots, _ in answers])), records, grown
+
+    busy = [share for share in shares if share.zeros]
+    answers = team.share(solve, busy, [(share.zeros + COST_OF_A_CONTOUR) * share.seconds for share in busy])
+    records = [TileRecord(share.tile, 0, 0) for share in shares if not share.zeros]
+    records += [record for _, part, _ in answers for record in part]
+    records.sort(key=lambda record: [number for corner in record.tile for number in (corner.real, corner.imag)])
+    for record in records:
         require_complete(record)
-        records.append(record)
-    roots = Roots.joined([part for part, _ in answers])
-    if any(record.tile != tile for (_, record), (tile, _) in zip(answers, ready, strict=True)):
-        roots = roots[~roots.repeats()]
-    return roots, records
+    roots = Roots.joined([part for part, _, _ in answers])
+    return (roots[~roots.repeats()] if any(grown for _, _, grown in answers) else roots), records
+
+
+class _Weighed(NamedTuple):
+    """The time of the count tells how dear the function is there. It steers only which rank takes the tile."""
+
+    tile: Tile
+    zeros: int
+    seconds: float
+
+
+def _weighed(equation: Equation, tile: Tile) -> _Weighed:
+    started = time.thread_time()
+    return _Weighed(tile, equation.count(tile), time.thread_time() - started + 1e-6)
+
+
+def _halved(
+    equation: Equation, parts: list[_Weighed], most: int, team: Team, wanted: Callable[[Tile], bool]
+) -> list[_Weighed]:
+    """The parts, halved until none holds more than `most` zeros."""
+    done = []
+    while parts:
+        crowded: list[Tile] = []
+        for part in parts:
+            if part.zeros > most and part.tile.size > 100 * SAME_ROOT * abs(part.tile.low):
+                crowded += filter(wanted, part.tile.halves())
+            else:
+                done.append(part)
+        parts = team.share(partial(_weighed, equation), crowded) if crowded else []
+    return done

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from hpc_rse.errors import InputError
 
 
 def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
-    """The PETSc and SLEPc modules. Only the first call reads `options`, and all ranks must make it together."""
+    """The PETSc and SLEPc modules. All ranks must make the first call together."""
     try:
         import petsc4py
         import slepc4py
@@ -22,10 +23,15 @@ def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
         ) from error
     import hpc_rse.parallel.mpi  # noqa: F401  (so that mpi4py, not PETSc, starts and ends MPI)
 
-    petsc4py.init(["hpc-rse", *options])
-    slepc4py.init(["hpc-rse", *options])
+    # Each `init` adds a collective step to Python's exit, so ranks that made more of them would hang there.
+    for package, module in ((petsc4py, "PETSc"), (slepc4py, "SLEPc")):
+        if f"{package.__name__}.{module}" not in sys.modules:
+            package.init(["hpc-rse", *options])
     from petsc4py import PETSc
     from slepc4py import SLEPc
+
+    if options:  # for a PETSc that was already running
+        PETSc.Options().insertString(" ".join(options))
 
     if np.dtype(PETSc.ScalarType) != np.complex128:
         raise InputError(

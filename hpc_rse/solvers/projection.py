@@ -49,38 +49,65 @@ def _nearest(a: Complexes, b: Complexes, target: complex) -> tuple[complex, Comp
             break
         size = np.vdot(solved, solved).real
         value, weights = shift + complex(np.vdot(solved, weights)) / size, solved / math.sqrt(size)
-        if step and abs(value - shift) < 1e-9 * abs(value):
+        if step and abs(value - shift) < 1e-8 * abs(value):
             return value, weights
         shift = value if step else shift
     return shift, weights / np.linalg.norm(weights)
 
 
 class Subspace:
-    """For pencils whose overlaps change along the scan, as pole states make them. Each use multiplies afresh."""
+    """For pencils whose overlaps change along the scan, as pole states make them.
+
+    The first run of states stays the same, so its overlaps times the vectors are kept; the rest is made at each use.
+    """
 
     def __init__(self, solver: Solver, pencil: Pencil) -> None:
         self._solver, self._team, self._blocks = solver, solver.team, pencil.blocks
         self._rows = self._team.rows(pencil.size)
         self._vectors = np.empty((0, self._rows.stop - self._rows.start), complex)
+        self._couplings = len(pencil.couplings)
+        self._kept: list[Complexes] = []
+        self._whole = np.empty((0, 0), complex)
 
     def serves(self, pencil: Pencil) -> bool:
-        return pencil.blocks == self._blocks and len(self._vectors) < MOST_VECTORS and not _is_affine(pencil)
+        same = pencil.blocks == self._blocks and len(pencil.couplings) == self._couplings
+        return same and len(self._vectors) < MOST_VECTORS and not _is_affine(pencil)
 
     def add(self, pencil: Pencil, vector: Complexes) -> bool:
         """Whether the vector was new."""
         unit, coordinates = _orthogonalised(self._vectors, vector, self._team)
         if abs(coordinates[-1]) < 1e-14:
             return False
-        self._vectors = np.vstack([self._vectors, unit])
+        self._vectors, self._kept = np.vstack([self._vectors, unit]), []
         return True
 
     def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
         vectors = self._vectors
-        a, b = self._solver.actions(pencil)(vectors.T)
-        reduced = self._team.total(vectors.conj() @ np.array([a, b]))
+        products = self._products(pencil)
+        a, b = pencil.actions(self._whole[self._rows], products, self._rows)
+        left = vectors.conj()
+        reduced = self._team.total(np.array([left @ a, left @ b]))
         value, weights = _nearest(reduced[0], reduced[1], target)
         residual = self._team.norm(a @ weights - value * (b @ weights))
         return Projected(value, residual / abs(value), lambda: weights @ vectors)
+
+    def _products(self, pencil: Pencil) -> list[Complexes]:
+        every, fixed = np.arange(pencil.size), self._blocks[0]
+        own = every[self._rows]
+        old, new = own[own < fixed], own[own >= fixed]
+        overlaps = [coupling.overlap for coupling in pencil.couplings]
+        if not self._kept:
+            self._whole = np.ascontiguousarray(self._team.join_rows(self._vectors.T, pencil.size))
+            self._kept = [overlap.block(old, every[:fixed]) @ self._whole[:fixed] for overlap in overlaps]
+        return [
+            np.vstack(
+                [
+                    kept + overlap.block(old, every[fixed:]) @ self._whole[fixed:],
+                    overlap.block(new, every) @ self._whole,
+                ]
+            )
+            for overlap, kept in zip(overlaps, self._kept, strict=True)
+        ]
 
 
 class AffineSubspace(Subspace):

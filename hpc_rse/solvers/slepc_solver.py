@@ -20,7 +20,7 @@ SUBSPACE_ENTRIES = 5_000_000
 
 
 class SlepcSolver(Solver):
-    """PETSc objects are destroyed explicitly and in order: left to the collector, ranks would disagree and hang."""
+    """Every PETSc handle is destroyed explicitly and in order: left to the collector, ranks could disagree and hang."""
 
     def __init__(self, team: Team, operator: str = "auto") -> None:
         super().__init__(team, operator)
@@ -34,11 +34,12 @@ class SlepcSolver(Solver):
         solver.setType("krylovschur")
         solver.setDimensions(1, min(10, pencil.size))
         solver.setTolerances(1e-13, 200)
-        transform = solver.getST()
+        transform = _owned(objects, solver.getST())
         transform.setType("sinvert")
         transform.setMatStructure(self._petsc.Mat.Structure.SAME_NONZERO_PATTERN)
-        transform.getKSP().setType("preonly")
-        factorisation = transform.getKSP().getPC()
+        linear = _owned(objects, transform.getKSP())
+        linear.setType("preonly")
+        factorisation = _owned(objects, linear.getPC())
         factorisation.setType("lu")
         if self.team.size > 1:
             factorisation.setFactorSolverType("mumps")
@@ -69,16 +70,16 @@ class SlepcSolver(Solver):
         solver.setType("gd")
         # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
         solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
-        vectors = min(max(SUBSPACE_ENTRIES * self.team.size // size, 16), 60, size - 4)
+        vectors = min(max(SUBSPACE_ENTRIES * self.team.size // size, 15), 60, size - 4)
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
         # It gives up before its first restart: a larger block helps more, and SLEPc 3.18 crashes if it stops at one.
         solver.setTolerances(tolerance, vectors - 3)
-        transform = solver.getST()
+        transform = _owned(objects, solver.getST())
         transform.setType("precond")
         transform.setPreconditionerMat(a)  # never read, but without one SLEPc tries to form A - σB
-        shell = transform.getKSP().getPC()
+        shell = _owned(objects, _owned(objects, transform.getKSP()).getPC())
         shell.setType("python")
         shell.setPythonContext(_Shell(preconditioner))
         found = self._solve(solver, _owned(objects, a.createVecRight()), start)

@@ -83,7 +83,7 @@ class Solver(ABC):
             block = min(3 * block, LARGEST_BLOCK)
 
     def products(self, pencil: Pencil, own: Complexes) -> list[Complexes]:
-        """This rank's rows of each overlap times a vector, or, if they are stored, times several."""
+        """This rank's rows of each overlap times a vector."""
         if self.stores(pencil):
             whole = self.team.join_rows(own, pencil.size)
             return [overlap @ whole for overlap in self._own_overlaps(pencil)]
