@@ -1,12 +1,14 @@
 """Resonances of an optical resonator in any surrounding medium. The names listed here are the public API."""
 
-from hpc_rse.api import example, load, rank, run
+from hpc_rse.api import example, field, infer, load, plot, rank, run
 from hpc_rse.errors import ConvergenceError, InputError, Interrupted, RseError, StorageError
+from hpc_rse.results.inference import Inference
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 
 __all__ = [
     "ConvergenceError",
+    "Inference",
     "InputError",
     "Interrupted",
     "Result",
@@ -14,7 +16,10 @@ __all__ = [
     "StorageError",
     "Table",
     "example",
+    "field",
+    "infer",
     "load",
+    "plot",
     "rank",
     "run",
 ]

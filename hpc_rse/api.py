@@ -5,12 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpc_rse.batch import entry
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.launch import world
+from hpc_rse.results.inference import Inference
 from hpc_rse.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hpc_rse.batch.fields import ModeField
 
 PathLike = str | os.PathLike[str]
 
@@ -37,6 +43,52 @@ def load(path: PathLike) -> Result:
     from hpc_rse.results import file
 
     return file.load(path)
+
+
+def plot(
+    result: Result,
+    kind: str | None = None,
+    output: PathLike | None = None,
+    *,
+    row: int | None = None,
+    force: bool = False,
+) -> Figure:
+    """A "scan", "convergence", "spectrum", "fits" or "field" picture; by default the first that the result can give.
+
+    It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map.
+    """
+    from hpc_rse.batch import pictures
+
+    figure = pictures.picture(result, kind, row)
+    if output is not None and rank() == 0:
+        pictures.save(figure, Path(output), force)
+    return figure
+
+
+def field(
+    result: Result, row: int = 0, *, basis: bool = False, expanded: bool = False, m: int | None = None
+) -> ModeField:
+    """The normalised field of a row of `result.modes`, or of `result.basis`.
+
+    It is the closed form at the exact root beside that row. With `expanded` it is the sum over the basis that `rse`
+    found. m is l by default, or 0 for l ≤ 3.
+    """
+    from hpc_rse.batch.fields import field_of
+
+    return field_of(result, row, basis, expanded, m)
+
+
+def infer(
+    job: PathLike | Mapping[str, Any],
+    wavelengths_nm: Sequence[float],
+    uncertainty_nm: float = 0.01,
+    radius_range: float = 0.05,
+) -> list[Inference]:
+    """Every index within the job's range of media, best first, that explains one wavelength for each of its modes.
+
+    With two or more modes the radius is fitted too, within `radius_range` of the job's, relatively.
+    """
+    return entry.inverse_model(job, radius_range, uncertainty_nm).solve(wavelengths_nm)
 
 
 def rank() -> int:

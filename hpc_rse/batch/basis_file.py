@@ -32,11 +32,11 @@ def _numbers(value: Any) -> list[float]:
 
 def _identity(spectrum: Spectrum) -> dict[str, Any]:
     """In the order in which a difference is best reported. Materials are in kR, so their poles hold the radius."""
-    resonator: Any = spectrum.resonator
+    resonator = spectrum.resonator
     return {
         "polarization": resonator.polarization,
         "l": resonator.l,
-        "layer radii": _numbers(getattr(resonator, "radii", (1,))),
+        "layer radii": _numbers(resonator.radii),
         "resonator's material or radius": _numbers(resonator.materials),
         "basis medium": _numbers(spectrum.medium),
     }

@@ -18,7 +18,7 @@ SMALL_POLE = 0.2
 def check(scan: Scan) -> list[str]:
     """Raise on a fault, and return the warnings."""
     job, materials = scan.job, scan.materials
-    _check_extent(scan)
+    (_check_imported if scan.imported else _check_extent)(scan)
     _check_medium("basis.medium", scan.basis_medium, materials)
     for medium in scan.media:
         _check_medium("medium", medium, materials)
@@ -30,12 +30,29 @@ def check(scan: Scan) -> list[str]:
     ):
         raise InputError('basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"')
     warnings = [regularized.WARNING] if "regularized-matrix" in job.solve.methods else []
+    warnings += [f"{role}: {note}" for role, measured in scan.measured.items() for note in measured.notes]
+    if scan.imported and scan.uses_matrix:
+        warnings.append("a truncated imported basis carries no guarantee of convergence, and no estimate of its error")
     pole = max((abs(pole) for system in scan.systems for pole in system.poles), default=0.0)
     if job.basis.pole_states == "rescaled" and pole > SMALL_POLE:
         warnings.append(
             f'rescaled pole states need |ΩR| ≪ 1, and here it reaches {pole:.2g}; use pole_states = "exact"'
         )
     return warnings
+
+
+def _check_imported(scan: Scan) -> None:
+    assert scan.imported is not None
+    if "exact" in scan.job.solve.methods or not all(medium.isotropic for medium in scan.media):
+        raise InputError(
+            'solve.methods: imported modes have no "exact", and take isotropic media only; use "rse" or "diagonal"'
+        )
+    if "local" in scan.job.solve.methods and not scan.job.solve.near:
+        raise InputError('solve.near: missing; the method "local" applies to chosen modes')
+    if not scan.imported.has_magnetic_field and any(medium.mu != scan.basis_medium.mu for medium in scan.media):
+        raise InputError(
+            f"medium.mu: a change of mu needs the magnetic field, and {scan.imported.path} has no dataset H"
+        )
 
 
 def _check_extent(scan: Scan) -> None:

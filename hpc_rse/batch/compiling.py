@@ -10,6 +10,7 @@ from hpc_rse.kernels.cache import cache_folder
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.resonators.basis import Channel
+from hpc_rse.resonators.layered import LayeredSphere
 from hpc_rse.resonators.mixed_sphere import MixedSphere
 from hpc_rse.resonators.resonator import Resonator
 from hpc_rse.resonators.spectrum import Spectrum
@@ -17,7 +18,11 @@ from hpc_rse.resonators.sphere import Sphere
 
 log = logging.getLogger(__name__)
 
-_SAMPLES: tuple[Resonator, ...] = (Sphere(Material(4), 1, "TM"), MixedSphere(Material(4, pasteur=0.1), 1))
+_SAMPLES: tuple[Resonator, ...] = (
+    Sphere(Material(4), 1, "TM"),
+    MixedSphere(Material(4, pasteur=0.1), 1),
+    LayeredSphere((Material(2), Material(4)), (0.5, 1.0), 1, "TM"),
+)
 
 
 def compile_kernels(kinds: set[type], team: Team) -> None:

@@ -50,6 +50,10 @@ def _states_within(cutoff: float, system: System) -> int:
 
 def costs_of(scan: Scan, system: System) -> Costs:
     job, solve = scan.job, scan.job.solve
+    if scan.imported:
+        count = 2 * scan.imported.kr.size
+        seconds = scan.imported.path.stat().st_size * (2e-9 + 1.5e-11 * count)
+        return Costs(count, count, 0 if solve.near else count, False, seconds, 1e-3 + 2e-9 * count**3, 0.1, 3e8)
     sizes = list(job.basis.size) or [_states_within(cutoff, system) for cutoff in job.basis.cutoff]
     if scan.grows_basis:  # the size is not known yet; the dipole's 1/N³ law gives its order
         likely = int((2 + 0.1 * system.l) * (solve.tolerance or 1) ** (-1 / 3))
@@ -79,6 +83,14 @@ def costs_of(scan: Scan, system: System) -> Costs:
         medium = (
             1.3 * real / 3 * SECONDS_PER_CUBE * dense**3 + basis_seconds + (modes * one_solve if dense < rows else 0)
         )
+    # Each layer has an overlap of its own, and states that crowd at one layer's pole all but coincide in the others.
+    layers = len(system.radii_nm)
+    first, medium, basis_seconds = layers * first, layers * medium, layers * basis_seconds
+    crowded = (layers - 1) * (
+        SHARED_BYTES_PER_ROW * rows + 50 * min(rows, 400) ** 2 + 500 * (rows - size) ** 2 / max(poles, 1)
+    )
     values = modes * len(scan.media) * len(solve.methods) * scan.extents * len(scan.systems)
     kept = values * (1500 + (350 * rows / len(solve.methods) if solve.coefficients else 0))
-    return Costs(size, rows, dense, stored, basis_seconds, medium, first, kept + 300 * size * (len(scan.systems) - 1))
+    return Costs(
+        size, rows, dense, stored, basis_seconds, medium, first, kept + crowded + 300 * size * (len(scan.systems) - 1)
+    )

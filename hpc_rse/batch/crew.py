@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from hpc_rse.batch.basis_file import read_spectrum, write_spectra
+from hpc_rse.batch.imported_study import ImportedStudy
 from hpc_rse.batch.layout import Layout, Piece
 from hpc_rse.batch.output import write_whole
 from hpc_rse.batch.prepared import Prepared
@@ -26,7 +27,10 @@ log = logging.getLogger(__name__)
 
 def restored(prepared: Prepared, number: int, workspace: Workspace | None, team: Team) -> Study:
     """A study that starts from the search saved by an earlier run, or in the job's basis.file."""
-    study, source = Study(prepared.scan, number), prepared.scan.job.basis.file
+    study, source = (
+        (ImportedStudy if prepared.scan.imported else Study)(prepared.scan, number),
+        prepared.scan.job.basis.file,
+    )
     if workspace and team.broadcast(workspace.spectra_path(number).exists()):
         source = workspace.spectra_path(number)
     if source is None:

@@ -14,6 +14,7 @@ from hpc_rse.parallel.launch import world
 from hpc_rse.results.result import Result
 
 if TYPE_CHECKING:
+    from hpc_rse.batch.inference import InverseModel
     from hpc_rse.batch.prepared import Prepared
     from hpc_rse.batch.reading import JobSource
 
@@ -30,8 +31,12 @@ def preparing(source: JobSource, output: Path | None = None, array: int = 0) -> 
         text = team.by_leader(lambda: JobText.of(source))
         job = team.by_leader(text.parse)
         from hpc_rse.batch.prepared import Prepared
+        from hpc_rse.parallel.machine import threads
 
-        yield Prepared.of(text, job, array)
+        # One rank fits the materials, so that all work with the very same numbers.
+        with threads(1):
+            prepared = team.by_leader(lambda: Prepared.of(text, job, array))
+        yield prepared
 
 
 def run(
@@ -48,3 +53,13 @@ def run(
         from hpc_rse.batch.workspace import Part
 
         return run_job(prepared, output, force, part and Part(*part), petsc_options, stopper, world())
+
+
+def inverse_model(source: JobSource, radius_range: float, uncertainty_nm: float) -> InverseModel:
+    if not (uncertainty_nm > 0 and 0 <= radius_range <= 0.5):
+        raise InputError("the uncertainty must be positive, and the radius's range lie between 0 and 0.5")
+    from hpc_rse.batch.inference import InverseModel
+    from hpc_rse.batch.reading import JobText
+    from hpc_rse.batch.scan import Scan
+
+    return InverseModel(Scan(JobText.of(source).parse()), radius_range, uncertainty_nm)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
-from hpc_rse.batch.material_spec import MaterialSpec
+from hpc_rse.batch.material_spec import MaterialSpec, OneMaterial
+from hpc_rse.batch.resonator_spec import ResonatorSection
 from hpc_rse.batch.slurm_spec import SlurmSection
-from hpc_rse.batch.values import FilePath, LengthAxis, Section, axis, listed, one_of, real_between, whole_between
+from hpc_rse.batch.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
 SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")
@@ -18,28 +19,15 @@ METHODS = ("exact", *MATRIX_METHODS, *SINGLE_MODE_METHODS)
 Size = Annotated[int, PlainValidator(whole_between(1, limits.LARGEST_BASIS))]
 
 
-def _unscanned(spec: MaterialSpec) -> MaterialSpec:
-    if spec.points > 1:
-        raise ValueError("only [medium] can scan a material; give one value for each key here")
-    return spec
-
-
-OneMaterial = Annotated[MaterialSpec, AfterValidator(_unscanned)]
-
-
-class ResonatorSection(Section):
-    radius: LengthAxis = Field(description='the radius, such as "200 nm"')
-    material: OneMaterial = Field(description="the material, such as { eps = 4 }")
+def _orders(value: Any) -> tuple[int, ...]:
+    """0 stands for "auto"."""
+    return (0,) if str(value).lower() == "auto" else axis(whole_between(1, limits.LARGEST_L))(value)
 
 
 class BasisSection(Section):
     medium: OneMaterial = MaterialSpec.model_validate({"eps": 1})
-    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM", "mixed")))] = Field(
-        description='"TE", "TM" or "mixed"'
-    )
-    l: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_L)))] = Field(
-        description="the angular momentum, 1 for a dipole"
-    )
+    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM", "mixed")))] = ()
+    l: Annotated[tuple[int, ...], PlainValidator(_orders)] = ()
     size: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_BASIS)))] = ()
     cutoff: Annotated[tuple[float, ...], PlainValidator(axis(real_between(0.1, limits.LARGEST_CUTOFF)))] = ()
     file: FilePath | None = None
@@ -75,18 +63,11 @@ class LocalSpec(Section):
         return self
 
 
-def _window(value: Any) -> tuple[float, ...]:
-    ends = [0j if end == "0 eV" else units.photon_energy(end) for end in value] if isinstance(value, list) else []
-    if len(ends) != 2 or ends[0] == ends[1] or any(end.imag for end in ends):
-        raise ValueError('give the two real ends of a range, such as ["1 eV", "2 eV"] or ["700 nm", "800 nm"]')
-    return tuple(sorted(end.real for end in ends))
-
-
 class SolveSection(Section):
     methods: Annotated[tuple[str, ...], PlainValidator(listed(one_of(*METHODS)))] = ("rse",)
     near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
     count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
-    window: Annotated[tuple[float, ...], PlainValidator(_window)] = ()
+    window: Band = ()
     tolerance: Annotated[float, PlainValidator(real_between(1e-13, 0.1))] | None = None
     max_size: Size = 100_000
     local: LocalSpec = LocalSpec()
@@ -118,8 +99,26 @@ class RunSection(Section):
 
 class Job(Section):
     resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
-    basis: BasisSection = Field(description="a [basis] section with polarization, l and size")
+    basis: BasisSection = BasisSection()
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
     solve: SolveSection = SolveSection()
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
+
+    @model_validator(mode="after")
+    def _basis_suits_resonator(self) -> Self:
+        if self.resonator.modes and (self.basis.model_fields_set or self.solve.tolerance):
+            raise ValueError(
+                "basis: imported modes are the whole basis, in their own medium; drop [basis] and solve.tolerance"
+            )
+        if not self.resonator.modes and not self.basis.polarization:
+            raise ValueError('basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM')
+        if not self.resonator.modes and not self.basis.l:
+            raise ValueError('basis.l: missing; give the angular momentum, 1 for a dipole, or "auto"')
+        if self.basis.l == (0,) and len(self.solve.near) != 1:
+            raise ValueError('basis.l: "auto" needs one value of solve.near, such as near = "780 nm"')
+        if "mixed" in self.basis.polarization and not self.resonator.material:
+            raise ValueError(
+                'basis.polarization: layered spheres are isotropic, and TE and TM do not mix; use ["TE", "TM"]'
+            )
+        return self

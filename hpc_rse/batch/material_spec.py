@@ -3,16 +3,38 @@
 from __future__ import annotations
 
 import math
+import tomllib
+from functools import cache
+from importlib.resources import files
 from itertools import product
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from hpc_rse import units
-from hpc_rse.batch.values import Energy, NumberAxis, Rate, RealAxis, RealList, Section
+from hpc_rse.batch.values import (
+    Band,
+    Energy,
+    FilePath,
+    NumberAxis,
+    PhotonEnergy,
+    Rate,
+    RealAxis,
+    RealList,
+    Section,
+    Unit,
+    one_of,
+    real_between,
+    whole_between,
+)
+from hpc_rse.errors import InputError
 from hpc_rse.limits import MOST_POLES
 from hpc_rse.materials import model
+from hpc_rse.materials.data import Hints, OpticalData
+from hpc_rse.materials.database import page_path
+from hpc_rse.materials.measured import Measured, fitted, read_data, span
 from hpc_rse.materials.model import Material, Term
+from hpc_rse.materials.text_table import COLUMN_CHOICES
 
 
 class Drude(Section):
@@ -48,6 +70,17 @@ class Pole(Section):
         return model.pole_pair(self.omega, self.sigma)
 
 
+class Lorentz(Section):
+    """strength ω₀² / (ω₀² - E² - iγE)."""
+
+    strength: Annotated[float, PlainValidator(real_between(0, 1e8))] = Field(description="its share of the static eps")
+    omega: PhotonEnergy = Field(description='the resonance, such as "2.7 eV" or "460 nm"')
+    gamma: Rate = Field(description='the damping, such as "0.3 eV"')
+
+    def terms(self) -> list[Term]:
+        return model.lorentz(self.strength, self.omega.real, self.gamma)
+
+
 class Sellmeier(Section):
     b: RealList = Field(description="the strengths, such as [0.696, 0.408]")
     c_um2: RealList = Field(description="the squared wavelengths in µm², such as [0.00468, 0.0135]")
@@ -63,6 +96,25 @@ class Sellmeier(Section):
         return [term for b, resonance in zip(self.b, resonances, strict=True) for term in model.sellmeier(b, resonance)]
 
 
+_FORMULAS = {"au": "gold", "ag": "silver", "si": "silicon", "sio2": "silica", "h2o": "water"}
+
+
+@cache
+def _common() -> dict[str, Any]:
+    return tomllib.loads(files("hpc_rse.materials").joinpath("common.toml").read_text(encoding="utf-8"))
+
+
+def _known_name(value: Any) -> str:
+    name = str(value).strip()
+    name = name if "/" in name else _FORMULAS.get(name.lower(), name.lower())
+    if "/" not in name and name not in _common():
+        raise ValueError(
+            f"{value!r} is not a known material; use one of {', '.join(_common())}, a page of the database such as "
+            '"main/Au/Johnson", or { file = "..." }'
+        )
+    return name
+
+
 class MaterialSpec(Section):
     """Each number may be a scan axis, where the job allows one."""
 
@@ -73,11 +125,39 @@ class MaterialSpec(Section):
     tellegen: RealAxis = (0.0,)
     drude: Drude | None = None
     poles: list[Pole] = Field(default_factory=list)
+    lorentz: Annotated[list[Lorentz], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one)] = Field(
+        default_factory=list
+    )
     sellmeier: Sellmeier | None = None
+    material: Annotated[str, PlainValidator(_known_name)] | None = None
+    file: FilePath | None = None
+    unit: Unit | None = None
+    columns: Annotated[str, PlainValidator(lambda text: one_of(*COLUMN_CHOICES)(str(text).replace(" ", "")))] | None = (
+        None
+    )
+    loss: Annotated[str, PlainValidator(one_of("positive", "negative"))] = "positive"
+    range: Band = ()
+    fit_error: Annotated[float, PlainValidator(real_between(1e-9, 0.5))] | None = None
+    max_pairs: Annotated[int, PlainValidator(whole_between(0, 12))] = 4
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        """A name alone stands for { material = name }, and { material = { ... } } for the inner table."""
+        if isinstance(value, dict) and isinstance(value.get("material"), dict):
+            return {key: item for key, item in value.items() if key != "material"} | value["material"]
+        return {"material": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.eps is None) == (self.n is None):
+        fit_keys = self.model_fields_set & {"unit", "columns", "loss", "range", "fit_error", "max_pairs"}
+        if self.is_measured and (self.eps or self._terms() or (self.file and self.material) or len(self.n or ()) > 1):
+            raise ValueError(
+                "a file or a name gives the whole permittivity; drop eps and the poles, and keep one source"
+            )
+        if not (self.file or "/" in (self.material or "")) and (fit_keys or (self.material and self.n)):
+            raise ValueError(f"{min(fit_keys or ['n'])} applies only to a file or a page of the database")
+        if not self.is_measured and (self.eps is None) == (self.n is None):
             raise ValueError(
                 "give either eps or n; with poles, eps is the value at infinite frequency (1 for Sellmeier)"
             )
@@ -98,16 +178,54 @@ class MaterialSpec(Section):
         return self
 
     def _terms(self) -> tuple[Term, ...]:
-        return model.merged(term for part in (self.drude, *self.poles, self.sellmeier) if part for term in part.terms())
+        return model.merged(
+            term for part in (self.drude, *self.poles, *self.lorentz, self.sellmeier) if part for term in part.terms()
+        )
 
     @property
     def points(self) -> int:
-        return math.prod(map(len, (self.eps or self.n or (), self.mu, self.pasteur, self.tellegen)))
+        return math.prod(map(len, (self.eps or self.n or (1,), self.mu, self.pasteur, self.tellegen)))
 
-    def materials(self) -> list[Material]:
+    @property
+    def is_measured(self) -> bool:
+        return bool(self.file or self.material)
+
+    def data(self) -> OpticalData | None:
+        path = self.file or (page_path(self.material) if self.material and "/" in self.material else None)
+        return (
+            read_data(path, Hints(self.unit, self.columns, self.n[0].real if self.n else None, self.loss))
+            if path
+            else None
+        )
+
+    def measured(self, wanted: tuple[float, float] | None = None) -> Measured | None:
+        """The model of a name, or the fit to data over `range`, else over the energies wanted."""
+        if data := self.data():
+            if self.range and (self.range[0] >= data.range[1] or self.range[1] <= data.range[0]):
+                raise InputError(f"range lies outside the data, which run from {span(*data.range)}")
+            source, ends = self.file.name if self.file else str(self.material), self.range or wanted
+            return fitted(data, source, ends and (ends[0], ends[1]), self.fit_error, self.max_pairs)
+        if self.material:
+            entry = _common()[self.material]
+            high, low = map(units.wavelength, entry["range_nm"])
+            return Measured(MaterialSpec(**entry["model"]).materials()[0], entry["source"], low, high, *entry["errors"])
+        return None
+
+    def materials(self, measured: Measured | None = None) -> list[Material]:
         """Every combination of the scanned values."""
-        terms = self._terms()
+        terms, values = (
+            (measured.model.terms, (measured.model.eps,)) if measured else (self._terms(), self.eps or self.n or ())
+        )
         return [
-            Material(value if self.eps else value**2 / mu, complex(mu), pasteur, tellegen, terms)
-            for value, mu, pasteur, tellegen in product(self.eps or self.n or (), self.mu, self.pasteur, self.tellegen)
+            Material(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen, terms)
+            for value, mu, pasteur, tellegen in product(values, self.mu, self.pasteur, self.tellegen)
         ]
+
+
+def _unscanned(spec: MaterialSpec) -> MaterialSpec:
+    if spec.points > 1:
+        raise ValueError("only [medium] can scan a material; give one value for each key here")
+    return spec
+
+
+OneMaterial = Annotated[MaterialSpec, AfterValidator(_unscanned)]

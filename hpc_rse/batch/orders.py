@@ -8,7 +8,7 @@ from hpc_rse.batch.job import MATRIX_METHODS
 from hpc_rse.expansion.convergence import ROUNDING, fitted_order, order_from_steps
 from hpc_rse.results.tables import Table
 
-_IDENTITY = ("method", "polarization", "l", "radius_nm", "medium_eps", "point", "mode")
+_IDENTITY = ("method", "system", "polarization", "l", "radius_nm", "thickness_nm", "medium_eps", "point", "mode")
 
 
 def convergence_rows(modes: Table, media: int, extents: int) -> Table:

@@ -39,6 +39,9 @@ def _drafting(draft: Path, path: Path) -> Iterator[None]:
         with suppress(OSError):
             draft.unlink()
         raise StorageError.of(path, error) from error
+    except InputError:
+        draft.unlink(missing_ok=True)
+        raise
 
 
 def _publish(draft: Path, path: Path) -> None:

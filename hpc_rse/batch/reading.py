@@ -18,6 +18,7 @@ from pydantic import BaseModel, ValidationError
 
 from hpc_rse.batch.job import Job
 from hpc_rse.errors import InputError
+from hpc_rse.limits import LARGEST_TEXT_FILE
 from hpc_rse.textfile import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -46,8 +47,26 @@ class JobText:
     def fingerprint(self, job: Job) -> str:
         """The same for jobs that ask for the same numbers, whatever their comments, layout, [run] and [slurm]."""
         keys = {name: section for name, section in tomllib.loads(self.text).items() if name not in ("run", "slurm")}
-        keys["basis"] = {key: value for key, value in keys["basis"].items() if key != "file"}
+        keys["basis"] = {key: value for key, value in keys.get("basis", {}).items() if key != "file"}
+        keys["files"] = [_content_of(path) for path in _files_in(job) if path != job.basis.file]
         return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
+
+
+def _files_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    for item in vars(value).values() if isinstance(value, BaseModel) else value if isinstance(value, list) else ():
+        yield from _files_in(item)
+
+
+def _content_of(path: Path) -> str:
+    """A file of modes can be too large to read twice, so its size and time stand for it."""
+    status = path.stat()
+    return (
+        f"{status.st_size} {status.st_mtime_ns}"
+        if status.st_size > LARGEST_TEXT_FILE
+        else hashlib.sha256(path.read_bytes()).hexdigest()
+    )
 
 
 def validated(model: type[Model], text: str, folder: Path) -> Model:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hpc_rse.arrays import Reals
 from hpc_rse.batch.scan import System
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.modes import ABOVE_TOLERANCE, OK, Modes
+from hpc_rse.methods.modes import ABOVE_TOLERANCE, OK, UNRESOLVED, Modes
 from hpc_rse.resonators.basis import KINDS, RESONANT, States
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import SCHEMA, Table
@@ -20,20 +20,22 @@ from hpc_rse.units import wavelength
 ROW_ORDER = ("point", "mode")
 
 
-def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Material], points: Any) -> Result:
-    """`media`, in eV, and their point numbers are what `modes.medium` indexes."""
+def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Material], extra: Mapping[str, Any]) -> Result:
+    """`media`, in eV, are what `modes.medium` indexes, and `extra` are further columns."""
     energy = modes.kr / system.kr_per_ev
     resolved = np.isin(modes.status, (OK, ABOVE_TOLERANCE)) & ~(abs(modes.kr.imag) < modes.doubt * abs(modes.kr))
     width = np.where(resolved, 0.0 - 2 * energy.imag, np.nan)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # no width, or no frequency
         q, vacuum_wavelength = energy.real / width, wavelength(energy.real + 0.0)
-        width_nm = vacuum_wavelength / q
+        width_nm, sensitivity = vacuum_wavelength / q, -vacuum_wavelength * modes.slope.real / modes.kr.real
+        sensitivity[modes.status == UNRESOLVED] = np.nan
+        merit = abs(sensitivity) / width_nm
     columns = {
         "method": method,
         **system.columns,
         **_medium_columns(media, modes, energy.real),
         "basis_size": modes.basis_size,
-        "point": np.asarray(points)[modes.medium],
+        **extra,
         "mode": modes.label,
         "status": modes.status,
         "kr": modes.kr,
@@ -44,6 +46,8 @@ def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Materia
         "linewidth_ev": width,
         "linewidth_nm": width_nm,
         "q": q,
+        "sensitivity_nm_per_riu": sensitivity,
+        "figure_of_merit": merit,
     }
     coefficients = [
         Table("coefficients", {**terms._asdict(), "mode_row": row, "kind": np.array(KINDS)[terms.kind]})
@@ -88,9 +92,7 @@ def combined(parts: Sequence[Result]) -> Result:
     """One result, with the modes in order of scan point and mode, and otherwise as given."""
     # A basis that grew to a tolerance comes with several parts; the largest holds the others.
     longest = {
-        tuple(part.basis[key][0] for key in ("radius_nm", "l", "polarization")): part
-        for part in sorted(parts, key=lambda part: part.basis.rows)
-        if part.basis.rows
+        part.basis["system"][0]: part for part in sorted(parts, key=lambda part: part.basis.rows) if part.basis.rows
     }
     kept = set(map(id, longest.values()))
     tables = {
@@ -101,10 +103,20 @@ def combined(parts: Sequence[Result]) -> Result:
     starts = np.cumsum([0, *(part.modes.rows for part in parts)])[:-1]
     shift = np.repeat(starts, [part.coefficients.rows for part in parts])
     moved = np.argsort(order)[tables["coefficients"]["mode_row"] + shift]
+    for name in ("basis", "tiles"):
+        tables[name] = (
+            tables[name].take(np.argsort(tables[name]["system"], kind="stable")) if len(kept) > 1 else tables[name]
+        )
     tables["modes"] = tables["modes"].take(order)
     coefficients = Table("coefficients", {**tables["coefficients"], "mode_row": moved})
     tables["coefficients"] = coefficients.take(np.argsort(moved, kind="stable"))
     timings: dict[str, float] = {}
     for part in parts:
         timings.update({name: timings.get(name, 0.0) + seconds for name, seconds in part.timings.items()})
-    return Result(tables, timings=timings, notes=list(dict.fromkeys(note for part in parts for note in part.notes)))
+    materials = {role: record for part in parts for role, record in part.materials.items()}
+    return Result(
+        tables,
+        timings=timings,
+        materials=materials,
+        notes=list(dict.fromkeys(note for part in parts for note in part.notes)),
+    )

@@ -10,6 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hpc_rse.arrays import Array
+from hpc_rse.batch.annotations import flags, inputs_of, layering_errors
 from hpc_rse.batch.bases import Bases
 from hpc_rse.batch.rows import basis_rows, combined, mode_rows, tile_rows
 from hpc_rse.batch.scan import Scan
@@ -25,6 +27,7 @@ from hpc_rse.methods.whole_spectrum import every_mode
 from hpc_rse.methods.window import Window, modes_in_window
 from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Basis
+from hpc_rse.resonators.labels import labels
 from hpc_rse.resonators.nearest import Seed
 from hpc_rse.resonators.spectrum import Spectrum
 from hpc_rse.results.result import Result
@@ -41,7 +44,7 @@ class Study:
         self.scan, self.job, self.number, self.system = scan, scan.job, number, scan.systems[number]
         self.resonator = self.system.resonator
         self.start = scan.basis_medium.rescaled(self.system.kr_per_ev)
-        self.targets = [near * self.system.kr_per_ev for near in self.job.solve.near]
+        self.targets = self.system.targets
         ends = [end * self.system.kr_per_ev for end in self.job.solve.window]
         self.window = Window(*ends) if ends else None
         constant = self.start
@@ -66,12 +69,12 @@ class Study:
         started, extents = time.perf_counter(), self.job.basis.extents
         if not self.scan.needs_basis:
             rows = [basis_rows(self.system, seed.basis.states, np.nan) for seed in self.seeds]
-            return Result({"basis": Table.stacked("basis", rows)})
+            return combined([inputs_of(self.scan, self.number), Result({"basis": Table.stacked("basis", rows)})])
         for bases in self.searches:
             self._basis(bases, extents.index(max(extents)) if extents else 0, team)
         found = self.bases.largest.size, len(self.bases.spectrum.tiles)
         log.info("%s: %d resonant states, counted in %d tiles", self.system, *found)
-        result = self._basis_tables()
+        result = combined([inputs_of(self.scan, self.number), self._basis_tables()])
         result.timings["basis"] = time.perf_counter() - started
         return result
 
@@ -84,9 +87,29 @@ class Study:
             for method in self.job.solve.methods:
                 started = time.perf_counter()
                 answers = self._apply(method, extent, media, solver)
-                parts += [mode_rows(self.system, method, modes, in_ev, points) for modes in answers]
                 parts.append(Result({}, timings={method: time.perf_counter() - started}))
+                for modes in answers:
+                    extra = self._annotations(modes, media)
+                    extra |= {"point": points[modes.medium], "medium": np.array(indices)[modes.medium]}
+                    parts.append(mode_rows(self.system, method, modes, in_ev, extra))
         return combined([*parts, self._basis_tables()] if self.scan.grows_basis else parts)
+
+    def _annotations(self, modes: Modes, media: Media) -> dict[str, Array]:
+        flagged = flags(self.scan.measured, modes.kr.real / self.system.kr_per_ev)
+        modes.notes += [f"a mode is flagged: {flag}" for flag in np.unique(flagged) if flag]
+        return {
+            "label": self._labels(modes, media),
+            "flags": flagged,
+            "layering_error": layering_errors(self.system, modes, media),
+        }
+
+    def _labels(self, modes: Modes, media: Media) -> Array:
+        if self.seeds:
+            return labels(self.resonator, self.start, np.array([seed.kr for seed in self.seeds]))[modes.label]
+        return labels(self.resonator, media[0], modes.kr)
+
+    def _require_within(self, basis: Basis, seed: Seed) -> None:
+        require_within(basis, seed)
 
     def _basis(self, bases: Bases, extent: int, team: Team) -> Basis:
         """Without a size, the least whose quarter, which the error estimate uses, still holds every mode."""
@@ -159,7 +182,7 @@ class Study:
 
     def _few_states(self, method: str, basis: Basis, seed: Seed, media: Media, solver: Solver) -> Modes:
         """The matrix methods that have no error estimate."""
-        require_within(basis, seed)
+        self._require_within(basis, seed)
         if method == "local":
             farthest = max(self.scan.media, key=lambda m: abs(m.matrix() - basis.medium.matrix()).sum())
             farthest = farthest.rescaled(self.system.kr_per_ev)

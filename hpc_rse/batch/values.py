@@ -132,10 +132,27 @@ def _file(value: Any, info: ValidationInfo) -> Path:
     return Path(path)
 
 
+def _unit(value: Any) -> str:
+    units.unit_of(str(value))
+    return str(value)
+
+
+Unit = Annotated[str, PlainValidator(_unit)]
 FilePath = Annotated[Path, PlainValidator(_file)]
+
+
+def _band(value: Any) -> tuple[float, ...]:
+    ends = [0j if end == "0 eV" else units.photon_energy(end) for end in value] if isinstance(value, list) else []
+    if len(ends) != 2 or ends[0] == ends[1] or any(end.imag for end in ends):
+        raise ValueError('give the two real ends of a range, such as ["1 eV", "2 eV"] or ["700 nm", "800 nm"]')
+    return tuple(sorted(end.real for end in ends))
+
+
+Band = Annotated[tuple[float, ...], PlainValidator(_band)]
 Real = Annotated[float, PlainValidator(real)]
 Number = Annotated[complex, PlainValidator(number)]
 Energy = Annotated[complex, PlainValidator(units.energy)]
+PhotonEnergy = Annotated[complex, PlainValidator(units.photon_energy)]
 Rate = Annotated[float, PlainValidator(rate)]
 Length = Annotated[float, PlainValidator(units.length)]
 RealList = Annotated[tuple[float, ...], PlainValidator(listed(real, unique=False))]

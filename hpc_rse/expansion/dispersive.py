@@ -30,11 +30,16 @@ LEAST_REFLECTION = 0.01
 
 
 class Problem(NamedTuple):
-    """A pencil, the states that number its rows, and Γ: a mode has kR = Γ × an eigenvalue."""
+    """A pencil, the states that number its rows, and Γ: a mode has kR = Γ × an eigenvalue.
+
+    `channels` are those of the pencil's couplings, and `materials` the real and the effective one of each region.
+    """
 
     pencil: Pencil
     states: States
     gamma: complex
+    channels: tuple[Channel, ...] = ()
+    materials: tuple[tuple[Material, Material], ...] = ()
 
 
 class _PoleRun(NamedTuple):
@@ -89,19 +94,22 @@ class Expansion:
         ]
         states = basis.states.join([run.found.states for run in runs])
         ordinary = (np.arange(len(states)) < len(basis.states)).astype(complex) if runs else 1.0
-        couplings = []
-        for region, (old, new) in enumerate(zip(basis.materials, effective, strict=True)):
+        couplings: dict[Channel, Coupling] = {}
+        materials = tuple(zip(basis.materials, effective, strict=True))
+        for region, (old, new) in enumerate(materials if medium != basis.medium else ()):
             change = new.matrix() - old.matrix()
             for left, right in product((ELECTRIC, MAGNETIC), repeat=2):
-                dispersive = left == right == ELECTRIC and new.terms != old.terms
-                overlap = states.overlap(Channel(region, left, right)) if dispersive or change[left, right] else None
+                # The electric overlap is there even with no weight, since a mode's sensitivity needs it.
+                channel, electric = Channel(region, left, right), left == right == ELECTRIC
+                overlap = states.overlap(channel) if electric or change[left, right] else None
                 if overlap is not None:
+                    dispersive = electric and new.terms != old.terms
                     in_a = self._dispersion(region, new, runs, overlap.diagonal()) if dispersive else 0j
-                    couplings.append(Coupling(overlap, in_a, complex(change[left, right]) * ordinary))
+                    couplings[channel] = Coupling(overlap, in_a, complex(change[left, right]) * ordinary)
         symmetric = not any(m.dispersive or m.tellegen for m in (*basis.materials, basis.medium, medium))
         blocks = (len(basis.states), *(len(run.found.states) for run in runs))
-        pencil = Pencil(states.kr, tuple(couplings), blocks, states.scale if symmetric else None)
-        return Problem(pencil, states, mapping.gamma)
+        pencil = Pencil(states.kr, tuple(couplings.values()), blocks, states.scale if symmetric else None)
+        return Problem(pencil, states, mapping.gamma, tuple(couplings), materials)
 
     def _dispersion(self, region: int, new: Material, runs: list[_PoleRun], self_overlap: Complexes) -> Complexes:
         """The weights in A of the region's electric overlap."""

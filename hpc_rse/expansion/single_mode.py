@@ -8,6 +8,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.expansion.sensitivity import slope_by_index
 from hpc_rse.materials.model import Material
 from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, Basis, Channel
 
@@ -49,7 +50,12 @@ class SingleMode:
 
     def __init__(self, basis: Basis, start: Material) -> None:
         self._expansion, self._start, self._kr = Expansion(basis, "none"), start, basis.states.kr
-        self._outside = outside_integrals(*volume_integrals(basis), self._kr, start)
+        energy, balance = volume_integrals(basis)
+        self._outside, self._share = outside_integrals(energy, balance, self._kr, start), energy + balance
+
+    def slope(self) -> Complexes:
+        """d(kR)/dn_b in the medium `start`, if that is isotropic."""
+        return slope_by_index(self._kr, self._share, self._start) if self._start.isotropic else self._kr * np.nan
 
     def _shift(self, medium: Material) -> Complexes:
         """W^E Δε_b - W^H Δμ_b, with the changes taken at the unperturbed kR."""

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.kernels.jit import divide, kernel, taxicab
 
 TINY_ARGUMENT = 1e-9
@@ -196,3 +196,27 @@ def ratios(l: int, x: Complexes, y: Complexes) -> tuple[Complexes, Complexes]:
     for index in range(y.size):
         outer[index] = outgoing(l, y[index])[0]
     return inner, outer
+
+
+@kernel
+def regular_profiles(l: int, x: Complexes, r: Reals) -> Complexes:
+    """u = J(xr)/J(x) and du/dr, as [derivative, x, r]."""
+    result = np.empty((2, x.size, r.size), np.complex128)
+    for n in range(x.size):
+        log_surface = regular(l, x[n])[1]
+        for at in range(r.size):
+            g, logarithm = regular(l, x[n] * r[at])
+            result[0, n, at] = cmath.exp(logarithm - log_surface + (l + 1) * math.log(r[at]))
+            result[1, n, at] = result[0, n, at] * ((l + 1) / r[at] - x[n] * x[n] * r[at] * g)
+    return result
+
+
+@kernel
+def outgoing_profile(l: int, y: complex, r: Reals) -> Complexes:
+    """u = H(yr)/H(y) and du/dr, as [derivative, r]."""
+    result, log_surface = np.empty((2, r.size), np.complex128), outgoing(l, y)[1]
+    for at in range(r.size):
+        sigma, logarithm = outgoing(l, y * r[at])
+        result[0, at] = cmath.exp(logarithm - log_surface - l * math.log(r[at]))
+        result[1, at] = result[0, at] * (sigma - l) / r[at]
+    return result

@@ -40,6 +40,14 @@ def sellmeier(strength: float, resonance: float) -> list[Term]:
     return pole_pair(complex(resonance), 0.5j * strength * resonance)
 
 
+def lorentz(strength: float, resonance: float, gamma: float) -> list[Term]:
+    """Δε ω₀² / (ω₀² - k² - iγk). At critical damping the double pole is parted by a hair, which changes ε by 1e-9."""
+    shifted = cmath.sqrt(resonance**2 - gamma**2 / 4)
+    shifted = shifted if abs(shifted) > 3e-5 * resonance else complex(3e-5 * resonance)
+    weight = strength * resonance**2 / (2 * shifted)
+    return [Term(-weight, shifted - 0.5j * gamma), Term(weight, -shifted - 0.5j * gamma)]
+
+
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
     """The same sum, with each pole once and no term that is zero."""
     weights: dict[tuple[complex, int], complex] = defaultdict(complex)

@@ -70,17 +70,20 @@ class Follower:
             level.projection_tolerance = min(PROJECTION_TOLERANCE, 0.1 * (tolerance or 1)) * (len(media) > 3)
         values = np.full((len(self._ladder.levels), len(media)), complex(np.nan, np.nan))
         slack, coefficients = np.zeros(len(media)), dict[int, Coefficients]()
+        slopes = values[0].copy()
         for path in paths_to(self._start, media):
             for index, (top, *rest) in self._along(path, media, values):
                 slack[index] = max(solution.slack for solution in (top, *rest))
+                slopes[index] = top.slope(self._basis, media[index])
                 if keep_coefficients:
                     coefficients[index] = coefficients_of(top.problem.states, top.field.coefficients)
         modes = Modes.of(np.arange(len(media)), 0, values[0], basis_size=self._basis.size)
-        modes.coefficients = coefficients
+        modes.coefficients, modes.slope = coefficients, slopes
         if self._nested:
             self._ladder.estimate(modes, values, slack, self._seed.gap)
         if all(material.mirror_symmetric for material in (*self._basis.materials, self._basis.medium)):
             symmetric = [medium.mirror_symmetric for medium in media]
+            modes.slope = np.where(symmetric & (modes.kr.real < 0), -slopes.conj(), slopes)
             modes.kr = np.where(symmetric, right_half(modes.kr, 1e-10), modes.kr)
             modes.extrapolated = np.where(symmetric, right_half(modes.extrapolated, 1e-10), modes.extrapolated)
         return modes

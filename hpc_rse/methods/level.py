@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,10 +12,13 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.expansion.dispersive import Problem
 from hpc_rse.expansion.pencil import resized
+from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
+from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.modes import Coefficients
+from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Basis, States
-from hpc_rse.solvers.projection import Subspace, subspace_for
+from hpc_rse.solvers.projection import Projected, Subspace, subspace_for
 from hpc_rse.solvers.solver import Solver
 
 SAME_FIELD = 0.9
@@ -55,12 +58,28 @@ class Field:
 
 
 class Solution(NamedTuple):
-    """`slack` is the relative error with which the eigenproblem was solved."""
+    """`slack` is the relative error with which the eigenproblem was solved.
+
+    `integrals()`, which all ranks call together, gives the `field_integrals` of the eigenvector.
+    """
 
     kr: complex
     field: Field
     problem: Problem
     slack: float
+    integrals: Callable[[], Complexes | None]
+
+    def slope(self, basis: Basis, medium: Material) -> complex:
+        """d(kR)/dn_b; NaN in a bi-isotropic system, or for an expansion that has no field outside to speak of."""
+        problem = self.problem
+        if not (problem.materials and all(m.isotropic for m in (*basis.materials, basis.medium, medium))):
+            return complex(np.nan, np.nan)
+        if not problem.channels:  # the mode is a state of the basis
+            own = basis.subset(abs(basis.states.kr - self.kr).argmin(keepdims=True))
+            return complex(SingleMode(own, medium).slope()[0])
+        integrals = self.integrals()
+        assert integrals is not None
+        return complex(slope_by_index(self.kr, electric_share(problem, self.kr / problem.gamma, integrals), medium))
 
 
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
@@ -112,7 +131,8 @@ class Level:
             projected = subspace.project(pencil, target, gap / abs(gamma))
             if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
                 field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
-                return Solution(gamma * projected.value, field, problem, projected.slack)
+                integrals = partial(_projected_integrals, problem, projected, team)
+                return Solution(gamma * projected.value, field, problem, projected.slack, integrals)
             if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-4:
                 target, start = projected.value, projected.vector()
         if start is None:
@@ -128,4 +148,11 @@ class Level:
         if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
             subspace.add(pencil, pair.vector)
             self._subspace = subspace
-        return Solution(gamma * pair.value, field, problem, pair.slack)
+        integrals = partial(field_integrals, problem, pair.value, pair.vector, pair.products, team)
+        return Solution(gamma * pair.value, field, problem, pair.slack, integrals)
+
+
+def _projected_integrals(problem: Problem, projected: Projected, team: Team) -> Complexes | None:
+    if projected.products is None:
+        return projected.squares
+    return field_integrals(problem, projected.value, projected.vector(), projected.products, team)

@@ -25,7 +25,7 @@ class Coefficients(NamedTuple):
 class Modes:
     """Row i is mode `label[i]` in medium `medium[i]`. `error` is relative, and NaN if the method has no estimate.
 
-    Below `doubt`, relative too, the imaginary part of kR says nothing.
+    Below `doubt`, relative too, the imaginary part of kR says nothing. `slope` is d(kR)/dn_b.
     """
 
     medium: Array
@@ -34,6 +34,7 @@ class Modes:
     error: Reals
     doubt: Reals
     extrapolated: Complexes
+    slope: Complexes
     status: Array
     basis_size: Array
     coefficients: dict[int, Coefficients] = field(default_factory=dict)
@@ -47,7 +48,7 @@ class Modes:
         )
         status = np.where(np.isnan(kr), FAILED, OK).astype("U15")
         unknown = np.full(kr.size, complex(np.nan, np.nan))
-        return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, status, basis_size)
+        return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, unknown.copy(), status, basis_size)
 
     def take(self, rows: Array) -> Modes:
         columns = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}

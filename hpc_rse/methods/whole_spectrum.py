@@ -11,16 +11,20 @@ from scipy.spatial import KDTree
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.expansion.convergence import estimated_error, richardson
 from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
+from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.ladder import RESOLVED_SHARE
 from hpc_rse.methods.level import Expander, coefficients_of
 from hpc_rse.methods.modes import UNRESOLVED, Modes
+from hpc_rse.parallel.team import ALONE
 from hpc_rse.resonators.basis import STATIC, Basis, States
 from hpc_rse.resonators.reach import Reach
 from hpc_rse.solvers.dense import whole_spectrum
 
 LARGE = 1000
-"""From this size on, the bases for the error estimate are smaller, to keep their cost near a seventh."""
+"""From this size on, the bases for the error estimate are smaller, to keep their cost near a seventh,
+and eigenvectors, which double the cost, are computed only on request."""
 
 
 class Eigenmodes(NamedTuple):
@@ -81,17 +85,32 @@ def every_mode(
     basis: Basis, medium: Material, expand: Callable[[Basis], Expander], keep_coefficients: bool, nested: bool = True
 ) -> Modes:
     """The modes with Re ≥ 0. One that smaller bases do not reproduce is marked as unresolved."""
-    full = eigenmodes(expand(basis), medium, keep_coefficients)
+    full = eigenmodes(expand(basis), medium, keep_coefficients or basis.size < LARGE)
     kr = onto_axis(full.kr)
     shown = np.flatnonzero(kr.real >= 0)
     modes = Modes.of(0, np.arange(shown.size), kr[shown], basis_size=basis.size)
-    if full.vectors is not None:
+    if (
+        full.vectors is not None
+        and full.problem.materials
+        and all(m.isotropic for m in (*basis.materials, basis.medium, medium))
+    ):
+        with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
+            modes.slope = _slopes(full.problem, basis, medium, modes.kr, full.vectors[:, shown])
+    if full.vectors is not None and keep_coefficients:
         modes.coefficients = {
             row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)
         }
     if nested:
         _estimate(modes, full, full.reach[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
     return modes
+
+
+def _slopes(problem: Problem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes) -> Complexes:
+    if not problem.channels:
+        return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).slope()
+    every, z = np.arange(len(vectors)), kr / problem.gamma
+    products = [coupling.overlap.block(every, every) @ vectors for coupling in problem.pencil.couplings]
+    return slope_by_index(kr, electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE)), medium)
 
 
 def _estimate(modes: Modes, full: Eigenmodes, reach: Reals, basis: Basis, solve: Callable[[Basis], Complexes]) -> None:

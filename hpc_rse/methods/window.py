@@ -73,6 +73,7 @@ def modes_in_window(
     slices = max(min(team.size, len(starts)), 1)
     values = np.full((len(expansions), len(starts)), complex(np.nan, np.nan))
     slack, coefficients, found = np.zeros(len(starts)), dict[int, Coefficients](), []
+    slopes = values[0].copy()
     group = team.split(team.rank % slices)
     ladder = Ladder(expansions, solver.for_team(group))
     for index in np.array_split(np.arange(len(starts)), slices)[team.rank % slices]:
@@ -83,15 +84,16 @@ def modes_in_window(
             if keep and solutions
             else None
         )
+        slope = solutions[0].slope(basis, medium) if solutions else np.nan
         if solutions and group.leads:
-            found.append((index, [s.kr for s in solutions], max(s.slack for s in solutions), terms))
-    for index, rungs, worst, terms in (item for items in team.gather(found) for item in items):
-        values[: len(rungs), index], slack[index] = rungs, worst
+            found.append((index, [s.kr for s in solutions], max(s.slack for s in solutions), slope, terms))
+    for index, rungs, worst, slope, terms in (item for items in team.gather(found) for item in items):
+        values[: len(rungs), index], slack[index], slopes[index] = rungs, worst, slope
         coefficients.update({int(index): terms} if terms else {})
     lost = np.isnan(values[0])
     values[0, lost] = [start.kr for start, missing in zip(starts, lost, strict=True) if missing]
     modes = Modes.of(0, 0, onto_axis(values[0]), basis_size=np.where(lost, size, basis.size))
-    modes.coefficients = coefficients
+    modes.coefficients, modes.slope = coefficients, slopes
     ladder.estimate(modes, values, slack, np.array([start.gap for start in starts]))
     modes.status[lost] = UNRESOLVED
     return window.select(modes)

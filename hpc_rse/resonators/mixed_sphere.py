@@ -26,7 +26,7 @@ from hpc_rse.roots.search import Equation, Roots
 SIGNS = np.array([1, -1])
 
 
-def _helicities(material: Material, eps: Complexes, reverse: bool = False) -> tuple[Complexes, Complexes]:
+def helicities(material: Material, eps: Complexes, reverse: bool = False) -> tuple[Complexes, Complexes]:
     """λ± with the shape (state, helicity), and Π± with the shape (state, helicity, 2, 2)."""
     n, twist = np.sqrt(eps * material.mu - material.tellegen**2), (-1j if reverse else 1j) * material.tellegen
     unit = np.moveaxis(np.array([[twist + 0 * n, material.mu + 0 * n], [eps, -twist + 0 * n]]) / n, 2, 0)
@@ -38,6 +38,7 @@ class MixedSphere:
     material: Material
     l: int
     polarization = "mixed"
+    radii = (1.0,)
 
     @property
     def materials(self) -> tuple[Material, ...]:
@@ -65,7 +66,7 @@ class MixedSphere:
         ball, adjugate = self._surface(medium, z, eps)
         slope = helical_secular.slopes(pack(self.l, "mixed", material, medium), z, eps, d_eps)
         # The kernel's determinant carries λ+ λ-, and σ_x/z brings -1/z².
-        residue = adjugate * (z * _helicities(material, eps)[0].prod(axis=1) / slope)[:, None, None]
+        residue = adjugate * (z * helicities(material, eps)[0].prod(axis=1) / slope)[:, None, None]
         return self._states(roots.anchor, roots.offset, RESONANT, eps, ball, *_factorised(residue))
 
     def static_states(self, medium: Material) -> States:
@@ -98,8 +99,8 @@ class MixedSphere:
     def _surface(self, medium: Material, z: Complexes, eps: Complexes) -> tuple[Ball, Complexes]:
         """The radial functions, and the adjugate of z f."""
         l = self.l
-        inner, projectors = _helicities(self.material, eps)
-        outer, outer_projectors = _helicities(medium, np.full_like(z, medium.eps))
+        inner, projectors = helicities(self.material, eps)
+        outer, outer_projectors = helicities(medium, np.full_like(z, medium.eps))
         x = (z[:, None] * inner).ravel()
         g, sigma = ratios(l, x, (z[:, None] * SIGNS * outer).ravel())
         ball = Ball(l, x * x, x * x * g)
@@ -111,8 +112,8 @@ class MixedSphere:
     def _states(
         self, anchor: Array, offset: Array, kind: int, eps: Complexes, ball: Ball, left: Complexes, right: Complexes
     ) -> States:
-        z, (values, projectors) = anchor + offset, _helicities(self.material, eps)
-        reversed_projectors = _helicities(self.material, eps, reverse=True)[1]
+        z, (values, projectors) = anchor + offset, helicities(self.material, eps)
+        reversed_projectors = helicities(self.material, eps, reverse=True)[1]
         waves = np.einsum("snhab,snb->asnh", np.array([reversed_projectors, projectors]), np.array([left, right]))
         amplitudes = {}
         for part in (ELECTRIC, MAGNETIC):

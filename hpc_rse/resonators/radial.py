@@ -17,6 +17,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.kernels.divided import divided_differences, near_radius
+from hpc_rse.kernels.riccati import regular_profiles
 
 
 class End(NamedTuple):
@@ -45,6 +46,9 @@ class Radial(Protocol):
     def near_integrals(self, rows: Indices | slice, columns: Indices | slice) -> Complexes:
         """S for these pairs."""
 
+    def profiles(self, r: Reals) -> Complexes:
+        """u and u', as [derivative, function, r]."""
+
     def take(self, chosen: Indices | slice) -> Self: ...
 
     def join(self, others: Sequence[Self]) -> Self: ...
@@ -68,6 +72,9 @@ class Ball:
 
     def near_integrals(self, rows: Indices | slice, columns: Indices | slice) -> Complexes:
         return divided_differences(self.l, self.nodes[rows], self.rho[rows], self.nodes[columns], self.rho[columns])
+
+    def profiles(self, r: Reals) -> Complexes:
+        return regular_profiles(self.l, np.sqrt(self.nodes), r)
 
     def self_integrals(self) -> Complexes:
         return self.near_integrals(slice(None), slice(None))

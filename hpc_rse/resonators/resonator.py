@@ -18,6 +18,16 @@ class Resonator(Protocol):
         """One for each region."""
 
     @property
+    def radii(self) -> tuple[float, ...]:
+        """The outer radius of each region. The last is 1."""
+
+    @property
+    def l(self) -> int: ...
+
+    @property
+    def polarization(self) -> str: ...
+
+    @property
     def reach(self) -> Reach: ...
 
     def equation(self, medium: Material) -> Equation:

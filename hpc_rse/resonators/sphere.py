@@ -55,6 +55,7 @@ class Sphere:
     material: Material
     l: int
     polarization: str
+    radii = (1.0,)
 
     @property
     def materials(self) -> tuple[Material, ...]:

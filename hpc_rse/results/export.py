@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import csv
+from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 
 from hpc_rse.arrays import Array
+from hpc_rse.cells import number
 from hpc_rse.results.tables import Table
 
 ROWS_AT_ONCE = 20_000
@@ -21,6 +23,19 @@ def write_csv(table: Table, stream: TextIO) -> None:
         if start == 0:
             writer.writerow(cells)
         writer.writerows(zip(*(column.tolist() for column in cells.values()), strict=True))
+
+
+def write_rows(rows: Sequence[Mapping[str, object]], stream: TextIO) -> None:
+    """Rows that share their keys. Text that is not a plain number is kept from becoming a formula."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return value if number(value) is not None and value[:1] != "=" else _text(np.array([value]))[0]
+        return "" if value != value else value
+
+    csv.writer(stream, lineterminator="\n").writerows(
+        map(cell, row) for row in [rows[0], *(row.values() for row in rows)]
+    )
 
 
 def _cells(table: Table) -> dict[str, Array]:

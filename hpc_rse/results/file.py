@@ -16,7 +16,7 @@ from hpc_rse.results.result import Result
 from hpc_rse.results.tables import DIMENSIONS, SCHEMA, Table
 
 FORMAT, FORMAT_VERSION = "hpc-rse result", 1
-_RECORDS = ("versions", "timings", "settings", "notes")
+_RECORDS = ("versions", "timings", "settings", "materials", "notes")
 
 
 def write(result: Result, path: Path, team: Team = ALONE) -> None:

@@ -42,12 +42,19 @@ def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
 
 
 @contextmanager
-def create(path: Path, team: Team) -> Iterator[Any]:
-    """A team of several ranks needs parallel h5py, and every rank must then make the same calls on the file."""
+def create(path: Path, team: Team, in_memory: bool = True) -> Iterator[Any]:
+    """A team of several ranks needs parallel h5py, and every rank must then make the same calls on the file.
+
+    `in_memory` is false for a file that may be larger than the memory.
+    """
     if team.size > 1:
         file = h5py.File(path, "w", driver="mpio", comm=team.communicator)
         yield file
         file.close()  # not in a `with`: closing is collective, and a rank that fails alone must get on to abort
+        return
+    if not in_memory:
+        with h5py.File(path, "w") as file:
+            yield file
         return
     # HDF5 crashes at exit once a write has failed, so it writes to memory and Python meets the disk.
     image = io.BytesIO()

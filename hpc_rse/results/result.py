@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from hpc_rse.results.tables import SCHEMA, Table
 
@@ -16,6 +17,7 @@ class Result:
     versions: dict[str, str] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
+    materials: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -40,6 +42,14 @@ class Result:
     @property
     def coefficients(self) -> Table:
         return self.tables["coefficients"]
+
+    @property
+    def layers(self) -> Table:
+        return self.tables["layers"]
+
+    @property
+    def fits(self) -> Table:
+        return self.tables["fits"]
 
     @property
     def failures(self) -> int:

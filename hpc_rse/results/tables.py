@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpc_rse.arrays import Array
+from hpc_rse.errors import InputError
 
 
 class Column(NamedTuple):
@@ -17,9 +18,11 @@ class Column(NamedTuple):
 
 
 _SYSTEM = {
+    "system": Column("i8", "1", "number of the resonator, l and polarization in the scan"),
     "polarization": Column("U", "", "TE, TM or mixed"),
     "l": Column("i8", "1", "angular momentum"),
-    "radius_nm": Column("f8", "nm", "outer radius R"),
+    "radius_nm": Column("f8", "nm", "outer radius R; for imported modes, their unit of length"),
+    "thickness_nm": Column("f8", "nm", "thickness of the outermost scanned layer, or else of the outermost"),
 }
 
 SCHEMA: dict[str, dict[str, Column]] = {
@@ -28,6 +31,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         **_SYSTEM,
         "basis_size": Column("i8", "1", "resonant states in the basis"),
         "point": Column("i8", "1", "number of the scan point"),
+        "medium": Column("i8", "1", "number of the medium"),
         "medium_eps": Column("f8", "1", "permittivity of the medium at the mode's real frequency, real part"),
         "medium_eps_im": Column("f8", "1", "its imaginary part"),
         "medium_n": Column("f8", "1", "refractive index of the medium there, real part"),
@@ -36,6 +40,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "medium_pasteur": Column("f8", "1", "Pasteur parameter of the medium"),
         "medium_tellegen": Column("f8", "1", "Tellegen parameter of the medium"),
         "mode": Column("i8", "1", "number of a followed mode, or place in a whole spectrum"),
+        "label": Column("U", "", "what kind of mode it is; for a followed mode, in the basis medium"),
         "status": Column("U", "", "ok, above-tolerance, unresolved or failed"),
         "kr": Column("c16", "1", "vacuum wave number times R; time goes as exp(-iωt)"),
         "error": Column("f8", "1", "estimated relative error of kr"),
@@ -45,6 +50,10 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "linewidth_ev": Column("f8", "eV", "full width at half maximum, -2 Im E; NaN if unresolved"),
         "linewidth_nm": Column("f8", "nm", "the same width in wavelength, wavelength/q"),
         "q": Column("f8", "1", "quality factor, -Re k/(2 Im k); NaN if unresolved"),
+        "sensitivity_nm_per_riu": Column("f8", "nm", "derivative of the wavelength by the medium's index"),
+        "figure_of_merit": Column("f8", "1", "size of the sensitivity over linewidth_nm"),
+        "layering_error": Column("f8", "1", "for a graded sphere, estimated relative error of kr due to its layers"),
+        "flags": Column("U", "", "reasons to distrust the materials' models at this mode"),
     },
     "basis": {
         **_SYSTEM,
@@ -70,6 +79,17 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "order": Column("f8", "1", "fitted p in error ∝ 1/N^p"),
         "reference": Column("U", "", "exact, or steps for a fit to the changes from size to size"),
     },
+    "layers": {
+        "system": _SYSTEM["system"],
+        "radius_nm": Column("f8", "nm", "outer radius of the layer"),
+        "role": Column("U", "", "its material's key in the attribute materials"),
+    },
+    "fits": {
+        "role": Column("U", "", "the material's key in the attribute materials"),
+        "energy_ev": Column("f8", "eV", "photon energy"),
+        "eps_data": Column("c16", "1", "permittivity in the data"),
+        "eps_model": Column("c16", "1", "permittivity of the pole model"),
+    },
     "coefficients": {
         "mode_row": Column("i8", "1", "row of the mode in the table modes"),
         "kind": Column("U", "", "kind of the basis state"),
@@ -78,7 +98,15 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "coefficient": Column("c16", "1", "its share of the mode, with 1 for the largest"),
     },
 }
-DIMENSIONS = {"modes": "row", "basis": "state", "tiles": "tile", "convergence": "fit", "coefficients": "term"}
+DIMENSIONS = {
+    "modes": "row",
+    "basis": "state",
+    "tiles": "tile",
+    "convergence": "study",
+    "layers": "layer",
+    "fits": "sample",
+    "coefficients": "term",
+}
 _MISSING: dict[str, Any] = {"U": "", "i8": 0, "f8": np.nan, "c16": complex(np.nan, np.nan)}
 
 
@@ -130,6 +158,15 @@ class Table(Mapping[str, Array]):
         for row, values in enumerate(zip(*(self[key].tolist() for key in keys), strict=True)):
             members.setdefault(values, []).append(row)
         return ((values, self.take(np.array(rows))) for values, rows in members.items())
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` along the rows. For modes, `.set_index(row=[...]).unstack()` gives named axes."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError("this needs xarray; install it with `pip install xarray`") from None
+        about = {key: {"units": column.units, "long_name": column.meaning} for key, column in SCHEMA[self.name].items()}
+        return xarray.Dataset({key: (DIMENSIONS[self.name], values.copy(), about[key]) for key, values in self.items()})
 
     def units(self, column: str) -> str:
         return SCHEMA[self.name][column].units

@@ -22,11 +22,16 @@ MOST_VECTORS = 32
 
 
 class Projected(NamedTuple):
-    """`slack` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector."""
+    """`slack` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector.
+
+    It comes with either its `products` with the overlaps, or its `squares`: cᵀσBc, then cᵀσOc for each overlap.
+    """
 
     value: complex
     slack: float
     vector: Callable[[], Complexes]
+    products: list[Complexes] | None = None
+    squares: Complexes | None = None
 
 
 def _orthogonalised(basis: Complexes, vector: Complexes, team: Team) -> tuple[Complexes, Complexes]:
@@ -89,7 +94,7 @@ class Subspace:
         reduced = self._team.total(np.array([left @ a, left @ b]))
         value, weights = _nearest(reduced[0], reduced[1], target)
         residual = self._team.norm(a @ weights - value * (b @ weights))
-        return Projected(value, residual / abs(value), lambda: weights @ vectors)
+        return Projected(value, residual / abs(value), lambda: weights @ vectors, [part @ weights for part in products])
 
     def _products(self, pencil: Pencil) -> list[Complexes]:
         every, fixed = np.arange(pencil.size), self._blocks[0]
@@ -153,9 +158,12 @@ class AffineSubspace(Subspace):
         value, weights = _nearest(self._reduced[0], b, target)
         images = self._images @ weights
         error = float(np.linalg.norm(images[0] - value * (in_b @ images[1:])))
+        squares = None
         if self._symmetric:
-            error = error**2 / (gap * abs(weights @ b @ weights) + 1e-300)
-        return Projected(value, error / abs(value), lambda: weights @ vectors)
+            squares = self._reduced[1:] @ weights @ weights
+            squares[0] = in_b @ squares
+            error = error**2 / (gap * abs(squares[0]) + 1e-300)
+        return Projected(value, error / abs(value), lambda: weights @ vectors, squares=squares)
 
 
 def _is_affine(pencil: Pencil) -> bool:

@@ -1,0 +1,89 @@
+"""A table of measured wavelengths: a row for each measurement, and a column for each mode."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from hpc_rse import units
+from hpc_rse.cells import Line, lines_of, number
+from hpc_rse.errors import InputError
+from hpc_rse.materials.text_table import unit_in
+from hpc_rse.textfile import read_text
+
+
+class Measurement(NamedTuple):
+    """`others` are the row's remaining cells, such as a time, by heading. A missing wavelength is NaN."""
+
+    wavelengths: list[float]
+    others: dict[str, str]
+
+
+def read_series(path: Path, modes: int, unit: str | None) -> list[Measurement]:
+    lines = lines_of(read_text(path), path.name, columns=modes)
+    headings, chosen, body = _layout(lines, modes, path)
+    factors = []
+    for column in chosen:
+        own = unit_in(headings[column]) or unit
+        try:
+            kind, factor = units.unit_of(own or "")
+        except ValueError:
+            kind = ""
+        if kind != "length":
+            raise InputError(
+                f'{path.name} does not give the unit of its wavelengths; head them like "wavelength (nm)", or pass --unit'
+            )
+        factors.append(factor)
+    series = []
+    for line in body:
+        cells = line.cells + [""] * (len(headings) - len(line.cells))
+        values = [number(cells[column]) for column in chosen]
+        if None in values or len(cells) > len(headings):
+            raise InputError(
+                f"{path.name}, line {line.number}: {line.text.strip()[:60]!r} does not hold {modes} wavelengths"
+            )
+        others = {
+            heading: cell for at, (heading, cell) in enumerate(zip(headings, cells, strict=True)) if at not in chosen
+        }
+        series.append(
+            Measurement([(value or 0.0) * factor for value, factor in zip(values, factors, strict=True)], others)
+        )
+    return series
+
+
+def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[int], list[Line]]:
+    """The headings, the columns of the wavelengths, and the rows."""
+    first = next(
+        (
+            at
+            for at, line in enumerate(lines)
+            if sum(bool(cell) and number(cell) is not None for cell in line.cells) >= modes
+            and (line.values or (len(line.cells) > modes and at))
+        ),
+        None,
+    )
+    if first is None:
+        raise InputError(f"{path.name} holds no rows of {modes} wavelengths")
+    width, above = len(lines[first].cells), lines[first - 1] if first else None
+    headings = [] if above is None else [above.text.strip()] if width == 1 else above.cells
+    if len(headings) < width:
+        headings = [""] * width
+    named = [at for at, heading in enumerate(headings) if _is_wavelength(heading)]
+    chosen = list(range(modes)) if len(headings) == modes else named
+    if len(chosen) != modes:
+        raise InputError(
+            f'{path.name} must have {modes} columns headed like "wavelength (nm)", one for each mode, not {len(chosen)}'
+        )
+    return (
+        headings,
+        chosen,
+        [line for line in lines[first:] if line.cells != headings and not line.text.lstrip().startswith("#")],
+    )
+
+
+def _is_wavelength(heading: str) -> bool:
+    unit = unit_in(heading)
+    return bool(re.search(r"wavel|lambda|λ", heading.lower())) or (
+        unit is not None and units.unit_of(unit)[0] == "length"
+    )

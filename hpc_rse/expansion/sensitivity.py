@@ -1,0 +1,66 @@
+"""How fast a mode moves with the medium, from its own field.
+
+    dz/dε_b = -z W^E,    W^E = (1 - ∫ (2ε + z ε') E·E) / (2 ε_b)
+
+The integral runs over the resonator, for the normalised mode, and is the same before and after the mapping.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+from hpc_rse.resonators.basis import ELECTRIC, POLE
+
+
+def _change(problem: Problem, index: int, z: Any) -> tuple[Any, Any]:
+    """z ΔP and its derivative, in the channel of one coupling."""
+    region, left, right = problem.channels[index]
+    old, new = problem.materials[region]
+    if left == right == ELECTRIC:
+        change = new.permittivity(z) - old.permittivity(z)
+        return z * change, change + z * (new.slope(z) - old.slope(z))
+    change = (new.matrix() - old.matrix())[left, right]
+    return z * change, change
+
+
+def field_integrals(problem: Problem, z: Any, vector: Complexes, products: list[Complexes], team: Team) -> Complexes:
+    """The norm ∫ F·(zP)'F of F = Σ c_n F_n over all space, then F·F in each coupling's channel.
+
+    The arrays hold this rank's rows, and may have a last axis of several modes. The norm is Σ s_n²/(z - z_n)², with
+    s_n the overlap of state n with z ΔP F, plus ∫ F·(z ΔP)'F. For reciprocal systems only.
+    """
+    states, rows = problem.states, team.rows(len(problem.states))
+    scale, apart = states.scale[rows], np.subtract.outer(states.kr[rows], z)
+    changes = [_change(problem, index, z) for index in range(len(products))]
+    source = sum(change * product for (change, _), product in zip(changes, products, strict=True))
+    # The state that the mode has hardly left gives 0/0, whose limit is its coefficient.
+    close = abs(apart) < 1e-6 * abs(z)
+    shares = np.where(close, vector, source / np.where(close, 1, apart))
+    squares = [scale @ (vector * product) for product in products]
+    norm = (scale * (states.kind[rows] != POLE)) @ shares**2
+    return team.total(
+        np.array([norm + sum(slope * q for (_, slope), q in zip(changes, squares, strict=True)), *squares])
+    )
+
+
+def electric_share(problem: Problem, z: Any, integrals: Complexes) -> Any:
+    """∫ (2ε + z ε') E·E over the norm."""
+    total = 0
+    for (region, left, right), square in zip(problem.channels, integrals[1:], strict=True):
+        if left == right == ELECTRIC:
+            material = problem.materials[region][1]
+            total += (2 * material.permittivity(z) + z * material.slope(z)) * square
+    return total / integrals[0]
+
+
+def slope_by_index(kr: Any, share: Any, medium: Material) -> Any:
+    """d(kR)/dn_b, for a change of an isotropic medium's ε by a constant."""
+    outside = (1 - share) / (2 * medium.permittivity(kr))
+    index = np.sqrt(medium.permittivity(np.real(kr) + 0j) * medium.mu)
+    return -kr * outside / (1 + kr * medium.slope(kr) * outside) * 2 * index / medium.mu

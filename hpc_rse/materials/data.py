@@ -1,0 +1,125 @@
+"""Measured optical constants on the real axis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.errors import InputError
+from hpc_rse.materials.model import Material
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One real quantity against photon energy, in eV, between two ends. A table also has its own `points`."""
+
+    at: Callable[[Reals], Reals]
+    low: float
+    high: float
+    points: Reals = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def tabulated(cls, energy: Reals, values: Reals, source: object) -> Curve:
+        """Rows may come in any order and repeat. Between them it is linear in the wavelength, as tables mostly are."""
+        known = ~np.isnan(energy + values)
+        energy, values = energy[known], values[known]
+        if not (np.isfinite(energy + values) & (energy > 0)).all() or np.unique(energy).size < 2:
+            raise InputError(
+                f"{source}: it needs two or more rows of finite values, at positive wavelengths or energies"
+            )
+        rows = np.unique(np.c_[energy, values], axis=0)
+        points, where = np.unique(rows[:, 0], return_inverse=True)
+        mean = np.bincount(where, rows[:, 1]) / np.bincount(where)
+        clash = abs(rows[:, 1] - mean[where]) > 0.05 * abs(mean[where]) + 0.01
+        if clash.any():
+            raise InputError(f"{source}: it has different values at {rows[clash][0, 0]:.6g} eV; keep one of those rows")
+        return cls(lambda at: np.interp(-1 / at, -1 / points, mean), points[0], points[-1], points)
+
+
+@dataclass(frozen=True)
+class OpticalData:
+    """Re and Im of the index, or with `is_index` false of ε. `exact` is a pole model that equals the real part."""
+
+    real: Curve
+    imaginary: Curve | None
+    is_index: bool = True
+    exact: Material | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Where both parts are known. Beyond its table a minute k counts as known, and as 0."""
+        loss = self.imaginary
+        if loss is None:
+            return self.real.low, self.real.high
+        minute = abs(loss.at(np.array([loss.low, loss.high]))) < 1e-3
+        return max(self.real.low, 0 if minute[0] else loss.low), min(self.real.high, np.inf if minute[1] else loss.high)
+
+    def permittivity(self, energy: Reals) -> Complexes:
+        value, loss = self.real.at(energy) + 0j, self.imaginary
+        if loss:
+            value += 1j * np.where(
+                (energy >= loss.low * (1 - 1e-12)) & (energy <= loss.high * (1 + 1e-12)), loss.at(energy), 0
+            )
+        return value**2 if self.is_index else value
+
+    def samples(self, low: float, high: float) -> Reals:
+        """The table's own energies in a range, thinned if many; even ratios for a formula or a sparse table."""
+        points = self.real.points[(self.real.points >= low * (1 - 1e-3)) & (self.real.points <= high * (1 + 1e-3))]
+        if points.size < 8:
+            return np.geomspace(low, high, 40)
+        return (
+            points
+            if points.size <= 120
+            else points[
+                np.unique(np.searchsorted(points, np.geomspace(*points[[0, -1]], 120)).clip(0, points.size - 1))
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says to settle an ambiguous file. The names are the job's keys."""
+
+    unit: str | None = None
+    columns: str | None = None
+    n: float | None = None
+    loss: str = "positive"
+
+
+def combine(
+    curves: dict[str, Curve], hints: Hints, source: object, exact: Material | None = None, notes: tuple[str, ...] = ()
+) -> OpticalData:
+    """From curves named n, k, eps1 and eps2."""
+    is_index = "n" in curves or "eps1" not in curves
+    real, loss = (curves.get(name) for name in (("n", "k") if is_index else ("eps1", "eps2")))
+    if real and hints.n is not None:
+        raise InputError(f"{source} has its own real part; drop the key n")
+    if real is None:
+        if loss is None or hints.n is None:
+            raise InputError(
+                f"{source} holds no refractive index, only absorption; give one with the key n (--n), as in n = 1.33"
+            )
+        real = Curve(lambda energy: np.full(np.shape(energy), hints.n), loss.low, loss.high, loss.points)
+    if loss:
+        sign, given = (-1 if hints.loss == "negative" else 1), loss
+        loss = Curve(lambda energy: sign * given.at(energy), loss.low, loss.high, loss.points)
+        values = loss.at(loss.points)
+        if -values.min() > 0.05 * abs(values).max():
+            cure = (
+                'if the file writes loss as negative, say loss = "negative" (--loss)'
+                if sign > 0
+                else "drop the key loss"
+            )
+            raise InputError(
+                f"{source}: {'k' if is_index else 'Im ε'} reaches {values.min():.3g}, which is gain; {cure}"
+            )
+    data = OpticalData(real, loss, is_index, exact, notes)
+    if data.range[0] >= data.range[1]:
+        raise InputError(f"{source}: its real and imaginary parts have no range in common")
+    if is_index and real.points.size and real.at(real.points).min() < 0:
+        raise InputError(f'{source}: n is negative; if these are values of ε, say columns = "eps" (--columns)')
+    return data

@@ -1,0 +1,156 @@
+"""Causal, passive pole models fitted to ε on the real axis. Errors are |ε_fit - ε|/|ε|."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.optimize import OptimizeResult, least_squares, nnls
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.materials.model import Material, drude, merged, pole_pair, sellmeier
+
+WORTHWHILE = 0.85
+"""Another pair of poles must bring the root-mean-square error below this share of what it was."""
+
+
+def relative_errors(model: Material, energy: Reals, eps: Complexes) -> Reals:
+    return abs(model.permittivity(energy) / eps - 1)
+
+
+def _fewest(models: Iterator[Material], energy: Reals, eps: Complexes, target: float) -> Material:
+    """The first of ever larger models whose median error meets the target, and its worst five times that."""
+    best, best_spread = Material(1), np.inf
+    for model in models:
+        errors = relative_errors(model, energy, eps)
+        spread = np.sqrt(np.mean(errors**2))
+        if np.median(errors) <= target and errors.max() <= 5 * target:
+            return model
+        if spread < WORTHWHILE * best_spread:
+            best, best_spread = model, spread
+    return best
+
+
+def fit_transparent(energy: Reals, eps: Reals, target: float, most_pairs: int) -> Material:
+    """A Sellmeier model, with positive strengths and real poles outside the range, so it adds no loss of its own."""
+
+    def solved(places: Reals, above: int) -> tuple[Reals, Reals, Reals]:
+        poles = np.r_[energy.max() * (1.02 + np.exp(places[:above])), energy.min() / (1.02 + np.exp(places[above:]))]
+        shapes = np.c_[np.ones(energy.size), poles**2 / (poles**2 - energy[:, None] ** 2)] / eps[:, None]
+        floor = min(1.0, 0.5 * eps.min())
+        strengths = nnls(shapes, 1 - floor / eps, maxiter=1000)[0] + floor * (np.arange(poles.size + 1) == 0)
+        return poles, strengths, shapes @ strengths - 1
+
+    def models() -> Iterator[Material]:
+        for above, below in ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2)):
+            if above + below <= most_pairs:
+                places = np.r_[[0.5, -1.0][:above], [1.0, -1.0][:below]]
+                if places.size:
+                    places = least_squares(lambda p, above=above: 1e4 * solved(p, above)[2], places, bounds=(-5, 3.5)).x
+                poles, strengths, _ = solved(places, above)
+                terms = (
+                    term
+                    for b, pole in zip(strengths[1:], poles, strict=True)
+                    for term in sellmeier(_short(b), _short(pole))
+                )
+                yield Material(_short(strengths[0]), terms=merged(terms))
+
+    return _fewest(models(), energy, eps, target)
+
+
+def _short(value: float) -> float:
+    """Few enough digits to be copied into a job."""
+    return float(f"{value:.8g}")
+
+
+def _evaluate(p: Reals, energy: Reals) -> tuple[Complexes, Complexes]:
+    """ε and its Jacobian. p is ε_∞, ω_p² and log γ, then log Re Ω, log -Im Ω, Re σ and Im σ of each pair."""
+    e, gamma = energy[:, None], np.exp(p[2])
+    free = -1 / (energy * (energy + 1j * gamma))
+    centre, width, real, imaginary = np.exp(p[3::4]), np.exp(p[4::4]), p[5::4], p[6::4]
+    one, two = 1j / (e - centre + 1j * width), 1j / (e + centre + 1j * width)
+    first, second = (real + 1j * imaginary) * one, (real - 1j * imaginary) * two
+    by_pair = [
+        -1j * centre * (first * one - second * two),
+        -width * (first * one + second * two),
+        one + two,
+        1j * (one - two),
+    ]
+    by_gamma = -1j * gamma * p[1] * free / (energy + 1j * gamma)
+    jacobian = np.c_[np.ones(energy.size), free, by_gamma, np.stack(by_pair, axis=2).reshape(energy.size, -1)]
+    return p[0] + p[1] * free + (first + second).sum(axis=1), jacobian
+
+
+def _material(p: Reals) -> Material:
+    pairs = (
+        pole_pair(complex(_short(np.exp(a)), -_short(np.exp(b))), complex(_short(c), _short(d)))
+        for a, b, c, d in p[3:].reshape(-1, 4)
+    )
+    free = drude(_short(np.sqrt(p[1])) ** 2, _short(np.exp(p[2]))) if p[1] > 1e-9 else []
+    return Material(_short(p[0]), terms=merged([*free, *(term for pair in pairs for term in pair)]))
+
+
+def is_passive(model: Material) -> bool:
+    """Im ε ≥ 0 from far below to far above the poles, and closely around each."""
+    around = (abs(pole.real - pole.imag * np.sinh(np.linspace(-6, 6, 400))) for pole in model.residues)
+    return bool(model.permittivity(np.concatenate([np.geomspace(1e-6, 1e6, 6000), *around]) + 1e-12).imag.min() >= 0)
+
+
+def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals, float, int], OptimizeResult]:
+    low, high = energy.min(), energy.max()
+    guards = np.r_[np.geomspace(low / 1e3, high * 1e3, 50), np.geomspace(low / 3, high * 6, 110)]
+    # Im ε falls as E and as 1/E at the two ends, so it is held above a small multiple of that shape.
+    shape = guards * high / (guards**2 + high**2)
+    every = np.r_[energy, guards]
+
+    def optimise(start: Reals, strictness: float, evaluations: int) -> OptimizeResult:
+        def residuals(p: Reals) -> Reals:
+            value = _evaluate(p, every)[0]
+            miss = (value[: energy.size] - eps) / abs(eps)
+            return np.r_[miss.real, miss.imag, strictness * np.minimum(value[energy.size :].imag / shape - 0.004, 0)]
+
+        def jacobian(p: Reals) -> Reals:
+            value, slopes = _evaluate(p, every)
+            fitted, short = slopes[: energy.size] / abs(eps)[:, None], value[energy.size :].imag / shape < 0.004
+            return np.r_[fitted.real, fitted.imag, (strictness * short / shape)[:, None] * slopes[energy.size :].imag]
+
+        pairs = start.size // 4
+        lower = [1, 0, np.log(low / 1e3), *[np.log(low / 10), np.log(low / 300), -np.inf, -np.inf] * pairs]
+        upper = [
+            1e4,
+            np.inf if conducts else 1e-12,
+            np.log(high),
+            *[np.log(4 * high), np.log(4 * high), np.inf, np.inf] * pairs,
+        ]
+        start = np.clip(start, lower, upper)
+        return least_squares(residuals, start, jacobian, (lower, upper), x_scale="jac", max_nfev=evaluations, ftol=1e-5)
+
+    return optimise
+
+
+def fit_absorbing(energy: Reals, eps: Complexes, target: float, most_pairs: int) -> Material:
+    """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time where they help most."""
+    conducts = eps[energy.argmin()].real < 0
+    optimise = _optimiser(energy, eps, conducts)
+
+    def models() -> Iterator[Material]:
+        p = np.array(
+            [
+                max(eps.real.max(), 1),
+                conducts * abs(eps[energy.argmin()]) * energy.min() ** 2,
+                np.log(0.1 * energy.min()),
+            ]
+        )
+        for pairs in range(most_pairs + 1):
+            places = np.geomspace(1.2 * energy.min(), 1.2 * energy.max(), 6)
+            starts = (
+                [np.r_[p, np.log([centre, 0.15 * centre]), 0, 0.03 * centre] for centre in places] if pairs else [p]
+            )
+            p = min((optimise(start, 0.3, 30) for start in starts), key=lambda found: found.cost).x
+            for strictness in (1.0, 30.0, 1000.0):
+                p = optimise(p, strictness, 120).x
+                if is_passive(_material(p)):
+                    yield _material(p)
+                    break
+
+    return _fewest(models(), energy, eps, target)

@@ -1,0 +1,218 @@
+"""Pictures of a result. They are drawn on bare figures, so no display is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpc_rse.errors import InputError
+from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
+from hpc_rse.units import HBAR_C
+
+MOST_CURVES = 24
+_AXES = {
+    "medium_n": "refractive index of the medium",
+    "medium_tellegen": "Tellegen parameter of the medium",
+    "medium_pasteur": "Pasteur parameter of the medium",
+    "medium_eps_im": "Im ε of the medium",
+    "thickness_nm": "thickness (nm)",
+    "radius_nm": "radius (nm)",
+    "l": "angular momentum l",
+}
+_MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
+
+
+def _figure(width: float = 7.0) -> Figure:
+    return Figure(figsize=(width, 4), layout="constrained")
+
+
+def _varies(table: Table, key: str) -> bool:
+    return np.unique(table[key]).size > 1
+
+
+def spectrum(result: Result) -> Figure:
+    """Energies in the complex plane. Unresolved modes are grey, and the view is fitted to the rest."""
+    figure = _figure()
+    axes, modes, basis = figure.subplots(), result.modes, result.basis.where(kind="resonant")
+    good = modes.take(np.isin(modes["status"], ("ok", "above-tolerance")))
+    marks = iter("x+1234*")
+    layers = [
+        ("basis", basis.take(basis["kr"].real >= 0), "o", "C2"),
+        ("unresolved", modes.where(status="unresolved"), ".", "0.7"),
+    ]
+    layers += [
+        (method, rows, "s" if method == "rse" else next(marks), color)
+        for ((method,), rows), color in zip(
+            good.groups("method"), ("C3", "C0", "C1", "C4", "C5", "C6", "C8"), strict=False
+        )
+    ]
+    shown = good["kr"] * HBAR_C / good["radius_nm"]
+    for label, rows, mark, color in layers:
+        energy = rows["kr"] * HBAR_C / rows["radius_nm"]
+        if shown.size:
+            energy = energy[abs(energy) < 3 * abs(shown).max()]
+        if energy.size:
+            axes.plot(
+                energy.real,
+                energy.imag,
+                mark,
+                color=color,
+                mfc="none",
+                ms=5,
+                label=label,
+                rasterized=energy.size > 5000,
+            )
+    if shown.size:
+        resolved = good.where(method="rse")
+        top = (resolved if resolved.rows else good)["energy_ev"].max()
+        low, depth = shown.real.min(), min(shown[shown.real <= top].imag.min(), -1e-3 * top)
+        margin = 0.1 * (top - low) + 0.03 * top
+        axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
+    axes.set(xlabel="Re E (eV)", ylabel="Im E (eV)")
+    axes.legend()
+    return figure
+
+
+def scan_axis(modes: Table) -> str | None:
+    """The scanned quantity that a plot runs along. A dispersive medium's index also varies from mode to mode."""
+    first = modes.where(system=modes["system"][0], basis_size=modes["basis_size"][0]) if modes.rows else modes
+    return next(
+        (key for key in _AXES if _varies(modes, key) and (not key.startswith("medium") or _varies(first, "point"))),
+        None,
+    )
+
+
+def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
+    """A label, a style and the rows of each line. Of a scan over the size, the last size is shown."""
+    others = (
+        ("system",)
+        if along.startswith("medium")
+        else ("polarization", "medium", *(["radius_nm"] if along == "l" else []))
+    )
+    others += (
+        ("l",)
+        if along in ("radius_nm", "thickness_nm")
+        and len(list(modes.groups(along))) < len(list(modes.groups(along, "l")))
+        else ()
+    )
+    for colour, (_, family) in enumerate(islice(modes.groups("mode", *others), MOST_CURVES)):
+        for (method,), rows in family.groups("method"):
+            rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
+            rows = rows.take(np.unique(rows[along], return_index=True)[1])
+            name = f"{rows['label'][0]}: {method}" if along != "l" else f"{rows['polarization'][0]}: {method}"
+            yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows
+
+
+def scan(result: Result) -> Figure:
+    """Wavelength, Q and sensitivity along the scan."""
+    along, figure = scan_axis(result.modes), _figure(11)
+    if along is None:
+        raise InputError("this result scans nothing; give a list or a range for the medium, the radius or l")
+    panels = figure.subplots(1, 3)
+    modes = result.modes.take((result.modes["status"] != "unresolved") & (result.modes["energy_ev"] > 0))
+    for label, style, rows in _curves(modes, along):
+        for axes, key in zip(panels, ("wavelength_nm", "q", "sensitivity_nm_per_riu"), strict=True):
+            axes.plot(rows[along], rows[key], style, label=label, mfc="none", markevery=max(rows.rows // 20, 1))
+    for axes, label in zip(panels, ("wavelength (nm)", "Q", "sensitivity (nm/RIU)"), strict=True):
+        axes.set(xlabel=_AXES[along], ylabel=label)
+        axes.ticklabel_format(useOffset=False)
+    q = modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]
+    if q.size and q.max() > 30 * q.min():
+        panels[1].set_yscale("log")
+    if modes.rows:
+        panels[0].legend(fontsize="small")
+    return figure
+
+
+def convergence(result: Result) -> Figure:
+    """The estimated and, beside `exact`, the true error against the size of the basis."""
+    figure, modes = _figure(), result.modes
+    axes, rse = figure.subplots(), modes.where(method="rse")
+    series = [rows for _, rows in islice(rse.groups("mode", "system", "medium"), 4) if _varies(rows, "basis_size")]
+    if not series:
+        raise InputError("this result has one size of basis; run rse with a list, such as size = [100, 200, 400]")
+    for colour, rows in enumerate(series):
+        rows = rows.take(np.argsort(rows["basis_size"]))
+        name = f"{rows['label'][0]}, n = {rows['medium_n'][0]:.4g}: " if len(series) > 1 else ""
+        axes.loglog(rows["basis_size"], rows["error"], f"C{colour}--", label=f"{name}estimate")
+        exact = modes.where(method="exact", point=rows["point"][-1], mode=rows["mode"][0])["kr"]
+        if exact.size:
+            axes.loglog(rows["basis_size"], abs(rows["kr"] / exact[0] - 1), f"C{colour}o-", label=f"{name}true error")
+            axes.loglog(
+                rows["basis_size"],
+                abs(rows["kr_extrapolated"] / exact[0] - 1),
+                f"C{colour}x:",
+                label=f"{name}extrapolated",
+            )
+    sizes = np.sort(series[0]["basis_size"])[[0, -1]].astype(float)
+    axes.loglog(sizes, 3 * series[0]["error"].min() * (sizes[1] / sizes) ** 3, color="0.6", label="1/N³")
+    axes.set(xlabel="resonant states N", ylabel="relative error")
+    axes.legend(fontsize="small")
+    return figure
+
+
+def fits(result: Result) -> Figure:
+    """Each fitted material's ε beside its data, and the error."""
+    groups = list(result.fits.groups("role"))
+    if not groups:
+        raise InputError("this result has no material from a file or a name")
+    figure = Figure(figsize=(11, 3.3 * len(groups)), layout="constrained")
+    for ((role,), rows), panels in zip(groups, figure.subplots(len(groups), 3, squeeze=False), strict=True):
+        energy, data, model = rows["energy_ev"], rows["eps_data"], rows["eps_model"]
+        for axes, part, name in zip(panels, (np.real, np.imag), ("Re ε", "Im ε"), strict=False):
+            axes.plot(energy, part(model), "C0-", label="model")
+            axes.plot(energy, part(data), "k.", label="data")
+            axes.set(xlabel="energy (eV)", ylabel=f"{name} of {role}")
+        panels[0].legend()
+        panels[2].set(xlabel="energy (eV)", ylabel="error in ε (%)")
+        panels[2].plot(energy, 100 * abs(model - data) / abs(model), "C3.")
+        if np.isnan(data).all():
+            panels[2].text(0.5, 0.5, "a built-in model: no data here", ha="center", transform=panels[2].transAxes)
+    return figure
+
+
+def field_map(field: Any, l: int, title: str) -> Figure:
+    """|E| in the plane y = 0, and along a radius. For large l, only the ring near the surface that holds the mode."""
+    radius, figure = field.radii_nm[-1], _figure(11)
+    plane, line = figure.subplots(1, 2)
+    if l > 20:
+        depth = min(8 * l ** (-2 / 3), 0.6)
+        x, z = (
+            np.linspace(1 - depth, 1 + 0.4 * depth, 240) * radius,
+            np.linspace(-1, 1, 121) * radius * min(3.5 / l**0.5, 0.7),
+        )
+    else:
+        x = z = np.linspace(-1.8, 1.8, 241) * radius
+    grid = np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), -1)
+    strength = np.linalg.norm(field.electric(grid), axis=-1)
+    figure.colorbar(plane.pcolormesh(x, z, strength, cmap="magma", rasterized=True), label="|E| (nm$^{-3/2}$)")
+    _outline(plane, line, field.radii_nm)
+    plane.set(xlabel="x (nm)", ylabel="z (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]], aspect="auto" if l > 20 else "equal")
+    plane.set_title(f"{title}, m = {field.m}", parse_math=False)
+    peak = grid.reshape(-1, 3)[strength.argmax()]
+    direction = peak / np.linalg.norm(peak) if peak.any() else np.array([1.0, 0, 0])
+    r = np.linspace(max(x[0], 0), x[-1], 800)
+    line.plot(r, np.linalg.norm(field.electric(np.outer(r, direction)), axis=1))
+    line.set(xlabel="r (nm), through the maximum", ylabel="|E| (nm$^{-3/2}$)", xlim=r[[0, -1]], ylim=(0, None))
+    return figure
+
+
+def _outline(plane: Axes, line: Axes, radii: tuple[float, ...]) -> None:
+    angle = np.linspace(0, 2 * np.pi, 2000)
+    for radius in radii if len(radii) < 6 else radii[-1:]:
+        plane.plot(radius * np.cos(angle), radius * np.sin(angle), "w-", lw=0.6)
+        line.axvline(radius, color="0.7", lw=0.8)
+
+
+PLOTS: dict[str, Callable[[Result], Figure]] = {
+    "scan": scan,
+    "convergence": convergence,
+    "spectrum": spectrum,
+    "fits": fits,
+}

@@ -1,0 +1,74 @@
+"""A result in a few lines of text, for the terminal and the report."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
+from hpc_rse.units import wavelength
+
+# Column, heading and format. Those of the first kind are shown only if they vary.
+_AXES = (
+    ("polarization", "pol", "{}"),
+    ("l", "l", "{}"),
+    ("radius_nm", "R/nm", "{:.6g}"),
+    ("thickness_nm", "layer/nm", "{:.6g}"),
+    ("basis_size", "N", "{}"),
+    ("medium_eps_im", "Im eps_b", "{:.4g}"),
+    ("medium_mu", "mu_b", "{:.6g}"),
+    ("medium_pasteur", "pasteur", "{:.4g}"),
+    ("medium_tellegen", "tellegen", "{:.4g}"),
+    ("mode", "mode", "{}"),
+)
+_VALUES = (
+    ("medium_eps", "eps_b", "{:.6g}"),
+    ("medium_n", "n_b", "{:.6g}"),
+    ("method", "method", "{}"),
+    ("energy_ev", "energy/eV", "{:.8g}"),
+    ("wavelength_nm", "lambda/nm", "{:.9g}"),
+    ("q", "Q", "{:.5g}"),
+    ("sensitivity_nm_per_riu", "nm/RIU", "{:.5g}"),
+    ("error", "error", "{:.1e}"),
+)
+_MORE = (("linewidth_nm", "width/nm", "{:.4g}"), ("figure_of_merit", "FOM", "{:.4g}"), ("label", "label", "{}"))
+
+
+def _sample(modes: Table, rows: int) -> Table:
+    """Evenly spread scan points with all their methods, and as many of their first modes as fit."""
+    if modes.rows <= rows:
+        return modes
+    points, methods = np.unique(modes["point"]), np.unique(modes["method"]).size
+    labels = min(np.unique(modes["mode"]).size, max(rows // (methods * min(points.size, 3)), 1))
+    wanted = min(max(rows // (methods * labels), 1), points.size)
+    even = next((count for count in range(wanted, wanted // 2 + 1, -1) if (points.size - 1) % (count - 1) == 0), wanted)
+    chosen = points[np.linspace(0, points.size - 1, even).round().astype(int)]
+    return modes.take(np.isin(modes["point"], chosen) & (modes["mode"] < labels))
+
+
+def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[str]]:
+    """The columns, by heading, of at most so many rows."""
+    shown = _sample(modes, rows)
+    columns = [column for column in _AXES if np.unique(modes[column[0]]).size > 1] + list(_VALUES)
+    columns += [("layering_error", "layering", "{:.1e}")] if not np.isnan(modes["layering_error"]).all() else []
+    cells = {
+        heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]
+        for key, heading, form in (*columns, *(_MORE if wide else ()))
+    }
+    cells["Q"] = [
+        "unresolved" if q == "-" != energy else q for q, energy in zip(cells["Q"], cells["energy/eV"], strict=True)
+    ]
+    for key, plain in (("status", "ok"), ("flags", "")):
+        if (shown[key] != plain).any():
+            cells[key] = shown[key].tolist()
+    return cells
+
+
+def material_lines(result: Result) -> list[str]:
+    lines = []
+    for role, record in result.materials.items():
+        if "source" in record:
+            longest, shortest = map(wavelength, record["range_ev"])
+            fit = f"{shortest:.4g} to {longest:.4g} nm, median error in eps {record['median_error']:.2%}"
+            lines.append(f"{role}: {record['source']}, {fit}")
+    return lines
