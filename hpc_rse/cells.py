@@ -50,7 +50,8 @@ def lines_of(text: str, source: object, columns: int = 2) -> list[Line]:
 
     Where a single column would do, "780,5" could be one number or two, and is refused as well.
     """
-    lines, marks = [], {}
+    lines: list[Line] = []
+    marks = {}
     for count, line in enumerate(text.split("\n"), start=1):
         try:
             cells = split(re.split(r"(?<=\s)#(?!N/A)", line)[0] if line[:1].isdigit() else line)

@@ -12,3 +12,4 @@ mpirun hpc-rse run "$1" -o "$2"
 
 # The fitted order should be close to 3. These steps are serial.
 hpc-rse export "$2" --table convergence >"${2%.h5}-orders.csv"
+hpc-rse plot "$2" --kind convergence -o "${2%.h5}.png"

@@ -34,3 +34,19 @@ def parts(sphere, medium, z):
     if sphere.polarization == "TE":
         return (z * np.sqrt(eps * m.mu), m.mu, d_z_eps, m.mu), (z * medium.index, medium.mu, medium.eps, medium.mu)
     return (z * np.sqrt(eps * m.mu), eps, m.mu, d_z_eps), (z * medium.index, medium.eps, medium.mu, medium.eps)
+
+
+def ball(radii, order=24):
+    """Gauss points and weights in a ball, layer by layer."""
+    x, w = np.polynomial.legendre.leggauss(order)
+    edges = np.r_[0, radii]
+    r, dr = (
+        (edges[:-1, None] + np.diff(edges)[:, None] * (x + 1) / 2).ravel(),
+        (np.diff(edges)[:, None] * w / 2).ravel(),
+    )
+    cosine, dc = np.polynomial.legendre.leggauss(6)
+    phi, sine = np.arange(8) * np.pi / 4, np.sqrt(1 - cosine**2)[:, None]
+    directions = np.stack(np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), cosine[:, None]), -1).reshape(
+        -1, 3
+    )
+    return np.multiply.outer(r, directions).reshape(-1, 3), np.outer(r * r * dr, dc.repeat(8) * np.pi / 4).ravel()

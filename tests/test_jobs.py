@@ -8,7 +8,7 @@ from support import DIELECTRIC_JOB, GOLD_JOB, changed
 
 import hpc_rse
 from hpc_rse import units
-from hpc_rse.batch.reading import JobText
+from hpc_rse.job.reading import JobText
 
 
 def material(**keys):

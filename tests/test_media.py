@@ -6,8 +6,8 @@ from reference import polished
 from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, WATER, changed, errors
 
 import hpc_rse
-from hpc_rse.batch.material_spec import MaterialSpec
 from hpc_rse.expansion.mapping import Mapping
+from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.materials.model import Material
 from hpc_rse.units import HBAR_C
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from hpc_rse.batch.job import BasisSection
 from hpc_rse.errors import InputError
+from hpc_rse.job.sections import BasisSection
 from hpc_rse.parallel.team import Team
 from hpc_rse.resonators.basis import Basis
 from hpc_rse.resonators.spectrum import Spectrum

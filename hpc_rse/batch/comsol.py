@@ -14,12 +14,12 @@ from pydantic import Field, PlainValidator
 
 from hpc_rse import units
 from hpc_rse.arrays import Array, Complexes, Reals
-from hpc_rse.batch import mode_file
-from hpc_rse.batch.material_spec import OneMaterial
 from hpc_rse.batch.output import require_free, write_whole
-from hpc_rse.batch.reading import validated
-from hpc_rse.batch.values import Energy, FilePath, Number, Section, listed, whole_between
 from hpc_rse.errors import InputError
+from hpc_rse.job import mode_file
+from hpc_rse.job.material_spec import OneMaterial
+from hpc_rse.job.reading import validated
+from hpc_rse.job.values import Energy, FilePath, Number, Section, listed, whole_between
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import hdf5
 from hpc_rse.textfile import encoding_of, read_text
@@ -142,7 +142,7 @@ def convert(description: Path, output: Path, force: bool) -> int:
                     columns = [export.columns(name + axis) for axis in "xyz"]
                     if {len(found) for found in columns} != {len(numbers)}:
                         raise InputError(
-                            f"{path.name} needs {name}x, {name}y and {name}z once for each of its {len(numbers)} [[modes]]"
+                            f"{path.name} needs {name}x, {name}y and {name}z for its {len(numbers)} [[modes]]"
                         )
                     for number, triple in zip(numbers, zip(*columns, strict=True), strict=True):
                         file[name][number] = export.values[:, triple][inside]

@@ -14,9 +14,8 @@ from hpc_rse.parallel.launch import world
 from hpc_rse.results.result import Result
 
 if TYPE_CHECKING:
-    from hpc_rse.batch.inference import InverseModel
     from hpc_rse.batch.prepared import Prepared
-    from hpc_rse.batch.reading import JobSource
+    from hpc_rse.job.reading import JobSource
 
 
 @contextmanager
@@ -24,7 +23,7 @@ def preparing(source: JobSource, output: Path | None = None, array: int = 0) -> 
     """The checked job, on every rank. Until the block ends, an error on one rank ends them all."""
     team = world()
     with failing_together(team):
-        from hpc_rse.batch.reading import JobText
+        from hpc_rse.job.reading import JobText
 
         if output and not isinstance(source, Mapping) and Path(source).resolve() == output.resolve():
             raise InputError(f"{output} is the job itself; give the result another name")
@@ -53,13 +52,3 @@ def run(
         from hpc_rse.batch.workspace import Part
 
         return run_job(prepared, output, force, part and Part(*part), petsc_options, stopper, world())
-
-
-def inverse_model(source: JobSource, radius_range: float, uncertainty_nm: float) -> InverseModel:
-    if not (uncertainty_nm > 0 and 0 <= radius_range <= 0.5):
-        raise InputError("the uncertainty must be positive, and the radius's range lie between 0 and 0.5")
-    from hpc_rse.batch.inference import InverseModel
-    from hpc_rse.batch.reading import JobText
-    from hpc_rse.batch.scan import Scan
-
-    return InverseModel(Scan(JobText.of(source).parse()), radius_range, uncertainty_nm)

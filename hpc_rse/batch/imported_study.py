@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpc_rse.arrays import Array
-from hpc_rse.batch import mode_file
 from hpc_rse.batch.annotations import inputs_of
 from hpc_rse.batch.bases import Bases
 from hpc_rse.batch.rows import basis_rows
 from hpc_rse.batch.study import Media, Study
 from hpc_rse.errors import InputError
+from hpc_rse.job import mode_file
 from hpc_rse.methods import approximate
 from hpc_rse.methods.followed import Follower
 from hpc_rse.methods.modes import Modes

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpc_rse.batch.job import MATRIX_METHODS
 from hpc_rse.expansion.convergence import ROUNDING, fitted_order, order_from_steps
+from hpc_rse.job.sections import MATRIX_METHODS
 from hpc_rse.results.tables import Table
 
 _IDENTITY = ("method", "system", "polarization", "l", "radius_nm", "thickness_nm", "medium_eps", "point", "mode")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from hpc_rse.batch.checks import check
 from hpc_rse.batch.costs import Costs, costs_of
-from hpc_rse.batch.job import Job
 from hpc_rse.batch.layout import pieces_per_system
-from hpc_rse.batch.reading import JobText
 from hpc_rse.batch.scan import Scan
 from hpc_rse.batch.workspace import Manifest
+from hpc_rse.job.reading import JobText
+from hpc_rse.job.sections import Job
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from itertools import product
 from typing import Any, cast
 
 from hpc_rse.batch.auto_l import gallery_mode_near
-from hpc_rse.batch.job import MATRIX_METHODS, Job
-from hpc_rse.batch.material_spec import MaterialSpec
-from hpc_rse.batch.mode_file import read_head
 from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import MaterialSpec
+from hpc_rse.job.mode_file import read_head
+from hpc_rse.job.sections import MATRIX_METHODS, Job
 from hpc_rse.limits import MOST_SCAN_POINTS
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material

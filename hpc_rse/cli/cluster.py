@@ -18,7 +18,7 @@ Ranks = Annotated[int | None, typer.Option("--ranks", "-n", min=1, help="MPI ran
 def plan(job: JobFile, ranks: Ranks = None) -> None:
     """Print the tasks, size, memory and rough time of a job, without computing it."""
     with preparing(job) as prepared:
-        from hpc_rse.batch.plan import Plan
+        from hpc_rse.cluster.plan import Plan
 
         print(*Plan(prepared).lines(ranks), sep="\n")
 
@@ -35,10 +35,10 @@ def submit(
     """Write an sbatch script for a job, and submit it."""
     output = result_path(job, output)
     with preparing(job, output) as prepared:
-        from hpc_rse.batch import slurm
         from hpc_rse.batch.output import require_free
-        from hpc_rse.batch.plan import Plan
         from hpc_rse.batch.workspace import Workspace
+        from hpc_rse.cluster import slurm
+        from hpc_rse.cluster.plan import Plan
 
         settings = slurm.site_settings(prepared.scan.job.slurm, profile, {"ranks": ranks, "array": array})
         scripts = slurm.scripts_for(Plan(prepared), settings, job, output, force)
@@ -71,7 +71,7 @@ def merge(result: ResultFile, force: Force = False) -> None:
 
 def doctor() -> None:
     """Check the parallel stack, and say how to mend it."""
-    from hpc_rse.batch.doctor import findings
+    from hpc_rse.cluster.doctor import findings
 
     sound = True
     for subject, good, text in findings():

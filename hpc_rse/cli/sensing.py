@@ -42,7 +42,7 @@ def material(
     force: Force = False,
 ) -> None:
     """Show a material's data, and the pole model that a job would fit to it."""
-    from hpc_rse.batch.material_report import survey
+    from hpc_rse.sensing.material_report import survey
 
     keys = {
         "range": span and list(span),
@@ -76,7 +76,7 @@ def plot(
 
 def report(result: ResultFile, output: Output = None, force: Force = False) -> None:
     """Write one self-contained HTML page about a result."""
-    from hpc_rse.batch.pictures import write_report
+    from hpc_rse.sensing.pictures import write_report
 
     output = output or Path(f"{result.stem}.html")
     write_report(api.load(result), result.name, output, force)
@@ -96,14 +96,14 @@ def infer(
     unit: Annotated[Text, typer.Option(help="The unit of a series that has none.")] = None,
 ) -> None:
     """Find the medium's index, and from two or more modes the radius, from measured wavelengths. Prints CSV."""
-    from hpc_rse.batch.entry import inverse_model
-    from hpc_rse.batch.measurements import Measurement, read_series
     from hpc_rse.results.export import write_rows
+    from hpc_rse.sensing.inference import InverseModel
+    from hpc_rse.sensing.measurements import Measurement, read_series
 
     if bool(wavelengths) == bool(series):
         raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE')
     given = [_parsed("wavelength", units.length, text) for text in wavelengths or ()]
-    model = inverse_model(job, radius_range, _parsed("--uncertainty", units.length, uncertainty))
+    model = InverseModel(job, radius_range, _parsed("--uncertainty", units.length, uncertainty))
     rows, missed = [], 0
     for count, (measured, others) in enumerate(
         read_series(series, len(model.labels), unit) if series else [Measurement(given, {})]

@@ -21,7 +21,7 @@ def print_summary(result: Result, path: Path, rows: int = 24, details: bool = Fa
         print(
             f"basis: {result.basis.where(kind='resonant').rows} resonant states, counted in {result.tiles.rows} tiles"
         )
-        print("run:", ", ".join(f"{key} {value}" for key, value in result.settings.items()))
+        print("run:", ", ".join(f"{key} {value}" for key, value in result.settings.items() if key != "fingerprint"))
         print("seconds:", ", ".join(f"{key} {value:.3g}" for key, value in result.timings.items()))
         for line in material_lines(result):
             print(line)

@@ -9,7 +9,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Indices, Reals
 
 ORDER = 3
-SAFETY = 2.0
+SAFETY = 3.0
 ROUNDING = 2e-14
 """The least relative error that is ever claimed."""
 
@@ -20,7 +20,7 @@ def richardson(sizes: Sequence[int], values: Sequence[Complexes]) -> Complexes:
 
 
 def estimated_error(sizes: Sequence[int], values: Sequence[Complexes]) -> Reals:
-    """A bound, meant to hold, on the relative error of values[0]: twice its distance from the extrapolated limit.
+    """The relative error of values[0], on the safe side: three times its distance from the extrapolated limit.
 
     A third basis tests the law. Where it shows slower convergence, the slower rate is used; where it shows much
     faster, the first two bases may agree by chance, and the third sets a floor.

@@ -75,7 +75,7 @@ class OpticalData:
             points
             if points.size <= 120
             else points[
-                np.unique(np.searchsorted(points, np.geomspace(*points[[0, -1]], 120)).clip(0, points.size - 1))
+                np.unique(np.searchsorted(points, np.geomspace(points[0], points[-1], 120)).clip(0, points.size - 1))
             ]
         )
 

@@ -129,7 +129,7 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals
 
 
 def fit_absorbing(energy: Reals, eps: Complexes, target: float, most_pairs: int) -> Material:
-    """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time where they help most."""
+    """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time."""
     conducts = eps[energy.argmin()].real < 0
     optimise = _optimiser(energy, eps, conducts)
 

@@ -40,8 +40,9 @@ class Measured:
     def __str__(self) -> str:
         free = "a Drude term and " if self.model.order_at_zero else ""
         return (
-            f"{self.source}: {free}{self.pairs} pair{'s' * (self.pairs != 1)} of poles from {span(self.low, self.high)}; "
-            f"error in ε {self.median_error:.2%} median, {self.worst_error:.2%} worst"
+            f"{self.source}: {free}{self.pairs} pair{'s' * (self.pairs != 1)} of poles "
+            f"from {span(self.low, self.high)}; error in ε "
+            f"{self.median_error:.2%} median, {self.worst_error:.2%} worst"
         )
 
 
@@ -83,7 +84,5 @@ def fitted(
             notes += (f"its weak absorption, with Im ε/|ε| up to {loss.max():.1e}, is left out, so Q omits it",)
     errors = fitting.relative_errors(model, energy, eps)
     if np.median(errors) > 0.05:
-        notes += (
-            f"the fit is poor, with a median error of {np.median(errors):.0%}; narrow the key range, or raise max_pairs",
-        )
+        notes += (f"the fit is off by a median {np.median(errors):.0%}; narrow the key range, or raise max_pairs",)
     return Measured(model, source, low, high, float(np.median(errors)), float(errors.max()), energy, eps, notes)

@@ -70,9 +70,10 @@ def _heading(line: Line, width: int) -> tuple[list[str], list[str]] | None:
     ):
         names = list(map(_name, cells))
         known = [name for name in names if name]
-        if len(names) >= width and (len(names) == width or (cells == split(text) and re.search("[;,\t]", text))):
-            if "axis" in known and len(known) > 1 and max(map(len, cells)) < 60:
-                return cells, names
+        # A heading may name columns that the first row leaves blank, if its separator is unmistakable.
+        fits = len(names) == width or (len(names) > width and cells == split(text) and re.search("[;,\t]", text))
+        if fits and "axis" in known and len(known) > 1 and max(map(len, cells)) < 60:
+            return cells, names
     return None
 
 
@@ -134,7 +135,10 @@ def read_table(text: str, hints: Hints, source: object) -> OpticalData:
         for name, values in zip(names, rows.T, strict=True):
             if name not in ("", "axis"):
                 gathered[name].append(np.array([energy, values]))
-    curves = {name: Curve.tabulated(*np.hstack(parts)[:2], source=source) for name, parts in gathered.items()}
+    curves = {
+        name: Curve.tabulated(both[0], both[1], source)
+        for name, both in zip(gathered, map(np.hstack, gathered.values()), strict=True)
+    }
     return combine(curves, hints, source, notes=tuple(notes))
 
 

@@ -131,8 +131,8 @@ class Level:
             projected = subspace.project(pencil, target, gap / abs(gamma))
             if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
                 field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
-                integrals = partial(_projected_integrals, problem, projected, team)
-                return Solution(gamma * projected.value, field, problem, projected.slack, integrals)
+                squares = partial(_projected_integrals, problem, projected, team)
+                return Solution(gamma * projected.value, field, problem, projected.slack, squares)
             if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-4:
                 target, start = projected.value, projected.vector()
         if start is None:

@@ -110,7 +110,7 @@ class ImportedModes:
     has_magnetic_field: bool
 
     def basis(self, samples: Samples, team: Team) -> Basis:
-        """With the mirror partner, E* and H* at -z*, of each mode that lacks one, where the materials have that symmetry."""
+        """With the mirror partner, E* and H* at -z*, of each mode that lacks one, if the materials allow."""
         symmetric = all(material.mirror_symmetric for material in (*self.materials, self.medium))
         has_partner = abs(self.kr[:, None] + self.kr.conj()).min(axis=1) <= 1e-6 * abs(self.kr)
         mirrored = np.flatnonzero(~has_partner & symmetric)

@@ -185,7 +185,7 @@ def end_values(l: int, radii: Reals, nodes: Complexes, contrast: Complexes, oute
 
 @kernel
 def shell_profiles(l: int, inner: float, nodes: Complexes, ends: Complexes, r: Reals) -> Complexes:
-    """(u, u') at each r in a shell from `inner` to 1, as [derivative, state, r], from `ends[state, end, derivative]`."""
+    """(u, u') at each r in a shell from `inner` to 1, as [derivative, state, r], from its values at the ends."""
     result = np.empty((2, nodes.size, r.size), np.complex128)
     for n in range(nodes.size):
         x = upper_root(nodes[n])

@@ -33,7 +33,7 @@ def _figure(width: float = 7.0) -> Figure:
 
 
 def _varies(table: Table, key: str) -> bool:
-    return np.unique(table[key]).size > 1
+    return np.unique(table[key]).size > 1  # NumPy counts all NaN as one value
 
 
 def spectrum(result: Result) -> Figure:
@@ -106,6 +106,8 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
             name = f"{rows['label'][0]}: {method}" if along != "l" else f"{rows['polarization'][0]}: {method}"
+            sizes = (key for key in ("thickness_nm", "radius_nm") if along.startswith("medium") and _varies(modes, key))
+            name = next((f"{rows[key][0]:g} nm, {name}" for key in sizes), name)
             yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows
 
 

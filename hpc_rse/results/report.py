@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import material_lines, mode_cells
 
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; color: #222; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
@@ -28,7 +29,8 @@ def _list(items: Iterable[str], style: str = "") -> str:
 def _image(name: str, figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
-    return f'<h2>{escape(name)}</h2><img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+    data = base64.b64encode(image.getvalue()).decode()
+    return f'<h2>{escape(name)}</h2><img alt="{escape(name)}" src="data:image/png;base64,{data}">'
 
 
 def page(result: Result, title: str, figures: Mapping[str, Figure]) -> str:
@@ -38,10 +40,11 @@ def page(result: Result, title: str, figures: Mapping[str, Figure]) -> str:
     records = (result.settings, result.versions, {name: f"{seconds:.3g} s" for name, seconds in result.timings.items()})
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">""",
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         _list(result.notes, "notes"),
-        f'<h2>Modes</h2><p>{len(rows) - 1} of {result.modes.rows} values.</p><div class="wide"><table>{table}</table></div>',
+        f"<h2>Modes</h2><p>{len(rows) - 1} of {result.modes.rows} values.</p>",
+        f'<div class="wide"><table>{table}</table></div>',
         *(_image(name, figure) for name, figure in figures.items()),
         _list(material_lines(result)),
         f"<h2>Job</h2><pre>{escape(result.job)}</pre><h2>Run</h2>",

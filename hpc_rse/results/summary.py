@@ -49,7 +49,9 @@ def _sample(modes: Table, rows: int) -> Table:
 def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[str]]:
     """The columns, by heading, of at most so many rows."""
     shown = _sample(modes, rows)
-    columns = [column for column in _AXES if np.unique(modes[column[0]]).size > 1] + list(_VALUES)
+    sized = modes.take(modes["basis_size"] > 1)
+    varied = [column for column in _AXES if np.unique((sized if column[1] == "N" else modes)[column[0]]).size > 1]
+    columns = [*varied, *_VALUES]
     columns += [("layering_error", "layering", "{:.1e}")] if not np.isnan(modes["layering_error"]).all() else []
     cells = {
         heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +21,13 @@ FORMATS = (".png", ".svg", ".pdf")
 def picture(result: Result, kind: str | None, row: int | None = None) -> Figure:
     """Without a kind, the first that the result can give. `row` is the mode of a field map."""
     if kind == "field":
-        from hpc_rse.batch.fields import field_of
+        from hpc_rse.sensing.fields import field_of
 
         modes = result.modes
         row = int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
         field = field_of(result, row, False, False, None)
+        if field.m and modes["polarization"][row] == "TE":  # with cos mφ, the plane of the map would be a node
+            field = replace(field, m=-field.m)
         return plots.field_map(
             field, int(modes["l"][row]), f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}"
         )

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
-from hpc_rse.batch.material_spec import MaterialSpec, OneMaterial
-from hpc_rse.batch.resonator_spec import ResonatorSection
-from hpc_rse.batch.slurm_spec import SlurmSection
-from hpc_rse.batch.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
+from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
+from hpc_rse.job.resonator_spec import ResonatorSection
+from hpc_rse.job.slurm_spec import SlurmSection
+from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
 SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")

@@ -12,7 +12,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from hpc_rse import units
-from hpc_rse.batch.values import (
+from hpc_rse.errors import InputError
+from hpc_rse.job.values import (
     Band,
     Energy,
     FilePath,
@@ -27,7 +28,6 @@ from hpc_rse.batch.values import (
     real_between,
     whole_between,
 )
-from hpc_rse.errors import InputError
 from hpc_rse.limits import MOST_POLES
 from hpc_rse.materials import model
 from hpc_rse.materials.data import Hints, OpticalData

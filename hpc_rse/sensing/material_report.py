@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpc_rse.batch.annotations import described, fit_rows
-from hpc_rse.batch.material_spec import MaterialSpec
-from hpc_rse.batch.reading import explained
 from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import MaterialSpec
+from hpc_rse.job.reading import explained
 from hpc_rse.materials.measured import span
 from hpc_rse.materials.model import Material
 from hpc_rse.results.result import Result
@@ -44,7 +44,8 @@ def survey(source: str, keys: dict[str, Any], energy: float | None) -> Survey:
         record = {"n": index.real, "k": index.imag, "model_n": fitted.real, "model_k": fitted.imag, **record}
         lines.insert(
             0,
-            f"at {wavelength(energy):.6g} nm: n = {index.real:.7g}, k = {index.imag:.5g} (model: {fitted.real:.7g}, {fitted.imag:.5g})",
+            f"at {wavelength(energy):.6g} nm: n = {index.real:.7g}, k = {index.imag:.5g} "
+            f"(model: {fitted.real:.7g}, {fitted.imag:.5g})",
         )
     record |= {"model": described(measured.model, measured), "notes": measured.notes}
     return Survey(record, [*lines, "", *_as_job(measured.model)], Result({"fits": fit_rows("the material", measured)}))

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from hpc_rse.batch.job import Job
 from hpc_rse.errors import InputError
+from hpc_rse.job.sections import Job
 from hpc_rse.limits import LARGEST_TEXT_FILE
 from hpc_rse.textfile import read_text
 

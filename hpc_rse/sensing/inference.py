@@ -18,6 +18,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.batch.scan import Scan, System, sphere_of
 from hpc_rse.batch.study import Study
 from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.job.reading import JobSource, JobText
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.exact import followed_root, track_root
 from hpc_rse.resonators.labels import labels
@@ -32,7 +33,10 @@ CONFIDENCE = 0.999
 class InverseModel:
     """Wavelength against index and radius, both scaled to run from -1 to 1, for each mode that a job follows."""
 
-    def __init__(self, scan: Scan, radius_range: float, uncertainty: float) -> None:
+    def __init__(self, job: JobSource, radius_range: float, uncertainty: float) -> None:
+        if not (uncertainty > 0 and 0 <= radius_range <= 0.5):
+            raise InputError("the uncertainty must be positive, and the radius's range lie between 0 and 0.5")
+        scan = Scan(JobText.of(job).parse())
         medium = scan.media[0]
         indices = [m.index.real for m in scan.media]
         if scan.imported or not scan.job.solve.near or scan.job.resonator.shapes > 1:
@@ -59,9 +63,7 @@ class InverseModel:
         """Every distinct solution in range, best first."""
         data, unknowns = np.array(measured, float), 2 if self._spread else 1
         if data.size != len(self._modes):
-            raise InputError(
-                f"the job follows {len(self._modes)} modes ({'; '.join(self.labels)}), so give a wavelength for each, in that order"
-            )
+            raise InputError(f"give one wavelength for each mode of the job, in this order: {'; '.join(self.labels)}")
 
         def misses(p: Reals) -> Reals:
             return (

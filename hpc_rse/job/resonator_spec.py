@@ -11,10 +11,10 @@ from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import units
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.batch.material_spec import OneMaterial
-from hpc_rse.batch.values import FilePath, LengthAxis, Section, Unit, listed, number, whole_between
 from hpc_rse.cells import lines_of
 from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import OneMaterial
+from hpc_rse.job.values import FilePath, LengthAxis, Section, Unit, listed, number, whole_between
 from hpc_rse.limits import MOST_LAYERS
 from hpc_rse.materials.text_table import unit_in
 from hpc_rse.textfile import read_text

@@ -12,10 +12,10 @@ from pydantic import Field, PlainValidator, ValidationError
 
 from hpc_rse import units
 from hpc_rse.arrays import Complexes
-from hpc_rse.batch.material_spec import OneMaterial
-from hpc_rse.batch.reading import explained, validated
-from hpc_rse.batch.values import Section, Unit, one_of
 from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import OneMaterial
+from hpc_rse.job.reading import explained, validated
+from hpc_rse.job.values import Section, Unit, one_of
 from hpc_rse.materials.model import Material
 from hpc_rse.resonators.imported import Conventions, ImportedModes
 from hpc_rse.results import hdf5
@@ -70,9 +70,7 @@ def read_head(path: Path) -> tuple[ImportedModes, tuple[Material, ...], Material
     if (length_kind, kind) != ("length", "energy"):
         raise InputError(f"{path}: length_unit must be a length, and frequency_unit a frequency or an energy")
     if any(spec.is_measured for spec in (specs.medium, *specs.regions)) or specs.medium.materials()[0].dispersive:
-        raise InputError(
-            f"{path}: materials must be the very pole models that the modes were computed with, and the medium constant"
-        )
+        raise InputError(f"{path}: materials must be the pole models that the solver used, and the medium constant")
     conjugate = "+" in declared.time_convention
     energy = factor * (frequency.conj() if conjugate else frequency)
     if (energy.imag > 0).any():

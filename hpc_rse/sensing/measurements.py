@@ -32,7 +32,7 @@ def read_series(path: Path, modes: int, unit: str | None) -> list[Measurement]:
             kind = ""
         if kind != "length":
             raise InputError(
-                f'{path.name} does not give the unit of its wavelengths; head them like "wavelength (nm)", or pass --unit'
+                f'{path.name} gives no unit for its wavelengths; head them like "wavelength (nm)", or pass --unit'
             )
         factors.append(factor)
     series = []

@@ -63,9 +63,9 @@ class ModeField:
     def _strongest(self) -> np.ndarray:
         radii = np.array(self.radii_nm)
         r = np.r_[
-            radii[-1] * np.linspace(0.05, 1, 500) ** (10 / (self._field.l + 9)), radii * (1 - 1e-9), radii * (1 + 1e-9)
+            radii[-1] * np.linspace(1e-6, 1, 500) ** (10 / (self._field.l + 9)), radii * (1 - 1e-9), radii * (1 + 1e-9)
         ]
-        theta = np.linspace(0, np.pi / 2, 2 if self.m == self._field.l else 91)[:, None]
+        theta = np.linspace(0, np.pi / 2, 2 if abs(self.m) == self._field.l else 91)[:, None]
         phi = np.array([0, np.pi / 2 / max(abs(self.m), 1)])
         directions = np.stack(
             np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)), -1
@@ -99,7 +99,7 @@ def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | Non
     field = _expanded(resonator, start, medium, kr, own) if expanded else _closed_form(resonator, medium, kr)
     frozen = medium.frozen_at(field.kr)
     if medium.dispersive:  # its energy outside differs from that in the frozen medium
-        outside = (1 - sum(volume_integrals(state_at(resonator, medium, field.kr)))[0]) / (2 * frozen.eps)
+        outside = (1 - np.sum(volume_integrals(state_at(resonator, medium, field.kr)))) / (2 * frozen.eps)
         field = replace(
             field, coefficients=field.coefficients / np.sqrt(1 + field.kr * medium.slope(field.kr) * outside)
         )

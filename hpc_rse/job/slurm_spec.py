@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from hpc_rse.batch.values import Section, listed, whole_between
+from hpc_rse.job.values import Section, listed, whole_between
 
 
 def matching(pattern: str, example: str) -> Callable[[Any], str]:

@@ -1,0 +1,1 @@
+"""Planning a job, submitting it to SLURM, and checking the parallel stack."""

@@ -1,0 +1,45 @@
+"""Every fenced example of the README and the docs runs, page by page, and so does every shipped job."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import PROGRAM, errors, launch
+
+import hpc_rse
+from hpc_rse.api import examples
+
+ROOT = Path(__file__).parent.parent
+FENCE = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if FENCE.search(page.read_text())]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, tmp_path):
+    for language, title, text in FENCE.findall(page.read_text(encoding="utf-8")):
+        if title:
+            (tmp_path / title).write_text(text, encoding="utf-8")
+            continue
+        command = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}[language]
+        done = launch(
+            *command, text, cwd=tmp_path, environment={"PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"}
+        )
+        assert done.returncode == 0, text + done.stderr
+
+
+@pytest.mark.parametrize("name", [name for name in examples() if "/" not in name and name != "convergence_study"])
+def test_a_shipped_job(name):
+    result = hpc_rse.run(hpc_rse.example(name))
+    assert set(result.modes.status) == {"ok"}
+    if "rse" in result.modes.method:
+        assert (errors(result) < result.modes.where(method="rse").error).all()
+    else:
+        assert all(label.endswith("radial order 1") for label in result.modes.label)
+
+
+def test_the_script_of_the_papers_figures(tmp_path):
+    done = launch(sys.executable, ROOT / "jobs/paper/figures.py", tmp_path, "fig1", "figS2", "figS5", "figS9")
+    assert "1.3e-07 at N = 101" in done.stdout, done.stderr
+    assert len(list(tmp_path.glob("*.png"))) == 4

@@ -1,0 +1,157 @@
+"""Layered spheres against the bare sphere, long arithmetic, quadrature and another Mie code."""
+
+import numpy as np
+import pytest
+import treams
+from flint import acb, ctx
+from quadrature import DR, R
+from reference import bessel, hankel, permittivity
+from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, assert_same_modes, changed, errors, gold, hpc_rse, written
+
+import hpc_rse as api
+from hpc_rse.materials.model import Material
+from hpc_rse.resonators.basis import Channel
+from hpc_rse.resonators.layered import LayeredSphere
+from hpc_rse.resonators.nearest import nearest_states
+from hpc_rse.resonators.spectrum import Spectrum
+
+
+def layered(job, *layers):
+    listed = [{"radius": f"{radius} nm", "material": material} for radius, material in layers]
+    return changed(job, resonator={"radius": None, "material": None, "layers": listed})
+
+
+TWO = changed(
+    layered(DIELECTRIC_JOB, (70, {"eps": 2.1}), (100, {"eps": 6})), basis={"l": 2}, solve={"near": "6.3-0.8j eV"}
+)
+NANOSHELL = changed(layered(GOLD_JOB, (60, {"eps": 2.114}), (70, GOLD)), solve={"near": "1.93-0.17j eV"})
+
+
+@pytest.mark.parametrize("job", [DIELECTRIC_JOB, GOLD_JOB], ids=["dielectric", "gold"])
+@pytest.mark.parametrize("polarization", ["TE", "TM"])
+def test_layers_of_one_material_are_the_bare_sphere(job, polarization):
+    job = changed(job, basis={"size": None, "cutoff": 120, "polarization": polarization}, solve={"near": None})
+    radius, material = float(job["resonator"]["radius"].split()[0]), job["resonator"]["material"]
+    bare, cut = api.run(job), api.run(layered(job, *((share * radius, material) for share in (0.3, 0.8, 1))))
+    np.testing.assert_allclose(cut.basis.where(kind="resonant").kr, bare.basis.where(kind="resonant").kr, rtol=1e-12)
+    np.testing.assert_allclose(cut.modes.where(method="exact").kr, bare.modes.where(method="exact").kr, rtol=1e-12)
+    one, other = (result.modes.where(method="rse").take(slice(4)) for result in (cut, bare))
+    assert (abs(one.kr / other.kr - 1) < one.error + other.error).all()
+
+
+@pytest.mark.parametrize("job", [TWO, NANOSHELL, changed(TWO, basis={"polarization": "TE"}, medium={"mu": 1.3})])
+def test_the_order_of_convergence_is_three(job):
+    result = api.run(changed(job, basis={"size": [100, 200, 400, 800]}))
+    assert result.convergence.order[0] == pytest.approx(3, abs=0.3)
+    assert (errors(result) < result.modes.where(method="rse").error).all()
+
+
+def mismatch(sphere, medium, z):
+    """The textbook recursion for layered Mie coefficients, in long arithmetic."""
+    l, u, v = sphere.l, None, None
+    for material, inner, outer in zip(sphere.materials, (0, *sphere.radii), sphere.radii, strict=False):
+        eps = permittivity(material, z)
+        x, b = z * (eps * material.mu).mid().sqrt(), eps if sphere.polarization == "TM" else acb(material.mu)
+
+        def pair(function, r, x=x, b=b):
+            return function(l, x * r), (x * function(l - 1, x * r) - l * function(l, x * r) / r) / b
+
+        regular, outgoing = 1, 0
+        if inner:
+            (j, dj), (h, dh) = pair(bessel, inner), pair(hankel, inner)
+            regular, outgoing = u * dh - v * h, v * j - u * dj
+        (j, dj), (h, dh) = pair(bessel, outer), pair(hankel, outer)
+        u, v = regular * j + outgoing * h, regular * dj + outgoing * dh
+    y = z * acb(medium.eps).sqrt()
+    return (
+        v - u * (y * hankel(l - 1, y) / hankel(l, y) - l) / (medium.eps if sphere.polarization == "TM" else 1)
+    ).mid()
+
+
+HARD = {
+    "tiny core in a large shell": (LayeredSphere((gold(5000), Material(2.114)), (4e-4, 1.0), 40, "TM"), 31.0),
+    "thick absorbing layer": (LayeredSphere((Material(9), Material(-20 + 3j)), (0.3, 1.0), 3, "TM"), 9.0),
+    "1 nm coating": (LayeredSphere((Material(2.114), Material(2.53)), (39500 / 39501, 1.0), 450, "TM"), 319.2),
+    "l in the thousands": (
+        LayeredSphere((Material(2.114), Material(2.2), Material(1.9)), (0.99, 0.998, 1.0), 2000, "TE"),
+        1380.0,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_cases_in_long_arithmetic(name):
+    (sphere, near), medium = HARD[name], Material(1.77 if "thousands" in name else 1)
+    root = nearest_states(sphere, medium, near, 1)[0].kr
+    with ctx.workprec(8000):
+        before, z = acb(root) * (1 + acb(2) ** -60), acb(root)
+        f_before = mismatch(sphere, medium, before)
+        for _ in range(5):
+            f = mismatch(sphere, medium, z)
+            before, f_before, z = z, f, (z - f * (z - before) / (f - f_before)).mid()
+    assert root == pytest.approx(complex(z), rel=1e-12)
+    assert root.imag == pytest.approx(complex(z).imag, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("core", [Material(3), gold(70)], ids=["dielectric", "metal"])
+def test_overlaps_in_a_shell_equal_quadrature_of_its_radial_functions(core):
+    states = Spectrum(LayeredSphere((core, Material(6)), (0.6, 1.0), 2, "TM"), Material(1)).basis(40).states
+    waves, every, r = states.fields.regions[1], np.arange(len(states)), 0.6 + 0.4 * R
+    solvable = states.kr != 0
+    u, slope = waves.radial.take(every[solvable]).profiles(r)
+    for part, kind, integrals in ((1, 0, u * DR @ u.T), (0, 1, slope * DR @ slope.T + 6 * u * DR / r**2 @ u.T)):
+        left, right = waves.amplitudes[part, kind][:, solvable, 0]
+        ours = states.overlap(Channel(1, part, part)).block(every[solvable], every[solvable])
+        np.testing.assert_allclose(ours, 0.4 * integrals * np.outer(left, right), atol=1e-9)
+
+
+@pytest.mark.parametrize("polarization", ["TE", "TM"])
+def test_modes_match_the_peaks_of_treams(polarization):
+    job = layered(DIELECTRIC_JOB, (600, {"eps": 2.1}), (850, {"eps": 6}), (1000, {"eps": 4}))
+    job = changed(
+        job, basis={"polarization": polarization, "l": 14, "size": 1500}, medium={"eps": 1.3}, solve={"near": "1.7 eV"}
+    )
+    modes = api.run(job).modes
+    kr = modes.kr[1].real + modes.kr[1].imag * np.array([-1, 0, 1])
+    helical = [treams.coeffs.mie(14, k * np.array([0.6, 0.85, 1]), [2.1, 6, 4, 1.3], [1] * 4, [0] * 4) for k in kr]
+    response = [abs(t[0, 0] + (t[0, 1] if polarization == "TM" else -t[0, 1])) ** 2 for t in helical]
+    assert modes.q[1] > 300
+    assert response == pytest.approx([0.5, 1, 0.5], abs=0.02)
+
+
+def test_every_method_and_a_scan_over_the_thickness():
+    job = changed(
+        TWO,
+        medium={"eps": 1.001},
+        solve={"methods": ["exact", "rse", "diagonal", "first-order", "regularized", "local", "regularized-matrix"]},
+    )
+    job["resonator"]["layers"][1] = {"thickness": ["25 nm", "30 nm"], "material": {"eps": 6}}
+    result = api.run(job)
+    assert result.modes.where(method="rse").thickness_nm.tolist() == [25, 30]
+    assert result.layers.radius_nm.tolist() == [70, 95, 70, 100]
+    assert max(errors(result, method).max() for method in job["solve"]["methods"]) < 2e-6
+
+
+@pytest.mark.usefixtures("mpi")
+def test_the_matrix_free_operator_on_two_ranks_equals_the_stored_matrix(tmp_path):
+    job = changed(NANOSHELL, basis={"size": 700})
+    hpc_rse("run", written(job, tmp_path / "job.toml"), cwd=tmp_path, ranks=2)
+    assert_same_modes(api.load(tmp_path / "job.h5"), api.run(changed(job, run={"operator": "stored"})))
+
+
+def test_a_graded_profile_reports_the_error_of_its_layers(tmp_path):
+    (tmp_path / "n.csv").write_text("r (µm);n\n0,5;1,8\n0;2,4\n")
+    job = changed(
+        DIELECTRIC_JOB,
+        resonator={"radius": None, "material": None},
+        basis={"l": 6, "size": None},
+        solve={"methods": ["exact"], "near": "650 nm"},
+    )
+    coarse = api.run(changed(job, resonator={"profile": {"file": str(tmp_path / "n.csv"), "layers": 16}})).modes
+    fine = api.run(changed(job, resonator={"profile": {"r": ["0 nm", "500 nm"], "n": [2.4, 1.8], "layers": 400}})).modes
+    assert 1 < coarse.layering_error[0] / abs(coarse.kr[0] / fine.kr[0] - 1) < 4
+
+
+def test_layers_out_of_order_are_refused():
+    with pytest.raises(api.InputError, match="from the core outwards"):
+        api.run(layered(DIELECTRIC_JOB, (100, {"eps": 4}), (70, {"eps": 2.1})))

@@ -1,0 +1,172 @@
+"""Material files as people have them, the database's formulas, and the fits."""
+
+import json
+
+import numpy as np
+import pytest
+import refractiveindex
+from support import GOLD_JOB, changed, errors, hpc_rse, written
+
+import hpc_rse as api
+from hpc_rse.job.material_spec import MaterialSpec
+from hpc_rse.materials.data import Hints
+from hpc_rse.materials.database import page_path
+from hpc_rse.materials.measured import fitted, read_data
+from hpc_rse.units import wavelength
+
+ROWS = [(400, 1.5, 2.0), (500, 1.0, 1.75), (600, 0.25, 3.0), (700, 0.125, 4.0)]
+AT_600 = np.array([wavelength(600.0)])
+
+
+def table(heading, row="{},{},{}", rows=ROWS):
+    return "\n".join([heading, *(row.format(*values) for values in rows)]) + "\n"
+
+
+def read(tmp_path, text, encoding="utf-8", name="data.csv", **hints):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    return read_data(tmp_path / name, Hints(**hints))
+
+
+IN_UM = [(w / 1000, n, k) for w, n, k in ROWS]
+SAME = {
+    "clean": table("wavelength (nm),n,k"),
+    "quoted, with a comma": table('"Wavelength, µm","n","k"', rows=IN_UM),
+    "semicolons and decimal commas": table("WAVELENGTH [µm];N;K", "{};{};{}", IN_UM).replace(".", ","),
+    "spaces and decimal commas": table("Wavelength (nm) n k", "{} {} {}").replace(".", ","),
+    "title and words": table("Gold film 3, 2021\n\nWaveleng (mic)\tReal Index\tImag Index", "{}\t{}\t{}", IN_UM),
+    "columns swapped": table("k,lambda_nm,n", "{2},{0},{1}"),
+    "shuffled and repeated": table("# wl/nm  n  k", "{}  {}  {}", [*ROWS[::-1], ROWS[2]]) + ",,\nend of data\n",
+    "two blocks": table("wl\tn", "{}\t{}", IN_UM) + "\n" + table("wl\tk", "{0}\t{2}", IN_UM),
+    "units row": table("wavelength,n,k\nnm,-,-"),
+    "eps against energy": table(
+        "E (eV),eps1,eps2", rows=[(wavelength(w), n * n - k * k, 2 * n * k) for w, n, k in ROWS]
+    ),
+    "frequency": table("frequency (THz),Re(n),Im(n)", rows=[(299792.458 / w, n, k) for w, n, k in ROWS]),
+    "YAML": table("DATA:\n  - type: tabulated nk\n    data: |", "      {} {} {}", IN_UM),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_every_layout_gives_the_same_index(name, encoding, newline, tmp_path):
+    data = read(tmp_path, SAME[name].replace("\n", newline), encoding)
+    assert np.sqrt(data.permittivity(AT_600)) == pytest.approx(0.25 + 3j)
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "value"),
+    [
+        (table("wavelength,n,k"), "unit", "nm"),
+        (table("wavelength (nm),real,imag"), "columns", "n,k"),
+        (table("wavelength (nm),k", "{0},{2}"), "n", 0.25),
+        (table("wavelength (nm),n,k", "{},{},-{}"), "loss", "negative"),
+    ],
+)
+def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_path):
+    with pytest.raises(api.InputError, match=f"--{key}"):
+        read(tmp_path, text)
+    assert np.sqrt(read(tmp_path, text, **{key: value}).permittivity(AT_600)) == pytest.approx(0.25 + 3j)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table("wavelength (nm),n,k") + "800,0.1x,5\n", "line 6"),
+        (table("wavelength (nm),n,k") + "600,0.9,3\n", "different values"),
+        (table("wavelength (nm);n;k", "{};{};{}") + "1,200;0.1;5\n", "one decimal mark"),
+        ("DATA:\n  - !!python/object/apply:os.system ['touch x']\n", "DATA must list records"),
+        ("nothing here\n", "no rows of numbers"),
+    ],
+)
+def test_a_broken_file_is_refused(text, message, tmp_path):
+    with pytest.raises(api.InputError, match=message):
+        read(tmp_path, text)
+
+
+PAGES = {
+    "formula 1": "main/SiO2/Malitson",
+    "formula 2": "main/H2O/Daimon-20.0C",
+    "formula 3": "organic/methanol/Moutzouris",
+    "formula 4": "main/TiO2/Devore-o",
+    "formula 5": "organic/ethanol/Rheims",
+    "formula 6": "other/air/Ciddor",
+    "formula 7": "main/Si/Edwards",
+    "formula 8": "main/AgBr/Schröter",
+    "formula 9": "organic/urea/Rosker-e",
+    "tabulated k": "main/Si/Green-1995",
+}
+
+
+@pytest.mark.parametrize("kind", PAGES)
+def test_each_kind_of_page_agrees_with_the_package_refractiveindex(kind):
+    assert kind in page_path(PAGES[kind]).read_text(encoding="utf-8")
+    data = MaterialSpec(material=PAGES[kind]).data()
+    energy = np.geomspace(*data.range, 7)[1:-1]
+    theirs = refractiveindex.RefractiveIndexMaterial(*PAGES[kind].split("/")).get_refractive_index(wavelength(energy))
+    np.testing.assert_allclose(np.sqrt(data.permittivity(energy)).real, theirs, rtol=1e-9)
+
+
+def test_johnson_and_christys_gold_is_fitted_to_three_percent_causally_and_passively():
+    fit = fitted(MaterialSpec(material="main/Au/Johnson").data(), "gold", (0.64, 6))
+    assert fit.pairs <= 4
+    assert np.median(abs(fit.model.permittivity(fit.energy) / fit.eps - 1)) == fit.median_error <= 0.03
+    assert all(pole.imag < 0 for pole in fit.model.residues)
+    assert fit.model.permittivity(np.geomspace(1e-4, 1e4, 100_000)).imag.min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("gold", "main/Au/Johnson"),
+        ("Silver", "main/Ag/Johnson"),
+        ("Si", "main/Si/Aspnes"),
+        ("silica", "main/SiO2/Malitson"),
+        ("water", "main/H2O/Daimon-20.0C"),
+        ("ethanol", "organic/ethanol/Kedenburg"),
+        ("polystyrene", "organic/polystyrene/Sultanova"),
+    ],
+)
+def test_a_common_material_is_as_close_to_its_source_as_it_claims(name, page):
+    common, data = MaterialSpec(material=name).measured(), MaterialSpec(material=page).data()
+    energy = data.samples(common.low * 1.0001, common.high / 1.0001)
+    assert (
+        abs(common.model.permittivity(energy) / data.permittivity(energy) - 1).max() <= 1.05 * common.worst_error + 1e-8
+    )
+
+
+@pytest.mark.parametrize("gamma", [0, 0.3, 4, 9])
+def test_the_classic_lorentz_form(gamma):
+    model = MaterialSpec(eps=2, lorentz={"strength": 1.5, "omega": "2 eV", "gamma": f"{gamma} eV"}).materials()[0]
+    energy = np.array([0.5, 1.9, 3 - 0.2j])
+    np.testing.assert_allclose(model.permittivity(energy), 2 + 6 / (4 - energy**2 - 1j * gamma * energy), rtol=1e-8)
+    assert model.mirror_symmetric
+
+
+def test_a_job_fits_a_file_beside_it_stores_the_fit_and_flags_what_lies_outside(tmp_path):
+    energy = np.linspace(1, 3, 30)
+    eps = 4 - 80 / (energy * (energy + 0.08j))
+    (tmp_path / "metal.txt").write_text(
+        table("energy (eV) eps1 eps2", "{} {} {}", zip(energy, eps.real, eps.imag, strict=True))
+    )
+    keys = changed(GOLD_JOB, resonator={"radius": "100 nm"}, medium={"eps": [1.2, 6]}, solve={"near": "1.8-0.7j eV"})
+    result = api.run(written(changed(keys, resonator={"material": {"file": "metal.txt"}}), tmp_path / "job.toml"))
+    drude = api.run(
+        changed(keys, resonator={"material": {"eps": 4, "drude": {"plasma": f"{80**0.5} eV", "gamma": "80 meV"}}})
+    )
+    np.testing.assert_allclose(result.modes.kr, drude.modes.kr, rtol=1e-5)
+    assert len(result.materials["resonator"]["terms"]) == 1
+    np.testing.assert_allclose(result.fits.eps_model, eps, rtol=1e-4)
+    assert result.modes.flags.tolist() == ["", "", *["outside the range of resonator"] * 2]
+    assert errors(result).max() < 1e-5
+
+
+def test_the_material_command(tmp_path):
+    (tmp_path / "data.csv").write_text(SAME["clean"])
+    shown = json.loads(
+        hpc_rse(
+            "material", "data.csv", "--at", "600nm", "--json", "--plot", "fit.svg", "--max-pairs", 1, cwd=tmp_path
+        ).stdout.splitlines()[0]
+    )
+    assert (shown["n"], shown["k"]) == pytest.approx((0.25, 3))
+    assert (tmp_path / "fit.svg").stat().st_size
+    assert "outside the data" in hpc_rse("material", "water", "--at", "5 um", status=2).stderr

@@ -1,0 +1,193 @@
+"""Sensitivities, labels, fields, the inverse problem and the pictures."""
+
+import csv
+import io
+
+import miepython
+import numpy as np
+import pytest
+from quadrature import ball
+from scipy.optimize import curve_fit
+from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, SILICA_JOB, WATER, changed, hpc_rse, written
+
+import hpc_rse as api
+
+SHELL = {
+    "radius": None,
+    "material": None,
+    "layers": [{"radius": "60 nm", "material": {"eps": 2.1}}, {"thickness": "10 nm", "material": GOLD}],
+}
+NANOSHELL_JOB = changed(GOLD_JOB, resonator=SHELL, solve={"near": "1.9-0.17j eV"})
+JOBS = {
+    "gold": GOLD_JOB,
+    "gold in the basis medium": changed(GOLD_JOB, medium={"eps": 1}),
+    "magnetic": changed(DIELECTRIC_JOB, medium={"mu": 1.2}),
+    "silica": changed(SILICA_JOB, basis={"size": 20_000}, medium={"eps": 1.5}),
+    "dispersive water": changed(
+        DIELECTRIC_JOB, resonator={"radius": "200 nm"}, medium=WATER, solve={"near": "2.2-0.35j eV"}
+    ),
+    "nanoshell": NANOSHELL_JOB,
+}
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_sensitivity_is_the_derivative_of_the_exact_root(name):
+    job, step = JOBS[name], 1e-5
+    modes, eps = api.run(job).modes, job["medium"]["eps"]
+    around = api.run(changed(job, medium={"eps": [eps - step, eps + step]}, solve={"methods": ["exact"]})).modes
+    derivative = np.diff(around.wavelength_nm)[0] / (step * job["medium"].get("mu", 1) / modes.medium_n[0])
+    assert modes.sensitivity_nm_per_riu[0] == pytest.approx(derivative, rel=1e-6)
+    assert modes.sensitivity_nm_per_riu[1] == pytest.approx(derivative, rel=1e-3)
+    assert modes.figure_of_merit[0] == pytest.approx(abs(derivative) * modes.q[0] / modes.wavelength_nm[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("job", [GOLD_JOB, DIELECTRIC_JOB], ids=["gold", "dielectric"])
+def test_sensitivities_of_projected_scans_and_whole_spectra(job):
+    for change in (
+        {"medium": {"eps": np.linspace(1, 2, 60)}},
+        {"solve": {"near": None, "window": ["0.3 eV", "12 eV"]}},
+    ):
+        modes = api.run(changed(changed(job, basis={"size": 200}), **change)).modes
+        exact, rse = (modes.where(method=method).sensitivity_nm_per_riu for method in ("exact", "rse"))
+        # The derivative's error is the derivative of the error, which grows from nothing over 0.4 RIU.
+        assert (
+            abs(rse - exact) < 30 * (modes.error * modes.wavelength_nm)[modes.method == "rse"] + 1e-5 * abs(exact)
+        ).all()
+
+
+@pytest.mark.parametrize(("polarization", "l", "index", "medium"), [("TE", 12, 2.0, 1.0), ("TM", 30, 2.0, 1.33)])
+def test_position_and_width_match_the_extinction_peak_of_miepython(polarization, l, index, medium):
+    job = {
+        "resonator": {"radius": "1 um", "material": {"n": index}},
+        "basis": {"polarization": polarization, "l": l, "size": 2000},
+        "medium": {"n": medium},
+        "solve": {"methods": ["exact", "rse"], "near": f"{2e3 * np.pi * index / (l + 2 * l ** (1 / 3))} nm"},
+    }
+    modes = api.run(job).modes
+    detuning = np.linspace(-3, 3, 61)
+    wavelengths = modes.wavelength_nm[0] + detuning * modes.linewidth_nm[0]
+    extinction = np.array([miepython.efficiencies(index, 2000.0, w, n_env=medium)[0] for w in wavelengths])
+
+    def peak(x, centre, width, height, skew, level, tilt):
+        return (height + skew * (x - centre)) / (1 + (2 * (x - centre) / width) ** 2) + level + tilt * x
+
+    (centre, width, *_), _ = curve_fit(
+        peak, detuning, extinction, [0.3, 1.4, np.ptp(extinction), 0, extinction.min(), 0]
+    )
+    assert (centre, width) == pytest.approx((0, 1), abs=0.01)
+    assert modes.q[1] == pytest.approx(modes.q[0], rel=0.01)
+
+
+def test_labels_and_the_automatic_l():
+    found = api.run(
+        changed(SILICA_JOB, basis={"l": "auto", "size": None}, solve={"methods": ["exact"], "count": 3})
+    ).modes
+    assert found.label.tolist() == [f"TM, l = 450, radial order {order}" for order in (1, 2, 3)]
+    whole = api.run(changed(GOLD_JOB, solve={"near": None, "methods": ["exact"]})).modes.label
+    assert {"TM, l = 1, surface plasmon", "TM, l = 1, overdamped", "TM, l = 1, radial order 5"} <= set(whole)
+
+
+def curl(function, point, step=1e-3):
+    slopes = np.array(
+        [(function(point + step * axis) - function(point - step * axis)) / (2 * step) for axis in np.eye(3)]
+    )
+    return np.array([slopes[1, 2] - slopes[2, 1], slopes[2, 0] - slopes[0, 2], slopes[0, 1] - slopes[1, 0]])
+
+
+@pytest.mark.parametrize(
+    "job", [changed(DIELECTRIC_JOB, basis={"l": 3, "polarization": "TE"}, medium={"mu": 1.2}), NANOSHELL_JOB]
+)
+@pytest.mark.parametrize("m", [0, -1])
+def test_a_field_obeys_maxwells_equations_and_its_boundary_conditions(job, m):
+    result = api.run(job)
+    field, radius = api.field(result, m=m), result.modes.radius_nm[0]
+    direction = np.array([0.48, 0.6, 0.64])
+    for r, mu in ((0.5, 1), (0.93, 1), (1.7, result.modes.medium_mu[0])):
+        point = r * radius * direction
+        expected = 1j * field.kr / radius * mu * field.magnetic(point)
+        np.testing.assert_allclose(curl(field.electric, point), expected, atol=1e-6 * abs(expected).max())
+    for interface in field.radii_nm:
+        for part in (field.electric, field.magnetic):
+            inner, outer = (np.cross(direction, part(interface * (1 + side) * direction)) for side in (-1e-10, 1e-10))
+            np.testing.assert_allclose(inner, outer, atol=1e-7 * abs(inner).max())
+
+
+@pytest.mark.parametrize("job", [changed(GOLD_JOB, medium={"mu": 1.2}), NANOSHELL_JOB], ids=["gold", "nanoshell"])
+def test_the_expanded_field_mapped_back_is_the_exact_normalised_one(job):
+    result = api.run(changed(job, basis={"size": 600}))
+    exact, expanded = api.field(result, 0), api.field(result, 1, expanded=True)
+    points = np.outer([0.3, 0.7, 0.93, 1.2, 2], [0.48, 0.6, 0.64]) * result.modes.radius_nm[0]
+    for part in ("electric", "magnetic"):
+        one, other = (getattr(field, part)(points) for field in (exact, expanded))
+        assert min(abs(one - sign * other).max() for sign in (1, -1)) < 0.02 * abs(one).max()
+
+
+def test_the_mode_volume_predicts_the_shift_by_a_small_change_inside():
+    """δk/k = -δε ∫E·E for a normalised field, which is -δε/(2ε) times the integral of 1/V."""
+    job = changed(DIELECTRIC_JOB, solve={"methods": ["exact"]})
+    result, denser = api.run(job), api.run(changed(job, resonator={"material": {"eps": 4 + 1e-6}}))
+    field, (points, weights) = api.field(result), ball([100])
+    integral = weights @ (field.electric(points) ** 2).sum(axis=1)
+    assert denser.modes.kr[0] / result.modes.kr[0] - 1 == pytest.approx(-1e-6 * integral, rel=1e-5)
+    assert field.volume(points[7]) == pytest.approx(1 / (8 * (field.electric(points[7]) ** 2).sum()))
+    assert abs(field.volume()) <= abs(field.volume(points[7]))
+
+
+BEAD = {
+    "resonator": {"radius": "5 um", "material": "polystyrene"},
+    "basis": {"medium": {"n": 1.333}, "polarization": ["TE", "TM"], "l": 76},
+    "medium": {"n": [1.32, 1.36]},
+    "solve": {"methods": ["exact"], "near": "600 nm"},
+}
+
+
+def wavelengths(n, radius):
+    job = changed(
+        BEAD, resonator={"radius": f"{radius} nm"}, medium={"n": n}, solve={"near": f"{600 * radius / 5000} nm"}
+    )
+    return api.run(job).modes.wavelength_nm
+
+
+def test_infer_recovers_the_index_and_the_radius_with_honest_uncertainties():
+    (found,) = api.infer(BEAD, wavelengths(1.3456, 5037), uncertainty_nm=1e-3)
+    assert (found.n, found.radius_nm) == pytest.approx((1.3456, 5037), rel=1e-6)
+    shifts = [api.infer(BEAD, wavelengths(1.3456, 5037) + 1e-3 * one, 1e-3)[0].n - found.n for one in np.eye(2)]
+    assert np.hypot(*shifts) == pytest.approx(found.n_uncertainty, rel=0.02)
+    assert api.infer(BEAD, wavelengths(1.38, 5000), 1e-3) == []
+
+
+def test_infer_says_when_there_are_several_solutions():
+    """This leaky mode's wavelength turns back as the medium grows denser."""
+    job = changed(DIELECTRIC_JOB, medium={"eps": np.linspace(1, 3.8, 41)}, solve={"methods": ["exact"]})
+    curve = api.run(job).modes.wavelength_nm
+    assert 0 < curve.argmin() < 40
+    assert len(api.infer(job, [(curve.min() + min(curve[[0, -1]])) / 2], 1e-3)) == 2
+
+
+def test_infer_on_a_series_keeps_other_columns_as_text(tmp_path):
+    rows = [
+        f"{name};{a:.6f};{b:.6f}".replace(".", ",")
+        for name, (a, b) in (("=1+1", wavelengths(1.34, 5000)), ("late", (500, 700)))
+    ]
+    (tmp_path / "series.csv").write_text("\n".join(["sample;TE (nm);TM (nm)", *rows]))
+    done = hpc_rse("infer", written(BEAD, tmp_path / "job.toml"), "--series", tmp_path / "series.csv", status=3)
+    good, bad = csv.DictReader(io.StringIO(done.stdout))
+    assert (good["sample"], good["status"], bad["status"], bad["n"]) == ("'=1+1", "ok", "no solution", "")
+    assert float(good["n"]) == pytest.approx(1.34, abs=1e-5)
+
+
+def test_pictures_and_the_report(tmp_path):
+    keys = changed(GOLD_JOB, resonator={"material": "gold"}, basis={"size": [80, 160]}, medium={"eps": [1.2, 1.6]})
+    job = written(keys, tmp_path / "job.toml")
+    job.write_text("# </pre><script>alert(1)</script>\n" + job.read_text())
+    result = api.run(job, tmp_path / "job.h5")
+    starts = {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}
+    for kind, suffix in zip(("scan", "convergence", "spectrum", "field", "fits"), [*starts] * 2, strict=False):
+        assert any(axes.has_data() for axes in api.plot(result, kind, tmp_path / f"{kind}.{suffix}").axes)
+        assert (tmp_path / f"{kind}.{suffix}").read_bytes().startswith(starts[suffix])
+    hpc_rse("report", "job.h5", cwd=tmp_path)
+    page = (tmp_path / "job.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == 5
+    assert "<script" not in page
+    assert "Johnson and Christy" in hpc_rse("show", "job.h5", cwd=tmp_path).stdout
+    assert "--force" in hpc_rse("plot", "job.h5", "-o", "scan.png", cwd=tmp_path, status=2).stderr
