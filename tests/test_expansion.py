@@ -117,3 +117,11 @@ def test_coefficients_are_those_of_the_mode_and_come_on_request():
     assert weak.rows == strong.rows == result.basis.rows
     assert weak.kr[weak.coefficient == 1] == pytest.approx(result.modes.kr[0], rel=1e-3)
     assert np.sort(abs(weak.coefficient))[-2] < 1e-3 < np.sort(abs(strong.coefficient))[-2]
+
+
+@pytest.mark.parametrize("size", [40, 60, 80, 120])
+def test_a_stray_eigenvalue_of_a_small_basis_does_not_hide_the_plasmon(size):
+    resonator, medium = {"radius": "50 nm", "material": "gold"}, {"eps": 2.25}
+    job = changed(GOLD_JOB, resonator=resonator, basis={"size": size}, medium=medium, solve={"near": None})
+    first = hpc_rse.run(job).modes.where(method="rse", status="ok")
+    assert abs(first.wavelength_nm - 601.129).min() < 0.05

@@ -55,6 +55,12 @@ class Modes:
         kept = {new: self.coefficients[old] for new, old in enumerate(rows.tolist()) if old in self.coefficients}
         return Modes(**columns, coefficients=kept, notes=self.notes)
 
+    def numbered(self) -> Modes:
+        """A spectrum, numbered with the unresolved modes last, so that a stray one does not shift the others."""
+        modes = self.take(np.argsort(self.status == UNRESOLVED, kind="stable"))
+        modes.label = np.arange(modes.kr.size)
+        return modes
+
     @classmethod
     def failed(cls, media: int, reason: str) -> Modes:
         modes = cls.of(np.arange(media), 0, complex(np.nan, np.nan))

@@ -16,7 +16,7 @@ from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.ladder import RESOLVED_SHARE
 from hpc_rse.methods.level import Expander, coefficients_of
-from hpc_rse.methods.modes import UNRESOLVED, Modes
+from hpc_rse.methods.modes import OK, UNRESOLVED, Modes
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.resonators.basis import STATIC, Basis, States
 from hpc_rse.resonators.reach import Reach
@@ -28,10 +28,14 @@ and eigenvectors, which double the cost, are computed only on request."""
 
 
 class Eigenmodes(NamedTuple):
-    """The eigenvalues that are modes, as kR, in order of reach; mirror partners too."""
+    """The eigenvalues as kR, in order of reach, mirror partners too.
+
+    `surplus` is NaN for a mode. For an eigenvalue that seems to be none, it is its distance from where those gather.
+    """
 
     kr: Complexes
     reach: Reals
+    surplus: Reals
     vectors: Complexes | None
     problem: Problem
 
@@ -41,12 +45,14 @@ def eigenmodes(expansion: Expander, medium: Material, with_vectors: bool = False
     symmetric = all(m.mirror_symmetric for m in (*expansion.basis.materials, expansion.basis.medium, medium))
     mirror = _mirror_partners(problem.states) if symmetric and problem.states.real_form and medium.isotropic else None
     values, vectors = whole_spectrum(problem.pencil, mirror, with_vectors)
-    kept = _modes_among(values, problem, expansion.basis)
+    surplus = _surplus(values, problem, expansion.basis)
+    kept = np.flatnonzero(~(surplus <= 1e-3 * abs(values)))
     kr = problem.gamma * values[kept]
     with np.errstate(divide="ignore", invalid="ignore"):  # a crowded mode can round onto its pole
         reach = Reach(expansion.basis.materials).at(kr)
     order = np.argsort(reach, kind="stable")
-    return Eigenmodes(kr[order], reach[order], None if vectors is None else vectors[:, kept[order]], problem)
+    vectors = None if vectors is None else vectors[:, kept[order]]
+    return Eigenmodes(kr[order], reach[order], abs(problem.gamma) * surplus[kept[order]], vectors, problem)
 
 
 def _mirror_partners(states: States) -> Indices | None:
@@ -62,17 +68,16 @@ def onto_axis(kr: Complexes) -> Complexes:
     return np.where(abs(kr.real) < 1e-9 * abs(kr), 1j * kr.imag, kr)
 
 
-def _modes_among(values: Complexes, problem: Problem, basis: Basis) -> Indices:
-    """Each static state leaves an eigenvalue at 0, and each pole state one at the pole's old place."""
+def _surplus(values: Complexes, problem: Problem, basis: Basis) -> Reals:
+    """Each static state leaves an eigenvalue at 0, and each pole state one that tends to the pole's old place."""
     poles = [pole for material in basis.materials for pole in material.residues]
-    surplus = [
-        (0j, np.count_nonzero(problem.states.kind == STATIC)),
-        *zip(poles, problem.pencil.blocks[1:], strict=False),
-    ]
-    kept = np.arange(values.size)
-    for place, count in surplus:
-        kept = kept[np.argsort(abs(values[kept] - place), kind="stable")[count:]]
-    return kept
+    surplus = np.full(values.size, np.nan)
+    surplus[np.argsort(abs(values))[: np.count_nonzero(problem.states.kind == STATIC)]] = 0
+    for pole, count in zip(poles, problem.pencil.blocks[1:], strict=False):
+        free = np.flatnonzero(np.isnan(surplus))
+        nearest = free[np.argsort(abs(values[free] - pole), kind="stable")[:count]]
+        surplus[nearest] = abs(values[nearest] - pole)
+    return surplus
 
 
 def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Reals, Indices]:
@@ -102,7 +107,10 @@ def every_mode(
         }
     if nested:
         _estimate(modes, full, full.reach[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
-    return modes
+    # In a small basis a stray eigenvalue can displace a mode among those nearest a pole. The mode does not drift.
+    surplus = full.surplus[shown]
+    steady = (modes.status == OK) & (100 * modes.error * abs(modes.kr) < surplus)
+    return modes.take(np.flatnonzero(np.isnan(surplus) | steady)).numbered()
 
 
 def _slopes(problem: Problem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes) -> Complexes:
@@ -130,7 +138,9 @@ def _estimate(modes: Modes, full: Eigenmodes, reach: Reals, basis: Basis, solve:
             distance, partner = nearest_in(spectrum, values[-1])
             resolved &= distance < limit
             values.append(spectrum[partner])
-        modes.error = np.maximum(estimated_error(sizes, values), np.where(resolved, 0, spacing))
+        # A dense solve is accurate relative to the largest eigenvalue, which matters for the smallest.
+        rounding = 4 * np.finfo(float).eps * abs(full.kr).max() / abs(modes.kr)
+        modes.error = np.maximum(estimated_error(sizes, values) + rounding, np.where(resolved, 0, spacing))
         modes.extrapolated[resolved] = richardson(sizes, values)[resolved]
     else:
         resolved[:] = False

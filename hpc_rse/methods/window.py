@@ -32,9 +32,7 @@ class Window(NamedTuple):
         return (kr.real >= self.low - margin) & (kr.real <= self.high + margin)
 
     def select(self, modes: Modes) -> Modes:
-        modes = modes.take(np.flatnonzero(self.holds(modes.kr) | np.isnan(modes.kr)))
-        modes.label = np.arange(modes.kr.size)
-        return modes
+        return modes.take(np.flatnonzero(self.holds(modes.kr) | np.isnan(modes.kr))).numbered()
 
     def cutoff(self, reach: Reach, l: int, medium: Material) -> float:
         """One that resolves the modes in the range, the leaky ones as deep as l/n_b included.
@@ -104,6 +102,8 @@ def _starts(expansion: Expander, medium: Material, window: Window) -> list[_Star
     coarse = eigenmodes(expansion, medium, with_vectors=True)
     assert coarse.vectors is not None
     gaps = np.minimum(nearest_in(coarse.kr, coarse.kr, 2)[0], abs(coarse.kr))
-    chosen = np.flatnonzero(window.holds(coarse.kr, 0.25 * gaps) & (onto_axis(coarse.kr).real >= 0))
+    chosen = np.flatnonzero(
+        window.holds(coarse.kr, 0.25 * gaps) & (onto_axis(coarse.kr).real >= 0) & np.isnan(coarse.surplus)
+    )
     blocks = coarse.problem.pencil.blocks
     return [_Start(coarse.kr[at], gaps[at], coarse.reach[at], coarse.vectors[:, at], blocks) for at in chosen]
