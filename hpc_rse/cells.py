@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 from hpc_rse.errors import InputError
@@ -22,6 +23,11 @@ class Line(NamedTuple):
     cells: list[str]
     values: list[float] | None
 
+    @property
+    def numbers(self) -> int:
+        """How many cells hold a number."""
+        return sum(value is not None and not math.isnan(value) for value in map(number, self.cells))
+
 
 def split(text: str, separator: str | None = None) -> list[str]:
     """At the separator given, or else at the one that the line seems to use."""
@@ -37,7 +43,7 @@ def split(text: str, separator: str | None = None) -> list[str]:
 
 
 def number(cell: str) -> float | None:
-    cell = cell.lstrip("'=").strip('"')
+    cell = unicodedata.normalize("NFKC", cell).lstrip("'=").strip('"')
     if cell.lower() in _MISSING:
         return math.nan
     if _GROUPED.fullmatch(cell):

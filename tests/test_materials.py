@@ -37,6 +37,7 @@ SAME = {
     "columns swapped": table("k,lambda_nm,n", "{2},{0},{1}"),
     "shuffled and repeated": table("# wl/nm  n  k", "{}  {}  {}", [*ROWS[::-1], ROWS[2]]) + ",,\nend of data\n",
     "two blocks": table("wl\tn", "{}\t{}", IN_UM) + "\n" + table("wl\tk", "{0}\t{2}", IN_UM),
+    "a column of remarks": table("wavelength (nm),n,k,remark", "{},{},{},as measured"),
     "units row": table("wavelength,n,k\nnm,-,-"),
     "eps against energy": table(
         "E (eV),eps1,eps2", rows=[(wavelength(w), n * n - k * k, 2 * n * k) for w, n, k in ROWS]
@@ -75,6 +76,7 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_p
         (table("wavelength (nm),n,k") + "600,0.9,3\n", "different values"),
         (table("wavelength (nm);n;k", "{};{};{}") + "1,200;0.1;5\n", "one decimal mark"),
         ("DATA:\n  - !!python/object/apply:os.system ['touch x']\n", "DATA must list records"),
+        (table("wavelength (nm),n,k").replace("400", "ca. 400"), "line 2"),
         ("nothing here\n", "no rows of numbers"),
     ],
 )
@@ -104,6 +106,11 @@ def test_each_kind_of_page_agrees_with_the_package_refractiveindex(kind):
     energy = np.geomspace(*data.range, 7)[1:-1]
     theirs = refractiveindex.RefractiveIndexMaterial(*PAGES[kind].split("/")).get_refractive_index(wavelength(energy))
     np.testing.assert_allclose(np.sqrt(data.permittivity(energy)).real, theirs, rtol=1e-9)
+
+
+def test_a_fit_invents_no_resonance_between_its_points():
+    fit = fitted(MaterialSpec(material="main/Au/Johnson").data(), "gold", (1.15, 4.6))
+    assert all(-pole.imag > 0.05 for pole in fit.model.residues if pole.real)
 
 
 def test_johnson_and_christys_gold_is_fitted_to_three_percent_causally_and_passively():

@@ -157,11 +157,13 @@ def test_infer_recovers_the_index_and_the_radius_with_honest_uncertainties():
 
 
 def test_infer_says_when_there_are_several_solutions():
-    """This leaky mode's wavelength turns back as the medium grows denser."""
-    job = changed(DIELECTRIC_JOB, medium={"eps": np.linspace(1, 3.8, 41)}, solve={"methods": ["exact"]})
-    curve = api.run(job).modes.wavelength_nm
-    assert 0 < curve.argmin() < 40
-    assert len(api.infer(job, [(curve.min() + min(curve[[0, -1]])) / 2], 1e-3)) == 2
+    """This mode's wavelength rises to 777.8 nm near eps = 8, and then falls."""
+    job = changed(DIELECTRIC_JOB, resonator={"material": {"eps": 12}}, basis={"polarization": "TE"})
+    job = changed(job, medium={"eps": [1, 11]}, solve={"methods": ["exact"], "near": "2 eV"})
+    found = api.infer(job, [773.0], 1e-3)
+    assert len(found) == 2
+    back = api.run(changed(job, medium={"eps": [solution.n**2 for solution in found]})).modes
+    np.testing.assert_allclose(back.wavelength_nm, 773, atol=1e-4)
 
 
 def test_infer_on_a_series_keeps_other_columns_as_text(tmp_path):
@@ -174,6 +176,9 @@ def test_infer_on_a_series_keeps_other_columns_as_text(tmp_path):
     good, bad = csv.DictReader(io.StringIO(done.stdout))
     assert (good["sample"], good["status"], bad["status"], bad["n"]) == ("'=1+1", "ok", "no solution", "")
     assert float(good["n"]) == pytest.approx(1.34, abs=1e-5)
+    (tmp_path / "series.csv").write_text("TM (nm),TE (nm)\n601,602\n")
+    swapped = hpc_rse("infer", tmp_path / "job.toml", "--series", tmp_path / "series.csv", status=2)
+    assert "order of the job's modes" in swapped.stderr
 
 
 def test_pictures_and_the_report(tmp_path):

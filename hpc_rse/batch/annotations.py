@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Reals
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.batch.scan import Scan, System
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material, Term
@@ -57,13 +57,21 @@ def inputs_of(scan: Scan, number: int) -> Result:
     return Result({"layers": Table("layers", layers), "fits": fits}, materials=materials)
 
 
-def flags(measured: Mapping[str, Measured], energy: Reals) -> Array:
-    """Where a mode lies outside a material's data, or where the fit misses the loss by half, which spoils Q."""
+def flags(measured: Mapping[str, Measured], complex_energy: Complexes) -> Array:
+    """Where a mode lies outside a material's data, where the fit misses the loss by half, or beside a fitted pole.
+
+    Data fix ε on the real axis. A mode that is nearer to a pole of the fit than to that axis belongs to the fit.
+    """
+    energy = complex_energy.real
     text = np.full(energy.size, "", object)
     for role, data in measured.items():
         outside = (energy < data.low * (1 - 1e-9)) | (energy > data.high * (1 + 1e-9))
         if role != "basis.medium":
             text[outside] += f"outside the range of {role}; "
+            apart = abs(complex_energy[:, None] - [pole for pole in data.model.residues if pole.real]).min(
+                axis=1, initial=np.inf
+            )
+            text[~outside & (apart < 1.5 * abs(complex_energy.imag))] += f"beside a fitted pole of {role}; "
         if role != "basis.medium" and data.energy.size and any(term.pole.imag for term in data.model.terms):
             within = np.nan_to_num(energy, nan=data.low).clip(data.low, data.high)
             loss, fitted = np.interp(within, data.energy, data.eps.imag), data.model.permittivity(within).imag

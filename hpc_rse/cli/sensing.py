@@ -106,7 +106,7 @@ def infer(
     model = InverseModel(job, radius_range, _parsed("--uncertainty", units.length, uncertainty))
     rows, missed = [], 0
     for count, (measured, others) in enumerate(
-        read_series(series, len(model.labels), unit) if series else [Measurement(given, {})]
+        read_series(series, model.labels, unit) if series else [Measurement(given, {})]
     ):
         known = bool(np.isfinite(measured).all())
         solutions = model.solve(measured) if known else []

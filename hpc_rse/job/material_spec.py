@@ -110,7 +110,7 @@ def _known_name(value: Any) -> str:
     if "/" not in name and name not in _common():
         raise ValueError(
             f"{value!r} is not a known material; use one of {', '.join(_common())}, a page of the database such as "
-            '"main/Au/Johnson", or { file = "..." }'
+            '"main/Au/Johnson", { file = "..." }, or an index such as { n = 1 }'
         )
     return name
 

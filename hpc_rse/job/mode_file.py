@@ -75,7 +75,8 @@ def read_head(path: Path) -> tuple[ImportedModes, tuple[Material, ...], Material
     energy = factor * (frequency.conj() if conjugate else frequency)
     if (energy.imag > 0).any():
         raise InputError(
-            f"{path}: mode {energy.imag.argmax()} would grow in time with time_convention = {declared.time_convention}; "
+            f"{path}: mode {energy.imag.argmax()} would grow in time with "
+            f"time_convention = {declared.time_convention}; "
             f"most likely the solver uses {'exp(-iwt)' if conjugate else 'exp(+iwt), as COMSOL does'}"
         )
     materials, medium = tuple(spec.materials()[0] for spec in specs.regions), specs.medium.materials()[0]

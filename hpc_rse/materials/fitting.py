@@ -102,6 +102,8 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals
     # Im ε falls as E and as 1/E at the two ends, so it is held above a small multiple of that shape.
     shape = guards * high / (guards**2 + high**2)
     every = np.r_[energy, guards]
+    # A narrower pole could hide between two points, and would be a resonance that nobody measured.
+    narrowest = 0.8 * np.median(np.diff(np.sort(energy)))
 
     def optimise(start: Reals, strictness: float, evaluations: int) -> OptimizeResult:
         def residuals(p: Reals) -> Reals:
@@ -115,7 +117,7 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals
             return np.r_[fitted.real, fitted.imag, (strictness * short / shape)[:, None] * slopes[energy.size :].imag]
 
         pairs = start.size // 4
-        lower = [1, 0, np.log(low / 1e3), *[np.log(low / 10), np.log(low / 300), -np.inf, -np.inf] * pairs]
+        lower = [1, 0, np.log(low / 1e3), *[np.log(low / 10), np.log(narrowest), -np.inf, -np.inf] * pairs]
         upper = [
             1e4,
             np.inf if conducts else 1e-12,

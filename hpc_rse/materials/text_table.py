@@ -77,19 +77,18 @@ def _heading(line: Line, width: int) -> tuple[list[str], list[str]] | None:
     return None
 
 
-def _blocks(lines: list[Line], source: object) -> list[_Block]:
+def _blocks(lines: list[Line]) -> list[_Block]:
     blocks: list[_Block] = []
     above: list[Line] = []
     for line in lines:
-        if line.values is None or len(line.values) < 2:
-            mostly_numbers = 2 * sum(number(cell) is not None for cell in line.cells) > len(line.cells)
-            if blocks and line.values is None and (mostly_numbers or number(line.cells[0]) is not None):
-                raise InputError(f"{source}, line {line.number}: {line.text.strip()[:60]!r} is not a row of numbers")
+        numbers = line.numbers
+        may_be_row = numbers >= 2 or (bool(blocks) and numbers == 1 and len(line.cells) == 2)
+        heads = ((at, _heading(above[at], len(line.cells))) for at in reversed(range(len(above) * may_be_row)))
+        found = next(((at, head) for at, head in heads if head), None)
+        # Under a heading, a row may have words in it: a column of remarks, or a slip that is reported later.
+        if not (may_be_row and (line.values or found or (blocks and not line.text.lstrip().startswith("#")))):
             above.append(line)
             continue
-        found = next(
-            ((at, head) for at in reversed(range(len(above))) if (head := _heading(above[at], len(line.values)))), None
-        )
         if found:
             at, (cells, names) = found
             axes = [index for index, name in enumerate(names) if name == "axis"]
@@ -98,7 +97,7 @@ def _blocks(lines: list[Line], source: object) -> list[_Block]:
             units_row = next((unit_in(under.text) for under in above[at + 1 : at + 2] if len(under.text) < 30), None)
             blocks.append(_Block(names, unit_in(cells[axis]) or units_row, cells[axis]))
         elif not blocks:
-            headed = above and len(above[-1].cells) == len(line.values)
+            headed = above and len(above[-1].cells) == len(line.cells)
             blocks.append(_Block(unit=unit_in(above[-1].cells[0]) if headed else None))
         blocks[-1].rows.append(line)
         above = []
@@ -106,7 +105,7 @@ def _blocks(lines: list[Line], source: object) -> list[_Block]:
 
 
 def read_table(text: str, hints: Hints, source: object) -> OpticalData:
-    blocks, notes = _blocks(lines_of(text, source), source), []
+    blocks, notes = _blocks(lines_of(text, source)), []
     if not blocks:
         raise InputError(f"{source} holds no rows of numbers")
     if not hints.unit and [(b.heading.lower(), b.names) for b in blocks] == [("wl", ["axis", name]) for name in "nk"]:
@@ -127,16 +126,19 @@ def read_table(text: str, hints: Hints, source: object) -> OpticalData:
                 raise InputError(
                     f"{source}, line {line.number}: it has {len(line.cells)} values for {len(names)} columns"
                 )
-            row[: len(line.cells)] = line.values
+            values = [number(cell) if name else 0.0 for cell, name in zip(line.cells, names, strict=False)]
+            row[: len(values)] = [np.inf if value is None else value for value in values]
+            if np.isinf(row).any() or np.isnan(row[names.index("axis")]):
+                raise InputError(f"{source}, line {line.number}: {line.text.strip()[:60]!r} is not a row of numbers")
         kind, factor = units.unit_of(unit)
         axis = rows[:, names.index("axis")] * factor
         with np.errstate(divide="ignore"):
             energy = units.wavelength(axis) if kind == "length" else axis
-        for name, values in zip(names, rows.T, strict=True):
+        for name, column in zip(names, rows.T, strict=True):
             if name not in ("", "axis"):
-                gathered[name].append(np.array([energy, values]))
+                gathered[name].append(np.array([energy, column]))
     curves = {
-        name: Curve.tabulated(both[0], both[1], source)
+        name: Curve.tabulated(both[0], both[1], f"{source}, column {name}")
         for name, both in zip(gathered, map(np.hstack, gathered.values()), strict=True)
     }
     return combine(curves, hints, source, notes=tuple(notes))
@@ -150,7 +152,11 @@ def _names(block: _Block, hints: Hints, source: object) -> list[str]:
             raise InputError(f'{source} has {width} columns, but columns = "{hints.columns}" describes {len(names)}')
         return names[:width]
     known = [name for name in block.names or () if name]
-    if block.names is None or len(set(known)) < len(known) or (len(known) == 2 and width == 3 and "" in block.names):
+    if (
+        block.names is None
+        or len(set(known)) < len(known)
+        or (len(known) == 2 and width == 3 and "" in block.names and block.rows[0].values)
+    ):
         raise InputError(
             f'{source} does not say what each column holds; head them like "wavelength (nm), n, k", or add the key '
             'columns (--columns) for those after the first: "n,k", "n", "k" or "eps"'

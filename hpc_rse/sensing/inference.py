@@ -5,6 +5,7 @@ The exact roots are interpolated once over the ranges allowed, and every measure
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from scipy.optimize import least_squares
 from scipy.stats import chi2
 
 from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.batch.checks import advice
 from hpc_rse.batch.scan import Scan, System, sphere_of
 from hpc_rse.batch.study import Study
 from hpc_rse.errors import ConvergenceError, InputError
@@ -40,7 +42,11 @@ class InverseModel:
         medium = scan.media[0]
         indices = [m.index.real for m in scan.media]
         if scan.imported or not scan.job.solve.near or scan.job.resonator.shapes > 1:
-            raise InputError("infer needs a job with one sphere, and solve.near to choose the measured modes")
+            raise InputError(
+                "infer needs a sphere, with no scan over a radius or thickness, and solve.near to pick the modes"
+            )
+        for line in advice(scan):
+            logging.getLogger(__name__).warning("%s", line)
         if (
             min(indices) == max(indices)
             or any(m.dispersive or replace(m, eps=medium.eps) != medium or m.eps.imag for m in scan.media)

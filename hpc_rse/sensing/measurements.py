@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +21,16 @@ class Measurement(NamedTuple):
     others: dict[str, str]
 
 
-def read_series(path: Path, modes: int, unit: str | None) -> list[Measurement]:
+def read_series(path: Path, labels: Sequence[str], unit: str | None) -> list[Measurement]:
+    """`labels` are those of the modes, in the order that the columns must have."""
+    modes = len(labels)
     lines = lines_of(read_text(path), path.name, columns=modes)
     headings, chosen, body = _layout(lines, modes, path)
     factors = []
-    for column in chosen:
+    for column, label in zip(chosen, labels, strict=True):
+        named = re.search(r"(?<![A-Z])T[EM](?![A-Z])", headings[column].upper())
+        if named and not label.startswith(named[0]):
+            raise InputError(f"{path.name}: put the columns in the order of the job's modes: {'; '.join(labels)}")
         own = unit_in(headings[column]) or unit
         try:
             kind, factor = units.unit_of(own or "")
@@ -58,14 +64,16 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
         (
             at
             for at, line in enumerate(lines)
-            if sum(bool(cell) and number(cell) is not None for cell in line.cells) >= modes
-            and (line.values or (len(line.cells) > modes and at))
+            if line.numbers >= modes and (line.values or (len(line.cells) > modes and at))
         ),
         None,
     )
     if first is None:
         raise InputError(f"{path.name} holds no rows of {modes} wavelengths")
-    width, above = len(lines[first].cells), lines[first - 1] if first else None
+    width, above = (
+        len(lines[first].cells),
+        next((own for own in lines[:first][::-1] if re.search(r"[^\W\d]", own.text)), None),
+    )
     headings = [] if above is None else [above.text.strip()] if width == 1 else above.cells
     if len(headings) < width:
         headings = [""] * width
@@ -78,7 +86,11 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
     return (
         headings,
         chosen,
-        [line for line in lines[first:] if line.cells != headings and not line.text.lstrip().startswith("#")],
+        [
+            line
+            for line in lines[first:]
+            if line.numbers and line.cells != headings and not line.text.lstrip().startswith("#")
+        ],
     )
 
 
