@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from cases import silica
+from scipy.optimize import nnls
 from timing import report, timed
 
 import hpc_rse
@@ -63,14 +64,25 @@ def measure(case: str) -> dict[str, float]:
         with preparing(job) as prepared:
             run = partial(run_job, prepared, None, False, None, (), Stopper())
             return alternately(lambda: run(ALONE), lambda: run(team), 5)
-    seconds, result = timed(lambda: hpc_rse.run(silica(int(case))))
+    seconds, result = timed(lambda: hpc_rse.run(silica(int(case), backend="petsc")))
     memory = max(team.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024))
     return {"seconds": seconds, "error": abs(result.modes.kr[0] / EXACT - 1), "memory": memory}
 
 
-def launched(case: str) -> dict[str, float]:
-    command = ["mpirun", "--allow-run-as-root", "-n", "2", sys.executable, __file__, case]
+def launched(case: str, ranks: int = 2) -> dict[str, float]:
+    command = ["mpirun", "--allow-run-as-root", "-n", str(ranks), sys.executable, __file__, case]
     return json.loads(subprocess.check_output(command, env={**os.environ, "OMP_NUM_THREADS": "1"}))
+
+
+def cost_model(runs: dict[tuple[float, int], dict[str, float]]) -> None:
+    """a + b N + c N/P, fitted to the relative misses, with N in millions."""
+    terms = np.array([[1, size, size / ranks] for size, ranks in runs])
+    for name, unit, scale in (("seconds", "s", 1), ("memory", "GB", 1e9)):
+        values = np.array([run[name] / scale for run in runs.values()])
+        fit = nnls(terms / values[:, None], np.ones(values.size))[0]
+        projected = ", ".join(f"{fit @ [1, 1, 1 / ranks]:.2g} {unit} on {ranks}" for ranks in (64, 1024))
+        measured = ", ".join(f"{value:.3g}" for value in values)
+        report(f"model of {name}", "{:.2g} + {:.2g} N + {:.2g} N/P".format(*fit), f"from {measured}: {projected}", None)
 
 
 def main() -> None:
@@ -92,6 +104,7 @@ def main() -> None:
         report(f"two ranks against one: {work}", figure, "1.7", times["one"] >= 1.7 * times["two"])
     figure = f"{10 * search['small']:.1f} µs at N = 100,000, {search['one']:.1f} µs at 1,000,000"
     report("root search, for each state", figure, "no growth", search["one"] <= 10 * search["small"])
+    cost_model({(0.1, 1): launched("100000", 1), (0.1, 2): small, (1, 1): launched("1000000", 1), (1, 2): large})
 
 
 if __name__ == "__main__":

@@ -41,6 +41,19 @@ def check(scan: Scan) -> list[str]:
     return warnings
 
 
+def advice(scan: Scan) -> list[str]:
+    """For a job that picks its modes in vacuum only because it names no basis medium."""
+    job = scan.job
+    if scan.imported or not job.solve.near or "medium" in job.basis.model_fields_set:
+        return []
+    index = min(medium.frozen_at(job.solve.near[0].real).index.real for medium in scan.media)
+    picks = 'near and l = "auto" pick' if job.basis.l == (0,) else "near picks"
+    return [
+        f"basis.medium is vacuum unless given, so {picks} the mode there, and it may move far. To pick it in your "
+        f"medium, which also converges sooner, add medium = {{ n = {index:.4g} }} under [basis]"
+    ] * (index > 1.05)
+
+
 def _check_imported(scan: Scan) -> None:
     assert scan.imported is not None
     if "exact" in scan.job.solve.methods or not all(medium.isotropic for medium in scan.media):

@@ -14,6 +14,7 @@ from pathlib import Path
 from hpc_rse.batch import output as outputs
 from hpc_rse.batch.assembly import assembled, with_saved
 from hpc_rse.batch.basis_file import write_spectra
+from hpc_rse.batch.checks import advice
 from hpc_rse.batch.compiling import compile_kernels
 from hpc_rse.batch.crew import Crew, restored
 from hpc_rse.batch.layout import Layout, Piece, choose_layout, pieces_of
@@ -52,7 +53,7 @@ def run_job(
         log.info("%s", layout)
         if finished and not part:
             log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
-        for warning in manifest.warnings if team.leads else ():
+        for warning in (*manifest.warnings, *advice(prepared.scan)) if team.leads else ():
             log.warning("%s", warning)
         if layout.backend == "petsc":
             petsc.libraries(petsc_options)

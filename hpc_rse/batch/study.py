@@ -21,7 +21,7 @@ from hpc_rse.expansion.regularized import RegularizedExpansion
 from hpc_rse.materials.model import Material
 from hpc_rse.methods import approximate, exact, rse
 from hpc_rse.methods.followed import Follower, require_within
-from hpc_rse.methods.modes import FAILED, Modes
+from hpc_rse.methods.modes import FAILED, UNRESOLVED, Modes
 from hpc_rse.methods.seeds import seeds_near
 from hpc_rse.methods.whole_spectrum import every_mode
 from hpc_rse.methods.window import Window, modes_in_window
@@ -95,7 +95,7 @@ class Study:
         return combined([*parts, self._basis_tables()] if self.scan.grows_basis else parts)
 
     def _annotations(self, modes: Modes, media: Media) -> dict[str, Array]:
-        flagged = flags(self.scan.measured, modes.kr.real / self.system.kr_per_ev)
+        flagged = flags(self.scan.measured, modes.kr / self.system.kr_per_ev)
         modes.notes += [f"a mode is flagged: {flag}" for flag in np.unique(flagged) if flag]
         return {
             "label": self._labels(modes, media),
@@ -106,7 +106,7 @@ class Study:
     def _labels(self, modes: Modes, media: Media) -> Array:
         if self.seeds:
             return labels(self.resonator, self.start, np.array([seed.kr for seed in self.seeds]))[modes.label]
-        return labels(self.resonator, media[0], modes.kr)
+        return labels(self.resonator, media[0], np.where(modes.status == UNRESOLVED, np.nan, modes.kr))
 
     def _require_within(self, basis: Basis, seed: Seed) -> None:
         require_within(basis, seed)

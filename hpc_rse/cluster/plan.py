@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from hpc_rse.batch.checks import advice
 from hpc_rse.batch.costs import ROWS_WORTH_A_RANK
 from hpc_rse.batch.layout import gigabytes, pieces_of
 from hpc_rse.batch.prepared import Prepared
@@ -55,7 +56,7 @@ class Plan:
             f"ranks: {self.useful_ranks} would be sensible",
             f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
             f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",
-            *(f"warning: {warning}" for warning in manifest.warnings),
+            *(f"warning: {warning}" for warning in (*manifest.warnings, *advice(scan))),
         ]
 
 

@@ -185,7 +185,7 @@ def figS3(figure: Figure) -> str:
         c.plot(pole_indices(table)[:12], style, label=label, mfc="none")
     c.set(xlabel="pole state m", ylabel="|n|")
     c.legend(fontsize="small")
-    shown = result.modes.take((result.modes.energy_ev > 0) & (result.modes.energy_ev < 22))
+    shown = result.modes.take((result.modes.energy_ev > 0.1) & (result.modes.energy_ev < 22))
     return f"with rescaled pole states the oscillating modes below 22 eV are within {worst(shown, method='rse'):.1e}"
 
 
