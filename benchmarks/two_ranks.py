@@ -51,6 +51,9 @@ def measure(case: str) -> dict[str, float]:
     def search(size: float, ranks: Team) -> Callable[[], object]:
         return lambda: Spectrum(sphere, water).extend(np.pi / 2 * size, ranks)
 
+    if case == "control":  # a virtual machine can have fewer cores than it shows
+        square = np.ones((1100, 1100))
+        return alternately(lambda: (square @ square, square @ square), lambda: square @ square, 20)
     if case == "search":
         return alternately(search(1e6, ALONE), search(1e6, team), 8) | {"small": timed(search(1e5, ALONE), 5)[0]}
     if case == "product":
@@ -98,6 +101,7 @@ def main() -> None:
         "root search, N = 1,000,000": search,
         "product, N = 200,000": launched("product"),
         "8 values of l": scan,
+        "control, with no messages and nothing serial": launched("control"),
     }
     for work, times in cases.items():
         figure = f"{times['one'] / times['two']:.2f} times faster ({times['two']:.3g} s against {times['one']:.3g} s)"
