@@ -67,6 +67,25 @@ def test_the_fast_product_on_five_ranks_some_without_rows(request):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.usefixtures("mpi")
+@pytest.mark.parametrize("name", ["high-Q pairs", "gold"])
+def test_slepc_takes_a_start_that_is_already_the_answer(name, request):
+    program = f"from test_matrix_free import *\ncheck_exact_start({name!r})"
+    done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=2, cwd=request.path.parent)
+    assert done.returncode == 0, done.stderr
+
+
+def check_exact_start(name):
+    from hpc_rse.solvers.slepc_solver import SlepcSolver
+
+    team, pencil = world(), problem(name, 100).pencil
+    values, vectors = team.by_leader(lambda: whole_spectrum(pencil, None, True))
+    at = values.real.argsort()[-20]
+    start = vectors[team.rows(pencil.size), at]
+    found = SlepcSolver(team, "matrix-free").nearest(pencil, values[at], start, 1.0)
+    assert found.value == pytest.approx(values[at], rel=1e-10)
+
+
 JOBS = {
     "silica": SILICA_JOB,
     "gold": changed(GOLD_JOB, basis={"size": 500}),

@@ -56,6 +56,8 @@ class SlepcSolver(Solver):
         start: Complexes,
         tolerance: float,
     ) -> Complexes | None:
+        if self._residual(actions, start) <= 2 * tolerance:  # SLEPc 3.18 fails if its only vector has converged
+            return start
         objects, layout, both = ExitStack(), ((start.size, size), (start.size, size)), _Remembered(actions, self.team)
         a, b = (
             _owned(
@@ -85,6 +87,12 @@ class SlepcSolver(Solver):
         found = self._solve(solver, _owned(objects, a.createVecRight()), start)
         objects.close()
         return None if found is None else found[1]
+
+    def _residual(self, actions: Actions, own: Complexes) -> float:
+        """The least |Av - θBv| over θ, at unit length."""
+        a, b = actions(own / self.team.norm(own))
+        top, bottom = self.team.total(np.array([np.vdot(b, a), np.vdot(b, b)]))
+        return self.team.norm(a - top / bottom * b)
 
     def _matrix(self, own_rows: Complexes) -> Any:
         """PETSc factorises a dense matrix only on one rank. MUMPS does on any number, given sparse storage."""
