@@ -23,7 +23,7 @@ if world().rank == 1:
 main()
 """
 PHASES = {
-    "checking": "hpc_rse.batch.prepared:check",
+    "checking": "hpc_rse.parallel.machine:threads",
     "root search": "hpc_rse.roots.search:Equation.solve",
     "assembly": "hpc_rse.resonators.waves:WaveOverlap.block",
     "inside SLEPc": "hpc_rse.solvers.preconditioner:Preconditioner.__call__",
