@@ -106,7 +106,7 @@ def test_iterating_without_a_matrix_gives_the_stored_answer(name, ranks, tmp_pat
 
 @pytest.mark.parametrize("name", [name for name in SYSTEMS if name != "chiral"])
 def test_the_real_form_has_the_eigenpairs_of_the_complex_one(name):
-    pencil, states, _ = problem(name, 120)
+    pencil, states, *_ = problem(name, 120)
     mirror, every = _mirror_partners(states), np.arange(pencil.size)
     assert mirror is not None
     values, vectors = whole_spectrum(pencil, mirror, with_vectors=True)
