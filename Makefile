@@ -15,7 +15,7 @@ figures: setup
 
 test:
 	@scripts/setup --tests
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint:
 	@scripts/setup --tests
