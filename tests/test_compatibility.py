@@ -1,0 +1,122 @@
+"""What the release at commit 2362358 printed, accepted and left on disk. Never write `data/released` again."""
+
+import csv
+import gzip
+import inspect
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from support import hpc_rse, pieces_in
+
+import hpc_rse as api
+from hpc_rse.api import examples
+from hpc_rse.cli.main import app
+from hpc_rse.results.export import write_csv
+
+DATA = Path(__file__).parent / "data"
+RELEASED = DATA / "released"
+JOBS = {Path(name).name: path for name, path in examples().items()}
+# The relative and absolute differences that another processor's rounding may cause, where they exceed 1e-9 and 0.
+ROUNDING = {
+    "error": (0.02, 1e-10),
+    **dict.fromkeys(("energy_ev", "wavelength_nm", "layering_error"), (1e-6, 0)),
+    **dict.fromkeys(("linewidth_ev", "linewidth_nm", "q"), (1e-5, 0)),
+    **dict.fromkeys(("sensitivity_nm_per_riu", "figure_of_merit"), (1e-5, 1e-6)),
+}
+TEXT = ("method", "polarization", "label", "status", "flags")
+
+
+def columns_of(text):
+    heading, *rows = csv.reader(io.StringIO(text))
+    return dict(zip(heading, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def numbers(columns, key):
+    if f"{key}_re" in columns:
+        return numbers(columns, f"{key}_re") + 1j * numbers(columns, f"{key}_im")
+    return np.array([np.nan if cell in ("", "unresolved") else float(cell) for cell in columns[key]])
+
+
+def assert_exports_as_released(result, path):
+    stream = io.StringIO()
+    write_csv(result.modes, stream)
+    now, then = columns_of(stream.getvalue()), columns_of(gzip.decompress(path.read_bytes()).decode())
+    assert list(now)[: len(then)] == list(then)
+    for key in TEXT:
+        assert now[key].tolist() == then[key].tolist(), key
+    # An unresolved eigenvalue is ill-conditioned, and an overdamped mode has no wavelength to be sensitive.
+    resolved, oscillates = then["status"] != "unresolved", numbers(then, "energy_ev") > 0
+    for key in {key.removesuffix("_re") for key in then} - {*TEXT, "kr_im", "kr_extrapolated_im"}:
+        rows = resolved & oscillates if key in ("sensitivity_nm_per_riu", "figure_of_merit") else resolved
+        values = numbers(now, key)[rows], numbers(then, key)[rows]
+        np.testing.assert_allclose(*values, *ROUNDING.get(key, (1e-9, 0)), err_msg=key)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] if name.startswith("fig") else [])
+        for name in sorted(path.name.removesuffix(".csv.gz") for path in RELEASED.glob("modes/*"))
+    ],
+)
+def test_a_shipped_job_exports_the_released_modes(name):
+    assert_exports_as_released(api.run(JOBS[name]), RELEASED / f"modes/{name}.csv.gz")
+
+
+def test_a_released_file_of_modes_gives_the_released_values():
+    methods = ["rse", "local", "diagonal", "first-order", "regularized", "regularized-matrix"]
+    job = {
+        "resonator": {"modes": DATA / "modes-format-1.h5"},
+        "medium": {"eps": [1.1, 1.6]},
+        "solve": {"methods": methods, "near": "207 eV"},
+    }
+    assert_exports_as_released(api.run(job), RELEASED / "imported.csv.gz")
+
+
+def test_a_half_finished_run_is_finished_and_its_pieces_kept(tmp_path):
+    shutil.unpack_archive(RELEASED / "half-finished.tar.gz", tmp_path)
+    result = tmp_path / "result.h5"
+    assert pieces_in(result) == {"piece-0.h5", "piece-1.h5"}
+    assert "2 of 4 pieces and 1 of 2 bases" in hpc_rse("status", result, status=75).stdout
+    saved = api.load(tmp_path / "result.h5.parts/piece-1.h5").modes
+    assert "resuming: 2 of 4" in hpc_rse("run", tmp_path / "job.toml", "-o", result).stderr
+    assert_exports_as_released(api.load(result), RELEASED / "half-finished.csv.gz")
+    modes = api.load(result).modes
+    assert modes.take(np.isin(modes.point, saved.point)).kr.tolist() == saved.kr.tolist()
+
+
+def test_a_released_search_serves_the_pieces_that_are_missing(tmp_path):
+    shutil.unpack_archive(RELEASED / "half-finished.tar.gz", tmp_path)
+    (tmp_path / "result.h5.parts/piece-1.h5").unlink()
+    result = api.run(tmp_path / "job.toml", tmp_path / "result.h5")
+    assert_exports_as_released(result, RELEASED / "half-finished.csv.gz")
+
+
+@pytest.mark.parametrize(("name", "released"), json.loads((RELEASED / "flags.json").read_text()).items())
+def test_a_command_takes_the_released_flags(name, released):
+    now = [
+        {
+            "names": parameter.opts if parameter.param_type_name == "option" else [],
+            "required": parameter.required,
+            "values": parameter.nargs,
+            "switch": getattr(parameter, "is_flag", False),
+            "default": None if parameter.required else parameter.default,
+        }
+        for parameter in typer.main.get_command(app).commands[name].params
+    ]
+    assert [parameter for parameter in now if parameter in released or parameter["required"]] == released
+
+
+@pytest.mark.parametrize(("name", "released"), json.loads((RELEASED / "signatures.json").read_text()).items())
+def test_a_public_name_takes_the_released_arguments(name, released):
+    assert name in api.__all__
+    if released:
+        now = inspect.signature(getattr(api, name)).parameters.values()
+        described = [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in now]
+        assert described[: len(released)] == released
+        assert None not in [default for _, _, default in described[len(released) :]]
