@@ -5,22 +5,20 @@ from __future__ import annotations
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
+_DEFINES_KERNEL = re.compile(rb"^@\w*kernel\b", re.MULTILINE)
 
 
-def _digest() -> str:
-    """Numba notices a change to a kernel's own file, but not to one it calls. This notices any."""
-    sources = (
-        path.read_bytes()
-        for folder in ("kernels", "roots", "resonators")
-        for path in sorted((PACKAGE / folder).glob("*.py"))
-    )
-    return hashlib.sha256(b"".join(source for source in sources if b"kernels.jit import" in source)).hexdigest()[:12]
+def digest(package: Path = PACKAGE) -> str:
+    """A hash of every file with kernels. Numba notices a change to a kernel's own file, but not to one it calls."""
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
+    return hashlib.sha256(b"".join(filter(_DEFINES_KERNEL.search, sources))).hexdigest()[:12]
 
 
 def _usable(folder: Path) -> bool:
@@ -35,7 +33,7 @@ def _usable(folder: Path) -> bool:
 @cache
 def cache_folder() -> Path:
     """The first that can be written of NUMBA_CACHE_DIR, the installation, the user's cache and the temporary folder."""
-    name, chosen = f"kernels-{_digest()}", os.environ.get("NUMBA_CACHE_DIR")
+    name, chosen = f"kernels-{digest()}", os.environ.get("NUMBA_CACHE_DIR")
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     for parent in (*([Path(chosen)] if chosen else []), PACKAGE / "__pycache__", user_cache / "hpc-rse"):
         if _usable(parent / name):
