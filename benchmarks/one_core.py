@@ -13,13 +13,13 @@ from timing import report, timed
 
 import hpc_rse
 from hpc_rse.arrays import Complexes
-from hpc_rse.batch.entry import preparing
-from hpc_rse.batch.study import Study
+from hpc_rse.basis.states import ELECTRIC
 from hpc_rse.expansion.dispersive import Expansion, Problem
-from hpc_rse.methods.whole_spectrum import eigenmodes
+from hpc_rse.geometry.sphere.waves.overlaps import CURL
+from hpc_rse.methods.common.whole_spectrum import eigenmodes
 from hpc_rse.parallel.team import ALONE
-from hpc_rse.resonators.basis import ELECTRIC
-from hpc_rse.resonators.waves import CURL
+from hpc_rse.run.entry import preparing
+from hpc_rse.run.study import Study
 
 
 def expansion_of(job: Job) -> tuple[Expansion, list[Any]]:

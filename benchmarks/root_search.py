@@ -6,8 +6,8 @@ from scipy.special import hankel1, jv
 from timing import report, timed
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.geometry.sphere.uniform import Sphere
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.sphere import Sphere
 from hpc_rse.roots.search import search
 from hpc_rse.roots.tiles import Tile
 

@@ -16,10 +16,10 @@ from scipy.optimize import nnls
 from timing import report, timed
 
 import hpc_rse
-from hpc_rse.batch.entry import preparing
-from hpc_rse.batch.stopping import Stopper
 from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.run.entry import preparing
+from hpc_rse.run.stopping import Stopper
 
 EXACT = 319.2482925172145
 
@@ -39,11 +39,11 @@ def alternately(alone: Callable[[], object], together: Callable[[], object], rep
 
 def measure(case: str) -> dict[str, float]:
     team = world()
-    from hpc_rse.batch.runner import run_job
+    from hpc_rse.basis.states import Channel
+    from hpc_rse.geometry.sphere.root_search import Spectrum
+    from hpc_rse.geometry.sphere.uniform import Sphere
     from hpc_rse.materials.model import Material
-    from hpc_rse.resonators.basis import Channel
-    from hpc_rse.resonators.spectrum import Spectrum
-    from hpc_rse.resonators.sphere import Sphere
+    from hpc_rse.run.runner import run_job
 
     hpc_rse.run(silica(800, backend="petsc"))
     sphere, water = Sphere(Material(2.114), 450, "TM"), Material(1.77)

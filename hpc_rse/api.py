@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpc_rse.batch import entry
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.launch import world
 from hpc_rse.results.inference import Inference
 from hpc_rse.results.result import Result
+from hpc_rse.run import entry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hpc_rse.sensing.fields import ModeField
+    from hpc_rse.observables.fields import ModeField
 
 PathLike = str | os.PathLike[str]
 
@@ -57,7 +57,7 @@ def plot(
 
     It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map.
     """
-    from hpc_rse.sensing import pictures
+    from hpc_rse.pictures import choosing as pictures
 
     figure = pictures.picture(result, kind, row)
     if output is not None and rank() == 0:
@@ -73,7 +73,7 @@ def field(
     It is the closed form at the exact root beside that row. With `expanded` it is the sum over the basis that `rse`
     found. m is l by default, or 0 for l ≤ 3.
     """
-    from hpc_rse.sensing.fields import field_of
+    from hpc_rse.observables.fields import field_of
 
     return field_of(result, row, basis, expanded, m)
 
@@ -88,7 +88,7 @@ def infer(
 
     With two or more modes the radius is fitted too, within `radius_range` of the job's, relatively.
     """
-    from hpc_rse.sensing.inference import InverseModel
+    from hpc_rse.observables.inference import InverseModel
 
     return InverseModel(job, radius_range, uncertainty_nm).solve(wavelengths_nm)
 

@@ -6,12 +6,12 @@ from quadrature import DR, R, integrals, parts, wave
 from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, SILICA_JOB, WATER, changed, errors, gold
 
 import hpc_rse
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Channel
 from hpc_rse.expansion.single_mode import outside_integrals, volume_integrals
+from hpc_rse.geometry.sphere.nearest import nearest_states
+from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.uniform import Sphere
 from hpc_rse.materials.model import Material, merged, sellmeier
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, Channel
-from hpc_rse.resonators.nearest import nearest_states
-from hpc_rse.resonators.spectrum import Spectrum
-from hpc_rse.resonators.sphere import Sphere
 
 SINGLE = ["diagonal", "first-order", "regularized"]
 STEP = 1e-5

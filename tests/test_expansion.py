@@ -6,7 +6,7 @@ from support import DIELECTRIC_JOB, GOLD_JOB, SILICA_JOB, changed, errors
 
 import hpc_rse
 from hpc_rse.expansion.convergence import fitted_order
-from hpc_rse.methods import exact
+from hpc_rse.geometry.sphere import exact
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_a_surface_that_does_not_reflect_at_high_frequency_still_converges(mater
 
 
 def test_the_expansion_never_solves_the_secular_equation_in_the_new_medium(monkeypatch):
-    from hpc_rse.resonators.sphere import Sphere
+    from hpc_rse.geometry.sphere.uniform import Sphere
 
     media, equation = [], Sphere.equation
     monkeypatch.setattr(Sphere, "equation", lambda self, medium: media.append(medium.eps) or equation(self, medium))

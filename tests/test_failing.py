@@ -25,9 +25,9 @@ main()
 PHASES = {
     "checking": "hpc_rse.parallel.machine:threads",
     "root search": "hpc_rse.roots.search:Equation.solve",
-    "assembly": "hpc_rse.resonators.waves:WaveOverlap.block",
-    "inside SLEPc": "hpc_rse.solvers.preconditioner:Preconditioner.__call__",
-    "collecting": "hpc_rse.batch.runner:assembled",
+    "assembly": "hpc_rse.geometry.sphere.waves.overlaps:WaveOverlap.block",
+    "inside SLEPc": "hpc_rse.linalg.preconditioner:Preconditioner.__call__",
+    "collecting": "hpc_rse.run.runner:assembled",
     "writing": "hpc_rse.results.file:_encoded",
 }
 

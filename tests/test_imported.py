@@ -9,9 +9,9 @@ from scipy import constants
 from support import GOLD, GOLD_JOB, assert_same_modes, changed, hpc_rse, written
 
 import hpc_rse as api
-from hpc_rse.batch.comsol import convert
 from hpc_rse.expansion.convergence import fitted_order
-from hpc_rse.resonators import imported
+from hpc_rse.geometry.imported import modes as imported
+from hpc_rse.geometry.imported.comsol import convert
 from hpc_rse.units import HBAR_C
 
 SINGLE = ["diagonal", "first-order", "regularized"]

@@ -9,11 +9,11 @@ from reference import bessel, hankel, permittivity
 from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, assert_same_modes, changed, errors, gold, hpc_rse, written
 
 import hpc_rse as api
+from hpc_rse.basis.states import Channel
+from hpc_rse.geometry.sphere.layered import LayeredSphere
+from hpc_rse.geometry.sphere.nearest import nearest_states
+from hpc_rse.geometry.sphere.root_search import Spectrum
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import Channel
-from hpc_rse.resonators.layered import LayeredSphere
-from hpc_rse.resonators.nearest import nearest_states
-from hpc_rse.resonators.spectrum import Spectrum
 
 
 def layered(job, *layers):

@@ -19,14 +19,14 @@ from support import (
 
 import hpc_rse as api
 from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.geometry.sphere.bi_isotropic import MixedSphere
+from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.linalg.dense import whole_spectrum
+from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material, merged, pole_pair
-from hpc_rse.methods.whole_spectrum import _mirror_partners, nearest_in
+from hpc_rse.methods.common.whole_spectrum import _mirror_partners, nearest_in
 from hpc_rse.parallel.launch import world
-from hpc_rse.resonators.mixed_sphere import MixedSphere
-from hpc_rse.resonators.spectrum import Spectrum
-from hpc_rse.resonators.sphere import Sphere
-from hpc_rse.solvers.dense import whole_spectrum
-from hpc_rse.solvers.solver import Solver
 
 SYSTEMS = {
     "high-Q pairs": (Sphere(Material(2.114), 450, "TM"), Material(1), Material(1.77)),
@@ -76,7 +76,7 @@ def test_slepc_takes_a_start_that_is_already_the_answer(name, request):
 
 
 def check_exact_start(name):
-    from hpc_rse.solvers.slepc_solver import SlepcSolver
+    from hpc_rse.linalg.slepc_solver import SlepcSolver
 
     team, pencil = world(), problem(name, 100).pencil
     values, vectors = team.by_leader(lambda: whole_spectrum(pencil, None, True))

@@ -21,8 +21,8 @@ from support import (
 )
 
 import hpc_rse as api
-from hpc_rse.batch import entry
-from hpc_rse.resonators import spectrum
+from hpc_rse.geometry.sphere import root_search as spectrum
+from hpc_rse.run import entry
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_twenty_kills_at_random_moments_on_changing_ranks(paths, undisturbed):
 KILL_INSIDE = """
 import os, signal, sys
 from pathlib import Path
-from hpc_rse.batch.workspace import Workspace
+from hpc_rse.run.workspace import Workspace
 from hpc_rse.cli.main import main
 
 def die(*_):

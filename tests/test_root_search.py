@@ -9,10 +9,10 @@ from reference import polished
 from support import gold
 
 from hpc_rse.errors import ConvergenceError
+from hpc_rse.geometry.sphere.nearest import nearest_states
+from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.uniform import Sphere
 from hpc_rse.materials.model import Material, merged, pole_pair, sellmeier
-from hpc_rse.resonators.nearest import nearest_states
-from hpc_rse.resonators.spectrum import Spectrum
-from hpc_rse.resonators.sphere import Sphere
 from hpc_rse.roots.search import Equation, search
 from hpc_rse.roots.tiles import Tile
 

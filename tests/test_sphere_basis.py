@@ -6,11 +6,11 @@ import pytest
 from quadrature import DR, R, integrals, parts, wave
 from support import gold
 
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Channel
+from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.uniform import Sphere
 from hpc_rse.kernels.divided import divided_differences, near_radius
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, RESONANT, Channel
-from hpc_rse.resonators.spectrum import Spectrum
-from hpc_rse.resonators.sphere import Sphere
 
 
 def norm(sphere, medium, z):

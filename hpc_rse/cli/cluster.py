@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from hpc_rse.batch.entry import preparing
 from hpc_rse.cli.compute import Force, JobFile, Output, finish, result_path
 from hpc_rse.cli.inspect import ResultFile
 from hpc_rse.errors import InputError, Interrupted
+from hpc_rse.run.entry import preparing
 
 Ranks = Annotated[int | None, typer.Option("--ranks", "-n", min=1, help="MPI ranks.  [default: a sensible number]")]
 
@@ -35,10 +35,10 @@ def submit(
     """Write an sbatch script for a job, and submit it."""
     output = result_path(job, output)
     with preparing(job, output) as prepared:
-        from hpc_rse.batch.output import require_free
-        from hpc_rse.batch.workspace import Workspace
         from hpc_rse.cluster import slurm
         from hpc_rse.cluster.plan import Plan
+        from hpc_rse.results.writing import require_free
+        from hpc_rse.run.workspace import Workspace
 
         settings = slurm.site_settings(prepared.scan.job.slurm, profile, {"ranks": ranks, "array": array})
         scripts = slurm.scripts_for(Plan(prepared), settings, job, output, force)
@@ -55,7 +55,7 @@ def submit(
 
 def status(result: ResultFile) -> None:
     """Show what is done, missing or failed. The exit status is 0 if the result is complete, and 75 if not yet."""
-    from hpc_rse.batch import assembly
+    from hpc_rse.run import assembly
 
     found = assembly.status(result)
     print(*found.lines, sep="\n")
@@ -64,7 +64,7 @@ def status(result: ResultFile) -> None:
 
 def merge(result: ResultFile, force: Force = False) -> None:
     """Join the finished pieces in RESULT.h5.parts into RESULT.h5."""
-    from hpc_rse.batch import assembly
+    from hpc_rse.run import assembly
 
     finish(assembly.merge(result, force), result, quiet=False)
 

@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from hpc_rse.batch import entry
 from hpc_rse.cli.progress import reporting
 from hpc_rse.cli.terminal import print_summary
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.parallel.launch import world
 from hpc_rse.results.result import Result
+from hpc_rse.run import entry
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB.toml", help="The job file.", show_default=False)]
 Output = Annotated[
@@ -53,7 +53,7 @@ def basis(job: JobFile, output: Output = None, force: Force = False, quiet: Quie
     """Search for a job's basis and save it, for other jobs to name as basis.file."""
     output = output or Path(f"{job.stem}-basis.h5")
     with reporting(quiet), entry.preparing(job, output) as prepared:
-        from hpc_rse.batch.runner import save_basis
+        from hpc_rse.run.runner import save_basis
 
         save_basis(prepared, output, force, world())
     if world().leads and not quiet:

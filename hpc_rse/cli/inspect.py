@@ -46,7 +46,7 @@ def init(
         for name, path in api.examples().items():
             print(f"{name:32} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
         return
-    from hpc_rse.batch.output import require_free
+    from hpc_rse.results.writing import require_free
 
     source = api.example(example)
     output = output or Path(source.name)

@@ -42,7 +42,7 @@ def material(
     force: Force = False,
 ) -> None:
     """Show a material's data, and the pole model that a job would fit to it."""
-    from hpc_rse.sensing.material_report import survey
+    from hpc_rse.materials.report import survey
 
     keys = {
         "range": span and list(span),
@@ -76,7 +76,7 @@ def plot(
 
 def report(result: ResultFile, output: Output = None, force: Force = False) -> None:
     """Write one self-contained HTML page about a result."""
-    from hpc_rse.sensing.pictures import write_report
+    from hpc_rse.pictures.choosing import write_report
 
     output = output or Path(f"{result.stem}.html")
     write_report(api.load(result), result.name, output, force)
@@ -96,9 +96,9 @@ def infer(
     unit: Annotated[Text, typer.Option(help="The unit of a series that has none.")] = None,
 ) -> None:
     """Find the medium's index, and from two or more modes the radius, from measured wavelengths. Prints CSV."""
+    from hpc_rse.observables.inference import InverseModel
+    from hpc_rse.observables.measurements import Measurement, read_series
     from hpc_rse.results.export import write_rows
-    from hpc_rse.sensing.inference import InverseModel
-    from hpc_rse.sensing.measurements import Measurement, read_series
 
     if bool(wavelengths) == bool(series):
         raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE')
@@ -136,7 +136,7 @@ def import_comsol(
     force: Force = False,
 ) -> None:
     """Convert fields that COMSOL exported as text into a file of modes for resonator.modes."""
-    from hpc_rse.batch.comsol import convert
+    from hpc_rse.geometry.imported.comsol import convert
 
     output = output or Path(f"{description.stem}-modes.h5")
     print(f"wrote {convert(description, output, force)} modes to {output}")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpc_rse.kernels.cache import cache_folder
-from hpc_rse.solvers import petsc
+from hpc_rse.parallel import petsc
 
 _DEBIAN = "on Debian, `make setup` in the checkout installs the whole stack"
 

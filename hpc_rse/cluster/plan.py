@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from hpc_rse.batch.checks import advice
-from hpc_rse.batch.costs import ROWS_WORTH_A_RANK
-from hpc_rse.batch.layout import gigabytes, pieces_of
-from hpc_rse.batch.prepared import Prepared
+from hpc_rse.geometry.sphere.costs import ROWS_WORTH_A_RANK
+from hpc_rse.job.checks import advice
+from hpc_rse.run.checked_job import Prepared
+from hpc_rse.run.layout import gigabytes, pieces_of
 
 SECONDS_WORTH_A_RANK = 10.0
 START_UP_SECONDS = 2.0

@@ -12,11 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hpc_rse.batch.output import require_free, write_whole
 from hpc_rse.cluster.plan import Plan
 from hpc_rse.errors import InputError, RseError
 from hpc_rse.job.reading import validated
 from hpc_rse.job.slurm_spec import Profile, SiteSection, SlurmSection
+from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.textfile import read_text
 
 HEADER = "#!/bin/bash\n# Written by `hpc-rse submit`.\n"

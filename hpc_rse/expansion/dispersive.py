@@ -20,11 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
 from hpc_rse.errors import InputError
 from hpc_rse.expansion.mapping import Mapping, chirality_ratio
-from hpc_rse.expansion.pencil import Coupling, Pencil
+from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
 
 LEAST_REFLECTION = 0.01
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.basis.states import Basis
 from hpc_rse.expansion.dispersive import Expansion
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import Basis
 
 
 def by_distance(basis: Basis, kr: complex) -> Indices:

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
 from hpc_rse.expansion.dispersive import Problem
-from hpc_rse.expansion.pencil import Coupling, Pencil
+from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, Basis, Channel
 
 WARNING = "regularized-matrix converges to a wrong value; it is here only to reproduce that finding. Use rse."
 

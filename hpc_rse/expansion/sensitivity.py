@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.basis.states import ELECTRIC, POLE
 from hpc_rse.expansion.dispersive import Problem
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
-from hpc_rse.resonators.basis import ELECTRIC, POLE
 
 
 def _change(problem: Problem, index: int, z: Any) -> tuple[Any, Any]:

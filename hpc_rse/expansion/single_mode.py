@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
 from hpc_rse.expansion.dispersive import Expansion
 from hpc_rse.expansion.sensitivity import slope_by_index
 from hpc_rse.materials.model import Material
-from hpc_rse.resonators.basis import ELECTRIC, MAGNETIC, Basis, Channel
 
 
 def volume_integrals(basis: Basis) -> tuple[Complexes, Complexes]:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
+from hpc_rse.geometry.sphere.job import ResonatorSection
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
-from hpc_rse.job.resonator_spec import ResonatorSection
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
 

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from hpc_rse.basis.modes import ABOVE_TOLERANCE, FAILED, OK, UNRESOLVED, Modes
+from hpc_rse.basis.states import Basis
 from hpc_rse.expansion.convergence import ORDER
 from hpc_rse.expansion.dispersive import Expansion
-from hpc_rse.methods.level import Expander
-from hpc_rse.methods.modes import ABOVE_TOLERANCE, FAILED, OK, UNRESOLVED, Modes
-from hpc_rse.methods.whole_spectrum import nearest_in
-from hpc_rse.resonators.basis import Basis
+from hpc_rse.methods.common.whole_spectrum import nearest_in
+from hpc_rse.tracking.mode_solver import Expander
 
 Expand = Callable[[Basis], Expander]
 EXPANSIONS: dict[str, Expand] = {name: partial(Expansion, pole_choice=name) for name in ("exact", "rescaled", "none")}

@@ -1,0 +1,1 @@
+"""States, their overlaps, and what any resonator must provide."""

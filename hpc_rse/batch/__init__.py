@@ -1,1 +1,0 @@
-"""From a job file to tasks, and from tasks to a result."""

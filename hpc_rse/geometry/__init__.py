@@ -1,0 +1,1 @@
+"""The kinds of resonator. Nothing outside this folder asks which one it has."""

@@ -1,0 +1,1 @@
+"""Modes of any shape, computed by another solver."""

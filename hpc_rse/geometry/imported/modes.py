@@ -1,0 +1,145 @@
+"""Modes of a resonator of any shape, computed elsewhere and given on quadrature points. See docs/importing.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import constants
+
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, STATIC, Basis, Channel, PoleStates, States
+from hpc_rse.errors import InputError
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+
+ENTRIES_AT_ONCE = 4_000_000
+
+
+class Samples(Protocol):
+    """Arrays that are read a slice at a time: weights[point], region[point], E and H[mode, point, axis]."""
+
+    def __getitem__(self, name: str) -> Any: ...
+
+    def __contains__(self, name: object) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """As the file declares them. `length_nm` is the unit of its coordinates and weights."""
+
+    conjugate: bool
+    si_fields: bool
+    electric_norm: bool
+    length_nm: float
+
+    def field_factors(self, norms: Complexes) -> tuple[Complexes, complex]:
+        """What E is multiplied by for ∫ F·(ωP)'F = 1 in the file's unit of length, and the further factor to iH."""
+        energy = (norms.conj() if self.conjugate else norms) * (2 if self.electric_norm else 1)
+        if not self.si_fields:
+            return energy**-0.5, 1j
+        scale = (1e-9 * self.length_nm) ** 3 * (1 if self.electric_norm else constants.epsilon_0)
+        return (energy / scale) ** -0.5, 1j * constants.mu_0 * constants.c
+
+
+@dataclass(frozen=True, eq=False)
+class _Stored:
+    matrix: Complexes
+
+    def block(self, rows: Indices, columns: Indices) -> Complexes:
+        return self.matrix[np.ix_(rows, columns)]
+
+    def diagonal(self) -> Complexes:
+        return self.matrix.diagonal()
+
+    def multiplier(self, team: Team) -> Callable[[Complexes], Complexes]:
+        return lambda own: self.matrix[team.rows(len(self.matrix))] @ team.join_rows(own, len(self.matrix))
+
+
+@dataclass(frozen=True)
+class StoredFields:
+    """Fields known only by their overlaps."""
+
+    matrices: dict[Channel, Complexes]
+
+    def take(self, chosen: Indices | slice) -> StoredFields:
+        return StoredFields({channel: matrix[chosen][:, chosen] for channel, matrix in self.matrices.items()})
+
+    def scaled(self, factors: Reals) -> StoredFields:
+        return StoredFields({channel: matrix * np.outer(factors, factors) for channel, matrix in self.matrices.items()})
+
+    def join(self, others: Sequence[StoredFields]) -> StoredFields:
+        raise TypeError("the overlaps between two sets of imported modes are not known")
+
+    def overlap(self, channel: Channel) -> _Stored | None:
+        return _Stored(self.matrices[channel]) if channel in self.matrices else None
+
+
+def _integrals(samples: Samples, name: str, regions: int, team: Team) -> Complexes:
+    """∫ F_n·F_m and ∫ F_n·F_m*, as [which, region, n, m]. Each rank reads its own points, a chunk at a time."""
+    modes, points, _ = samples[name].shape
+    sums, own = np.zeros((2, regions, modes, modes), complex), team.rows(points)
+    step = max(ENTRIES_AT_ONCE // (3 * modes), 1)
+    for start in range(own.start, own.stop, step):
+        chunk = slice(start, min(start + step, own.stop))
+        fields, weights = np.asarray(samples[name][:, chunk], complex), samples["weights"][chunk]
+        labels = samples["region"][chunk] if "region" in samples else np.zeros(weights.size, int)
+        for region in np.unique(labels):
+            inside = slice(None) if labels.min() == labels.max() else labels == region
+            part = fields[:, inside].reshape(modes, -1)
+            weighted = part * weights[inside].repeat(3)
+            sums[0, region] += weighted @ part.T
+            sums[1, region] += weighted @ part.conj().T
+    return team.total(sums)
+
+
+@dataclass(frozen=True, eq=False)
+class ImportedModes:
+    """`kr` is for time as exp(-iωt), and the materials are functions of it. A mode with kr = 0 is a static one."""
+
+    path: Path
+    kr: Complexes
+    norms: Complexes
+    materials: tuple[Material, ...]
+    medium: Material
+    conventions: Conventions
+    has_magnetic_field: bool
+
+    def basis(self, samples: Samples, team: Team) -> Basis:
+        """With the mirror partner, E* and H* at -z*, of each mode that lacks one, if the materials allow."""
+        symmetric = all(material.mirror_symmetric for material in (*self.materials, self.medium))
+        has_partner = abs(self.kr[:, None] + self.kr.conj()).min(axis=1) <= 1e-6 * abs(self.kr)
+        mirrored = np.flatnonzero(~has_partner & symmetric)
+        kr = np.r_[self.kr, -self.kr[mirrored].conj()]
+        electric, to_magnetic = self.conventions.field_factors(self.norms)
+        matrices = {}
+        for part, name, factors in ((ELECTRIC, "E", electric), (MAGNETIC, "H", electric * to_magnetic)):
+            if name in samples:
+                sums = _integrals(samples, name, len(self.materials), team)
+                if not np.isfinite(sums).all():
+                    raise InputError(
+                        f"{self.path}: {name} holds values that are not finite; leave out points outside the model"
+                    )
+                plain, crossed = sums.conj() if self.conventions.conjugate else sums
+                plain, crossed = (
+                    plain * np.outer(factors, factors),
+                    crossed * np.outer(factors, factors.conj()) * (1 - 2 * part),
+                )
+                for region in range(len(self.materials)):
+                    cross, both = crossed[region][:, mirrored], plain[region][np.ix_(mirrored, mirrored)].conj()
+                    matrices[Channel(region, part, part)] = np.block([[plain[region], cross], [cross.T, both]])
+        x_squared, resonant = np.zeros_like(kr), kr != 0
+        x_squared[resonant] = Reach(self.materials).squared(kr[resonant])
+        kind: Array = np.where(resonant, RESONANT, STATIC).astype(np.int8)
+        states = States(0 * kr, kr, kind, x_squared, 1 + 0 * kr, StoredFields(matrices))
+        return Basis(
+            self.materials, self.medium, states.take(np.argsort(abs(x_squared), kind="stable")), 0.0, _no_pole_states
+        )
+
+
+def _no_pole_states(*_: object) -> PoleStates:
+    raise TypeError("imported modes have no pole states")

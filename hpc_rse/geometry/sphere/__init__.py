@@ -1,0 +1,1 @@
+"""Uniform, layered and bi-isotropic spheres: all that knows l, TE or TM."""

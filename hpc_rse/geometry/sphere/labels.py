@@ -1,0 +1,50 @@
+"""Names for the modes of a spherical resonator, read off their wave numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.geometry.sphere.nearest import nearest_states
+from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.materials.model import Material
+
+
+def _phase(x: Reals, l: int) -> Reals:
+    """Debye's phase of J_l(x), over π. J has its zero m where this is m - 1/4, and its maximum m at m - 3/4."""
+    x = np.maximum(x, l + 0.5)
+    return (np.sqrt(x * x - (l + 0.5) ** 2) - (l + 0.5) * np.arccos((l + 0.5) / x)) / np.pi
+
+
+def radial_order(resonator: Resonator, kr: Complexes) -> Array:
+    """The number of maxima of the field along the radius, from its phase; 0 where it does not oscillate."""
+    phase, radii = np.zeros(kr.size), (0.0, *resonator.radii)
+    for material, inner, outer in zip(resonator.materials, radii, radii[1:], strict=False):
+        x = abs((kr * np.sqrt(material.permittivity(kr) * material.mu)).real)
+        phase += _phase(x * outer, resonator.l) - _phase(x * inner, resonator.l)
+    return np.where(phase > 0, np.floor(phase + 0.95), 0).clip(0, 1e9).astype(int)
+
+
+def labels(resonator: Resonator, medium: Material, kr: Complexes) -> Array:
+    """Such as "TM, l = 450, radial order 1". A guide to the eye: near the borders between kinds it is a convention."""
+    l, known = resonator.l, ~np.isnan(kr)
+    kr = np.where(known, kr, 1 - 1j)
+    with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
+        y = kr * np.sqrt(medium.permittivity(kr) * medium.mu)
+        metallic = np.any([material.permittivity(kr).real < 0 for material in resonator.materials], axis=0)
+        order = radial_order(resonator, kr)
+    plasmon = metallic & (resonator.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
+    leaky = (abs(y) < l + 1) & (-y.imag > np.minimum(l ** (1 / 3), 0.3 * y.real))
+    ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
+    kind = np.select([kr.real == 0, plasmon, leaky], ["overdamped", "surface plasmon", "leaky"], ordered)
+    return np.where(known, np.char.add(f"{resonator.polarization}, l = {l}, ", kind), "")
+
+
+def fundamental(resonator: Resonator, medium: Material, index: float) -> complex | None:
+    """The whispering-gallery state of radial order 1, from Airy's asymptotic form for this refractive index."""
+    order, contrast = resonator.l + 0.5, index / medium.index.real
+    surface = (contrast if resonator.polarization == "TE" else 1 / contrast) / np.sqrt(contrast**2 - 1)
+    guess = (order + 1.856 * order ** (1 / 3) - min(surface, order ** (1 / 3))) / index
+    roots = np.array([seed.kr for seed in nearest_states(resonator, medium, guess, 1 if resonator.l < 4 else 3)])
+    roots = roots[np.char.endswith(labels(resonator, medium, roots), "order 1")]
+    return complex(roots[roots.real.argmin()]) if roots.size else None

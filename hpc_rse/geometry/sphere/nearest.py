@@ -1,0 +1,98 @@
+"""The few resonant states nearest a given wave number, by a counted search of its neighbourhood alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes
+from hpc_rse.basis.states import Basis
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
+from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.materials.model import Material
+from hpc_rse.roots.search import Roots, search
+from hpc_rse.roots.tiles import Tile, cover
+
+WIDEST_SEARCH = 1e7
+
+
+class Seed(NamedTuple):
+    """A state to be followed: a basis that holds it alone, and the distance to the next state or pole."""
+
+    basis: Basis
+    gap: float
+
+    @property
+    def kr(self) -> complex:
+        return complex(self.basis.states.kr[0])
+
+    @property
+    def reach(self) -> float:
+        return float(self.basis.states.reach[0])
+
+
+class _Found(NamedTuple):
+    factor: Resonator
+    root: Roots
+    kr: complex
+
+
+def _closest(
+    resonator: Resonator, medium: Material, centre: complex, count: int, eligible: Callable[[Complexes], Array]
+) -> list[_Found]:
+    """The `count` eligible roots closest to the centre, from a disc that doubles until it holds them."""
+    reach = resonator.reach
+    index = max(abs(material.index) for material in resonator.materials)
+    radius = min(0.25 * abs(centre), 2.0) or 1.0
+    while radius < WIDEST_SEARCH:
+        # Only the states that crowd at a pole reach further than this.
+        cutoff = 2 * (reach.at(centre + 1e-3 * radius) + index * (abs(centre) + radius)) + 4 * count + 50
+
+        def wanted(tile: Tile, cutoff: float = cutoff) -> bool:
+            return reach.may_lie_between(tile, 0.0, cutoff)
+
+        tiles, found = cover(Tile.around(centre, radius), reach.poles, wanted), []
+        for factor in resonator.factors(medium):
+            roots = search(factor.equation(medium), tiles, wanted=wanted)[0]
+            roots = onto_axis(roots) if is_mirror_symmetric(resonator, medium) else roots
+            roots = roots[eligible(roots.value) & (abs(roots.value - centre) <= radius)]
+            roots = roots[np.argsort(abs(roots.value - centre))[:count]]
+            found += [_Found(factor, roots[at : at + 1], complex(kr)) for at, kr in enumerate(roots.value)]
+        if len(found) >= count:
+            return sorted(found, key=lambda one: abs(one.kr - centre))[:count]
+        radius *= 2
+    raise InputError(f"solve.near: there are not {count} states anywhere near this value; check its unit")
+
+
+def gap_at(resonator: Resonator, medium: Material, kr: complex) -> float:
+    """The distance from the state at kr to the next state, to a pole of a material, or to z = 0."""
+    other = _closest(resonator, medium, kr, 2, lambda roots: np.full(roots.shape, True))[1].kr
+    return min(abs(point - kr) for point in (other, 0j, *resonator.reach.poles))
+
+
+def nearest_states(resonator: Resonator, medium: Material, near: complex, count: int) -> list[Seed]:
+    """The `count` states with Re z ≥ 0 that are nearest to `near`, nearest first.
+
+    The endless row of overdamped states between z = 0 and a Drude pole is passed over, unless `near` is there.
+    """
+    poles = resonator.reach.poles
+    overdamped = max((abs(pole) for pole in poles if pole.real == 0 and abs(near) > 2 * abs(pole)), default=0.0)
+
+    def eligible(roots: Complexes) -> Array:
+        return (roots.real >= 0) & ~((abs(roots) <= 1.1 * overdamped) & (abs(roots.real) < 0.1 * abs(roots)))
+
+    found = _closest(resonator, medium, near, count, eligible)
+    last = found[-1]
+    for pole in poles:
+        if abs(pole - near) <= abs(last.kr - near) and abs(pole - last.kr) < 1e-2 * abs(pole - near):
+            raise InputError(
+                f"solve.near: endlessly many states gather at a pole of the material, each nearer to this value "
+                f"than the last, so there are no nearest {count}; lower solve.count, or move solve.near"
+            )
+    return [
+        Seed(basis_of(resonator, medium, factor.resonant_states(medium, root), 0.0), gap_at(resonator, medium, kr))
+        for factor, root, kr in found
+    ]

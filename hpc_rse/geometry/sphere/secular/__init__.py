@@ -1,0 +1,1 @@
+"""The secular functions of spheres, compiled."""

@@ -1,0 +1,47 @@
+"""What a resonator with a secular equation must provide. The searches and methods ask for nothing else."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.states import PoleStates, States
+from hpc_rse.materials.model import Material
+from hpc_rse.roots.search import Equation, Roots
+
+
+class Resonator(Protocol):
+    """One symmetry class of one resonator. Materials are functions of z = kR."""
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        """One for each region."""
+
+    @property
+    def radii(self) -> tuple[float, ...]:
+        """The outer radius of each region. The last is 1."""
+
+    @property
+    def l(self) -> int: ...
+
+    @property
+    def polarization(self) -> str: ...
+
+    @property
+    def reach(self) -> Reach: ...
+
+    def equation(self, medium: Material) -> Equation:
+        """A function of z whose zeros are the resonant states, analytic away from the materials' poles."""
+
+    def factors(self, medium: Material) -> list[Resonator]:
+        """The classes into which this one splits in the medium: itself, unless its states do not couple there."""
+
+    def resonant_states(self, medium: Material, roots: Roots) -> States:
+        """The normalised states at these zeros, in a constant medium where the class does not split."""
+
+    def static_states(self, medium: Material) -> States: ...
+
+    def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates: ...
+
+    def cutoff_guess(self, size: int) -> float:
+        """A cut-off that holds about this many resonant states."""

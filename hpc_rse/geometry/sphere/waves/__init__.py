@@ -1,0 +1,1 @@
+"""Fields made of vector spherical waves: their radial functions, overlaps and values."""

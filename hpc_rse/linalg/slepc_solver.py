@@ -1,0 +1,158 @@
+"""The distributed back end: PETSc matrices and SLEPc eigensolvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.linalg.pencil import Pencil
+from hpc_rse.linalg.preconditioner import Preconditioner
+from hpc_rse.linalg.solver import Actions, Solver
+from hpc_rse.parallel.petsc import libraries
+from hpc_rse.parallel.team import Team
+
+SUBSPACE_ENTRIES = 5_000_000
+"""Rows times vectors of a Davidson subspace on one rank. SLEPc keeps four such arrays."""
+
+
+class SlepcSolver(Solver):
+    """Every PETSc handle is destroyed explicitly and in order: left to the collector, ranks could disagree and hang."""
+
+    def __init__(self, team: Team, operator: str = "auto") -> None:
+        super().__init__(team, operator)
+        self._petsc, self._slepc = libraries()
+        self._communicator = self._petsc.COMM_SELF if team.size == 1 else team.communicator
+
+    def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> tuple[complex, Complexes] | None:
+        objects = ExitStack()
+        a, b = (_owned(objects, self._matrix(rows)) for rows in self._own_matrices(pencil))
+        solver = _owned(objects, self._eigensolver(a, b, shift))
+        solver.setType("krylovschur")
+        solver.setDimensions(1, min(10, pencil.size))
+        solver.setTolerances(1e-13, 200)
+        transform = _owned(objects, solver.getST())
+        transform.setType("sinvert")
+        transform.setMatStructure(self._petsc.Mat.Structure.SAME_NONZERO_PATTERN)
+        linear = _owned(objects, transform.getKSP())
+        linear.setType("preonly")
+        factorisation = _owned(objects, linear.getPC())
+        factorisation.setType("lu")
+        if self.team.size > 1:
+            factorisation.setFactorSolverType("mumps")
+        pair = self._solve(solver, _owned(objects, a.createVecRight()), start)
+        objects.close()
+        return pair
+
+    def _davidson(
+        self,
+        actions: Actions,
+        preconditioner: Preconditioner,
+        size: int,
+        shift: complex,
+        start: Complexes,
+        tolerance: float,
+    ) -> Complexes | None:
+        if self._residual(actions, start) <= 2 * tolerance:  # SLEPc 3.18 fails if its only vector has converged
+            return start
+        objects, layout, both = ExitStack(), ((start.size, size), (start.size, size)), _Remembered(actions, self.team)
+        a, b = (
+            _owned(
+                objects,
+                self._petsc.Mat().createPython(layout, _Shell(lambda own, at=at: both(own)[at]), self._communicator),
+            )
+            for at in (0, 1)
+        )
+        a.setUp()
+        b.setUp()
+        solver = _owned(objects, self._eigensolver(a, b, shift))
+        solver.setType("gd")
+        # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
+        solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
+        vectors = min(max(SUBSPACE_ENTRIES * self.team.size // size, 15), 60, size - 4)
+        solver.setDimensions(1, vectors)
+        solver.setGDInitialSize(1)
+        solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
+        # It gives up before its first restart: a larger block helps more, and SLEPc 3.18 crashes if it stops at one.
+        solver.setTolerances(tolerance, vectors - 3)
+        transform = _owned(objects, solver.getST())
+        transform.setType("precond")
+        transform.setPreconditionerMat(a)  # never read, but without one SLEPc tries to form A - σB
+        shell = _owned(objects, _owned(objects, transform.getKSP()).getPC())
+        shell.setType("python")
+        shell.setPythonContext(_Shell(preconditioner))
+        found = self._solve(solver, _owned(objects, a.createVecRight()), start)
+        objects.close()
+        return None if found is None else found[1]
+
+    def _residual(self, actions: Actions, own: Complexes) -> float:
+        """The least |Av - θBv| over θ, at unit length."""
+        a, b = actions(own / self.team.norm(own))
+        top, bottom = self.team.total(np.array([np.vdot(b, a), np.vdot(b, b)]))
+        return self.team.norm(a - top / bottom * b)
+
+    def _matrix(self, own_rows: Complexes) -> Any:
+        """PETSc factorises a dense matrix only on one rank. MUMPS does on any number, given sparse storage."""
+        count, size = own_rows.shape
+        layout, matrix = ((count, size), (count, size)), self._petsc.Mat()
+        if self.team.size == 1:
+            matrix.createDense(layout, comm=self._communicator).setUp()
+            matrix.getDenseArray()[:] = own_rows
+        else:
+            integer = self._petsc.IntType
+            starts, columns = np.arange(count + 1, dtype=integer) * size, np.tile(np.arange(size, dtype=integer), count)
+            matrix.createAIJ(layout, csr=(starts, columns, own_rows.ravel()), comm=self._communicator)
+        matrix.assemble()
+        return matrix
+
+    def _eigensolver(self, a: Any, b: Any, target: complex) -> Any:
+        solver = self._slepc.EPS().create(self._communicator)
+        solver.setOperators(a, b)
+        solver.setProblemType(self._slepc.EPS.ProblemType.GNHEP)
+        solver.setTarget(target)
+        solver.setWhichEigenpairs(self._slepc.EPS.Which.TARGET_MAGNITUDE)
+        return solver
+
+    def _solve(self, solver: Any, vector: Any, start: Complexes) -> tuple[complex, Complexes] | None:
+        vector.setArray(start)
+        solver.setInitialSpace([vector])
+        solver.setFromOptions()
+        solver.solve()
+        if not solver.getConverged():
+            return None
+        value = solver.getEigenpair(0, vector)
+        return complex(value), vector.getArray().copy()
+
+
+class _Shell:
+    """A function of this rank's rows, as PETSc calls a matrix or a preconditioner."""
+
+    def __init__(self, function: Callable[..., Complexes]) -> None:
+        self._function = function
+
+    def mult(self, _: Any, given: Any, result: Any) -> None:
+        result.setArray(self._function(given.getArray(readonly=True)))
+
+    apply = mult
+
+
+class _Remembered:
+    """SLEPc asks for Av and then for Bv, and one Cauchy sum gives both."""
+
+    def __init__(self, actions: Actions, team: Team) -> None:
+        self._actions, self._team = actions, team
+        self._last: tuple[Complexes, tuple[Complexes, Complexes]] | None = None
+
+    def __call__(self, own: Complexes) -> tuple[Complexes, Complexes]:
+        if self._last is None or self._team.total(np.array([int(not np.array_equal(own, self._last[0]))]))[0]:
+            own = own.copy()
+            self._last = own, self._actions(own)
+        return self._last[1]
+
+
+def _owned(objects: ExitStack, item: Any) -> Any:
+    objects.callback(item.destroy)
+    return item

@@ -1,0 +1,62 @@
+"""What `hpc-rse material` says about a material."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import MaterialSpec
+from hpc_rse.job.reading import explained
+from hpc_rse.materials.measured import span
+from hpc_rse.materials.model import Material
+from hpc_rse.results.annotations import described, fit_rows
+from hpc_rse.results.result import Result
+from hpc_rse.units import wavelength
+
+
+class Survey(NamedTuple):
+    record: dict[str, Any]
+    lines: list[str]
+    as_result: Result
+
+
+def survey(source: str, keys: dict[str, Any], energy: float | None) -> Survey:
+    """At an energy, n and k are the data's, and the fit covers half to twice that energy, as in a job."""
+    is_file = Path(source).is_file() or Path(source).suffix.lower() in (".yml", ".yaml", ".csv", ".txt", ".tsv", ".dat")
+    try:
+        spec = MaterialSpec.model_validate({"file" if is_file else "material": source, **keys})
+    except ValidationError as error:
+        raise InputError(explained(error, MaterialSpec)) from None
+    measured, data = spec.measured((energy / 2, 2 * energy) if energy else None), spec.data()
+    assert measured is not None
+    low, high = data.range if data else (measured.low, measured.high)
+    record: dict[str, Any] = {"range_nm": [wavelength(high), wavelength(low)], "pairs": measured.pairs}
+    lines = [f"data: {span(low, high)}", f"model of {measured}", *(f"note: {note}" for note in measured.notes)]
+    if energy:
+        if not low * (1 - 1e-9) <= energy <= high * (1 + 1e-9):
+            raise InputError(f"--at: {wavelength(energy):.5g} nm is outside the data, which run from {span(low, high)}")
+        fitted = np.sqrt(measured.model.permittivity(complex(energy)))
+        index = np.sqrt(data.permittivity(np.array([energy]))[0]) if data else fitted
+        record = {"n": index.real, "k": index.imag, "model_n": fitted.real, "model_k": fitted.imag, **record}
+        lines.insert(
+            0,
+            f"at {wavelength(energy):.6g} nm: n = {index.real:.7g}, k = {index.imag:.5g} "
+            f"(model: {fitted.real:.7g}, {fitted.imag:.5g})",
+        )
+    record |= {"model": described(measured.model, measured), "notes": measured.notes}
+    return Survey(record, [*lines, "", *_as_job(measured.model)], Result({"fits": fit_rows("the material", measured)}))
+
+
+def _as_job(model: Material) -> list[str]:
+    lines = ["[resonator.material]", f"eps = {model.eps.real:.8g}"]
+    lines += [
+        f'drude = {{ plasma = "{(-w.real) ** 0.5:.8g} eV", gamma = "{-p.imag:.8g} eV" }}'
+        for w, p, power in model.terms
+        if power
+    ]
+    poles = [f'    {{ omega = "{p:.10g} eV", sigma = "{w / 1j:.10g} eV" }},' for w, p, _ in model.terms if p.real > 0]
+    return lines + (["poles = [", *poles, "]"] if poles else [])

@@ -1,0 +1,1 @@
+"""Plots of a result, and its HTML report."""

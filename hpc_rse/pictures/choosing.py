@@ -1,0 +1,56 @@
+"""Choosing and saving the pictures of a result."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpc_rse.errors import InputError, RseError
+from hpc_rse.pictures import plots, report
+from hpc_rse.results.result import Result
+from hpc_rse.results.writing import require_free, write_whole
+
+KINDS = (*plots.PLOTS, "field")
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def picture(result: Result, kind: str | None, row: int | None = None) -> Figure:
+    """Without a kind, the first that the result can give. `row` is the mode of a field map."""
+    if kind == "field":
+        from hpc_rse.observables.fields import field_of
+
+        modes = result.modes
+        row = int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
+        field = field_of(result, row, False, False, None)
+        if field.m and modes["polarization"][row] == "TE":  # with cos mφ, the plane of the map would be a node
+            field = replace(field, m=-field.m)
+        return plots.field_map(
+            field, int(modes["l"][row]), f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}"
+        )
+    if kind is None:
+        for draw in (plots.scan, plots.convergence):
+            with suppress(InputError):
+                return draw(result)
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"{kind!r} is no kind of plot; the kinds are {', '.join(KINDS)}")
+    return plots.PLOTS[kind or "spectrum"](result)
+
+
+def save(figure: Figure, path: Path, force: bool) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(FORMATS)}")
+    require_free(path, force)
+    write_whole(path, lambda draft: figure.savefig(draft, format=path.suffix[1:].lower(), dpi=120))
+
+
+def write_report(result: Result, title: str, path: Path, force: bool) -> None:
+    require_free(path, force)
+    figures = {}
+    for kind in KINDS:
+        with suppress(RseError):  # a picture that this result cannot give
+            figures[kind.capitalize()] = picture(result, kind)
+    write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

@@ -1,0 +1,1 @@
+"""From a job to pieces of work, over the ranks and through checkpoints, to its result."""

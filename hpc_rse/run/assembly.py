@@ -1,0 +1,95 @@
+"""From the saved parts of a run to its result, and an account of how far a run has come."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hpc_rse.errors import InputError
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.results import file
+from hpc_rse.results import writing as outputs
+from hpc_rse.results.convergence import convergence_rows
+from hpc_rse.results.result import Result
+from hpc_rse.results.rows import combined
+from hpc_rse.run.workspace import Manifest, Workspace
+
+
+def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result]) -> Result:
+    """The versions and settings are those of the last piece."""
+    parts = [*(systems[n] for n in range(manifest.systems)), *(pieces[n] for n in range(manifest.pieces))]
+    result = combined([Result({}, notes=manifest.warnings), *parts])
+    result.tables["convergence"] = convergence_rows(result.modes, manifest.media, manifest.extents)
+    settings = {**parts[-1].settings, "fingerprint": manifest.fingerprint}
+    return dataclasses.replace(result, job=manifest.job, versions=parts[-1].versions, settings=settings)
+
+
+def with_saved(
+    workspace: Workspace, manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result]
+) -> tuple[dict[int, Result], dict[int, Result]]:
+    """The systems and pieces that are not given, from the workspace."""
+    stamp = manifest.fingerprint
+    return (
+        {n: workspace.load(workspace.system_path(n), stamp) for n in range(manifest.systems) if n not in systems},
+        {n: workspace.load(workspace.piece_path(n), stamp) for n in range(manifest.pieces) if n not in pieces},
+    )
+
+
+def ranges(numbers: Sequence[int]) -> str:
+    """Such as "1-3, 7"."""
+    present = set(numbers)
+    starts, ends = ([n for n in sorted(present) if n + step not in present] for step in (-1, 1))
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+
+
+def missing_work(manifest: Manifest, finished: set[int]) -> str:
+    missing = [number for number in range(manifest.pieces) if number not in finished]
+    tasks = ranges([number * manifest.array // manifest.pieces + 1 for number in missing]) if manifest.array else ""
+    return f"pieces {ranges(missing)}" + (f" (array tasks {tasks})" if tasks else "") if missing else ""
+
+
+def _manifest_of(workspace: Workspace) -> Manifest:
+    manifest = workspace.manifest()
+    if manifest is None:
+        raise InputError(f"there is no unfinished work for {workspace.output}: {workspace.folder} holds no run")
+    return manifest
+
+
+def merge(output: Path, force: bool) -> Result:
+    workspace = Workspace(output)
+    _manifest_of(workspace)
+    with workspace.locked():
+        manifest = _manifest_of(workspace)
+        outputs.require_free(output, force)
+        missing = missing_work(manifest, workspace.finished())
+        if missing:
+            raise InputError(f"{missing} are missing from {workspace.folder}; `hpc-rse run` computes just those")
+        result = assembled(manifest, *with_saved(workspace, manifest, {}, {}))
+        outputs.save(result, output, workspace.folder, ALONE)
+        workspace.remove()
+    return result
+
+
+class Status(NamedTuple):
+    complete: bool
+    lines: list[str]
+
+
+def status(output: Path) -> Status:
+    workspace = Workspace(output)
+    if output.exists() and workspace.manifest() is None:
+        result = file.load(output)
+        return Status(True, [f"complete: {result.modes.rows} values", _failures([result])])
+    manifest, finished = _manifest_of(workspace), workspace.finished()
+    pieces = [workspace.load(workspace.piece_path(number), manifest.fingerprint) for number in sorted(finished)]
+    bases = sum(workspace.system_path(number).exists() for number in range(manifest.systems))
+    state = "running" if workspace.is_in_use() else "ready to merge" if len(finished) == manifest.pieces else "stopped"
+    done = f"{state}: {len(finished)} of {manifest.pieces} pieces and {bases} of {manifest.systems} bases are done"
+    return Status(False, [done, f"missing: {missing_work(manifest, finished) or 'none'}", _failures(pieces)])
+
+
+def _failures(results: Sequence[Result]) -> str:
+    points = [point for result in results for point in result.modes.where(status="failed")["point"].tolist()]
+    return f"failed: scan points {ranges(points)}" if points else "failed: none"

@@ -1,0 +1,54 @@
+"""The start of every run. The job is read before the kernels load, so that a wrong one is refused at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpc_rse.errors import InputError
+from hpc_rse.parallel.failure import failing_together
+from hpc_rse.parallel.launch import world
+from hpc_rse.results.result import Result
+from hpc_rse.run.stopping import Stopper
+
+if TYPE_CHECKING:
+    from hpc_rse.job.reading import JobSource
+    from hpc_rse.run.checked_job import Prepared
+
+
+@contextmanager
+def preparing(source: JobSource, output: Path | None = None, array: int = 0) -> Iterator[Prepared]:
+    """The checked job, on every rank. Until the block ends, an error on one rank ends them all."""
+    team = world()
+    with failing_together(team):
+        from hpc_rse.job.reading import JobText
+
+        if output and not isinstance(source, Mapping) and Path(source).resolve() == output.resolve():
+            raise InputError(f"{output} is the job itself; give the result another name")
+        text = team.by_leader(lambda: JobText.of(source))
+        job = team.by_leader(text.parse)
+        from hpc_rse.parallel.machine import threads
+        from hpc_rse.run.checked_job import Prepared
+
+        # One rank fits the materials, so that all work with the very same numbers.
+        with threads(1):
+            prepared = team.by_leader(lambda: Prepared.of(text, job, array))
+        yield prepared
+
+
+def run(
+    source: JobSource,
+    output: Path | None,
+    force: bool = False,
+    petsc_options: Sequence[str] = (),
+    time_limit: float | None = None,
+    part: tuple[int, int] | None = None,
+) -> Result | None:
+    stopper = Stopper(time_limit)
+    with stopper.listening(), preparing(source, output, part[1] if part else 0) as prepared:
+        from hpc_rse.run.runner import run_job
+        from hpc_rse.run.workspace import Part
+
+        return run_job(prepared, output, force, part and Part(*part), petsc_options, stopper, world())

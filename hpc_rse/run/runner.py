@@ -1,0 +1,162 @@
+"""Running a checked job on all ranks, from the claim on its output to its result."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import logging
+import platform
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from hpc_rse.errors import InputError, Interrupted
+from hpc_rse.geometry.sphere.compiling import compile_kernels
+from hpc_rse.job.checks import advice
+from hpc_rse.parallel import petsc
+from hpc_rse.parallel.machine import cores_of_rank, memory_of_rank, threads
+from hpc_rse.parallel.team import Team
+from hpc_rse.results import file, hdf5
+from hpc_rse.results import writing as outputs
+from hpc_rse.results.result import Result
+from hpc_rse.run.assembly import assembled, with_saved
+from hpc_rse.run.basis_file import write_spectra
+from hpc_rse.run.checked_job import Prepared
+from hpc_rse.run.layout import Layout, Piece, choose_layout, pieces_of
+from hpc_rse.run.scheduler import Crew, restored
+from hpc_rse.run.stopping import Stopper
+from hpc_rse.run.workspace import Manifest, Part, Workspace
+
+log = logging.getLogger(__name__)
+
+
+def run_job(
+    prepared: Prepared,
+    output: Path | None,
+    force: bool,
+    part: Part | None,
+    petsc_options: Sequence[str],
+    stopper: Stopper,
+    team: Team,
+) -> Result | None:
+    """The result, or None for a part of an array, which only saves its pieces."""
+    started = time.perf_counter()
+    with _claimed(prepared.manifest, output, force, part, team) as (workspace, manifest, finished):
+        if workspace and manifest is None:
+            return file.load(workspace.output)
+        assert manifest is not None
+        wanted = _wanted(manifest, finished, part)
+        pieces = [piece for pieces in wanted.values() for piece in pieces]
+        resources = team.size, min(team.gather(cores_of_rank(team))), memory_of_rank(team)
+        layout = choose_layout(prepared.scan, prepared.costs, pieces, *resources, bool(petsc_options))
+        log.info("%s", layout)
+        if finished and not part:
+            log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
+        for warning in (*manifest.warnings, *advice(prepared.scan)) if team.leads else ():
+            log.warning("%s", warning)
+        if layout.backend == "petsc":
+            petsc.libraries(petsc_options)
+        compile_kernels({type(system.resonator) for system in prepared.scan.systems}, team)
+        crew = Crew(prepared, layout, workspace, stopper, _stamp(layout, team))
+        with threads(layout.threads):
+            crew.work(wanted, team)
+        if any(number not in crew.systems for number in wanted) or any(p.number not in crew.pieces for p in pieces):
+            saved = (
+                f"{len(finished) + len(crew.pieces)} of {manifest.pieces} pieces are saved; the same command carries on"
+            )
+            raise Interrupted(f"stopped, as {max(team.gather(stopper.reason))}" + (f": {saved}" if workspace else ""))
+        if part:
+            return None
+        result = _result(crew, manifest, team)
+        result.timings = team.broadcast({**result.timings, "total": time.perf_counter() - started})
+        if workspace:
+            outputs.save(result, workspace.output, workspace.folder, team)
+            team.by_leader(workspace.remove)
+        return result
+
+
+def save_basis(prepared: Prepared, output: Path, force: bool, team: Team) -> None:
+    team.by_leader(lambda: outputs.require_free(output, force))
+    compile_kernels({type(system.resonator) for system in prepared.scan.systems}, team)
+    spectra = []
+    for number in range(prepared.manifest.systems):
+        study = restored(prepared, number, None, team)
+        if not study.searches:
+            raise InputError('solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size')
+        study.prepare(team)
+        spectra += [bases.spectrum for bases in study.searches]
+    team.by_leader(lambda: outputs.write_whole(output, lambda draft: write_spectra(spectra, draft)))
+
+
+@contextmanager
+def _claimed(
+    wanted: Manifest, output: Path | None, force: bool, part: Part | None, team: Team
+) -> Iterator[tuple[Workspace | None, Manifest | None, set[int]]]:
+    """The locked workspace, its manifest and its finished pieces. No manifest means that the result is complete."""
+    if output is None:
+        yield None, wanted, set()
+        return
+    workspace = Workspace(output)
+    with ExitStack() as lock:
+
+        def claim() -> tuple[Manifest | None, set[int]]:
+            outputs.require_free(output, force or workspace.folder.exists())
+            lock.enter_context(workspace.locked(part))
+            lock.enter_context(_tidy(workspace, part))
+            found = workspace.manifest()
+            if not (force or part) and found and _is_result_of(output, wanted):
+                workspace.remove()  # a run was killed between naming its result and clearing up
+                return None, set()
+            outputs.require_free(output, force)
+            if part and part.number and (not found or found.fingerprint != wanted.fingerprint):
+                raise InputError(f"{workspace.folder} does not hold this job's basis; run --part 0/{part.total} first")
+            return workspace.begin(wanted, force), workspace.finished()
+
+        yield workspace, *team.by_leader(claim)
+
+
+@contextmanager
+def _tidy(workspace: Workspace, part: Part | None) -> Iterator[None]:
+    """A job that turns out to be wrong leaves no folder behind, unless there is finished work in it."""
+    try:
+        yield
+    except InputError:
+        if not (part and part.number) and not workspace.finished():
+            workspace.remove()
+        raise
+
+
+def _is_result_of(output: Path, manifest: Manifest) -> bool:
+    with suppress(InputError):
+        return file.load(output).settings.get("fingerprint") == manifest.fingerprint
+    return False
+
+
+def _wanted(manifest: Manifest, finished: set[int], part: Part | None) -> dict[int, list[Piece]]:
+    if part and not part.number:
+        return {number: [] for number in range(manifest.systems)}
+    wanted: dict[int, list[Piece]] = {}
+    for piece in pieces_of(manifest.systems, manifest.media, manifest.pieces_per_system):
+        if piece.number not in finished and (not part or part.holds(piece.number, manifest.pieces)):
+            wanted.setdefault(piece.system, []).append(piece)
+    return wanted
+
+
+def _result(crew: Crew, manifest: Manifest, team: Team) -> Result:
+    systems, pieces, workspace = crew.systems, crew.pieces, crew.workspace
+    if workspace:
+        saved = team.by_leader(lambda: with_saved(workspace, manifest, crew.systems, crew.pieces))
+        systems, pieces = systems | saved[0], pieces | saved[1]
+    result = assembled(manifest, systems, pieces)
+    for note in result.notes[len(manifest.warnings) :] if team.leads else ():
+        log.warning("%s", note)
+    return replace(result, versions=crew.stamp.versions, settings={**result.settings, **crew.stamp.settings})
+
+
+def _stamp(layout: Layout, team: Team) -> Result:
+    versions = {name: importlib.metadata.version(name) for name in ("hpc-rse", "numpy", "scipy", "numba")}
+    versions |= {"python": platform.python_version(), **hdf5.versions(), **team.versions()}
+    versions |= petsc.versions() if layout.backend == "petsc" else {}
+    settings = {name: str(getattr(layout, name)) for name in ("backend", "operator", "ranks", "groups", "threads")}
+    return Result({}, versions=team.broadcast(versions), settings=settings)

@@ -1,1 +1,0 @@
-"""What is asked of a result or a job afterwards: fields, pictures and the inverse problem."""

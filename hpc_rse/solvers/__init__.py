@@ -1,1 +1,0 @@
-"""Eigenpairs of a matrix pencil, by SciPy or by SLEPc."""

@@ -1,0 +1,1 @@
+"""Following one mode of the expansion along a path of media."""

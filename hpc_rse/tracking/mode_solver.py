@@ -1,0 +1,158 @@
+"""One mode of one expansion, solved in medium after medium."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.basis.modes import Coefficients
+from hpc_rse.basis.states import Basis, States
+from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
+from hpc_rse.expansion.single_mode import SingleMode
+from hpc_rse.linalg.pencil import resized
+from hpc_rse.linalg.projection import Projected, Subspace, subspace_for
+from hpc_rse.linalg.solver import Solver
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+
+SAME_FIELD = 0.9
+"""The least cosine between two fields that are taken for one mode."""
+MOST_FREEZINGS = 30
+
+
+class Expander(Protocol):
+    @property
+    def basis(self) -> Basis: ...
+
+    def problem(self, medium: Material) -> Problem: ...
+
+
+@dataclass(frozen=True)
+class Field:
+    """A mode's coefficients, gathered on first use by all ranks together, and its overlaps with the basis states.
+
+    The states are overcomplete, so one field has many sets of coefficients; the overlaps identify it.
+    """
+
+    gather: Callable[[], Complexes]
+    blocks: tuple[int, ...]
+    overlaps: list[Complexes]
+
+    @cached_property
+    def coefficients(self) -> Complexes:
+        return self.gather()
+
+    def resembles(self, other: Field) -> bool:
+        """True, too, where overlaps are lacking: a basis state, or a combination of fields that passed this test."""
+        if len(self.overlaps) != len(other.overlaps) or not self.overlaps:
+            return True
+        shared = min(self.blocks[0], other.blocks[0])
+        one, two = (np.concatenate([overlap[:shared] for overlap in field.overlaps]) for field in (self, other))
+        return bool(abs(np.vdot(one, two)) >= SAME_FIELD * np.linalg.norm(one) * np.linalg.norm(two))
+
+
+class Solution(NamedTuple):
+    """`slack` is the relative error with which the eigenproblem was solved.
+
+    `integrals()`, which all ranks call together, gives the `field_integrals` of the eigenvector.
+    """
+
+    kr: complex
+    field: Field
+    problem: Problem
+    slack: float
+    integrals: Callable[[], Complexes | None]
+
+    def slope(self, basis: Basis, medium: Material) -> complex:
+        """d(kR)/dn_b; NaN in a bi-isotropic system, or for an expansion that has no field outside to speak of."""
+        problem = self.problem
+        if not (problem.materials and all(m.isotropic for m in (*basis.materials, basis.medium, medium))):
+            return complex(np.nan, np.nan)
+        if not problem.channels:  # the mode is a state of the basis
+            own = basis.subset(abs(basis.states.kr - self.kr).argmin(keepdims=True))
+            return complex(SingleMode(own, medium).slope()[0])
+        integrals = self.integrals()
+        assert integrals is not None
+        return complex(slope_by_index(self.kr, electric_share(problem, self.kr / problem.gamma, integrals), medium))
+
+
+def coefficients_of(states: States, vector: Complexes) -> Coefficients:
+    """For states normalised with the principal root of their scale, and with 1 as the largest coefficient."""
+    values = vector * np.sqrt(states.scale)
+    largest = abs(values).argmax()
+    values /= values[largest]
+    values[largest] = 1
+    return Coefficients(states.kind, states.kr, states.x_squared, values)
+
+
+class Level:
+    """`rough` solutions suffice to follow a mode.
+
+    With a `projection_tolerance`, the relative error allowed in a projected eigenvalue, a subspace passes from each
+    medium to the next.
+    """
+
+    def __init__(self, expansion: Expander, solver: Solver, rough: bool = False) -> None:
+        self.expansion, self.solver, self.rough, self.projection_tolerance = expansion, solver, rough, 0.0
+        self._subspace: Subspace | None = None
+
+    def solve(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
+        """The mode within a quarter of the gap from the guess, whose field is like the one given.
+
+        A dispersive medium is frozen at the mode's own kR, which the secant method finds.
+        """
+        solution = self._solve_constant(medium.frozen_at(guess), guess, like, gap)
+        if not medium.dispersive:
+            return solution
+        before: tuple[complex, complex] | None = None
+        for _ in range(MOST_FREEZINGS):
+            if solution is None:
+                return None
+            miss = solution.kr - guess
+            if abs(miss) <= max(1e-7 if self.rough else 1e-13, 2 * solution.slack) * abs(guess):
+                return solution._replace(slack=solution.slack + abs(miss / guess))
+            step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
+            before, guess = (guess, miss), guess + step
+            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.field, gap)
+        return None
+
+    def _solve_constant(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
+        problem = self.expansion.problem(medium)
+        pencil, gamma, team = problem.pencil, problem.gamma, self.solver.team
+        target, start = guess / gamma, None
+        subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
+        if subspace:
+            projected = subspace.project(pencil, target, gap / abs(gamma))
+            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
+                field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
+                squares = partial(_projected_integrals, problem, projected, team)
+                return Solution(gamma * projected.value, field, problem, projected.slack, squares)
+            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-4:
+                target, start = projected.value, projected.vector()
+        if start is None:
+            whole = resized(like.coefficients, like.blocks, pencil.blocks)
+            start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
+        pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough)
+        if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
+            return None
+        overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
+        field = Field(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
+        if not field.resembles(like):
+            return None
+        if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
+            subspace.add(pencil, pair.vector)
+            self._subspace = subspace
+        integrals = partial(field_integrals, problem, pair.value, pair.vector, pair.products, team)
+        return Solution(gamma * pair.value, field, problem, pair.slack, integrals)
+
+
+def _projected_integrals(problem: Problem, projected: Projected, team: Team) -> Complexes | None:
+    if projected.products is None:
+        return projected.squares
+    return field_integrals(problem, projected.value, projected.vector(), projected.products, team)
