@@ -14,22 +14,22 @@ from timing import report, timed
 import hpc_rse
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC
-from hpc_rse.expansion.dispersive import Expansion, Problem
+from hpc_rse.expansion.dispersive import DispersiveExpansion, Eigenproblem
 from hpc_rse.geometry.sphere.waves.overlaps import CURL
 from hpc_rse.methods.common.whole_spectrum import eigenmodes
 from hpc_rse.parallel.team import ALONE
-from hpc_rse.run.entry import preparing
+from hpc_rse.run.entry import checking
 from hpc_rse.run.study import Study
 
 
-def expansion_of(job: Job) -> tuple[Expansion, list[Any]]:
-    with preparing(job) as prepared:
-        study = Study(prepared.scan, 0)
+def expansion_of(job: Job) -> tuple[DispersiveExpansion, list[Any]]:
+    with checking(job) as checked:
+        study = Study(checked.scan, 0)
         study.prepare(ALONE)
-        return Expansion(study.bases.largest), prepared.scan.media
+        return DispersiveExpansion(study.bases.largest), checked.scan.media
 
 
-def baseline(problem: Problem) -> Complexes:
+def baseline(problem: Eigenproblem) -> Complexes:
     """Every kR of a non-magnetic TM problem, from the textbook formulas."""
     waves: Any = problem.states.fields
     ball, (left, right) = waves.regions[0].radial, waves.regions[0].amplitudes[ELECTRIC, CURL][:, :, 0]

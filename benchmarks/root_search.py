@@ -6,7 +6,7 @@ from scipy.special import hankel1, jv
 from timing import report, timed
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import search
 from hpc_rse.roots.tiles import Tile
@@ -28,7 +28,7 @@ def theirs() -> Complexes:
 
 
 def ours() -> Complexes:
-    return search(Sphere(Material(INDEX**2), L, "TE").equation(Material(1)), [Tile(LOW, HIGH)])[0].value
+    return search(UniformSphere(Material(INDEX**2), L, "TE").equation(Material(1)), [Tile(LOW, HIGH)])[0].value
 
 
 if __name__ == "__main__":

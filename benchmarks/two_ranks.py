@@ -18,7 +18,7 @@ from timing import report, timed
 import hpc_rse
 from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.run.entry import preparing
+from hpc_rse.run.entry import checking
 from hpc_rse.run.stopping import Stopper
 
 EXACT = 319.2482925172145
@@ -40,16 +40,16 @@ def alternately(alone: Callable[[], object], together: Callable[[], object], rep
 def measure(case: str) -> dict[str, float]:
     team = world()
     from hpc_rse.basis.states import Channel
-    from hpc_rse.geometry.sphere.root_search import Spectrum
-    from hpc_rse.geometry.sphere.uniform import Sphere
+    from hpc_rse.geometry.sphere.root_search import RootSearch
+    from hpc_rse.geometry.sphere.uniform import UniformSphere
     from hpc_rse.materials.model import Material
     from hpc_rse.run.runner import run_job
 
     hpc_rse.run(silica(800, backend="petsc"))
-    sphere, water = Sphere(Material(2.114), 450, "TM"), Material(1.77)
+    sphere, water = UniformSphere(Material(2.114), 450, "TM"), Material(1.77)
 
     def search(size: float, ranks: Team) -> Callable[[], object]:
-        return lambda: Spectrum(sphere, water).extend(np.pi / 2 * size, ranks)
+        return lambda: RootSearch(sphere, water).extend(np.pi / 2 * size, ranks)
 
     if case == "control":  # a virtual machine can have fewer cores than it shows
         square = np.ones((1100, 1100))
@@ -57,15 +57,15 @@ def measure(case: str) -> dict[str, float]:
     if case == "search":
         return alternately(search(1e6, ALONE), search(1e6, team), 8) | {"small": timed(search(1e5, ALONE), 5)[0]}
     if case == "product":
-        states = Spectrum(sphere, water).basis(np.pi / 2 * 2e5, team).states
+        states = RootSearch(sphere, water).basis(np.pi / 2 * 2e5, team).states
         overlap: Any = states.overlap(Channel(0, 0, 0))
         one, both, vector = overlap.multiplier(ALONE), overlap.multiplier(team), np.ones(len(states), complex)
         return alternately(lambda: one(vector), lambda: both(vector[team.rows(len(states))]), 60)
     if case == "scan":
         job = silica(5000, backend="petsc")
         job["basis"]["l"] = {"start": 443, "stop": 450}
-        with preparing(job) as prepared:
-            run = partial(run_job, prepared, None, False, None, (), Stopper())
+        with checking(job) as checked:
+            run = partial(run_job, checked, None, False, None, (), Stopper())
             return alternately(lambda: run(ALONE), lambda: run(team), 5)
     seconds, result = timed(lambda: hpc_rse.run(silica(int(case), backend="petsc")))
     memory = max(team.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024))

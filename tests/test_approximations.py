@@ -9,8 +9,8 @@ import hpc_rse
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Channel
 from hpc_rse.expansion.single_mode import outside_integrals, volume_integrals
 from hpc_rse.geometry.sphere.nearest import nearest_states
-from hpc_rse.geometry.sphere.root_search import Spectrum
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material, merged, sellmeier
 
 SINGLE = ["diagonal", "first-order", "regularized"]
@@ -125,8 +125,8 @@ def outside(sphere, medium, one, other):
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
 def test_orthogonality_and_poyntings_theorem(polarization):
     """Over all space, z_n ∫E_n·ε(z_n)E_m = z_m ∫iH_n·μ iH_m for any two states; orthogonality is its odd part."""
-    sphere, medium = Sphere(gold(200), 2, polarization), Material(1.5, 1.1)
-    states = Spectrum(sphere, medium).basis(16).states
+    sphere, medium = UniformSphere(gold(200), 2, polarization), Material(1.5, 1.1)
+    states = RootSearch(sphere, medium).basis(16).states
     chosen = np.flatnonzero(states.kr.real > 0.1)
     kr, states = states.kr[chosen], states.take(chosen)
     every = np.arange(kr.size)
@@ -145,7 +145,7 @@ def test_orthogonality_and_poyntings_theorem(polarization):
 
 
 def test_outside_integrals_in_a_dispersive_medium_equal_quadrature():
-    sphere, medium = Sphere(Material(9), 2, "TM"), Material(1.2, 1.1, terms=merged(sellmeier(0.6, 5.0)))
+    sphere, medium = UniformSphere(Material(9), 2, "TM"), Material(1.2, 1.1, terms=merged(sellmeier(0.6, 5.0)))
     kr = sphere.equation(medium).refine(1.8 - 0.1j, 0.5)[0]
     basis = nearest_states(sphere, medium.frozen_at(kr), kr, 1)[0].basis
     electric, magnetic = outside(sphere, medium, kr, kr)

@@ -99,10 +99,12 @@ def test_a_surface_that_does_not_reflect_at_high_frequency_still_converges(mater
 
 
 def test_the_expansion_never_solves_the_secular_equation_in_the_new_medium(monkeypatch):
-    from hpc_rse.geometry.sphere.uniform import Sphere
+    from hpc_rse.geometry.sphere.uniform import UniformSphere
 
-    media, equation = [], Sphere.equation
-    monkeypatch.setattr(Sphere, "equation", lambda self, medium: media.append(medium.eps) or equation(self, medium))
+    media, equation = [], UniformSphere.equation
+    monkeypatch.setattr(
+        UniformSphere, "equation", lambda self, medium: media.append(medium.eps) or equation(self, medium)
+    )
     monkeypatch.delattr(exact, "followed_root")
     assert hpc_rse.run(changed(GOLD_JOB, solve={"methods": ["rse"]})).failures == 0
     assert set(media) == {1}

@@ -12,7 +12,7 @@ import hpc_rse as api
 from hpc_rse.basis.states import Channel
 from hpc_rse.geometry.sphere.layered import LayeredSphere
 from hpc_rse.geometry.sphere.nearest import nearest_states
-from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.materials.model import Material
 
 
@@ -95,7 +95,7 @@ def test_hard_cases_in_long_arithmetic(name):
 
 @pytest.mark.parametrize("core", [Material(3), gold(70)], ids=["dielectric", "metal"])
 def test_overlaps_in_a_shell_equal_quadrature_of_its_radial_functions(core):
-    states = Spectrum(LayeredSphere((core, Material(6)), (0.6, 1.0), 2, "TM"), Material(1)).basis(40).states
+    states = RootSearch(LayeredSphere((core, Material(6)), (0.6, 1.0), 2, "TM"), Material(1)).basis(40).states
     waves, every, r = states.fields.regions[1], np.arange(len(states)), 0.6 + 0.4 * R
     solvable = states.kr != 0
     u, slope = waves.radial.take(every[solvable]).profiles(r)

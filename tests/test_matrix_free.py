@@ -18,10 +18,10 @@ from support import (
 )
 
 import hpc_rse as api
-from hpc_rse.expansion.dispersive import Expansion
-from hpc_rse.geometry.sphere.bi_isotropic import MixedSphere
-from hpc_rse.geometry.sphere.root_search import Spectrum
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.expansion.dispersive import DispersiveExpansion
+from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
+from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material, merged, pole_pair
@@ -29,18 +29,22 @@ from hpc_rse.methods.common.whole_spectrum import _mirror_partners, nearest_in
 from hpc_rse.parallel.launch import world
 
 SYSTEMS = {
-    "high-Q pairs": (Sphere(Material(2.114), 450, "TM"), Material(1), Material(1.77)),
-    "gold": (Sphere(gold(10), 1, "TM"), Material(1), Material(2)),
-    "magnetic gold": (Sphere(gold(200), 3, "TE"), Material(1), Material(2, 1.3)),
-    "Lorentz": (Sphere(Material(3, terms=merged(pole_pair(2 - 0.3j, 1 + 2j))), 2, "TM"), Material(1), Material(1.5)),
-    "chiral": (MixedSphere(Material(4, pasteur=0.1), 2), Material(1), Material(2, tellegen=0.3)),
+    "high-Q pairs": (UniformSphere(Material(2.114), 450, "TM"), Material(1), Material(1.77)),
+    "gold": (UniformSphere(gold(10), 1, "TM"), Material(1), Material(2)),
+    "magnetic gold": (UniformSphere(gold(200), 3, "TE"), Material(1), Material(2, 1.3)),
+    "Lorentz": (
+        UniformSphere(Material(3, terms=merged(pole_pair(2 - 0.3j, 1 + 2j))), 2, "TM"),
+        Material(1),
+        Material(1.5),
+    ),
+    "chiral": (BiIsotropicSphere(Material(4, pasteur=0.1), 2), Material(1), Material(2, tellegen=0.3)),
 }
 
 
 def problem(name, size):
     resonator, start, medium = SYSTEMS[name]
-    spectrum = Spectrum(resonator, start)
-    return Expansion(spectrum.basis(spectrum.cutoff_for(size))).problem(medium)
+    spectrum = RootSearch(resonator, start)
+    return DispersiveExpansion(spectrum.basis(spectrum.cutoff_for(size))).problem(medium)
 
 
 def check_products(name, size):

@@ -10,8 +10,8 @@ from support import gold
 
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.geometry.sphere.nearest import nearest_states
-from hpc_rse.geometry.sphere.root_search import Spectrum
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material, merged, pole_pair, sellmeier
 from hpc_rse.roots.search import Equation, search
 from hpc_rse.roots.tiles import Tile
@@ -60,20 +60,24 @@ def test_a_double_zero_stops_the_search_and_names_its_tile():
 
 
 SPHERES = {
-    "whispering-gallery and leaky": (Sphere(Material(2.114), 60, "TM"), Material(1.3), 130),
-    "on the imaginary axis": (Sphere(Material(4), 3, "TE"), VACUUM, 30),
-    "gathering at a Drude pole": (Sphere(gold(10), 1, "TM"), VACUUM, 60),
-    "gathering at a real pole": (Sphere(Material(1.5, terms=merged(sellmeier(0.7, 6.0))), 2, "TE"), VACUUM, 40),
-    "in the upper half-plane": (Sphere(Material(-2, terms=merged(pole_pair(3 - 1j, 2 + 9j))), 1, "TM"), VACUUM, 25),
-    "without mirror symmetry": (Sphere(Material(6 + 0.4j, 1.2), 4, "TM"), Material(1.7 + 0.1j), 30),
-    "in a denser medium": (Sphere(Material(1), 8, "TE"), Material(9), 25),
+    "whispering-gallery and leaky": (UniformSphere(Material(2.114), 60, "TM"), Material(1.3), 130),
+    "on the imaginary axis": (UniformSphere(Material(4), 3, "TE"), VACUUM, 30),
+    "gathering at a Drude pole": (UniformSphere(gold(10), 1, "TM"), VACUUM, 60),
+    "gathering at a real pole": (UniformSphere(Material(1.5, terms=merged(sellmeier(0.7, 6.0))), 2, "TE"), VACUUM, 40),
+    "in the upper half-plane": (
+        UniformSphere(Material(-2, terms=merged(pole_pair(3 - 1j, 2 + 9j))), 1, "TM"),
+        VACUUM,
+        25,
+    ),
+    "without mirror symmetry": (UniformSphere(Material(6 + 0.4j, 1.2), 4, "TM"), Material(1.7 + 0.1j), 30),
+    "in a denser medium": (UniformSphere(Material(1), 8, "TE"), Material(9), 25),
 }
 
 
 @pytest.mark.parametrize("name", SPHERES)
 def test_states_solve_the_secular_equation_in_long_arithmetic(name):
     sphere, medium, cutoff = SPHERES[name]
-    spectrum = Spectrum(sphere, medium)
+    spectrum = RootSearch(sphere, medium)
     roots = spectrum.within(cutoff)
     assert all(record.found == record.counted for record in spectrum.tiles)
     for root in roots.value[:: len(roots) // 12]:
@@ -86,8 +90,8 @@ def test_states_solve_the_secular_equation_in_long_arithmetic(name):
 @pytest.mark.parametrize("l", [1, 2, 7, 40])
 def test_the_states_obey_the_sum_rule_that_only_a_complete_set_obeys(l, polarization):
     """Σ 1/z² over all zeros of an entire function follows from its Taylor series at 0; one missing state shows."""
-    sphere = Sphere(Material(4), l, polarization)
-    roots = Spectrum(sphere, VACUUM).within(30_000).value
+    sphere = UniformSphere(Material(4), l, polarization)
+    roots = RootSearch(sphere, VACUUM).within(30_000).value
     equation, circle = sphere.equation(VACUUM), 0.3 * np.exp(2j * np.pi * np.arange(64) / 64)
     from_series = -np.mean([1 / (z * equation.function(z, equation.parameters)[1]) for z in circle])
     tail = 2 * (2 / np.pi) / (abs(roots).max() + np.pi / 4)  # the states beyond are spaced by π/n
@@ -98,33 +102,33 @@ def test_the_states_obey_the_sum_rule_that_only_a_complete_set_obeys(l, polariza
     ("l", "eps", "guess"), [(450, 2.114, 319.25), (30, 2.114, 25.0), (100, 12.1, 31.5), (450, 2.114 + 1e-30j, 319.25)]
 )
 def test_a_linewidth_far_below_rounding_has_six_digits(l, eps, guess):
-    sphere = Sphere(Material(eps), l, "TM")
+    sphere = UniformSphere(Material(eps), l, "TM")
     root = nearest_states(sphere, VACUUM, guess, 1)[0].kr
     assert root.imag == pytest.approx(polished(sphere.material, VACUUM, l, "TM", root).imag, rel=1e-8, abs=0)
 
 
 def test_growing_a_spectrum_gives_the_states_of_one_search():
-    sphere = Sphere(gold(200), 2, "TM")
-    grown = Spectrum(sphere, VACUUM)
-    edge = sphere.reach.at(grown.within(40).value[-3])
-    grown = Spectrum(sphere, VACUUM)
+    sphere = UniformSphere(gold(200), 2, "TM")
+    grown = RootSearch(sphere, VACUUM)
+    edge = sphere.size_parameter.at(grown.within(40).value[-3])
+    grown = RootSearch(sphere, VACUUM)
     for cutoff in (edge, 90, 200):
         grown.extend(cutoff)
-    assert_same_set(grown.within(200).value, Spectrum(sphere, VACUUM).within(200).value)
+    assert_same_set(grown.within(200).value, RootSearch(sphere, VACUUM).within(200).value)
 
 
 @pytest.mark.parametrize(
     ("polarization", "size", "kept"), [("TM", 9, 10), ("TM", 10, 10), ("TE", 10, 11), ("TE", 3, 3)]
 )
 def test_a_size_is_rounded_up_to_keep_a_mirror_pair(polarization, size, kept):
-    spectrum = Spectrum(Sphere(Material(4), 1, polarization), VACUUM)
+    spectrum = RootSearch(UniformSphere(Material(4), 1, polarization), VACUUM)
     roots = spectrum.within(spectrum.cutoff_for(size)).value
     assert roots.size == kept
     assert_same_set(roots, -roots.conj())
 
 
 def test_growing_a_spectrum_does_not_search_the_old_states_again():
-    spectrum = Spectrum(Sphere(gold(200), 2, "TM"), VACUUM)
+    spectrum = RootSearch(UniformSphere(gold(200), 2, "TM"), VACUUM)
     spectrum.extend(5000)
     before = sum(record.found for record in spectrum.tiles)
     spectrum.extend(6000)

@@ -7,8 +7,8 @@ from quadrature import DR, R, integrals, parts, wave
 from support import gold
 
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Channel
-from hpc_rse.geometry.sphere.root_search import Spectrum
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.kernels.divided import divided_differences, near_radius
 from hpc_rse.materials.model import Material
 
@@ -26,18 +26,18 @@ def norm(sphere, medium, z):
 
 
 CASES = {
-    "dielectric TE": (Sphere(Material(4), 1, "TE"), Material(1)),
-    "magnetic TM": (Sphere(Material(4, 1.5), 3, "TM"), Material(1.3, 1.1)),
-    "high Q": (Sphere(Material(9), 12, "TE"), Material(1)),
-    "gold TM": (Sphere(gold(200), 1, "TM"), Material(1.77)),
-    "gold TE": (Sphere(gold(200), 2, "TE"), Material(1)),
+    "dielectric TE": (UniformSphere(Material(4), 1, "TE"), Material(1)),
+    "magnetic TM": (UniformSphere(Material(4, 1.5), 3, "TM"), Material(1.3, 1.1)),
+    "high Q": (UniformSphere(Material(9), 12, "TE"), Material(1)),
+    "gold TM": (UniformSphere(gold(200), 1, "TM"), Material(1.77)),
+    "gold TE": (UniformSphere(gold(200), 2, "TE"), Material(1)),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_overlaps_and_norms_equal_quadrature(name):
     sphere, medium = CASES[name]
-    states = Spectrum(sphere, medium).basis(32).states
+    states = RootSearch(sphere, medium).basis(32).states
     chosen = np.flatnonzero((states.kind == RESONANT) & (abs(states.kr.real) > 2 * abs(states.kr.imag)))
     kr, scale = states.kr[chosen], states.scale[chosen]
     inside = [parts(sphere, medium, z)[0] for z in kr]
@@ -59,7 +59,7 @@ def test_overlaps_and_norms_equal_quadrature(name):
 
 def test_the_static_state_is_normalised_over_all_space():
     l, eps, eps_out = 2, 4.0, 1.5
-    states = Spectrum(Sphere(Material(eps), l, "TM"), Material(eps_out)).basis(5).states
+    states = RootSearch(UniformSphere(Material(eps), l, "TM"), Material(eps_out)).basis(5).states
     inside, outside = l, l + 1  # ∫|∇(r^l Y)|² and ∫|∇(r^(-l-1) Y)|²
     assert states.overlap(Channel(0, ELECTRIC, ELECTRIC)).diagonal()[0] == pytest.approx(
         inside / (eps * inside + eps_out * outside)
@@ -67,8 +67,8 @@ def test_the_static_state_is_normalised_over_all_space():
 
 
 def test_pole_states_are_resonant_at_the_pole_and_orthogonal():
-    sphere, medium, z = Sphere(gold(200), 1, "TM"), Material(1), -0.12j
-    found = Spectrum(sphere, medium).basis(5).pole_states(0, z, 40.0, None)
+    sphere, medium, z = UniformSphere(gold(200), 1, "TM"), Material(1), -0.12j
+    found = RootSearch(sphere, medium).basis(5).pole_states(0, z, 40.0, None)
     inner = np.array([wave(1, z * np.sqrt(eps), 1.0)[1] / eps for eps in found.permittivity])
     np.testing.assert_allclose(inner, wave(1, z, 1.0, outgoing=True)[1], rtol=1e-7)
     every = np.arange(inner.size)

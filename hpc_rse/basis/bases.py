@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from hpc_rse.basis.states import Basis
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.job.sections import BasisSection
 from hpc_rse.parallel.team import Team
 
 
 class Bases:
-    def __init__(self, spectrum: Spectrum) -> None:
+    def __init__(self, spectrum: RootSearch) -> None:
         self.spectrum = spectrum
         self._built: dict[float, Basis] = {}
 

@@ -25,30 +25,30 @@ class Coefficients(NamedTuple):
 class Modes:
     """Row i is mode `label[i]` in medium `medium[i]`. `error` is relative, and NaN if the method has no estimate.
 
-    Below `doubt`, relative too, the imaginary part of kR says nothing. `slope` is d(kR)/dn_b.
+    Below `imag_error`, relative too, the imaginary part of kR says nothing. `slope` is d(kR)/dn_b.
     """
 
     medium: Array
-    label: Array
+    number: Array
     kr: Complexes
     error: Reals
-    doubt: Reals
+    imag_error: Reals
     extrapolated: Complexes
-    slope: Complexes
+    dkr_dn: Complexes
     status: Array
     basis_size: Array
     coefficients: dict[int, Coefficients] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, medium: Any, label: Any, kr: Any, error: Any = np.nan, *, basis_size: Any = 0) -> Modes:
+    def of(cls, medium: Any, number: Any, kr: Any, error: Any = np.nan, *, basis_size: Any = 0) -> Modes:
         """From numbers or arrays. A kR that is NaN marks a failure."""
-        medium, label, kr, error, basis_size = (
-            np.array(column) for column in np.broadcast_arrays(medium, label, np.atleast_1d(kr), error, basis_size)
+        medium, number, kr, error, basis_size = (
+            np.array(column) for column in np.broadcast_arrays(medium, number, np.atleast_1d(kr), error, basis_size)
         )
         status = np.where(np.isnan(kr), FAILED, OK).astype("U15")
         unknown = np.full(kr.size, complex(np.nan, np.nan))
-        return cls(medium, label, kr.astype(complex), error, error.copy(), unknown, unknown.copy(), status, basis_size)
+        return cls(medium, number, kr.astype(complex), error, error.copy(), unknown, unknown.copy(), status, basis_size)
 
     def take(self, rows: Array) -> Modes:
         columns = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -58,7 +58,7 @@ class Modes:
     def numbered(self) -> Modes:
         """A spectrum, numbered with the unresolved modes last, so that a stray one does not shift the others."""
         modes = self.take(np.argsort(self.status == UNRESOLVED, kind="stable"))
-        modes.label = np.arange(modes.kr.size)
+        modes.number = np.arange(modes.kr.size)
         return modes
 
     @classmethod

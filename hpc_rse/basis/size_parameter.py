@@ -42,7 +42,7 @@ class _Factors:
         return radius
 
 
-class Reach:
+class SizeParameter:
     """For several materials, the greatest of their reaches."""
 
     def __init__(self, materials: Sequence[Material]) -> None:

@@ -81,7 +81,7 @@ class States:
         return self.anchor + self.offset
 
     @cached_property
-    def reach(self) -> Reals:
+    def size_parameter(self) -> Reals:
         return np.sqrt(abs(self.x_squared))
 
     def _columns(self) -> tuple[Array, Array, Array, Array, Array]:
@@ -119,7 +119,7 @@ class PoleStates(NamedTuple):
         return cls(replace(states, fields=states.fields.scaled(abs(electric.diagonal()) ** -0.5)), permittivity)
 
     def within(self, cutoff: float) -> PoleStates:
-        chosen = np.flatnonzero(self.states.reach < cutoff)
+        chosen = np.flatnonzero(self.states.size_parameter < cutoff)
         return (
             self if chosen.size == len(self.states) else PoleStates(self.states.take(chosen), self.permittivity[chosen])
         )
@@ -152,13 +152,13 @@ class Basis:
         return (
             self
             if cutoff >= self.cutoff
-            else self.subset(slice(0, np.count_nonzero(self.states.reach < cutoff)), cutoff)
+            else self.subset(slice(0, np.count_nonzero(self.states.size_parameter < cutoff)), cutoff)
         )
 
     def lowest(self, size: int) -> Basis:
         """The static states and the `size` lowest resonant ones, or one more to keep a mirror pair whole."""
         static = len(self.states) - self.size
-        count, cutoff = whole_count(self.states.reach[static:], size)
+        count, cutoff = count_with_partners(self.states.size_parameter[static:], size)
         return self if count >= self.size else self.subset(slice(0, static + count), cutoff)
 
     def resonant(self, right_half: bool = False) -> Basis:
@@ -167,10 +167,10 @@ class Basis:
         return self.subset(np.flatnonzero((self.states.kind == RESONANT) & wanted))
 
 
-def whole_count(reach: Reals, size: int) -> tuple[int, float]:
+def count_with_partners(size_parameter: Reals, size: int) -> tuple[int, float]:
     """How many sorted states to keep for `size` without parting equals, and a cut-off midway to the next one."""
     size = max(size, 1)
-    if size >= reach.size:
-        return reach.size, np.inf
-    count = int(np.searchsorted(reach, reach[size - 1] * (1 + 1e-10), side="right"))
-    return count, float(reach[count - 1 : count + 1].mean())
+    if size >= size_parameter.size:
+        return size_parameter.size, np.inf
+    count = int(np.searchsorted(size_parameter, size_parameter[size - 1] * (1 + 1e-10), side="right"))
+    return count, float(size_parameter[count - 1 : count + 1].mean())

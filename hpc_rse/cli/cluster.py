@@ -10,17 +10,17 @@ import typer
 from hpc_rse.cli.compute import Force, JobFile, Output, finish, result_path
 from hpc_rse.cli.inspect import ResultFile
 from hpc_rse.errors import InputError, Interrupted
-from hpc_rse.run.entry import preparing
+from hpc_rse.run.entry import checking
 
 Ranks = Annotated[int | None, typer.Option("--ranks", "-n", min=1, help="MPI ranks.  [default: a sensible number]")]
 
 
 def plan(job: JobFile, ranks: Ranks = None) -> None:
     """Print the tasks, size, memory and rough time of a job, without computing it."""
-    with preparing(job) as prepared:
+    with checking(job) as checked:
         from hpc_rse.cluster.plan import Plan
 
-        print(*Plan(prepared).lines(ranks), sep="\n")
+        print(*Plan(checked).lines(ranks), sep="\n")
 
 
 def submit(
@@ -34,14 +34,14 @@ def submit(
 ) -> None:
     """Write an sbatch script for a job, and submit it."""
     output = result_path(job, output)
-    with preparing(job, output) as prepared:
+    with checking(job, output) as checked:
         from hpc_rse.cluster import slurm
         from hpc_rse.cluster.plan import Plan
         from hpc_rse.results.writing import require_free
         from hpc_rse.run.workspace import Workspace
 
-        settings = slurm.site_settings(prepared.scan.job.slurm, profile, {"ranks": ranks, "array": array})
-        scripts = slurm.scripts_for(Plan(prepared), settings, job, output, force)
+        settings = slurm.site_settings(checked.scan.job.slurm, profile, {"ranks": ranks, "array": array})
+        scripts = slurm.scripts_for(Plan(checked), settings, job, output, force)
         if dry_run:
             print(*(script.text for script in scripts), sep="\n", end="")
             return

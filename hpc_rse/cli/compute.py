@@ -52,10 +52,10 @@ def run(
 def basis(job: JobFile, output: Output = None, force: Force = False, quiet: Quiet = False) -> None:
     """Search for a job's basis and save it, for other jobs to name as basis.file."""
     output = output or Path(f"{job.stem}-basis.h5")
-    with reporting(quiet), entry.preparing(job, output) as prepared:
+    with reporting(quiet), entry.checking(job, output) as checked:
         from hpc_rse.run.runner import save_basis
 
-        save_basis(prepared, output, force, world())
+        save_basis(checked, output, force, world())
     if world().leads and not quiet:
         print(f'wrote {output}; use it with file = "{output.name}" under [basis]')
 

@@ -116,12 +116,12 @@ def infer(
         rows += [{**others, "row": count, "status": status, **values} for values in map(vars, solutions)]
         rows += [] if solutions else [{**others, "row": count, "status": status, **blank}]
     write_rows(rows, sys.stdout)
-    reach = (
+    ranges = (
         f"{label}: {low:.7g} to {high:.7g} nm"
         for label, (low, high) in zip(model.labels, model.reachable(), strict=True)
     )
     searched = "for n from {:g} to {:g}".format(*model.index_range)
-    print(f"with an uncertainty of {uncertainty}; {searched} the modes reach", *reach, sep="\n  ", file=sys.stderr)
+    print(f"with an uncertainty of {uncertainty}; {searched} the modes reach", *ranges, sep="\n  ", file=sys.stderr)
     if missed:
         raise ConvergenceError(
             f"{missed} of the measurements have no solution in range, or several; see the column status"

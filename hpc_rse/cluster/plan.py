@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from hpc_rse.geometry.sphere.costs import ROWS_WORTH_A_RANK
 from hpc_rse.job.checks import advice
-from hpc_rse.run.checked_job import Prepared
+from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import gigabytes, pieces_of
 
 SECONDS_WORTH_A_RANK = 10.0
@@ -16,17 +16,17 @@ START_UP_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class Plan:
-    prepared: Prepared
+    checked: CheckedJob
 
     @property
     def one_rank_seconds(self) -> float:
-        media = self.prepared.manifest.media
-        return sum(cost.basis_seconds + cost.seconds(media) for cost in self.prepared.costs)
+        media = self.checked.manifest.media
+        return sum(cost.basis_seconds + cost.seconds(media) for cost in self.checked.costs)
 
     @property
     def useful_ranks(self) -> int:
         """As many as have a piece or a good share of rows each, and more than a few seconds of work."""
-        manifest, largest = self.prepared.manifest, max(self.prepared.costs, key=lambda cost: cost.rows)
+        manifest, largest = self.checked.manifest, max(self.checked.costs, key=lambda cost: cost.rows)
         divisible = manifest.pieces * (
             1 if largest.dense == largest.rows else max(largest.rows // (5 * ROWS_WORTH_A_RANK), 1)
         )
@@ -37,10 +37,10 @@ class Plan:
 
     def memory(self, ranks: int) -> float:
         """Bytes on one rank."""
-        return max(cost.memory(max(ranks // self.prepared.manifest.pieces, 1)) for cost in self.prepared.costs)
+        return max(cost.memory(max(ranks // self.checked.manifest.pieces, 1)) for cost in self.checked.costs)
 
     def lines(self, ranks: int | None = None) -> list[str]:
-        scan, manifest, costs = self.prepared.scan, self.prepared.manifest, self.prepared.costs
+        scan, manifest, costs = self.checked.scan, self.checked.manifest, self.checked.costs
         ranks = ranks or self.useful_ranks
         pieces = pieces_of(1, manifest.media, manifest.pieces_per_system)
         systems = [f"  {system}" for system in scan.systems]

@@ -65,7 +65,7 @@ def _seconds(time: str) -> int:
 
 def scripts_for(plan: Plan, settings: SiteSection, job: Path, output: Path, force: bool) -> list[Script]:
     """One script, or three for an array, each to run after the one before it."""
-    tasks = min(settings.array or 0, plan.prepared.manifest.systems * plan.prepared.manifest.media)
+    tasks = min(settings.array or 0, plan.checked.manifest.systems * plan.checked.manifest.media)
     ranks = settings.ranks or max(math.ceil(plan.useful_ranks / max(tasks, 1)), settings.nodes or 1)
     minutes = max(math.ceil(4 * plan.seconds(ranks) / max(tasks, 1) / 60), 10)
     settings = settings.model_copy(

@@ -29,7 +29,7 @@ from hpc_rse.materials.model import Material
 LEAST_REFLECTION = 0.01
 
 
-class Problem(NamedTuple):
+class Eigenproblem(NamedTuple):
     """A pencil, the states that number its rows, and Γ: a mode has kR = Γ × an eigenvalue.
 
     `channels` are those of the pencil's couplings, and `materials` the real and the effective one of each region.
@@ -58,7 +58,7 @@ def require_expandable(materials: tuple[Material, ...], basis_medium: Material, 
         )
 
 
-def workable_medium(outermost: Material, basis_medium: Material, typical: Material) -> Material:
+def reflecting_medium(outermost: Material, basis_medium: Material, typical: Material) -> Material:
     """The basis medium, unless the surface hardly reflects in it at high frequency; then one that makes it reflect.
 
     A Sellmeier glass or a metal with ε_∞ = 1 is such a case in vacuum. The high states grow without bound,
@@ -74,13 +74,13 @@ def workable_medium(outermost: Material, basis_medium: Material, typical: Materi
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class DispersiveExpansion:
     """`pole_choice` is "exact", "rescaled" or "none"."""
 
     basis: Basis
     pole_choice: str = "exact"
 
-    def problem(self, medium: Material) -> Problem:
+    def problem(self, medium: Material) -> Eigenproblem:
         """For a constant medium."""
         basis = self.basis
         mapping = Mapping.between(basis.medium, medium)
@@ -109,7 +109,7 @@ class Expansion:
         symmetric = not any(m.dispersive or m.tellegen for m in (*basis.materials, basis.medium, medium))
         blocks = (len(basis.states), *(len(run.found.states) for run in runs))
         pencil = Pencil(states.kr, tuple(couplings.values()), blocks, states.scale if symmetric else None)
-        return Problem(pencil, states, mapping.gamma, tuple(couplings), materials)
+        return Eigenproblem(pencil, states, mapping.gamma, tuple(couplings), materials)
 
     def _dispersion(self, region: int, new: Material, runs: list[_PoleRun], self_overlap: Complexes) -> Complexes:
         """The weights in A of the region's electric overlap."""

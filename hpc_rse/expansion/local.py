@@ -6,7 +6,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.states import Basis
-from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.materials.model import Material
 
 
@@ -25,7 +25,7 @@ def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Indices:
 
 def weights(basis: Basis, own: int, medium: Material) -> Reals:
     """|V_nm²/(z_n - z_m)| for the state n = `own`, whose own weight is infinite."""
-    pencil = Expansion(basis, "none").problem(medium).pencil
+    pencil = DispersiveExpansion(basis, "none").problem(medium).pencil
     z, every, one = pencil.diagonal, np.arange(pencil.size), np.array([own])
     row, column = np.zeros((2, pencil.size), complex)
     for overlap, in_a, in_b in pencil.couplings:

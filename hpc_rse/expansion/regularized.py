@@ -12,7 +12,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
-from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
 
@@ -23,7 +23,7 @@ WARNING = "regularized-matrix converges to a wrong value; it is here only to rep
 class RegularizedExpansion:
     basis: Basis
 
-    def problem(self, medium: Material) -> Problem:
+    def problem(self, medium: Material) -> Eigenproblem:
         states, start = self.basis.states, self.basis.medium
         changes = {ELECTRIC: medium.eps / start.eps - 1, MAGNETIC: medium.mu / start.mu - 1}
         gamma = 1 / (1 + sum(changes.values()) / 2)
@@ -33,4 +33,4 @@ class RegularizedExpansion:
             for part, change in changes.items()
             if change and (overlap := states.overlap(Channel(region, part, part)))
         )
-        return Problem(Pencil(states.kr, couplings, (len(states),), states.scale), states, gamma)
+        return Eigenproblem(Pencil(states.kr, couplings, (len(states),), states.scale), states, gamma)

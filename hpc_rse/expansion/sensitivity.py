@@ -13,12 +13,12 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, POLE
-from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
 
-def _change(problem: Problem, index: int, z: Any) -> tuple[Any, Any]:
+def _change(problem: Eigenproblem, index: int, z: Any) -> tuple[Any, Any]:
     """z ΔP and its derivative, in the channel of one coupling."""
     region, left, right = problem.channels[index]
     old, new = problem.materials[region]
@@ -29,7 +29,9 @@ def _change(problem: Problem, index: int, z: Any) -> tuple[Any, Any]:
     return z * change, change
 
 
-def field_integrals(problem: Problem, z: Any, vector: Complexes, products: list[Complexes], team: Team) -> Complexes:
+def field_integrals(
+    problem: Eigenproblem, z: Any, vector: Complexes, products: list[Complexes], team: Team
+) -> Complexes:
     """The norm ∫ F·(zP)'F of F = Σ c_n F_n over all space, then F·F in each coupling's channel.
 
     The arrays hold this rank's rows, and may have a last axis of several modes. The norm is Σ s_n²/(z - z_n)², with
@@ -49,7 +51,7 @@ def field_integrals(problem: Problem, z: Any, vector: Complexes, products: list[
     )
 
 
-def electric_share(problem: Problem, z: Any, integrals: Complexes) -> Any:
+def electric_share(problem: Eigenproblem, z: Any, integrals: Complexes) -> Any:
     """∫ (2ε + z ε') E·E over the norm."""
     total = 0
     for (region, left, right), square in zip(problem.channels, integrals[1:], strict=True):

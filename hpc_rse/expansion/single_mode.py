@@ -8,7 +8,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
-from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.expansion.sensitivity import slope_by_index
 from hpc_rse.materials.model import Material
 
@@ -49,7 +49,7 @@ class SingleMode:
     """For resonant states of a resonator in the medium `start`, which `basis.medium` equals at their kR."""
 
     def __init__(self, basis: Basis, start: Material) -> None:
-        self._expansion, self._start, self._kr = Expansion(basis, "none"), start, basis.states.kr
+        self._expansion, self._start, self._kr = DispersiveExpansion(basis, "none"), start, basis.states.kr
         energy, balance = volume_integrals(basis)
         self._outside, self._share = outside_integrals(energy, balance, self._kr, start), energy + balance
 

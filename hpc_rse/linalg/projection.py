@@ -22,13 +22,13 @@ MOST_VECTORS = 32
 
 
 class Projected(NamedTuple):
-    """`slack` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector.
+    """`solver_error` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector.
 
     It comes with either its `products` with the overlaps, or its `squares`: cᵀσBc, then cᵀσOc for each overlap.
     """
 
     value: complex
-    slack: float
+    solver_error: float
     vector: Callable[[], Complexes]
     products: list[Complexes] | None = None
     squares: Complexes | None = None

@@ -26,12 +26,12 @@ Actions = Callable[[Complexes], tuple[Complexes, Complexes]]
 
 
 class Eigenpair(NamedTuple):
-    """This rank's rows of the unit eigenvector and of each overlap times it; `slack` is the value's relative error."""
+    """This rank's rows of the unit eigenvector and of each overlap times it, with the value's relative error."""
 
     value: complex
     vector: Complexes
     products: list[Complexes]
-    slack: float = 0.0
+    solver_error: float = 0.0
 
 
 class Solver(ABC):
@@ -110,8 +110,8 @@ class Solver(ABC):
         residual = self.team.norm(a - top / bottom * b)
         if not math.isfinite(residual) or residual > tolerance * max(1, 0.1 / abs(bottom)):
             return None
-        slack = residual if pencil.symmetriser is None else residual**2 / (gap * abs(bottom))
-        return Eigenpair(complex(top / bottom), vector, products, slack / abs(top / bottom))
+        solver_error = residual if pencil.symmetriser is None else residual**2 / (gap * abs(bottom))
+        return Eigenpair(complex(top / bottom), vector, products, solver_error / abs(top / bottom))
 
     def _own_rows(self, pencil: Pencil) -> Indices:
         rows = self.team.rows(pencil.size)

@@ -10,12 +10,14 @@ import numpy as np
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, FAILED, OK, UNRESOLVED, Modes
 from hpc_rse.basis.states import Basis
 from hpc_rse.expansion.convergence import ORDER
-from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.methods.common.whole_spectrum import nearest_in
-from hpc_rse.tracking.mode_solver import Expander
+from hpc_rse.tracking.mode_solver import Expansion
 
-Expand = Callable[[Basis], Expander]
-EXPANSIONS: dict[str, Expand] = {name: partial(Expansion, pole_choice=name) for name in ("exact", "rescaled", "none")}
+Expand = Callable[[Basis], Expansion]
+EXPANSIONS: dict[str, Expand] = {
+    name: partial(DispersiveExpansion, pole_choice=name) for name in ("exact", "rescaled", "none")
+}
 
 
 def with_pole_states(choice: str, solve: Callable[[Expand], Modes], followed: bool) -> Modes:
@@ -25,7 +27,7 @@ def with_pole_states(choice: str, solve: Callable[[Expand], Modes], followed: bo
         return best
     modes = solve(EXPANSIONS[choice])
     partner = np.arange(best.kr.size) if followed else nearest_in(best.kr, modes.kr)[1]
-    modes.error = modes.doubt = abs(modes.kr - best.kr[partner]) / abs(modes.kr) + best.error[partner]
+    modes.error = modes.imag_error = abs(modes.kr - best.kr[partner]) / abs(modes.kr) + best.error[partner]
     modes.status[(modes.status == OK) & (best.status[partner] != OK)] = UNRESOLVED
     return modes
 

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.errors import ConvergenceError, InputError
-from hpc_rse.expansion.dispersive import Expansion, workable_medium
+from hpc_rse.expansion.dispersive import DispersiveExpansion, reflecting_medium
 from hpc_rse.expansion.mapping import Mapping
 from hpc_rse.expansion.single_mode import volume_integrals
 from hpc_rse.geometry.sphere.exact import state_at
 from hpc_rse.geometry.sphere.nearest import gap_at
-from hpc_rse.geometry.sphere.root_search import Spectrum
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.waves.field import SphericalField
 from hpc_rse.geometry.sphere.waves.overlaps import Waves
 from hpc_rse.linalg.scipy_solver import ScipySolver
@@ -25,7 +25,7 @@ from hpc_rse.results.annotations import model_of
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.run.scan import sphere_of
-from hpc_rse.tracking.mode_solver import Field, Level
+from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver
 from hpc_rse.units import HBAR_C
 
 
@@ -114,7 +114,7 @@ def _medium_of(result: Result, row: Table) -> Material:
     return Material(eps, mu, row["medium_pasteur"][0], row["medium_tellegen"][0], model.terms)
 
 
-def _closed_form(resonator: Resonator, medium: Material, kr: complex) -> SphericalField:
+def _closed_form(resonator: Sphere, medium: Material, kr: complex) -> SphericalField:
     root = resonator.equation(medium).refine(kr, min(0.1 * abs(kr), 0.5))
     if root is None:
         raise ConvergenceError(f"there is no mode close to kR = {kr:.6g}; choose a row of exact or rse")
@@ -125,21 +125,23 @@ def _closed_form(resonator: Resonator, medium: Material, kr: complex) -> Spheric
     )
 
 
-def _expanded(resonator: Resonator, start: Material, medium: Material, kr: complex, row: Table) -> SphericalField:
+def _expanded(resonator: Sphere, start: Material, medium: Material, kr: complex, row: Table) -> SphericalField:
     """Σ c_n F_n, mapped back to the real medium and normalised by the expansion's own formula."""
     reciprocal = not any(material.tellegen for material in (*resonator.materials, start, medium))
     if row.name != "modes" or row["method"][0] != "rse" or not reciprocal:
         raise InputError("expanded fields are for rows of the method rse, without a Tellegen parameter")
     medium = medium.frozen_at(kr)
-    spectrum = Spectrum(resonator, workable_medium(resonator.materials[-1], start.frozen_at(kr.real), medium))
+    spectrum = RootSearch(resonator, reflecting_medium(resonator.materials[-1], start.frozen_at(kr.real), medium))
     basis = spectrum.basis(spectrum.cutoff_for(int(row["basis_size"][0])))
-    anything = Field(
-        lambda: np.ones(len(basis.states), complex) / (1 + basis.states.reach) ** 2, (len(basis.states),), []
+    anything = Eigenvector(
+        lambda: np.ones(len(basis.states), complex) / (1 + basis.states.size_parameter) ** 2, (len(basis.states),), []
     )
-    solution = Level(Expansion(basis), ScipySolver(ALONE)).solve(medium, kr, anything, gap_at(resonator, medium, kr))
+    solution = ModeSolver(DispersiveExpansion(basis), ScipySolver(ALONE)).solve(
+        medium, kr, anything, gap_at(resonator, medium, kr)
+    )
     if solution is None:
         raise ConvergenceError(f"the expansion does not resolve the mode at kR = {kr:.6g}")
-    states, vector, integrals = solution.problem.states, solution.field.coefficients, solution.integrals()
+    states, vector, integrals = solution.problem.states, solution.vector.coefficients, solution.integrals()
     assert isinstance(states.fields, Waves)
     assert integrals is not None
     # The mapped norm is Γ times the real one.

@@ -19,7 +19,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.geometry.sphere.exact import followed_root, track_root
 from hpc_rse.geometry.sphere.labels import labels
-from hpc_rse.geometry.sphere.nearest import Seed
+from hpc_rse.geometry.sphere.nearest import UnperturbedState
 from hpc_rse.job.checks import advice
 from hpc_rse.job.reading import JobSource, JobText
 from hpc_rse.materials.model import Material
@@ -115,7 +115,7 @@ class InverseModel:
     def _index(self, scaled: Reals) -> Reals:
         return np.interp(scaled, (-1, 1), self.index_range)
 
-    def _interpolated(self, system: System, start: Material, seed: Seed) -> Reals:
+    def _interpolated(self, system: System, start: Material, seed: UnperturbedState) -> Reals:
         """Chebyshev coefficients, with as many as make the last negligible beside the uncertainty."""
         for count in (12, 24, 48, 96):
             across, along = chebyshev.chebpts2(count), chebyshev.chebpts2(count // 2) if self._spread else np.zeros(1)

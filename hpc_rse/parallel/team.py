@@ -103,9 +103,9 @@ def _attempt(work: Callable[[], Answer]) -> Answer | RseError:
         return error
 
 
-def deal(costs: Sequence[float], hands: int) -> list[int]:
+def deal(costs: Sequence[float], workers: int) -> list[int]:
     """An owner for each cost: the dearest first, each to the hand that holds least."""
-    loads = [(0.0, hand) for hand in range(hands)]
+    loads = [(0.0, worker) for worker in range(workers)]
     owners = [0] * len(costs)
     for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
         load, owners[index] = loads[0]

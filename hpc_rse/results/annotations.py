@@ -87,8 +87,8 @@ def layering_errors(system: System, modes: Modes, media: Sequence[Material]) -> 
     errors = np.full(modes.kr.size, np.nan)
     for row in np.flatnonzero(~np.isnan(modes.kr)) if system.coarser else ():
         medium, kr = media[modes.medium[row]], modes.kr[row]
-        reach = min(0.2 * abs(kr), 0.3)
-        fine = system.resonator.equation(medium).refine(kr, reach)
-        coarse = fine and system.coarser and system.coarser.equation(medium).refine(fine[0], reach)
+        radius = min(0.2 * abs(kr), 0.3)
+        fine = system.resonator.equation(medium).refine(kr, radius)
+        coarse = fine and system.coarser and system.coarser.equation(medium).refine(fine[0], radius)
         errors[row] = 2 / 3 * abs(coarse[0] / fine[0] - 1) if fine and coarse else np.inf
     return errors

@@ -23,11 +23,11 @@ ROW_ORDER = ("point", "mode")
 def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Material], extra: Mapping[str, Any]) -> Result:
     """`media`, in eV, are what `modes.medium` indexes, and `extra` are further columns."""
     energy = modes.kr / system.kr_per_ev
-    resolved = np.isin(modes.status, (OK, ABOVE_TOLERANCE)) & ~(abs(modes.kr.imag) < modes.doubt * abs(modes.kr))
+    resolved = np.isin(modes.status, (OK, ABOVE_TOLERANCE)) & ~(abs(modes.kr.imag) < modes.imag_error * abs(modes.kr))
     width = np.where(resolved, 0.0 - 2 * energy.imag, np.nan)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):  # no width, or no frequency
         q, vacuum_wavelength = energy.real / width, wavelength(energy.real + 0.0)
-        width_nm, sensitivity = vacuum_wavelength / q, -vacuum_wavelength * modes.slope.real / modes.kr.real
+        width_nm, sensitivity = vacuum_wavelength / q, -vacuum_wavelength * modes.dkr_dn.real / modes.kr.real
         sensitivity[modes.status == UNRESOLVED] = np.nan
         merit = abs(sensitivity) / width_nm
     columns = {
@@ -36,7 +36,7 @@ def mode_rows(system: System, method: str, modes: Modes, media: Sequence[Materia
         **_medium_columns(media, modes, energy.real),
         "basis_size": modes.basis_size,
         **extra,
-        "mode": modes.label,
+        "mode": modes.number,
         "status": modes.status,
         "kr": modes.kr,
         "error": modes.error,

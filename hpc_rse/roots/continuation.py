@@ -72,8 +72,8 @@ def follow(
         if answer is None:
             stride *= 0.4
             continue
-        strain = abs(answer[0] - guess) / min(0.05 * gap, 0.1 * abs(answer[0] - last.z) + 1e-6 * gap)
-        if strain < 1:
+        error_ratio = abs(answer[0] - guess) / min(0.05 * gap, 0.1 * abs(answer[0] - last.z) + 1e-6 * gap)
+        if error_ratio < 1:
             nodes.append(Node(t, *answer))
-        stride *= min(max(0.75 / math.sqrt(strain + 1e-9), 0.2), 3.0)
+        stride *= min(max(0.75 / math.sqrt(error_ratio + 1e-9), 0.2), 3.0)
     return Track(nodes)

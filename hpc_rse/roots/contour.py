@@ -34,7 +34,7 @@ MOST_STEPS = 2_000_000
 
 @kernel
 def _along_edge(
-    function: Analytic, parameters: Complexes, start: complex, end: complex, centre: complex, care: float
+    function: Analytic, parameters: Complexes, start: complex, end: complex, centre: complex, refinement: float
 ) -> tuple[bool, complex, complex, complex]:
     """Whether the edge could be walked, and ∫ (z - centre)^p d log F for p = 0, 1, 2.
 
@@ -54,40 +54,40 @@ def _along_edge(
         step = there - here
         predicted, bend = 0.5 * step * (slope_here + slope_there), step * (slope_there - slope_here)
         miss = log_there - log_here - predicted
-        strain = math.inf
+        error_ratio = math.inf
         if cmath.isfinite(miss):
             miss -= 2j * math.pi * math.floor(miss.imag / (2 * math.pi) + 0.5)
-            strain = care * max(abs(miss) / 0.05, abs(bend) / 0.7)
-        if strain < 1:
+            error_ratio = refinement * max(abs(miss) / 0.05, abs(bend) / 0.7)
+        if error_ratio < 1:
             middle, gained = here + 0.5 * step - centre, predicted + miss
             change += gained
             first += middle * gained + step * bend / 12
             second += middle * (middle * gained + step * bend / 6) + step * step * gained / 12
             if reached == 1.0:
                 return True, change, first, second
-            stride = min(0.25, (reached - done) * min(1.9, 0.85 / math.sqrt(strain + 1e-6)))
+            stride = min(0.25, (reached - done) * min(1.9, 0.85 / math.sqrt(error_ratio + 1e-6)))
             done, here, log_here, slope_here = reached, there, log_there, slope_there
         else:
-            stride = (reached - done) * max(0.2, 0.7 / math.sqrt(strain))
+            stride = (reached - done) * max(0.2, 0.7 / math.sqrt(error_ratio))
             if stride * abs(span) < SHORTEST_STEP * (abs(here) + abs(span)):
                 break
     return False, 0j, 0j, 0j
 
 
 @kernel
-def census(
-    function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
+def count_zeros(
+    function: Analytic, parameters: Complexes, low: complex, high: complex, refinement: float
 ) -> tuple[int, complex, complex]:
     """The number of zeros between the corners `low` and `high`, and roughly Σ d and Σ d² over them.
 
-    d is a zero's distance from the centre. The count is UNCOUNTABLE if a zero lies on an edge. A `care`
+    d is a zero's distance from the centre. The count is UNCOUNTABLE if a zero lies on an edge. A `refinement`
     above 1 shortens the steps.
     """
     corners = (low, complex(high.real, low.imag), high, complex(low.real, high.imag), low)
     change, first, second = 0j, 0j, 0j
     for side in range(4):
         walked, edge_change, edge_first, edge_second = _along_edge(
-            function, parameters, corners[side], corners[side + 1], 0.5 * (low + high), care
+            function, parameters, corners[side], corners[side + 1], 0.5 * (low + high), refinement
         )
         if not walked:
             return UNCOUNTABLE, 0j, 0j

@@ -7,20 +7,20 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.kernels.jit import kernel, taxicab
-from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census
+from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros
 
 SAME_ROOT = 1e-9
 """Two zeros closer than this, relative to their size, cannot be told apart."""
 
 
 @kernel
-def newton(function: Analytic, parameters: Complexes, guess: complex, reach: float) -> tuple[complex, float]:
-    """The zero within `reach` of the guess and its last relative step; infinity for that if there is none."""
+def newton(function: Analytic, parameters: Complexes, guess: complex, radius: float) -> tuple[complex, float]:
+    """The zero within `radius` of the guess and its last relative step; infinity for that if there is none."""
     z, previous = guess, math.inf
     for _ in range(40):
         step = function(z, parameters)[1]
         z -= step
-        if not abs(z - guess) <= reach:
+        if not abs(z - guess) <= radius:
             break
         residual = abs(step) / abs(z)
         at_noise_floor = 0.5 * previous < residual < 0.1 * SAME_ROOT
@@ -91,14 +91,14 @@ def cut(low: complex, high: complex, fraction: float) -> tuple[complex, complex]
 
 @kernel
 def find_all(
-    function: Analytic, parameters: Complexes, low: complex, high: complex, care: float
+    function: Analytic, parameters: Complexes, low: complex, high: complex, refinement: float
 ) -> tuple[int, Complexes, Reals]:
     """The count of zeros in a rectangle, and the distinct zeros found there with their residuals.
 
     The moments of the zeros still missing give a guess, and the spacing they would have in an even row.
     Where that finds nothing new, the rectangle is halved. The caller compares found with counted.
     """
-    count, first, second = census(function, parameters, low, high, care)
+    count, first, second = count_zeros(function, parameters, low, high, refinement)
     roots, residuals = np.empty(max(count, 0) + 1, np.complex128), np.empty(max(count, 0) + 1)
     found = 0
     pending = [(low, high, count, first, second)]
@@ -124,8 +124,8 @@ def find_all(
             continue
         for fraction in (0.4871, 0.5393, 0.4217, 0.6029):  # another cut, should one pass through a zero
             first_high, second_low = cut(part_low, part_high, fraction)
-            one = census(function, parameters, part_low, first_high, care)
-            other = census(function, parameters, second_low, part_high, care)
+            one = count_zeros(function, parameters, part_low, first_high, refinement)
+            other = count_zeros(function, parameters, second_low, part_high, refinement)
             if one[0] != UNCOUNTABLE and other[0] != UNCOUNTABLE:
                 pending.append((part_low, first_high, one[0], one[1], one[2]))
                 pending.append((second_low, part_high, other[0], other[1], other[2]))

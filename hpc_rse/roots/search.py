@@ -13,7 +13,7 @@ import numpy as np
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, census, pointer
+from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros, pointer
 from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
 from hpc_rse.roots.tiles import Tile
 
@@ -82,20 +82,24 @@ class Equation:
 
     def count(self, tile: Tile) -> int:
         """The number of zeros in the tile, or UNCOUNTABLE."""
-        return census(
+        return count_zeros(
             pointer(self.function), self._measured_from(tile.anchor), complex(tile.low), complex(tile.high), 1.0
         )[0]
 
-    def refine(self, guess: complex, reach: float) -> tuple[complex, float] | None:
+    def refine(self, guess: complex, radius: float) -> tuple[complex, float] | None:
         """The zero to which Newton's method leads, and its residual, if it stays within reach of the guess."""
-        root, residual = newton(pointer(self.function), self._measured_from(0j), complex(guess), float(reach))
+        root, residual = newton(pointer(self.function), self._measured_from(0j), complex(guess), float(radius))
         return (root, residual) if np.isfinite(residual) else None
 
     def solve(self, tile: Tile) -> tuple[Roots, TileRecord]:
-        for growth, care in ATTEMPTS:
+        for growth, refinement in ATTEMPTS:
             used = tile.grown(growth)
             counted, zeros, residuals = find_all(
-                pointer(self.function), self._measured_from(tile.anchor), complex(used.low), complex(used.high), care
+                pointer(self.function),
+                self._measured_from(tile.anchor),
+                complex(used.low),
+                complex(used.high),
+                refinement,
             )
             if counted == zeros.size:
                 break
@@ -117,25 +121,25 @@ def search(
     tiles: Sequence[Tile],
     team: Team = ALONE,
     wanted: Callable[[Tile], bool] = lambda _: True,
-    sift: Callable[[Roots], Roots] = lambda roots: roots,
+    keep: Callable[[Roots], Roots] = lambda roots: roots,
 ) -> tuple[Roots, list[TileRecord]]:
     """Every zero in the tiles, once, and the count that vouches for each tile.
 
-    Crowded tiles are halved, and halves that are not `wanted` dropped. Each tile's zeros pass through `sift`.
+    Crowded tiles are halved, and halves that are not `wanted` dropped. Each tile's zeros pass through `keep`.
     The tiles do not depend on the number of ranks, so neither does any bit of the answer.
     """
-    weighed = team.share(partial(_weighed, equation), tiles)
-    total = sum(max(part.zeros, 0) for part in weighed)
+    counted = team.share(partial(_counted, equation), tiles)
+    total = sum(max(part.zeros, 0) for part in counted)
     most = min(max(total // TILES_WANTED, FEWEST_PER_TILE), MOST_PER_TILE)
     # The team halves together until there is enough to deal out, and each rank then goes on alone.
-    shares = _halved(equation, weighed, max(most, total // (TILES_WANTED * team.size)), team, wanted)
+    shares = _halved(equation, counted, max(most, total // (TILES_WANTED * team.size)), team, wanted)
 
-    def solve(share: _Weighed) -> tuple[Roots, list[TileRecord], bool]:
+    def solve(share: _Counted) -> tuple[Roots, list[TileRecord], bool]:
         parts = _halved(equation, [share], most, ALONE, wanted)
         answers = [equation.solve(part.tile) for part in parts if part.zeros]
         records = [record for _, record in answers] + [TileRecord(part.tile, 0, 0) for part in parts if not part.zeros]
         grown = not {record.tile for record in records} <= {part.tile for part in parts}
-        return sift(Roots.joined([roots for roots, _ in answers])), records, grown
+        return keep(Roots.joined([roots for roots, _ in answers])), records, grown
 
     busy = [share for share in shares if share.zeros]
     answers = team.share(solve, busy, [(share.zeros + COST_OF_A_CONTOUR) * share.seconds for share in busy])
@@ -148,7 +152,7 @@ def search(
     return (roots[~roots.repeats()] if any(grown for _, _, grown in answers) else roots), records
 
 
-class _Weighed(NamedTuple):
+class _Counted(NamedTuple):
     """The time of the count tells how dear the function is there. It steers only which rank takes the tile."""
 
     tile: Tile
@@ -156,14 +160,14 @@ class _Weighed(NamedTuple):
     seconds: float
 
 
-def _weighed(equation: Equation, tile: Tile) -> _Weighed:
+def _counted(equation: Equation, tile: Tile) -> _Counted:
     started = time.thread_time()
-    return _Weighed(tile, equation.count(tile), time.thread_time() - started + 1e-6)
+    return _Counted(tile, equation.count(tile), time.thread_time() - started + 1e-6)
 
 
 def _halved(
-    equation: Equation, parts: list[_Weighed], most: int, team: Team, wanted: Callable[[Tile], bool]
-) -> list[_Weighed]:
+    equation: Equation, parts: list[_Counted], most: int, team: Team, wanted: Callable[[Tile], bool]
+) -> list[_Counted]:
     """The parts, halved until none holds more than `most` zeros."""
     done = []
     while parts:
@@ -173,5 +177,5 @@ def _halved(
                 crowded += filter(wanted, part.tile.halves())
             else:
                 done.append(part)
-        parts = team.share(partial(_weighed, equation), crowded) if crowded else []
+        parts = team.share(partial(_counted, equation), crowded) if crowded else []
     return done

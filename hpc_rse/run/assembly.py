@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import file
-from hpc_rse.results import writing as outputs
+from hpc_rse.results import writing as writing
 from hpc_rse.results.convergence import convergence_rows
 from hpc_rse.results.result import Result
 from hpc_rse.results.rows import combined
@@ -62,12 +62,12 @@ def merge(output: Path, force: bool) -> Result:
     _manifest_of(workspace)
     with workspace.locked():
         manifest = _manifest_of(workspace)
-        outputs.require_free(output, force)
+        writing.require_free(output, force)
         missing = missing_work(manifest, workspace.finished())
         if missing:
             raise InputError(f"{missing} are missing from {workspace.folder}; `hpc-rse run` computes just those")
         result = assembled(manifest, *with_saved(workspace, manifest, {}, {}))
-        outputs.save(result, output, workspace.folder, ALONE)
+        writing.save(result, output, workspace.folder, ALONE)
         workspace.remove()
     return result
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import hdf5
@@ -30,7 +30,7 @@ def _numbers(value: Any) -> list[float]:
     return [complex(value).real, complex(value).imag]
 
 
-def _identity(spectrum: Spectrum) -> dict[str, Any]:
+def _identity(spectrum: RootSearch) -> dict[str, Any]:
     """In the order in which a difference is best reported. Materials are in kR, so their poles hold the radius."""
     resonator = spectrum.resonator
     return {
@@ -46,7 +46,7 @@ def _checksum(arrays: Sequence[np.ndarray]) -> str:
     return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
 
 
-def write_spectra(spectra: Sequence[Spectrum], path: Path) -> None:
+def write_spectra(spectra: Sequence[RootSearch], path: Path) -> None:
     with hdf5.create(path, ALONE) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
         for number, spectrum in enumerate(spectra):
@@ -62,7 +62,7 @@ def write_spectra(spectra: Sequence[Spectrum], path: Path) -> None:
             group.attrs.update(identity=json.dumps(_identity(spectrum)), searched=spectrum.searched, checksum=checksum)
 
 
-def read_spectrum(spectrum: Spectrum, path: Path) -> Spectrum:
+def read_spectrum(spectrum: RootSearch, path: Path) -> RootSearch:
     """The saved search for this resonator and medium. If the file has none, the error names what differs."""
     wanted = _identity(spectrum)
     with hdf5.reading(path, FORMAT, FORMAT_VERSION, "hpc-rse basis JOB.toml -o BASIS.h5") as file:
@@ -83,7 +83,7 @@ def read_spectrum(spectrum: Spectrum, path: Path) -> Spectrum:
         TileRecord(Tile(*tile), *counts)
         for tile, counts in zip(arrays["tiles"].tolist(), arrays["counts"].tolist(), strict=True)
     ]
-    return Spectrum(spectrum.resonator, spectrum.medium, searched, parts, tiles)
+    return RootSearch(spectrum.resonator, spectrum.medium, searched, parts, tiles)
 
 
 def _differences(wanted: dict[str, Any], saved: dict[str, Any]) -> list[str]:

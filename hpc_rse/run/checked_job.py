@@ -14,13 +14,13 @@ from hpc_rse.run.workspace import Manifest
 
 
 @dataclass(frozen=True)
-class Prepared:
+class CheckedJob:
     scan: Scan
     costs: list[Costs]
     manifest: Manifest
 
     @classmethod
-    def of(cls, text: JobText, job: Job, array: int = 0) -> Prepared:
+    def of(cls, text: JobText, job: Job, array: int = 0) -> CheckedJob:
         """`array` is the number of tasks that will share it, if it goes as a job array."""
         scan = Scan(job)
         warnings = check(scan)

@@ -15,11 +15,11 @@ from hpc_rse.run.stopping import Stopper
 
 if TYPE_CHECKING:
     from hpc_rse.job.reading import JobSource
-    from hpc_rse.run.checked_job import Prepared
+    from hpc_rse.run.checked_job import CheckedJob
 
 
 @contextmanager
-def preparing(source: JobSource, output: Path | None = None, array: int = 0) -> Iterator[Prepared]:
+def checking(source: JobSource, output: Path | None = None, array: int = 0) -> Iterator[CheckedJob]:
     """The checked job, on every rank. Until the block ends, an error on one rank ends them all."""
     team = world()
     with failing_together(team):
@@ -30,12 +30,12 @@ def preparing(source: JobSource, output: Path | None = None, array: int = 0) -> 
         text = team.by_leader(lambda: JobText.of(source))
         job = team.by_leader(text.parse)
         from hpc_rse.parallel.machine import threads
-        from hpc_rse.run.checked_job import Prepared
+        from hpc_rse.run.checked_job import CheckedJob
 
         # One rank fits the materials, so that all work with the very same numbers.
         with threads(1):
-            prepared = team.by_leader(lambda: Prepared.of(text, job, array))
-        yield prepared
+            checked = team.by_leader(lambda: CheckedJob.of(text, job, array))
+        yield checked
 
 
 def run(
@@ -47,8 +47,8 @@ def run(
     part: tuple[int, int] | None = None,
 ) -> Result | None:
     stopper = Stopper(time_limit)
-    with stopper.listening(), preparing(source, output, part[1] if part else 0) as prepared:
+    with stopper.listening(), checking(source, output, part[1] if part else 0) as checked:
         from hpc_rse.run.runner import run_job
         from hpc_rse.run.workspace import Part
 
-        return run_job(prepared, output, force, part and Part(*part), petsc_options, stopper, world())
+        return run_job(checked, output, force, part and Part(*part), petsc_options, stopper, world())

@@ -18,13 +18,13 @@ from hpc_rse.parallel import petsc
 from hpc_rse.parallel.machine import cores_of_rank, memory_of_rank, threads
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
-from hpc_rse.results import writing as outputs
+from hpc_rse.results import writing as writing
 from hpc_rse.results.result import Result
 from hpc_rse.run.assembly import assembled, with_saved
 from hpc_rse.run.basis_file import write_spectra
-from hpc_rse.run.checked_job import Prepared
+from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import Layout, Piece, choose_layout, pieces_of
-from hpc_rse.run.scheduler import Crew, restored
+from hpc_rse.run.scheduler import Scheduler, restored
 from hpc_rse.run.stopping import Stopper
 from hpc_rse.run.workspace import Manifest, Part, Workspace
 
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 def run_job(
-    prepared: Prepared,
+    checked: CheckedJob,
     output: Path | None,
     force: bool,
     part: Part | None,
@@ -42,51 +42,51 @@ def run_job(
 ) -> Result | None:
     """The result, or None for a part of an array, which only saves its pieces."""
     started = time.perf_counter()
-    with _claimed(prepared.manifest, output, force, part, team) as (workspace, manifest, finished):
+    with _claimed(checked.manifest, output, force, part, team) as (workspace, manifest, finished):
         if workspace and manifest is None:
             return file.load(workspace.output)
         assert manifest is not None
         wanted = _wanted(manifest, finished, part)
         pieces = [piece for pieces in wanted.values() for piece in pieces]
         resources = team.size, min(team.gather(cores_of_rank(team))), memory_of_rank(team)
-        layout = choose_layout(prepared.scan, prepared.costs, pieces, *resources, bool(petsc_options))
+        layout = choose_layout(checked.scan, checked.costs, pieces, *resources, bool(petsc_options))
         log.info("%s", layout)
         if finished and not part:
             log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
-        for warning in (*manifest.warnings, *advice(prepared.scan)) if team.leads else ():
+        for warning in (*manifest.warnings, *advice(checked.scan)) if team.leads else ():
             log.warning("%s", warning)
         if layout.backend == "petsc":
             petsc.libraries(petsc_options)
-        compile_kernels({type(system.resonator) for system in prepared.scan.systems}, team)
-        crew = Crew(prepared, layout, workspace, stopper, _stamp(layout, team))
+        compile_kernels({type(system.resonator) for system in checked.scan.systems}, team)
+        scheduler = Scheduler(checked, layout, workspace, stopper, _stamp(layout, team))
         with threads(layout.threads):
-            crew.work(wanted, team)
-        if any(number not in crew.systems for number in wanted) or any(p.number not in crew.pieces for p in pieces):
-            saved = (
-                f"{len(finished) + len(crew.pieces)} of {manifest.pieces} pieces are saved; the same command carries on"
-            )
+            scheduler.work(wanted, team)
+        if any(number not in scheduler.systems for number in wanted) or any(
+            p.number not in scheduler.pieces for p in pieces
+        ):
+            saved = f"{len(finished) + len(scheduler.pieces)} of {manifest.pieces} pieces are saved; the same command carries on"
             raise Interrupted(f"stopped, as {max(team.gather(stopper.reason))}" + (f": {saved}" if workspace else ""))
         if part:
             return None
-        result = _result(crew, manifest, team)
+        result = _result(scheduler, manifest, team)
         result.timings = team.broadcast({**result.timings, "total": time.perf_counter() - started})
         if workspace:
-            outputs.save(result, workspace.output, workspace.folder, team)
+            writing.save(result, workspace.output, workspace.folder, team)
             team.by_leader(workspace.remove)
         return result
 
 
-def save_basis(prepared: Prepared, output: Path, force: bool, team: Team) -> None:
-    team.by_leader(lambda: outputs.require_free(output, force))
-    compile_kernels({type(system.resonator) for system in prepared.scan.systems}, team)
+def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> None:
+    team.by_leader(lambda: writing.require_free(output, force))
+    compile_kernels({type(system.resonator) for system in checked.scan.systems}, team)
     spectra = []
-    for number in range(prepared.manifest.systems):
-        study = restored(prepared, number, None, team)
+    for number in range(checked.manifest.systems):
+        study = restored(checked, number, None, team)
         if not study.searches:
             raise InputError('solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size')
         study.prepare(team)
         spectra += [bases.spectrum for bases in study.searches]
-    team.by_leader(lambda: outputs.write_whole(output, lambda draft: write_spectra(spectra, draft)))
+    team.by_leader(lambda: writing.write_whole(output, lambda draft: write_spectra(spectra, draft)))
 
 
 @contextmanager
@@ -101,14 +101,14 @@ def _claimed(
     with ExitStack() as lock:
 
         def claim() -> tuple[Manifest | None, set[int]]:
-            outputs.require_free(output, force or workspace.folder.exists())
+            writing.require_free(output, force or workspace.folder.exists())
             lock.enter_context(workspace.locked(part))
             lock.enter_context(_tidy(workspace, part))
             found = workspace.manifest()
             if not (force or part) and found and _is_result_of(output, wanted):
                 workspace.remove()  # a run was killed between naming its result and clearing up
                 return None, set()
-            outputs.require_free(output, force)
+            writing.require_free(output, force)
             if part and part.number and (not found or found.fingerprint != wanted.fingerprint):
                 raise InputError(f"{workspace.folder} does not hold this job's basis; run --part 0/{part.total} first")
             return workspace.begin(wanted, force), workspace.finished()
@@ -143,15 +143,15 @@ def _wanted(manifest: Manifest, finished: set[int], part: Part | None) -> dict[i
     return wanted
 
 
-def _result(crew: Crew, manifest: Manifest, team: Team) -> Result:
-    systems, pieces, workspace = crew.systems, crew.pieces, crew.workspace
+def _result(scheduler: Scheduler, manifest: Manifest, team: Team) -> Result:
+    systems, pieces, workspace = scheduler.systems, scheduler.pieces, scheduler.workspace
     if workspace:
-        saved = team.by_leader(lambda: with_saved(workspace, manifest, crew.systems, crew.pieces))
+        saved = team.by_leader(lambda: with_saved(workspace, manifest, scheduler.systems, scheduler.pieces))
         systems, pieces = systems | saved[0], pieces | saved[1]
     result = assembled(manifest, systems, pieces)
     for note in result.notes[len(manifest.warnings) :] if team.leads else ():
         log.warning("%s", note)
-    return replace(result, versions=crew.stamp.versions, settings={**result.settings, **crew.stamp.settings})
+    return replace(result, versions=scheduler.stamp.versions, settings={**result.settings, **scheduler.stamp.settings})
 
 
 def _stamp(layout: Layout, team: Team) -> Result:

@@ -12,10 +12,10 @@ from hpc_rse.errors import InputError
 from hpc_rse.geometry.imported.mode_file import read_head
 from hpc_rse.geometry.imported.modes import ImportedModes
 from hpc_rse.geometry.sphere.auto_l import gallery_mode_near
-from hpc_rse.geometry.sphere.bi_isotropic import MixedSphere
+from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere, layers_of
-from hpc_rse.geometry.sphere.sphere import Resonator
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import MATRIX_METHODS, Job
 from hpc_rse.limits import MOST_SCAN_POINTS
@@ -34,10 +34,10 @@ class System:
     radii_nm: tuple[float, ...]
     l: int
     polarization: str
-    resonator: Resonator
+    resonator: Sphere
     targets: tuple[complex, ...]
     thickness_nm: float = math.nan
-    coarser: Resonator | None = None
+    coarser: Sphere | None = None
     number: int = 0
 
     @property
@@ -62,12 +62,12 @@ class System:
         return f"R = {self.radius_nm:g} nm{layers}, {self.polarization}, l = {self.l}" if self.l else "imported modes"
 
 
-def sphere_of(materials: tuple[Material, ...], radii_nm: tuple[float, ...], l: int, polarization: str) -> Resonator:
+def sphere_of(materials: tuple[Material, ...], radii_nm: tuple[float, ...], l: int, polarization: str) -> Sphere:
     """From materials in eV."""
     scaled = tuple(material.rescaled(radii_nm[-1] / HBAR_C) for material in materials)
     if len(scaled) > 1:
         return LayeredSphere(scaled, tuple(radius / radii_nm[-1] for radius in radii_nm), l, polarization)
-    return MixedSphere(scaled[0], l) if polarization == "mixed" else Sphere(scaled[0], l, polarization)
+    return BiIsotropicSphere(scaled[0], l) if polarization == "mixed" else UniformSphere(scaled[0], l, polarization)
 
 
 class Scan:
@@ -89,7 +89,7 @@ class Scan:
             self.imported, self.materials, self.basis_medium = read_head(section.modes)
             self.roles = [f"region {number}" for number in range(len(self.materials))]
             length = (self.imported.conventions.length_nm,)
-            self.systems = [System(length, 0, "", cast(Resonator, self.imported), self._targets(length))]
+            self.systems = [System(length, 0, "", cast(Sphere, self.imported), self._targets(length))]
             return
         if section.profile:
             radii, self.materials = self._graded(section.profile.layers)

@@ -16,7 +16,7 @@ from hpc_rse.parallel.team import Team, deal
 from hpc_rse.results.result import Result
 from hpc_rse.results.writing import write_whole
 from hpc_rse.run.basis_file import read_spectrum, write_spectra
-from hpc_rse.run.checked_job import Prepared
+from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import Layout, Piece
 from hpc_rse.run.stopping import Stopper
 from hpc_rse.run.study import Study
@@ -25,14 +25,14 @@ from hpc_rse.run.workspace import Workspace
 log = logging.getLogger(__name__)
 
 
-def restored(prepared: Prepared, number: int, workspace: Workspace | None, team: Team) -> Study:
+def restored(checked: CheckedJob, number: int, workspace: Workspace | None, team: Team) -> Study:
     """A study that starts from the search saved by an earlier run, or in the job's basis.file."""
     study, source = (
-        (ImportedStudy if prepared.scan.imported else Study)(prepared.scan, number),
-        prepared.scan.job.basis.file,
+        (ImportedStudy if checked.scan.imported else Study)(checked.scan, number),
+        checked.scan.job.basis.file,
     )
-    if workspace and team.broadcast(workspace.spectra_path(number).exists()):
-        source = workspace.spectra_path(number)
+    if workspace and team.broadcast(workspace.search_path(number).exists()):
+        source = workspace.search_path(number)
     if source is None:
         return study
     for bases in study.searches:
@@ -41,10 +41,10 @@ def restored(prepared: Prepared, number: int, workspace: Workspace | None, team:
 
 
 @dataclass
-class Crew:
+class Scheduler:
     """`stamp` carries the versions and settings that each part is saved with."""
 
-    prepared: Prepared
+    checked: CheckedJob
     layout: Layout
     workspace: Workspace | None
     stopper: Stopper
@@ -62,7 +62,7 @@ class Crew:
         colour = team.rank * groups // team.size
         group = team.split(colour)
         solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(
-            group, self.prepared.scan.job.run.operator
+            group, self.checked.scan.job.run.operator
         )
         if len(wanted) >= groups:
             owners = deal([self._seconds(number, pieces) for number, pieces in wanted.items()], groups)
@@ -95,19 +95,19 @@ class Crew:
             self.pieces.update(pieces_done)
 
     def _seconds(self, number: int, pieces: list[Piece]) -> float:
-        costs = self.prepared.costs[number]
+        costs = self.checked.costs[number]
         return costs.basis_seconds + costs.seconds(sum(len(piece.media) for piece in pieces))
 
     def _prepare(self, number: int, team: Team) -> Study:
-        study, workspace = restored(self.prepared, number, self.workspace, team), self.workspace
+        study, workspace = restored(self.checked, number, self.workspace, team), self.workspace
         self.systems[number] = result = study.prepare(team)
 
         def save(workspace: Workspace) -> None:
-            if study.searches and not workspace.spectra_path(number).exists():
+            if study.searches and not workspace.search_path(number).exists():
                 spectra = [bases.spectrum for bases in study.searches]
-                write_whole(workspace.spectra_path(number), lambda draft: write_spectra(spectra, draft))
+                write_whole(workspace.search_path(number), lambda draft: write_spectra(spectra, draft))
             if not workspace.system_path(number).exists():
-                workspace.save(workspace.system_path(number), result, self.prepared.manifest.fingerprint)
+                workspace.save(workspace.system_path(number), result, self.checked.manifest.fingerprint)
 
         if workspace:
             team.by_leader(lambda: save(workspace))
@@ -118,6 +118,6 @@ class Crew:
         self.pieces[piece.number] = result = study.compute(piece.media, solver)
         result.versions, result.settings = self.stamp.versions, self.stamp.settings
         if workspace:
-            fingerprint = self.prepared.manifest.fingerprint
+            fingerprint = self.checked.manifest.fingerprint
             solver.team.by_leader(lambda: workspace.save(workspace.piece_path(piece.number), result, fingerprint))
         self._longest_piece = max(self._longest_piece, time.perf_counter() - started)

@@ -15,12 +15,12 @@ from hpc_rse.basis.bases import Bases
 from hpc_rse.basis.modes import FAILED, UNRESOLVED, Modes
 from hpc_rse.basis.states import Basis
 from hpc_rse.errors import ConvergenceError
-from hpc_rse.expansion.dispersive import workable_medium
+from hpc_rse.expansion.dispersive import reflecting_medium
 from hpc_rse.expansion.regularized import RegularizedExpansion
 from hpc_rse.geometry.sphere import exact
 from hpc_rse.geometry.sphere.labels import labels
-from hpc_rse.geometry.sphere.nearest import Seed
-from hpc_rse.geometry.sphere.root_search import Spectrum
+from hpc_rse.geometry.sphere.nearest import UnperturbedState
+from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
 from hpc_rse.methods import rse
@@ -34,7 +34,7 @@ from hpc_rse.results.result import Result
 from hpc_rse.results.rows import basis_rows, combined, mode_rows, tile_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.run.scan import Scan
-from hpc_rse.tracking.tracker import Follower, require_within
+from hpc_rse.tracking.tracker import ModeTracker, require_within
 
 log = logging.getLogger(__name__)
 
@@ -52,14 +52,14 @@ class Study:
         constant = self.start
         if constant.dispersive:
             constant = replace(self.start, eps=complex(self.start.permittivity(self.targets[0].real).real), terms=())
-        self.bases = self.rse_bases = Bases(Spectrum(self.resonator, constant))
-        workable = workable_medium(self.resonator.materials[-1], constant, scan.media[-1])
+        self.bases = self.rse_bases = Bases(RootSearch(self.resonator, constant))
+        workable = reflecting_medium(self.resonator.materials[-1], constant, scan.media[-1])
         if workable != constant and "rse" in self.job.solve.methods:
-            self.rse_bases = Bases(Spectrum(self.resonator, workable))
-        self._followers: dict[object, Follower] = {}
+            self.rse_bases = Bases(RootSearch(self.resonator, workable))
+        self._followers: dict[object, ModeTracker] = {}
 
     @cached_property
-    def seeds(self) -> list[Seed]:
+    def seeds(self) -> list[UnperturbedState]:
         return seeds_near(self.resonator, self.start, self.targets, self.job.solve.count)
 
     @property
@@ -107,15 +107,15 @@ class Study:
 
     def _labels(self, modes: Modes, media: Media) -> Array:
         if self.seeds:
-            return labels(self.resonator, self.start, np.array([seed.kr for seed in self.seeds]))[modes.label]
+            return labels(self.resonator, self.start, np.array([seed.kr for seed in self.seeds]))[modes.number]
         return labels(self.resonator, media[0], np.where(modes.status == UNRESOLVED, np.nan, modes.kr))
 
-    def _require_within(self, basis: Basis, seed: Seed) -> None:
+    def _require_within(self, basis: Basis, seed: UnperturbedState) -> None:
         require_within(basis, seed)
 
     def _basis(self, bases: Bases, extent: int, team: Team) -> Basis:
         """Without a size, the least whose quarter, which the error estimate uses, still holds every mode."""
-        default_cutoff = 4.5 * max((seed.reach for seed in self.seeds), default=0.0) + 60
+        default_cutoff = 4.5 * max((seed.size_parameter for seed in self.seeds), default=0.0) + 60
         return bases.as_asked(self.job.basis, extent, default_cutoff, team)
 
     def _basis_tables(self) -> Result:
@@ -164,7 +164,7 @@ class Study:
         choice, solve = self.job.basis.pole_states, self.job.solve
 
         def of_basis(basis: Basis) -> list[Modes]:
-            def followed(seed: Seed) -> Modes:
+            def followed(seed: UnperturbedState) -> Modes:
                 require_within(basis, seed)
                 return rse.with_pole_states(
                     choice, lambda expand: self._follow(basis, seed, expand, media, solver), True
@@ -182,7 +182,7 @@ class Study:
             lambda n: of_basis(self.rse_bases.of_size(n, solver.team)), size, solve.tolerance, solve.max_size
         )
 
-    def _few_states(self, method: str, basis: Basis, seed: Seed, media: Media, solver: Solver) -> Modes:
+    def _few_states(self, method: str, basis: Basis, seed: UnperturbedState, media: Media, solver: Solver) -> Modes:
         """The matrix methods that have no error estimate."""
         self._require_within(basis, seed)
         if method == "local":
@@ -193,20 +193,20 @@ class Study:
         else:
             states = basis.resonant()
         expand = rse.EXPANSIONS["none"] if method == "local" else RegularizedExpansion
-        modes = Follower(states, self.start, seed, expand, solver, False).modes(media, self.job.solve.coefficients)
-        modes.doubt = approximate.disagreement(seed.basis, self.start, media)
+        modes = ModeTracker(states, self.start, seed, expand, solver, False).modes(media, self.job.solve.coefficients)
+        modes.imag_error = approximate.disagreement(seed.basis, self.start, media)
         return modes
 
-    def _follow(self, basis: Basis, seed: Seed, expand: rse.Expand, media: Media, solver: Solver) -> Modes:
+    def _follow(self, basis: Basis, seed: UnperturbedState, expand: rse.Expand, media: Media, solver: Solver) -> Modes:
         key = (basis, seed.kr, expand, solver)
         if key not in self._followers:
-            self._followers[key] = Follower(basis, self.start, seed, expand, solver)
+            self._followers[key] = ModeTracker(basis, self.start, seed, expand, solver)
         return self._followers[key].modes(media, self.job.solve.coefficients, self.job.solve.tolerance)
 
     def _spectrum(self, basis: Basis, medium: Material, expand: rse.Expand, solver: Solver) -> Modes:
         keep = self.job.solve.coefficients
         if self.window:
-            cutoff = self.window.cutoff(self.resonator.reach, self.system.l, medium)
+            cutoff = self.window.cutoff(self.resonator.size_parameter, self.system.l, medium)
             return modes_in_window(basis, medium, self.window, cutoff, expand, solver, keep)
         return solver.team.by_leader(lambda: every_mode(basis, medium, expand, keep))
 
@@ -219,16 +219,16 @@ class Study:
     def _exact_spectrum(self, basis: Basis, medium: Material, team: Team) -> Modes:
         cutoff = basis.cutoff
         if self.window and not self.window.holds(np.array(self.system.poles), 0.1 * self.window.low).any():
-            cutoff = min(cutoff, 2 * self.window.cutoff(self.resonator.reach, self.system.l, medium))
+            cutoff = min(cutoff, 2 * self.window.cutoff(self.resonator.size_parameter, self.system.l, medium))
         return self._in_window(exact.every_root(self.resonator, medium, cutoff, team))
 
     def _in_window(self, modes: Modes) -> Modes:
         return self.window.select(modes) if self.window else modes
 
-    def _each_seed(self, method: str, media: Media, solve: Callable[[Seed], Modes]) -> list[Modes]:
+    def _each_seed(self, method: str, media: Media, solve: Callable[[UnperturbedState], Modes]) -> list[Modes]:
         answers = [_or_failed(method, len(media), solve, seed) for seed in self.seeds]
         for label, modes in enumerate(answers):
-            modes.label[:] = label
+            modes.number[:] = label
             if (modes.status == FAILED).any() and not modes.notes:
                 modes.notes.append(f"{method} could not follow mode {label} into every medium")
         return answers

@@ -67,10 +67,10 @@ class Workspace:
         return self.folder / f"piece-{number}.h5"
 
     def system_path(self, number: int) -> Path:
-        """The rows of a system's basis. The search behind them is in `spectra_path`."""
+        """The rows of a system's basis. The search behind them is in `search_path`."""
         return self.folder / f"system-{number}.h5"
 
-    def spectra_path(self, number: int) -> Path:
+    def search_path(self, number: int) -> Path:
         return self.folder / f"spectra-{number}.h5"
 
     def finished(self) -> set[int]:

@@ -12,7 +12,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.modes import Coefficients
 from hpc_rse.basis.states import Basis, States
-from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.pencil import resized
@@ -26,15 +26,15 @@ SAME_FIELD = 0.9
 MOST_FREEZINGS = 30
 
 
-class Expander(Protocol):
+class Expansion(Protocol):
     @property
     def basis(self) -> Basis: ...
 
-    def problem(self, medium: Material) -> Problem: ...
+    def problem(self, medium: Material) -> Eigenproblem: ...
 
 
 @dataclass(frozen=True)
-class Field:
+class Eigenvector:
     """A mode's coefficients, gathered on first use by all ranks together, and its overlaps with the basis states.
 
     The states are overcomplete, so one field has many sets of coefficients; the overlaps identify it.
@@ -48,25 +48,25 @@ class Field:
     def coefficients(self) -> Complexes:
         return self.gather()
 
-    def resembles(self, other: Field) -> bool:
+    def resembles(self, other: Eigenvector) -> bool:
         """True, too, where overlaps are lacking: a basis state, or a combination of fields that passed this test."""
         if len(self.overlaps) != len(other.overlaps) or not self.overlaps:
             return True
         shared = min(self.blocks[0], other.blocks[0])
-        one, two = (np.concatenate([overlap[:shared] for overlap in field.overlaps]) for field in (self, other))
+        one, two = (np.concatenate([overlap[:shared] for overlap in vector.overlaps]) for vector in (self, other))
         return bool(abs(np.vdot(one, two)) >= SAME_FIELD * np.linalg.norm(one) * np.linalg.norm(two))
 
 
 class Solution(NamedTuple):
-    """`slack` is the relative error with which the eigenproblem was solved.
+    """`solver_error` is the relative error with which the eigenproblem was solved.
 
     `integrals()`, which all ranks call together, gives the `field_integrals` of the eigenvector.
     """
 
     kr: complex
-    field: Field
-    problem: Problem
-    slack: float
+    vector: Eigenvector
+    problem: Eigenproblem
+    solver_error: float
     integrals: Callable[[], Complexes | None]
 
     def slope(self, basis: Basis, medium: Material) -> complex:
@@ -91,18 +91,18 @@ def coefficients_of(states: States, vector: Complexes) -> Coefficients:
     return Coefficients(states.kind, states.kr, states.x_squared, values)
 
 
-class Level:
+class ModeSolver:
     """`rough` solutions suffice to follow a mode.
 
     With a `projection_tolerance`, the relative error allowed in a projected eigenvalue, a subspace passes from each
     medium to the next.
     """
 
-    def __init__(self, expansion: Expander, solver: Solver, rough: bool = False) -> None:
+    def __init__(self, expansion: Expansion, solver: Solver, rough: bool = False) -> None:
         self.expansion, self.solver, self.rough, self.projection_tolerance = expansion, solver, rough, 0.0
         self._subspace: Subspace | None = None
 
-    def solve(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
+    def solve(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
         """The mode within a quarter of the gap from the guess, whose field is like the one given.
 
         A dispersive medium is frozen at the mode's own kR, which the secant method finds.
@@ -115,25 +115,25 @@ class Level:
             if solution is None:
                 return None
             miss = solution.kr - guess
-            if abs(miss) <= max(1e-7 if self.rough else 1e-13, 2 * solution.slack) * abs(guess):
-                return solution._replace(slack=solution.slack + abs(miss / guess))
+            if abs(miss) <= max(1e-7 if self.rough else 1e-13, 2 * solution.solver_error) * abs(guess):
+                return solution._replace(solver_error=solution.solver_error + abs(miss / guess))
             step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
             before, guess = (guess, miss), guess + step
-            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.field, gap)
+            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.vector, gap)
         return None
 
-    def _solve_constant(self, medium: Material, guess: complex, like: Field, gap: float) -> Solution | None:
+    def _solve_constant(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
         problem = self.expansion.problem(medium)
         pencil, gamma, team = problem.pencil, problem.gamma, self.solver.team
         target, start = guess / gamma, None
         subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
         if subspace:
             projected = subspace.project(pencil, target, gap / abs(gamma))
-            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.slack < self.projection_tolerance:
-                field = Field(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
+            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.solver_error < self.projection_tolerance:
+                vector = Eigenvector(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
                 squares = partial(_projected_integrals, problem, projected, team)
-                return Solution(gamma * projected.value, field, problem, projected.slack, squares)
-            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.slack < 1e-4:
+                return Solution(gamma * projected.value, vector, problem, projected.solver_error, squares)
+            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.solver_error < 1e-4:
                 target, start = projected.value, projected.vector()
         if start is None:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)
@@ -142,17 +142,17 @@ class Level:
         if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
             return None
         overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
-        field = Field(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
-        if not field.resembles(like):
+        vector = Eigenvector(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
+        if not vector.resembles(like):
             return None
         if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
             subspace.add(pencil, pair.vector)
             self._subspace = subspace
         integrals = partial(field_integrals, problem, pair.value, pair.vector, pair.products, team)
-        return Solution(gamma * pair.value, field, problem, pair.slack, integrals)
+        return Solution(gamma * pair.value, vector, problem, pair.solver_error, integrals)
 
 
-def _projected_integrals(problem: Problem, projected: Projected, team: Team) -> Complexes | None:
+def _projected_integrals(problem: Eigenproblem, projected: Projected, team: Team) -> Complexes | None:
     if projected.products is None:
         return projected.squares
     return field_integrals(problem, projected.value, projected.vector(), projected.products, team)

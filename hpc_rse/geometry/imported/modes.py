@@ -11,7 +11,7 @@ import numpy as np
 from scipy import constants
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, STATIC, Basis, Channel, PoleStates, States
 from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
@@ -133,7 +133,7 @@ class ImportedModes:
                     cross, both = crossed[region][:, mirrored], plain[region][np.ix_(mirrored, mirrored)].conj()
                     matrices[Channel(region, part, part)] = np.block([[plain[region], cross], [cross.T, both]])
         x_squared, resonant = np.zeros_like(kr), kr != 0
-        x_squared[resonant] = Reach(self.materials).squared(kr[resonant])
+        x_squared[resonant] = SizeParameter(self.materials).squared(kr[resonant])
         kind: Array = np.where(resonant, RESONANT, STATIC).astype(np.int8)
         states = States(0 * kr, kr, kind, x_squared, 1 + 0 * kr, StoredFields(matrices))
         return Basis(

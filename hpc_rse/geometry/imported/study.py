@@ -13,7 +13,7 @@ from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.states import RESONANT, Basis
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.imported import mode_file
-from hpc_rse.geometry.sphere.nearest import Seed
+from hpc_rse.geometry.sphere.nearest import UnperturbedState
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.methods.common import approximate
 from hpc_rse.methods.common.whole_spectrum import every_mode
@@ -23,7 +23,7 @@ from hpc_rse.results.annotations import inputs_of
 from hpc_rse.results.result import Result
 from hpc_rse.results.rows import basis_rows
 from hpc_rse.run.study import Media, Study
-from hpc_rse.tracking.tracker import Follower
+from hpc_rse.tracking.tracker import ModeTracker
 
 
 class ImportedStudy(Study):
@@ -44,7 +44,7 @@ class ImportedStudy(Study):
         result.timings["basis"] = time.perf_counter() - started
         return result
 
-    def _nearest(self) -> list[Seed]:
+    def _nearest(self) -> list[UnperturbedState]:
         states, count = self._whole.states, self.job.solve.count
         eligible = np.flatnonzero((states.kind == RESONANT) & (states.kr.real >= 0))
         if count > eligible.size:
@@ -53,7 +53,7 @@ class ImportedStudy(Study):
         # Degenerate partners, which a symmetric shape has, do not couple and are no obstacle to each other.
         apart = abs(np.r_[0, states.kr][:, None] - states.kr)
         gaps = np.where(apart > 1e-6 * abs(states.kr), apart, np.inf).min(axis=0)
-        return [Seed(self._whole.subset(np.array([at])), gaps[at]) for at in dict.fromkeys(chosen)]
+        return [UnperturbedState(self._whole.subset(np.array([at])), gaps[at]) for at in dict.fromkeys(chosen)]
 
     def _basis(self, bases: Bases, extent: int, team: Team) -> Basis:
         return self._whole
@@ -61,15 +61,15 @@ class ImportedStudy(Study):
     def _labels(self, modes: Modes, media: Media) -> Array:
         return np.full(modes.kr.size, "imported")
 
-    def _require_within(self, basis: Basis, seed: Seed) -> None:
+    def _require_within(self, basis: Basis, seed: UnperturbedState) -> None:
         """The seeds are the basis's own."""
 
     def _rse(self, first: Basis, media: Media, solver: Solver) -> Sequence[Modes]:
         expand, keep = EXPANSIONS["none"], self.job.solve.coefficients
 
-        def followed(seed: Seed) -> Modes:
-            modes = Follower(first, self.start, seed, expand, solver, nested=False).modes(media, keep)
-            modes.doubt = approximate.disagreement(seed.basis, self.start, media)
+        def followed(seed: UnperturbedState) -> Modes:
+            modes = ModeTracker(first, self.start, seed, expand, solver, nested=False).modes(media, keep)
+            modes.imag_error = approximate.disagreement(seed.basis, self.start, media)
             return modes
 
         if self.seeds:

@@ -9,12 +9,12 @@ import numpy as np
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.labels import fundamental
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.limits import LARGEST_L
 from hpc_rse.materials.model import Material
 
 
-def gallery_mode_near(resonator: Any, medium: Material, target: float) -> tuple[Resonator, complex]:
+def gallery_mode_near(resonator: Any, medium: Material, target: float) -> tuple[Sphere, complex]:
     """The resonator with that l, and the mode's kR. The mode moves by about 1/n from one l to the next."""
     medium = medium.frozen_at(target)
     # The mode lives within about l^(-2/3) of the surface.

@@ -1,6 +1,6 @@
 """A uniform sphere with TE and TM waves together, as a bi-isotropic sphere or medium couples them.
 
-A state is two helicity waves; see `helical_secular`. Its left field solves the problem with χ reversed.
+A state is two helicity waves; see `secular.helical`. Its left field solves the problem with χ reversed.
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, PoleStates, States
-from hpc_rse.geometry.sphere.secular import helical as helical_secular
+from hpc_rse.geometry.sphere.secular import helical as secular
 from hpc_rse.geometry.sphere.secular.packing import pack
-from hpc_rse.geometry.sphere.sphere import Resonator
-from hpc_rse.geometry.sphere.uniform import Sphere, pole_nodes, sphere_cutoff
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.uniform import UniformSphere, pole_nodes, sphere_cutoff
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, TRANSVERSE, RegionWaves, Waves
 from hpc_rse.geometry.sphere.waves.radial import Ball
 from hpc_rse.kernels.riccati import ratios
@@ -34,7 +34,7 @@ def helicities(material: Material, eps: Complexes, reverse: bool = False) -> tup
 
 
 @dataclass(frozen=True)
-class MixedSphere:
+class BiIsotropicSphere:
     material: Material
     l: int
     polarization = "mixed"
@@ -45,16 +45,16 @@ class MixedSphere:
         return (self.material,)
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.materials)
+    def size_parameter(self) -> SizeParameter:
+        return SizeParameter(self.materials)
 
-    def factors(self, medium: Material) -> list[Resonator]:
+    def factors(self, medium: Material) -> list[Sphere]:
         if self.material.isotropic and medium.isotropic:
-            return [Sphere(self.material, self.l, polarization) for polarization in ("TE", "TM")]
+            return [UniformSphere(self.material, self.l, polarization) for polarization in ("TE", "TM")]
         return [self]
 
     def equation(self, medium: Material) -> Equation:
-        return Equation(helical_secular.in_wave_number, pack(self.l, "mixed", self.material, medium))
+        return Equation(secular.in_wave_number, pack(self.l, "mixed", self.material, medium))
 
     def cutoff_guess(self, size: int) -> float:
         return sphere_cutoff(self.l, size / 2, 2 + len(self.material.residues))
@@ -64,7 +64,7 @@ class MixedSphere:
         z, material = roots.value, self.material
         eps, d_eps = material.permittivity(roots.offset, roots.anchor), material.slope(roots.offset, roots.anchor)
         ball, adjugate = self._surface(medium, z, eps)
-        slope = helical_secular.slopes(pack(self.l, "mixed", material, medium), z, eps, d_eps)
+        slope = secular.slopes(pack(self.l, "mixed", material, medium), z, eps, d_eps)
         # The kernel's determinant carries λ+ λ-, and σ_x/z brings -1/z².
         residue = adjugate * (z * helicities(material, eps)[0].prod(axis=1) / slope)[:, None, None]
         return self._states(roots.anchor, roots.offset, RESONANT, eps, ball, *_factorised(residue))
@@ -91,7 +91,7 @@ class MixedSphere:
 
     def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
         parameters = np.append(pack(self.l, "mixed", self.material, medium), kr)
-        nodes = pole_nodes(Equation(helical_secular.in_node, parameters), cutoff)
+        nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
         z, eps = np.full(nodes.size, kr), nodes / (kr**2 * self.material.mu)
         ball, adjugate = self._surface(medium, z, eps)
         return PoleStates.normalised(self._states(z, 0 * z, POLE, eps, ball, *_factorised(adjugate)), eps, region)

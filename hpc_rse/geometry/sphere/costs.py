@@ -74,7 +74,7 @@ def costs_of(scan: Scan, system: System) -> Costs:
         dense, modes = rows, size // 2
         if solve.window:
             window = Window(*(end * system.kr_per_ev for end in solve.window))
-            cutoff = window.cutoff(system.resonator.reach, system.l, scan.media[0])
+            cutoff = window.cutoff(system.resonator.size_parameter, system.l, scan.media[0])
             listed = min(_states_within(cutoff, system), size)
             dense = rows if 1.5 * listed >= size or "regularized-matrix" in solve.methods else rows * listed // size
             modes = math.ceil(listed / 4 * (1 - window.low / window.high))

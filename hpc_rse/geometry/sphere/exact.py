@@ -10,9 +10,9 @@ import numpy as np
 from hpc_rse.basis.modes import Modes, right_half
 from hpc_rse.basis.states import Basis
 from hpc_rse.expansion.single_mode import SingleMode
-from hpc_rse.geometry.sphere.nearest import Seed
-from hpc_rse.geometry.sphere.root_search import Spectrum, basis_of, is_mirror_symmetric
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.nearest import UnperturbedState
+from hpc_rse.geometry.sphere.root_search import RootSearch, basis_of, is_mirror_symmetric
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.whole_spectrum import nearest_in
 from hpc_rse.parallel.team import Team
@@ -25,20 +25,20 @@ from hpc_rse.tracking.paths import Path, paths_to
 ROUNDING = 1e-15
 
 
-def every_root(resonator: Resonator, medium: Material, cutoff: float, team: Team) -> Modes:
+def every_root(resonator: Sphere, medium: Material, cutoff: float, team: Team) -> Modes:
     """Every root within the cut-off that has Re ≥ 0, numbered in order of reach."""
-    spectrum = Spectrum(resonator, medium)
+    spectrum = RootSearch(resonator, medium)
     roots, basis = spectrum.within(cutoff, team), spectrum.basis(cutoff).resonant(right_half=True)
     roots = roots[roots.value.real >= 0]
     error = np.maximum(roots.residual * abs(roots.offset / roots.value), ROUNDING)
     modes = Modes.of(0, np.arange(len(roots)), roots.value, error)
-    modes.slope = (
-        SingleMode(basis, medium).slope()[nearest_in(basis.states.kr, modes.kr)[1]] if len(roots) else modes.slope
+    modes.dkr_dn = (
+        SingleMode(basis, medium).slope()[nearest_in(basis.states.kr, modes.kr)[1]] if len(roots) else modes.dkr_dn
     )
     return _resolved(modes)
 
 
-def state_at(resonator: Resonator, medium: Material, kr: complex) -> Basis:
+def state_at(resonator: Sphere, medium: Material, kr: complex) -> Basis:
     """The one normalised state at a root, with the medium frozen there."""
     frozen, roots = medium.frozen_at(kr), Roots(np.zeros(1, complex), np.array([kr]), np.zeros(1))
     factors = resonator.factors(frozen)
@@ -47,11 +47,13 @@ def state_at(resonator: Resonator, medium: Material, kr: complex) -> Basis:
     return basis_of(resonator, frozen, factors[0].resonant_states(frozen, roots), 0.0)
 
 
-def followed_root(resonator: Resonator, start: Material, seed: Seed, media: Sequence[Material]) -> Modes:
+def followed_root(resonator: Sphere, start: Material, seed: UnperturbedState, media: Sequence[Material]) -> Modes:
     """The root that is `seed` in the medium `start`, in each of the media."""
     kr, residual = np.full(len(media), complex(np.nan, np.nan)), np.full(len(media), np.nan)
     for path in paths_to(start, media):
-        track = track_root(partial(_equation_on, resonator, path), resonator.reach.poles, seed.kr, seed.gap, path.tilt)
+        track = track_root(
+            partial(_equation_on, resonator, path), resonator.size_parameter.poles, seed.kr, seed.gap, path.tilt
+        )
         for index, t in path.stops.items():
             node = track.at(t)
             found = node and resonator.equation(media[index]).refine(node.z, 0.25 * seed.gap)
@@ -61,17 +63,17 @@ def followed_root(resonator: Resonator, start: Material, seed: Seed, media: Sequ
     kr = np.where(symmetric, right_half(kr, SAME_ROOT), kr)
     modes = Modes.of(np.arange(len(media)), 0, kr, np.maximum(residual, ROUNDING))
     for index in np.flatnonzero(~np.isnan(kr)):
-        modes.slope[index] = SingleMode(state_at(resonator, media[index], kr[index]), media[index]).slope()[0]
+        modes.dkr_dn[index] = SingleMode(state_at(resonator, media[index], kr[index]), media[index]).slope()[0]
     return _resolved(modes)
 
 
 def _resolved(modes: Modes) -> Modes:
     """A root's imaginary part has its own relative accuracy, however far below the error of the whole."""
-    modes.doubt[:] = 0
+    modes.imag_error[:] = 0
     return modes
 
 
-def _equation_on(resonator: Resonator, path: Path, t: complex) -> Equation:
+def _equation_on(resonator: Sphere, path: Path, t: complex) -> Equation:
     return resonator.equation(path.at(t))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.sphere.nearest import nearest_states
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 
 
@@ -16,7 +16,7 @@ def _phase(x: Reals, l: int) -> Reals:
     return (np.sqrt(x * x - (l + 0.5) ** 2) - (l + 0.5) * np.arccos((l + 0.5) / x)) / np.pi
 
 
-def radial_order(resonator: Resonator, kr: Complexes) -> Array:
+def radial_order(resonator: Sphere, kr: Complexes) -> Array:
     """The number of maxima of the field along the radius, from its phase; 0 where it does not oscillate."""
     phase, radii = np.zeros(kr.size), (0.0, *resonator.radii)
     for material, inner, outer in zip(resonator.materials, radii, radii[1:], strict=False):
@@ -25,7 +25,7 @@ def radial_order(resonator: Resonator, kr: Complexes) -> Array:
     return np.where(phase > 0, np.floor(phase + 0.95), 0).clip(0, 1e9).astype(int)
 
 
-def labels(resonator: Resonator, medium: Material, kr: Complexes) -> Array:
+def labels(resonator: Sphere, medium: Material, kr: Complexes) -> Array:
     """Such as "TM, l = 450, radial order 1". A guide to the eye: near the borders between kinds it is a convention."""
     l, known = resonator.l, ~np.isnan(kr)
     kr = np.where(known, kr, 1 - 1j)
@@ -40,7 +40,7 @@ def labels(resonator: Resonator, medium: Material, kr: Complexes) -> Array:
     return np.where(known, np.char.add(f"{resonator.polarization}, l = {l}, ", kind), "")
 
 
-def fundamental(resonator: Resonator, medium: Material, index: float) -> complex | None:
+def fundamental(resonator: Sphere, medium: Material, index: float) -> complex | None:
     """The whispering-gallery state of radial order 1, from Airy's asymptotic form for this refractive index."""
     order, contrast = resonator.l + 0.5, index / medium.index.real
     surface = (contrast if resonator.polarization == "TE" else 1 / contrast) / np.sqrt(contrast**2 - 1)

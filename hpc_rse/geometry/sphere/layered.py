@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, Channel, PoleStates, States
-from hpc_rse.geometry.sphere.secular import layered as layered_secular
+from hpc_rse.geometry.sphere.secular import layered as secular
 from hpc_rse.geometry.sphere.secular.packing import pack
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.uniform import pole_nodes, sphere_cutoff
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, LEFT, TRANSVERSE, RegionWaves, Waves
 from hpc_rse.geometry.sphere.waves.radial import Ball, Radial
@@ -33,14 +33,14 @@ class LayeredSphere:
     polarization: str
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.materials)
+    def size_parameter(self) -> SizeParameter:
+        return SizeParameter(self.materials)
 
-    def factors(self, medium: Material) -> list[Resonator]:
+    def factors(self, medium: Material) -> list[Sphere]:
         return [self]
 
     def equation(self, medium: Material) -> Equation:
-        return Equation(layered_secular.in_wave_number, self._parameters(medium))
+        return Equation(secular.in_wave_number, self._parameters(medium))
 
     def cutoff_guess(self, size: int) -> float:
         widths, indices = np.diff(self.radii, prepend=0), np.array([abs(m.index) for m in self.materials])
@@ -65,7 +65,7 @@ class LayeredSphere:
         for region_waves in fields.regions:
             for amplitudes in region_waves.amplitudes.values():
                 amplitudes[LEFT] /= phase[:, None]
-        x_squared = self.reach.squared(roots.offset, roots.anchor)
+        x_squared = self.size_parameter.squared(roots.offset, roots.anchor)
         return States(roots.anchor, roots.offset, np.full(z.size, RESONANT, np.int8), x_squared, phase, fields, True)
 
     def static_states(self, medium: Material) -> States:
@@ -110,8 +110,8 @@ class LayeredSphere:
 
     def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
         # A pole that has not moved makes other layers of its material singular, and its states decouple: any will do.
-        z = kr * (1 + 1e-6) if kr in self.reach.poles else kr
-        nodes = pole_nodes(Equation(layered_secular.in_node, self._parameters(medium, z, region)), cutoff)
+        z = kr * (1 + 1e-6) if kr in self.size_parameter.poles else kr
+        nodes = pole_nodes(Equation(secular.in_node, self._parameters(medium, z, region)), cutoff)
         eps = np.tile([m.permittivity(0j, z) for m in self.materials], (nodes.size, 1))
         eps[:, region] = nodes / (z * z * self.materials[region].mu)
         fields, place = self._waves(medium, np.full(nodes.size, z), eps)[0], np.full(nodes.size, kr)
@@ -143,7 +143,7 @@ class LayeredSphere:
         nodes = np.ascontiguousarray(z[:, None] ** 2 * eps * mu)
         b = np.c_[eps if self.polarization == "TM" else mu + 0 * eps, 0 * z + self._contrast(medium.eps, medium)]
         outer = ratios(self.l, z[:0], medium.index * z)[1] - self.l
-        ends, regions = layered_secular.end_values(self.l, radii, nodes, np.ascontiguousarray(b), outer), []
+        ends, regions = secular.end_values(self.l, radii, nodes, np.ascontiguousarray(b), outer), []
         for at, radius in enumerate(radii):
             radial, size = self._radial(at, nodes[:, at], ends[:, at])
             amplitudes = {

@@ -11,7 +11,7 @@ from hpc_rse.arrays import Array, Complexes
 from hpc_rse.basis.states import Basis
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Roots, search
 from hpc_rse.roots.tiles import Tile, cover
@@ -19,7 +19,7 @@ from hpc_rse.roots.tiles import Tile, cover
 WIDEST_SEARCH = 1e7
 
 
-class Seed(NamedTuple):
+class UnperturbedState(NamedTuple):
     """A state to be followed: a basis that holds it alone, and the distance to the next state or pole."""
 
     basis: Basis
@@ -30,31 +30,31 @@ class Seed(NamedTuple):
         return complex(self.basis.states.kr[0])
 
     @property
-    def reach(self) -> float:
-        return float(self.basis.states.reach[0])
+    def size_parameter(self) -> float:
+        return float(self.basis.states.size_parameter[0])
 
 
 class _Found(NamedTuple):
-    factor: Resonator
+    factor: Sphere
     root: Roots
     kr: complex
 
 
 def _closest(
-    resonator: Resonator, medium: Material, centre: complex, count: int, eligible: Callable[[Complexes], Array]
+    resonator: Sphere, medium: Material, centre: complex, count: int, eligible: Callable[[Complexes], Array]
 ) -> list[_Found]:
     """The `count` eligible roots closest to the centre, from a disc that doubles until it holds them."""
-    reach = resonator.reach
+    size_parameter = resonator.size_parameter
     index = max(abs(material.index) for material in resonator.materials)
     radius = min(0.25 * abs(centre), 2.0) or 1.0
     while radius < WIDEST_SEARCH:
         # Only the states that crowd at a pole reach further than this.
-        cutoff = 2 * (reach.at(centre + 1e-3 * radius) + index * (abs(centre) + radius)) + 4 * count + 50
+        cutoff = 2 * (size_parameter.at(centre + 1e-3 * radius) + index * (abs(centre) + radius)) + 4 * count + 50
 
         def wanted(tile: Tile, cutoff: float = cutoff) -> bool:
-            return reach.may_lie_between(tile, 0.0, cutoff)
+            return size_parameter.may_lie_between(tile, 0.0, cutoff)
 
-        tiles, found = cover(Tile.around(centre, radius), reach.poles, wanted), []
+        tiles, found = cover(Tile.around(centre, radius), size_parameter.poles, wanted), []
         for factor in resonator.factors(medium):
             roots = search(factor.equation(medium), tiles, wanted=wanted)[0]
             roots = onto_axis(roots) if is_mirror_symmetric(resonator, medium) else roots
@@ -67,18 +67,18 @@ def _closest(
     raise InputError(f"solve.near: there are not {count} states anywhere near this value; check its unit")
 
 
-def gap_at(resonator: Resonator, medium: Material, kr: complex) -> float:
+def gap_at(resonator: Sphere, medium: Material, kr: complex) -> float:
     """The distance from the state at kr to the next state, to a pole of a material, or to z = 0."""
     other = _closest(resonator, medium, kr, 2, lambda roots: np.full(roots.shape, True))[1].kr
-    return min(abs(point - kr) for point in (other, 0j, *resonator.reach.poles))
+    return min(abs(point - kr) for point in (other, 0j, *resonator.size_parameter.poles))
 
 
-def nearest_states(resonator: Resonator, medium: Material, near: complex, count: int) -> list[Seed]:
+def nearest_states(resonator: Sphere, medium: Material, near: complex, count: int) -> list[UnperturbedState]:
     """The `count` states with Re z ≥ 0 that are nearest to `near`, nearest first.
 
     The endless row of overdamped states between z = 0 and a Drude pole is passed over, unless `near` is there.
     """
-    poles = resonator.reach.poles
+    poles = resonator.size_parameter.poles
     overdamped = max((abs(pole) for pole in poles if pole.real == 0 and abs(near) > 2 * abs(pole)), default=0.0)
 
     def eligible(roots: Complexes) -> Array:
@@ -93,6 +93,8 @@ def nearest_states(resonator: Resonator, medium: Material, near: complex, count:
                 f"than the last, so there are no nearest {count}; lower solve.count, or move solve.near"
             )
     return [
-        Seed(basis_of(resonator, medium, factor.resonant_states(medium, root), 0.0), gap_at(resonator, medium, kr))
+        UnperturbedState(
+            basis_of(resonator, medium, factor.resonant_states(medium, root), 0.0), gap_at(resonator, medium, kr)
+        )
         for factor, root, kr in found
     ]

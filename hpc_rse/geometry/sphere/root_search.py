@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.arrays import Indices, Reals
-from hpc_rse.basis.states import Basis, PoleStates, States, whole_count
+from hpc_rse.basis.states import Basis, PoleStates, States, count_with_partners
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.sphere import Resonator
-from hpc_rse.geometry.sphere.uniform import Sphere
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.finder import SAME_ROOT
@@ -19,7 +19,7 @@ from hpc_rse.roots.search import Roots, TileRecord, search
 from hpc_rse.roots.tiles import Tile, cover
 
 
-def is_mirror_symmetric(resonator: Resonator, medium: Material) -> bool:
+def is_mirror_symmetric(resonator: Sphere, medium: Material) -> bool:
     return all(material.mirror_symmetric for material in (*resonator.materials, medium))
 
 
@@ -32,13 +32,13 @@ def onto_axis(roots: Roots) -> Roots:
 
 
 @dataclass
-class Spectrum:
+class RootSearch:
     """Every root within `searched`, for each of the resonator's factors, and the tiles that vouch for them.
 
     With mirror symmetry only the roots with Re z ≥ 0 are searched for and kept.
     """
 
-    resonator: Resonator
+    resonator: Sphere
     medium: Material
     searched: float = 0.0
     roots: list[Roots] = field(default_factory=list)
@@ -48,31 +48,31 @@ class Spectrum:
         """Search from the old cut-off to this one."""
         if cutoff <= self.searched:
             return
-        reach, symmetric = self.resonator.reach, is_mirror_symmetric(self.resonator, self.medium)
-        whole = Tile.around(0j, reach.radius(cutoff))
+        size_parameter, symmetric = self.resonator.size_parameter, is_mirror_symmetric(self.resonator, self.medium)
+        whole = Tile.around(0j, size_parameter.radius(cutoff))
         if symmetric:
             whole = Tile(complex(0.0173 * whole.low.real, whole.low.imag), whole.high)
 
         def wanted(tile: Tile) -> bool:
             to_the_left = symmetric and tile.high.real + tile.anchor.real < -1e-3 * tile.size
-            return not to_the_left and reach.may_lie_between(tile, self.searched, cutoff)
+            return not to_the_left and size_parameter.may_lie_between(tile, self.searched, cutoff)
 
-        def sift(roots: Roots) -> Roots:
+        def keep(roots: Roots) -> Roots:
             roots = onto_axis(roots) if symmetric else roots
             size = self._reach(roots)
             # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
             new = (size < cutoff) & (size > self.searched * (1 - 1e-9))
             return roots[new & (roots.value.real >= 0) if symmetric else new]
 
-        tiles, extended, vouchers = cover(whole, reach.poles, wanted), [], []
+        tiles, extended, all_records = cover(whole, size_parameter.poles, wanted), [], []
         for index, factor in enumerate(self.resonator.factors(self.medium)):
-            roots, records = search(factor.equation(self.medium), tiles, team, wanted, sift)
+            roots, records = search(factor.equation(self.medium), tiles, team, wanted, keep)
             if self.roots:
                 roots = Roots.joined([self.roots[index], roots])
                 roots = roots[~roots.repeats()]
             extended.append(roots)
-            vouchers += records
-        self.roots, self.searched, self.tiles = extended, cutoff, self.tiles + vouchers
+            all_records += records
+        self.roots, self.searched, self.tiles = extended, cutoff, self.tiles + all_records
 
     def cutoff_for(self, size: int, team: Team = ALONE) -> float:
         """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
@@ -81,7 +81,7 @@ class Spectrum:
             growth = min((size + 2) / max(self._found(), 1), 1.5)
             self.extend(self.searched * growth * 1.02 + 4, team)
         roots = Roots.joined(self.roots)
-        return whole_count(np.sort(self._reach(roots).repeat(self._copies(roots))), size)[1]
+        return count_with_partners(np.sort(self._reach(roots).repeat(self._copies(roots))), size)[1]
 
     def within(self, cutoff: float, team: Team = ALONE) -> Roots:
         """The roots within the cut-off, mirror partners too, in the order of the basis."""
@@ -105,12 +105,12 @@ class Spectrum:
         return sum(int(self._copies(roots).sum()) for roots in self.roots)
 
     def _reach(self, roots: Roots) -> Reals:
-        return self.resonator.reach.at(roots.offset, roots.anchor)
+        return self.resonator.size_parameter.at(roots.offset, roots.anchor)
 
     def _unfolded(self, roots: Roots, cutoff: float) -> Roots:
         """In order of reach, with each mirror partner directly after its root."""
-        reach = self._reach(roots)
-        order = np.argsort(reach, kind="stable")[: np.count_nonzero(reach < cutoff)]
+        size_parameter = self._reach(roots)
+        order = np.argsort(size_parameter, kind="stable")[: np.count_nonzero(size_parameter < cutoff)]
         order = order.repeat(self._copies(roots)[order])
         roots, partners = roots[order], np.flatnonzero(order[1:] == order[:-1]) + 1
         roots.anchor.real[partners] *= -1
@@ -118,23 +118,23 @@ class Spectrum:
         return roots
 
 
-def basis_of(resonator: Resonator, medium: Material, states: States, cutoff: float) -> Basis:
+def basis_of(resonator: Sphere, medium: Material, states: States, cutoff: float) -> Basis:
     return Basis(resonator.materials, medium, states, cutoff, partial(_pole_states, resonator, medium))
 
 
 def _pole_states(
-    resonator: Resonator, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
+    resonator: Sphere, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
 ) -> PoleStates:
     parts = []
     for factor in resonator.factors(medium):
         if origin is None:
             parts.append(factor.pole_states(medium, region, kr, cutoff))
-        elif isinstance(factor, Sphere):
+        elif isinstance(factor, UniformSphere):
             parts.append(factor.rescaled_pole_states(medium, kr, cutoff, origin))
         else:
             raise InputError('basis.pole_states: "rescaled" is defined for a uniform isotropic sphere; use "exact"')
     if len(parts) == 1:
         return parts[0]
     states = parts[0].states.join([part.states for part in parts[1:]])
-    order = np.argsort(states.reach, kind="stable")
+    order = np.argsort(states.size_parameter, kind="stable")
     return PoleStates(states.take(order), np.concatenate([part.permittivity for part in parts])[order])

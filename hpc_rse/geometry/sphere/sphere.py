@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import PoleStates, States
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Equation, Roots
 
 
-class Resonator(Protocol):
+class Sphere(Protocol):
     """One symmetry class of one resonator. Materials are functions of z = kR."""
 
     @property
@@ -28,12 +28,12 @@ class Resonator(Protocol):
     def polarization(self) -> str: ...
 
     @property
-    def reach(self) -> Reach: ...
+    def size_parameter(self) -> SizeParameter: ...
 
     def equation(self, medium: Material) -> Equation:
         """A function of z whose zeros are the resonant states, analytic away from the materials' poles."""
 
-    def factors(self, medium: Material) -> list[Resonator]:
+    def factors(self, medium: Material) -> list[Sphere]:
         """The classes into which this one splits in the medium: itself, unless its states do not couple there."""
 
     def resonant_states(self, medium: Material, roots: Roots) -> States:

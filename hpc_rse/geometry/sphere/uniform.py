@@ -13,11 +13,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, PoleStates, States
 from hpc_rse.geometry.sphere.secular import uniform as secular
 from hpc_rse.geometry.sphere.secular.packing import pack
-from hpc_rse.geometry.sphere.sphere import Resonator
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, TRANSVERSE, RegionWaves, Waves
 from hpc_rse.geometry.sphere.waves.radial import Ball
 from hpc_rse.kernels.riccati import ratios, regular
@@ -51,7 +51,7 @@ def sphere_cutoff(l: int, size: float, families: float) -> float:
 
 
 @dataclass(frozen=True)
-class Sphere:
+class UniformSphere:
     material: Material
     l: int
     polarization: str
@@ -62,10 +62,10 @@ class Sphere:
         return (self.material,)
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.materials)
+    def size_parameter(self) -> SizeParameter:
+        return SizeParameter(self.materials)
 
-    def factors(self, medium: Material) -> list[Resonator]:
+    def factors(self, medium: Material) -> list[Sphere]:
         return [self]
 
     def equation(self, medium: Material) -> Equation:
@@ -156,7 +156,7 @@ class Sphere:
         return Waves((RegionWaves(ball, amplitudes),))
 
 
-def _pole_ball(sphere: Sphere, medium: Material, kr: complex, cutoff: float) -> Ball:
+def _pole_ball(sphere: UniformSphere, medium: Material, kr: complex, cutoff: float) -> Ball:
     parameters = np.append(pack(sphere.l, sphere.polarization, sphere.material, medium), kr)
     nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
     return sphere._matched(np.full(nodes.size, kr), nodes / (kr**2 * sphere.material.mu), medium)[0]

@@ -30,10 +30,10 @@ def single_mode(method: str, basis: Basis, start: Material, media: Sequence[Mate
     formulas, count = SingleMode(basis, start), len(basis.states)
     kr = np.array([SINGLE_MODE[method](formulas, medium) for medium in media]).ravel()
     modes = Modes.of(np.arange(len(media)).repeat(count), np.tile(np.arange(count), len(media)), kr, basis_size=1)
-    modes.slope = np.array(
+    modes.dkr_dn = np.array(
         [_slope(partial(SINGLE_MODE[method], formulas), medium, kr[0].real) for medium in media]
     ).ravel()
-    modes.doubt = disagreement(basis, start, media)
+    modes.imag_error = disagreement(basis, start, media)
     return modes
 
 

@@ -10,16 +10,16 @@ from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.modes import OK, UNRESOLVED, Modes
-from hpc_rse.basis.size_parameter import Reach
+from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import STATIC, Basis, States
 from hpc_rse.expansion.convergence import estimated_error, richardson
-from hpc_rse.expansion.dispersive import Problem
+from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE
-from hpc_rse.tracking.mode_solver import Expander, coefficients_of
+from hpc_rse.tracking.mode_solver import Expansion, coefficients_of
 from hpc_rse.tracking.nested_bases import RESOLVED_SHARE
 
 LARGE = 1000
@@ -30,29 +30,29 @@ and eigenvectors, which double the cost, are computed only on request."""
 class Eigenmodes(NamedTuple):
     """The eigenvalues as kR, in order of reach, mirror partners too.
 
-    `surplus` is NaN for a mode. For an eigenvalue that seems to be none, it is its distance from where those gather.
+    `spurious` is NaN for a mode. For an eigenvalue that seems to be none, it is its distance from where those gather.
     """
 
     kr: Complexes
-    reach: Reals
-    surplus: Reals
+    size_parameter: Reals
+    spurious: Reals
     vectors: Complexes | None
-    problem: Problem
+    problem: Eigenproblem
 
 
-def eigenmodes(expansion: Expander, medium: Material, with_vectors: bool = False) -> Eigenmodes:
+def eigenmodes(expansion: Expansion, medium: Material, with_vectors: bool = False) -> Eigenmodes:
     problem = expansion.problem(medium)
     symmetric = all(m.mirror_symmetric for m in (*expansion.basis.materials, expansion.basis.medium, medium))
     mirror = _mirror_partners(problem.states) if symmetric and problem.states.real_form and medium.isotropic else None
     values, vectors = whole_spectrum(problem.pencil, mirror, with_vectors)
-    surplus = _surplus(values, problem, expansion.basis)
-    kept = np.flatnonzero(~(surplus <= 1e-3 * abs(values)))
+    spurious = _spurious(values, problem, expansion.basis)
+    kept = np.flatnonzero(~(spurious <= 1e-3 * abs(values)))
     kr = problem.gamma * values[kept]
     with np.errstate(divide="ignore", invalid="ignore"):  # a crowded mode can round onto its pole
-        reach = Reach(expansion.basis.materials).at(kr)
-    order = np.argsort(reach, kind="stable")
+        size_parameter = SizeParameter(expansion.basis.materials).at(kr)
+    order = np.argsort(size_parameter, kind="stable")
     vectors = None if vectors is None else vectors[:, kept[order]]
-    return Eigenmodes(kr[order], reach[order], abs(problem.gamma) * surplus[kept[order]], vectors, problem)
+    return Eigenmodes(kr[order], size_parameter[order], abs(problem.gamma) * spurious[kept[order]], vectors, problem)
 
 
 def _mirror_partners(states: States) -> Indices | None:
@@ -68,16 +68,16 @@ def onto_axis(kr: Complexes) -> Complexes:
     return np.where(abs(kr.real) < 1e-9 * abs(kr), 1j * kr.imag, kr)
 
 
-def _surplus(values: Complexes, problem: Problem, basis: Basis) -> Reals:
+def _spurious(values: Complexes, problem: Eigenproblem, basis: Basis) -> Reals:
     """Each static state leaves an eigenvalue at 0, and each pole state one that tends to the pole's old place."""
     poles = [pole for material in basis.materials for pole in material.residues]
-    surplus = np.full(values.size, np.nan)
-    surplus[np.argsort(abs(values))[: np.count_nonzero(problem.states.kind == STATIC)]] = 0
+    spurious = np.full(values.size, np.nan)
+    spurious[np.argsort(abs(values))[: np.count_nonzero(problem.states.kind == STATIC)]] = 0
     for pole, count in zip(poles, problem.pencil.blocks[1:], strict=False):
-        free = np.flatnonzero(np.isnan(surplus))
+        free = np.flatnonzero(np.isnan(spurious))
         nearest = free[np.argsort(abs(values[free] - pole), kind="stable")[:count]]
-        surplus[nearest] = abs(values[nearest] - pole)
-    return surplus
+        spurious[nearest] = abs(values[nearest] - pole)
+    return spurious
 
 
 def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Reals, Indices]:
@@ -87,7 +87,7 @@ def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Re
 
 
 def every_mode(
-    basis: Basis, medium: Material, expand: Callable[[Basis], Expander], keep_coefficients: bool, nested: bool = True
+    basis: Basis, medium: Material, expand: Callable[[Basis], Expansion], keep_coefficients: bool, nested: bool = True
 ) -> Modes:
     """The modes with Re ≥ 0. One that smaller bases do not reproduce is marked as unresolved."""
     full = eigenmodes(expand(basis), medium, keep_coefficients or basis.size < LARGE)
@@ -100,20 +100,20 @@ def every_mode(
         and all(m.isotropic for m in (*basis.materials, basis.medium, medium))
     ):
         with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
-            modes.slope = _slopes(full.problem, basis, medium, modes.kr, full.vectors[:, shown])
+            modes.dkr_dn = _slopes(full.problem, basis, medium, modes.kr, full.vectors[:, shown])
     if full.vectors is not None and keep_coefficients:
         modes.coefficients = {
             row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)
         }
     if nested:
-        _estimate(modes, full, full.reach[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
+        _estimate(modes, full, full.size_parameter[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
     # In a small basis a stray eigenvalue can displace a mode among those nearest a pole. The mode does not drift.
-    surplus = full.surplus[shown]
-    steady = (modes.status == OK) & (100 * modes.error * abs(modes.kr) < surplus)
-    return modes.take(np.flatnonzero(np.isnan(surplus) | steady)).numbered()
+    spurious = full.spurious[shown]
+    steady = (modes.status == OK) & (100 * modes.error * abs(modes.kr) < spurious)
+    return modes.take(np.flatnonzero(np.isnan(spurious) | steady)).numbered()
 
 
-def _slopes(problem: Problem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes) -> Complexes:
+def _slopes(problem: Eigenproblem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes) -> Complexes:
     if not problem.channels:
         return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).slope()
     every, z = np.arange(len(vectors)), kr / problem.gamma
@@ -121,16 +121,18 @@ def _slopes(problem: Problem, basis: Basis, medium: Material, kr: Complexes, vec
     return slope_by_index(kr, electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE)), medium)
 
 
-def _estimate(modes: Modes, full: Eigenmodes, reach: Reals, basis: Basis, solve: Callable[[Basis], Complexes]) -> None:
+def _estimate(
+    modes: Modes, full: Eigenmodes, size_parameter: Reals, basis: Basis, solve: Callable[[Basis], Complexes]
+) -> None:
     """A mode is resolved if two smaller bases have it too, well below their cut-offs.
 
     A truncated basis has stray eigenvalues that drift with its size, and one comparison can match them by chance.
     """
     spacing = np.minimum(nearest_in(full.kr, modes.kr, 2)[0] / abs(modes.kr), 1)
-    limit = 2 * RESOLVED_SHARE * abs(modes.kr) * np.minimum(spacing, np.pi / reach)
+    limit = 2 * RESOLVED_SHARE * abs(modes.kr) * np.minimum(spacing, np.pi / size_parameter)
     parts = [basis.lowest(int(share * basis.size)) for share in ((0.7, 0.5) if basis.size < LARGE else (0.5, 0.25))]
     sizes, values = [basis.size, *(part.size for part in parts)], [modes.kr]
-    resolved = reach < 0.85 * parts[-1].cutoff
+    resolved = size_parameter < 0.85 * parts[-1].cutoff
     modes.error = spacing
     if len(set(sizes)) == len(sizes):
         for part in parts:
@@ -144,4 +146,4 @@ def _estimate(modes: Modes, full: Eigenmodes, reach: Reals, basis: Basis, solve:
         modes.extrapolated[resolved] = richardson(sizes, values)[resolved]
     else:
         resolved[:] = False
-    modes.doubt, modes.status[~resolved] = modes.error, UNRESOLVED
+    modes.imag_error, modes.status[~resolved] = modes.error, UNRESOLVED
