@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import linalg
 from support import (
     DIELECTRIC_JOB,
     GOLD_JOB,
@@ -22,7 +23,8 @@ from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.geometry.sphere.uniform import UniformSphere
-from hpc_rse.linalg.dense import whole_spectrum
+from hpc_rse.linalg.dense import nearest_eigenpair, whole_spectrum
+from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material, merged, pole_pair
 from hpc_rse.methods.common.whole_spectrum import _mirror_partners, nearest_in
@@ -88,6 +90,29 @@ def check_exact_start(name):
     start = vectors[team.rows(pencil.size), at]
     found = SlepcSolver(team, "matrix-free").nearest(pencil, values[at], start, 1.0)
     assert found.value == pytest.approx(values[at], rel=1e-10)
+
+
+def test_a_solve_starts_from_the_block_that_the_last_one_needed(monkeypatch):
+    blocks, davidson = [], ScipySolver._davidson
+
+    def with_large_blocks_only(self, actions, preconditioner, *rest):
+        blocks.append(preconditioner._size)
+        return davidson(self, actions, preconditioner, *rest) if preconditioner._size > 150 else None
+
+    monkeypatch.setattr(ScipySolver, "_davidson", with_large_blocks_only)
+    api.run(changed(DIELECTRIC_JOB, basis={"size": 400}, medium={"eps": [1.5, 1.8, 2]}))
+    assert blocks == [64, 192, 192, 192]
+
+
+@pytest.mark.parametrize("size", [1, 5, 30])
+def test_the_nearest_eigenpair_of_a_small_pencil(size):
+    a, b = np.random.default_rng(size).normal(size=(2, size, size, 2)) @ [1, 1j]
+    values = linalg.eigvals(a, b)
+    for shift in (0.3 + 0.1j, values[0] * (1 + 1e-7)):
+        value, vector = nearest_eigenpair(a, b, shift)
+        assert value == pytest.approx(values[abs(values - shift).argmin()], rel=1e-12)
+        assert np.linalg.norm(a @ vector - value * b @ vector) < 1e-12
+    assert np.isnan(nearest_eigenpair(2 * b, b, 2.0)[0])
 
 
 JOBS = {

@@ -1,4 +1,4 @@
-"""Every eigenvalue of a pencil, by LAPACK on one rank."""
+"""Dense eigenproblems, by LAPACK on one rank."""
 
 from __future__ import annotations
 
@@ -7,6 +7,21 @@ from scipy import linalg
 
 from hpc_rse.arrays import Array, Complexes, Indices
 from hpc_rse.linalg.pencil import Pencil
+
+
+def nearest_eigenpair(a: Complexes, b: Complexes, shift: complex) -> tuple[complex, Complexes]:
+    """The eigenvalue of a small pencil A - zB that is nearest the shift, and its unit vector; NaN if LAPACK fails.
+
+    It is the largest of (A - shift B)⁻¹B, which is accurate relative to its distance from the shift, not to |A|.
+    """
+    # LAPACK is called directly: a scan does this for each medium, and SciPy's checks would take as long as the work.
+    inverted, singular = linalg.lapack.zgesv(a - shift * b, b)[2:]
+    if not singular and np.isfinite(inverted).all():
+        values, _, vectors, failed = linalg.lapack.zgeev(inverted, compute_vl=False, overwrite_a=True)
+        largest = abs(values).argmax()
+        if values[largest] and not failed:
+            return shift + 1 / complex(values[largest]), vectors[:, largest]
+    return complex(np.nan, np.nan), np.full(len(a), complex(np.nan, np.nan))
 
 
 def whole_spectrum(

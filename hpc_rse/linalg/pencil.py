@@ -27,8 +27,9 @@ def at_rows(weight: complex | Complexes, rows: slice | Indices, ndim: int = 1) -
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
-    """A = diag(diagonal) - Σ diag(in_a) O and B = 1 + Σ diag(in_b) O, summed over the couplings.
+    """The matrices of an eigenproblem Ac = zBc, never stored whole.
 
+    A = diag(diagonal) - Σ diag(in_a) O and B = 1 + Σ diag(in_b) O, summed over the couplings.
     `blocks` are the lengths of the runs of states; each run lists its most important states first.
     diag(`symmetriser`), where there is one, makes both matrices symmetric.
     """

@@ -11,7 +11,10 @@ from hpc_rse.parallel.team import Team
 
 
 class Preconditioner:
-    """Every rank factorises the small block for itself, so applying it takes one short message."""
+    """A function from this rank's rows of r to those of about (A - σB)⁻¹r.
+
+    Every rank factorises the small block for itself, so applying it takes one short message.
+    """
 
     def __init__(self, pencil: Pencil, shift: complex, block_size: int, team: Team) -> None:
         self._team, rows = team, team.rows(pencil.size)

@@ -6,25 +6,28 @@ full, and adds the new vector.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.linalg.dense import nearest_eigenpair
 from hpc_rse.linalg.pencil import Pencil
-from hpc_rse.linalg.solver import SHIFT_ASIDE, Solver
+from hpc_rse.linalg.solver import Solver, shift_beside
 from hpc_rse.parallel.team import Team
 
 MOST_VECTORS = 32
+"""A full subspace is begun anew. A mode's scan needs 15 to 22 vectors, and the small eigenproblem grows as the cube."""
+NEW_DIRECTION = 1e-14
+"""The least part of a unit vector outside the subspace that is more than rounding."""
 
 
 class Projected(NamedTuple):
-    """`solver_error` is the estimated relative error. `vector()` builds this rank's rows of the unit eigenvector.
+    """An eigenpair of the projected pencil (a Ritz pair), with the estimated relative error of its value.
 
-    It comes with either its `products` with the overlaps, or its `squares`: cᵀσBc, then cᵀσOc for each overlap.
+    `vector()` builds this rank's rows of the unit vector. It comes with either its `products` with the overlaps,
+    or its `squares`: cᵀσBc, then cᵀσOc for each overlap.
     """
 
     value: complex
@@ -45,23 +48,8 @@ def _orthogonalised(basis: Complexes, vector: Complexes, team: Team) -> tuple[Co
     return vector * (1 / length if independent else 0), np.append(coordinates, length * independent)
 
 
-def _nearest(a: Complexes, b: Complexes, target: complex) -> tuple[complex, Complexes]:
-    """By inverse iteration, first at the target and then at the estimate. The caller checks the residual."""
-    weights, shift = np.ones(len(a), complex), target * (1 + SHIFT_ASIDE)
-    for step in range(8):
-        solved, singular = lapack.zgesv(a - shift * b, b @ weights)[2:]
-        if singular:
-            break
-        size = np.vdot(solved, solved).real
-        value, weights = shift + complex(np.vdot(solved, weights)) / size, solved / math.sqrt(size)
-        if step and abs(value - shift) < 1e-8 * abs(value):
-            return value, weights
-        shift = value if step else shift
-    return shift, weights / np.linalg.norm(weights)
-
-
 class Subspace:
-    """For pencils whose overlaps change along the scan, as pole states make them.
+    """A reduced basis of eigenvectors, for pencils whose overlaps change along the scan, as pole states make them.
 
     The first run of states stays the same, so its overlaps times the vectors are kept; the rest is made at each use.
     """
@@ -81,7 +69,7 @@ class Subspace:
     def add(self, pencil: Pencil, vector: Complexes) -> bool:
         """Whether the vector was new."""
         unit, coordinates = _orthogonalised(self._vectors, vector, self._team)
-        if abs(coordinates[-1]) < 1e-14:
+        if abs(coordinates[-1]) < NEW_DIRECTION:
             return False
         self._vectors, self._kept = np.vstack([self._vectors, unit]), []
         return True
@@ -92,7 +80,7 @@ class Subspace:
         a, b = pencil.actions(self._whole[self._rows], products, self._rows)
         left = vectors.conj()
         reduced = self._team.total(np.array([left @ a, left @ b]))
-        value, weights = _nearest(reduced[0], reduced[1], target)
+        value, weights = nearest_eigenpair(reduced[0], reduced[1], shift_beside(target))
         residual = self._team.norm(a @ weights - value * (b @ weights))
         return Projected(value, residual / abs(value), lambda: weights @ vectors, [part @ weights for part in products])
 
@@ -116,10 +104,10 @@ class Subspace:
 
 
 class AffineSubspace(Subspace):
-    """For pencils that differ only in the numbers before fixed overlaps. A use then costs nothing that grows with N.
+    """A reduced basis for pencils that differ only in the numbers before fixed overlaps.
 
-    The vectors times each matrix are kept by their coordinates in an orthonormal frame, which gives the exact norm
-    of the full residual without forming it.
+    A use costs nothing that grows with N. The vectors times each matrix are kept by their coordinates in an
+    orthonormal frame, which gives the exact norm of the full residual without forming it.
     """
 
     def __init__(self, solver: Solver, pencil: Pencil) -> None:
@@ -155,7 +143,7 @@ class AffineSubspace(Subspace):
     def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
         vectors, in_b = self._vectors, np.array([1, *(coupling.in_b for coupling in pencil.couplings)])
         b = (in_b @ self._reduced[1:].reshape(in_b.size, -1)).reshape(len(vectors), -1)
-        value, weights = _nearest(self._reduced[0], b, target)
+        value, weights = nearest_eigenpair(self._reduced[0], b, shift_beside(target))
         images = self._images @ weights
         error = float(np.linalg.norm(images[0] - value * (in_b @ images[1:])))
         squares = None

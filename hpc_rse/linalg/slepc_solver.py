@@ -11,16 +11,25 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.linalg.pencil import Pencil
 from hpc_rse.linalg.preconditioner import Preconditioner
-from hpc_rse.linalg.solver import Actions, Solver
+from hpc_rse.linalg.solver import KRYLOV_RESTARTS, KRYLOV_TOLERANCE, Actions, Solver, rayleigh_quotient
 from hpc_rse.parallel.petsc import libraries
 from hpc_rse.parallel.team import Team
 
 SUBSPACE_ENTRIES = 5_000_000
 """Rows times vectors of a Davidson subspace on one rank. SLEPc keeps four such arrays."""
+SUBSPACE_VECTORS = (15, 60)
+"""With fewer, Davidson seldom converges; a solve that needs more is better served by a larger preconditioner."""
+SAME_VECTOR = 1e-15
+"""The relative distance that rounding alone puts between two vectors."""
+KRYLOV_VECTORS = 10
+"""Shift-and-invert sets the wanted eigenvalue far apart, so few suffice."""
 
 
 class SlepcSolver(Solver):
-    """Every PETSc handle is destroyed explicitly and in order: left to the collector, ranks could disagree and hang."""
+    """The eigensolver of any number of ranks.
+
+    Every PETSc handle is destroyed explicitly and in order: left to the collector, ranks could disagree and hang.
+    """
 
     def __init__(self, team: Team, operator: str = "auto") -> None:
         super().__init__(team, operator)
@@ -32,8 +41,8 @@ class SlepcSolver(Solver):
         a, b = (_owned(objects, self._matrix(rows)) for rows in self._own_matrices(pencil))
         solver = _owned(objects, self._eigensolver(a, b, shift))
         solver.setType("krylovschur")
-        solver.setDimensions(1, min(10, pencil.size))
-        solver.setTolerances(1e-13, 200)
+        solver.setDimensions(1, min(KRYLOV_VECTORS, pencil.size))
+        solver.setTolerances(KRYLOV_TOLERANCE, KRYLOV_RESTARTS)
         transform = _owned(objects, solver.getST())
         transform.setType("sinvert")
         transform.setMatStructure(self._petsc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -56,9 +65,11 @@ class SlepcSolver(Solver):
         start: Complexes,
         tolerance: float,
     ) -> Complexes | None:
-        if self._residual(actions, start) <= 2 * tolerance:  # SLEPc 3.18 fails if its only vector has converged
+        both, start = _Remembered(actions, self.team), start / self.team.norm(start)
+        # SLEPc 3.18 fails if its only vector has converged. The test is free: SLEPc asks for this product first.
+        if rayleigh_quotient(*both(start), self.team).residual <= 2 * tolerance:
             return start
-        objects, layout, both = ExitStack(), ((start.size, size), (start.size, size)), _Remembered(actions, self.team)
+        objects, layout = ExitStack(), ((start.size, size), (start.size, size))
         a, b = (
             _owned(
                 objects,
@@ -72,7 +83,7 @@ class SlepcSolver(Solver):
         solver.setType("gd")
         # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
         solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
-        vectors = min(max(SUBSPACE_ENTRIES * self.team.size // size, 15), 60, size - 4)
+        vectors = min(int(np.clip(SUBSPACE_ENTRIES * self.team.size // size, *SUBSPACE_VECTORS)), size - 4)
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
@@ -87,12 +98,6 @@ class SlepcSolver(Solver):
         found = self._solve(solver, _owned(objects, a.createVecRight()), start)
         objects.close()
         return None if found is None else found[1]
-
-    def _residual(self, actions: Actions, own: Complexes) -> float:
-        """The least |Av - θBv| over θ, at unit length."""
-        a, b = actions(own / self.team.norm(own))
-        top, bottom = self.team.total(np.array([np.vdot(b, a), np.vdot(b, b)]))
-        return self.team.norm(a - top / bottom * b)
 
     def _matrix(self, own_rows: Complexes) -> Any:
         """PETSc factorises a dense matrix only on one rank. MUMPS does on any number, given sparse storage."""
@@ -140,16 +145,18 @@ class _Shell:
 
 
 class _Remembered:
-    """SLEPc asks for Av and then for Bv, and one Cauchy sum gives both."""
+    """The last product, kept: SLEPc asks for Av and then for Bv, and one Cauchy sum gives both."""
 
     def __init__(self, actions: Actions, team: Team) -> None:
         self._actions, self._team = actions, team
         self._last: tuple[Complexes, tuple[Complexes, Complexes]] | None = None
+        self._rounding = 0.0
 
     def __call__(self, own: Complexes) -> tuple[Complexes, Complexes]:
-        if self._last is None or self._team.total(np.array([int(not np.array_equal(own, self._last[0]))]))[0]:
+        # SLEPc normalises the start vector again, which changes its last bits.
+        if self._last is None or self._team.norm(own - self._last[0]) > self._rounding:
             own = own.copy()
-            self._last = own, self._actions(own)
+            self._last, self._rounding = (own, self._actions(own)), SAME_VECTOR * self._team.norm(own)
         return self._last[1]
 
 

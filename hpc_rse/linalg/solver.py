@@ -20,22 +20,76 @@ SHIFT_ASIDE = 1e-7 * (0.6 + 0.8j)
 """A target may be an eigenvalue to the last bit, so a shift stands this far off it, relatively."""
 STORED_UP_TO = 350
 """The most rows for which a factorisation is quicker than iterating without a matrix."""
-LARGEST_BLOCK = 4000
+ALWAYS_STORED_BELOW = 20
+"""So few rows leave no room for a Davidson subspace."""
+KRYLOV_TOLERANCE, KRYLOV_RESTARTS = 1e-13, 200
+"""Of shift-and-invert. It converges in a few restarts, so rounding is the aim, and the limit only ends a failure."""
+
+TOLERANCE, LARGE_TOLERANCE, LARGE_ROWS = 1e-13, 2e-15, 50_000
+"""The relative error allowed in an eigenvalue of a symmetric pencil, below and from LARGE_ROWS on.
+
+The solver's error adds to that of the truncated basis, and must not hide it. That falls as 1/N³: for l = 450 it is
+4e-10 at 50,000 states and 7e-14 at a million. So large pencils are solved to rounding, and small ones spared the work.
+"""
+UNSYMMETRIC_TOLERANCE = 1e-12
+"""The same without symmetry, where the error is the residual itself, which rounding keeps above 1e-13."""
+ROUGH_RESIDUAL, ROUGH_UNSYMMETRIC_RESIDUAL = 5e-3, 1e-6
+"""Over the gap: enough to tell a mode from its neighbours, and to extrapolate it along a path."""
+RESIDUAL_MARGIN = 10
+"""The back ends measure a residual in their own ways, so one that is this much above the tolerance still passes."""
+
+BLOCK_EXPONENT, FIRST_BLOCKS = 0.65, (64, 1200)
+"""The preconditioner's exact block starts at N^0.65 states, within these limits. A larger one saves products but costs
+its cube; this keeps its factorisation at about the cost of the products of one solve."""
+BLOCK_GROWTH, LARGEST_BLOCK = 3, 4000
+"""After a failure the block grows, up to a size that takes each rank 0.5 GB and some seconds."""
 
 Actions = Callable[[Complexes], tuple[Complexes, Complexes]]
 
 
 class Eigenpair(NamedTuple):
-    """This rank's rows of the unit eigenvector and of each overlap times it, with the value's relative error."""
+    """An eigenvalue, with this rank's rows of the unit eigenvector and of each overlap times it.
+
+    `solver_error` is the value's relative error, and `block` the size of the preconditioner's block that gave it.
+    """
 
     value: complex
     vector: Complexes
     products: list[Complexes]
     solver_error: float = 0.0
+    block: int = 0
+
+
+def shift_beside(target: complex) -> complex:
+    return target * (1 + SHIFT_ASIDE)
+
+
+class Quotient(NamedTuple):
+    """A Rayleigh quotient θ = left·Av / left·Bv, with |Av - θBv| and |left·Bv|."""
+
+    value: complex
+    residual: float
+    denominator: float
+
+
+def rayleigh_quotient(a: Complexes, b: Complexes, team: Team, left: Complexes | None = None) -> Quotient:
+    """From this rank's rows of Av and Bv. By default left = (Bv)*, which makes the residual least."""
+    left = b.conj() if left is None else left
+    top, bottom = team.total(np.array([left @ a, left @ b]))
+    return Quotient(complex(top / bottom), team.norm(a - top / bottom * b), abs(bottom))
+
+
+def _residual_tolerance(pencil: Pencil, target: complex, gap: float, rough: bool) -> float:
+    if pencil.symmetriser is None:
+        return ROUGH_UNSYMMETRIC_RESIDUAL * gap if rough else UNSYMMETRIC_TOLERANCE * abs(target)
+    if rough:
+        return ROUGH_RESIDUAL * gap
+    # The eigenvalue's error is the squared residual over the gap.
+    return math.sqrt((TOLERANCE if pencil.size < LARGE_ROWS else LARGE_TOLERANCE) * gap * abs(target))
 
 
 class Solver(ABC):
-    """Each rank of the team holds only its own rows of any matrix or vector.
+    """An eigensolver for a team, each rank of which holds only its own rows of any matrix or vector.
 
     `operator` is "stored", "matrix-free", or "auto" to choose by the size of each pencil.
     """
@@ -49,38 +103,33 @@ class Solver(ABC):
         return type(self)(team, self.operator)
 
     def stores(self, pencil: Pencil) -> bool:
-        return (
-            self.operator == "stored" or (self.operator == "auto" and pencil.size <= STORED_UP_TO) or pencil.size < 20
-        )
+        chosen = self.operator == "stored" or (self.operator == "auto" and pencil.size <= STORED_UP_TO)
+        return chosen or pencil.size < ALWAYS_STORED_BELOW
 
     def nearest(
-        self, pencil: Pencil, target: complex, start: Complexes, gap: float, rough: bool = False
+        self, pencil: Pencil, target: complex, start: Complexes, gap: float, rough: bool = False, block: int = 0
     ) -> Eigenpair | None:
         """The eigenpair nearest the target, from this rank's rows of a guess at its vector; None on failure.
 
         `gap` is about the distance to the next eigenvalue. A `rough` answer is only good to a small part of it.
+        `block` is that of a like solve before, which spares this one the blocks that were too small.
         """
         if not pencil.couplings:
             index = abs(pencil.diagonal - target).argmin()
             return Eigenpair(complex(pencil.diagonal[index]), (self._own_rows(pencil) == index).astype(complex), [])
-        shift = target * (1 + SHIFT_ASIDE)
+        shift = shift_beside(target)
         if self.stores(pencil):
             found = self._shift_and_invert(pencil, shift, start)
             return found and Eigenpair(found[0], *self._with_products(pencil, found[1]))
-        if pencil.symmetriser is None:
-            tolerance = 1e-6 * gap if rough else 1e-12 * abs(target)
-        else:  # the eigenvalue's error is the squared residual over the gap
-            tolerance = (
-                5e-3 * gap if rough else math.sqrt((1e-13 if pencil.size < 50_000 else 2e-15) * gap * abs(target))
-            )
-        block = min(max(int(pencil.size**0.65), 64), 1200)
+        tolerance = _residual_tolerance(pencil, target, gap, rough)
+        block = max(block, int(np.clip(pencil.size**BLOCK_EXPONENT, *FIRST_BLOCKS)))
         while True:
             preconditioner = Preconditioner(pencil, shift, block, self.team)
             vector = self._davidson(self.actions(pencil), preconditioner, pencil.size, shift, start, tolerance)
-            pair = None if vector is None else self._checked(pencil, vector, 10 * tolerance, gap)
+            pair = None if vector is None else self._checked(pencil, vector, RESIDUAL_MARGIN * tolerance, gap)
             if pair or block >= min(pencil.size, LARGEST_BLOCK):
-                return pair
-            block = min(3 * block, LARGEST_BLOCK)
+                return pair and pair._replace(block=block)
+            block = min(BLOCK_GROWTH * block, LARGEST_BLOCK)
 
     def products(self, pencil: Pencil, own: Complexes) -> list[Complexes]:
         """This rank's rows of each overlap times a vector."""
@@ -105,13 +154,13 @@ class Solver(ABC):
         """The vector with its Rayleigh quotient, if its residual is small."""
         rows, (vector, products) = self.team.rows(pencil.size), self._with_products(pencil, vector)
         a, b = pencil.actions(vector, products, rows)
-        left = b.conj() if pencil.symmetriser is None else pencil.symmetriser[rows] * vector
-        top, bottom = self.team.total(np.array([left @ a, left @ b]))
-        residual = self.team.norm(a - top / bottom * b)
-        if not math.isfinite(residual) or residual > tolerance * max(1, 0.1 / abs(bottom)):
+        left = None if pencil.symmetriser is None else pencil.symmetriser[rows] * vector
+        value, residual, denominator = rayleigh_quotient(a, b, self.team, left)
+        # A nearly self-orthogonal vector has a small denominator, and its quotient then inflates the residual.
+        if not math.isfinite(residual) or residual > tolerance * max(1, 0.1 / denominator):
             return None
-        solver_error = residual if pencil.symmetriser is None else residual**2 / (gap * abs(bottom))
-        return Eigenpair(complex(top / bottom), vector, products, solver_error / abs(top / bottom))
+        error = residual if pencil.symmetriser is None else residual**2 / (gap * denominator)
+        return Eigenpair(value, vector, products, error / abs(value))
 
     def _own_rows(self, pencil: Pencil) -> Indices:
         rows = self.team.rows(pencil.size)

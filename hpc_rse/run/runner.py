@@ -64,7 +64,8 @@ def run_job(
         if any(number not in scheduler.systems for number in wanted) or any(
             p.number not in scheduler.pieces for p in pieces
         ):
-            saved = f"{len(finished) + len(scheduler.pieces)} of {manifest.pieces} pieces are saved; the same command carries on"
+            done = len(finished) + len(scheduler.pieces)
+            saved = f"{done} of {manifest.pieces} pieces are saved; the same command carries on"
             raise Interrupted(f"stopped, as {max(team.gather(stopper.reason))}" + (f": {saved}" if workspace else ""))
         if part:
             return None

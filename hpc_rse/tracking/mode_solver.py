@@ -101,6 +101,7 @@ class ModeSolver:
     def __init__(self, expansion: Expansion, solver: Solver, rough: bool = False) -> None:
         self.expansion, self.solver, self.rough, self.projection_tolerance = expansion, solver, rough, 0.0
         self._subspace: Subspace | None = None
+        self._block = 0
 
     def solve(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
         """The mode within a quarter of the gap from the guess, whose field is like the one given.
@@ -138,9 +139,10 @@ class ModeSolver:
         if start is None:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)
             start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
-        pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough)
+        pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough, self._block)
         if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
             return None
+        self._block = pair.block
         overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
         vector = Eigenvector(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
         if not vector.resembles(like):

@@ -31,8 +31,8 @@ ANCHORS = 9
 def require_within(basis: Basis, seed: UnperturbedState) -> None:
     if seed.size_parameter >= basis.cutoff:
         raise InputError(
-            f"basis.size: the mode at kR = {seed.kr:.6g} lies at |k n| R = {seed.size_parameter:.4g}, outside the basis, "
-            f"which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
+            f"basis.size: the mode at kR = {seed.kr:.6g} lies at |k n| R = {seed.size_parameter:.4g}, outside "
+            f"the basis, which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
         )
 
 
