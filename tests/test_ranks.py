@@ -7,6 +7,8 @@ import pytest
 from support import DIELECTRIC_JOB, GOLD_JOB, assert_same_modes, changed, hpc_rse, launch, written
 
 import hpc_rse as api
+from hpc_rse.parallel import petsc
+from hpc_rse.parallel.launch import world
 
 pytestmark = pytest.mark.usefixtures("mpi")
 
@@ -58,3 +60,23 @@ def test_ranks_that_made_different_numbers_of_solvers_still_end():
         sys.executable, "-c", f"import hpc_rse; print(hpc_rse.run({job}).failures, end='')", ranks=2, timeout=60
     )
     assert (done.returncode, done.stdout) == (0, "00")
+
+
+def check_layouts_and_scatters():
+    team, library = world(), petsc.libraries()[0]
+    for length in (0, 2, 3, 301):
+        vector = library.Vec().createMPI(length, comm=team.communicator)
+        assert slice(*vector.getOwnershipRange()) == team.rows(length)
+        vector.destroy()
+    # Rank r holds r rows, so the first has none, and every rank asks for all of them backwards.
+    own = np.arange(6.0 * team.rank).reshape(-1, 2, 3) + 100j * team.rank
+    for _ in range(3):  # each scatter frees the one before last
+        fetch = team.scatter(team.rank, [np.arange(rank)[::-1] for rank in range(team.size)])
+        assert fetch(own).tolist() == np.concatenate([rows[::-1] for rows in team.gather(own)]).tolist()
+        assert fetch(own.real[:, 0, 1]).tolist() == [1, 7, 1]
+
+
+def test_rows_are_dealt_as_petsc_deals_them_and_scattered_by_it(request):
+    program = "from test_ranks import *\ncheck_layouts_and_scatters()"
+    done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=3, cwd=request.path.parent)
+    assert done.returncode == 0, done.stderr

@@ -14,7 +14,9 @@ from hpc_rse.kernels.tree import Tree, build, interactions
 from hpc_rse.parallel.team import Team
 
 LEAF_SIZE = 112
+"""Nodes in a box that is not halved further. It balances the direct sums between leaves against the expansions."""
 DIRECT_UP_TO = 500
+"""So few nodes fill only a handful of leaves, nearly all of them neighbours, and a tree gains nothing."""
 
 
 def _concatenated_ranges(starts: Indices, stops: Indices) -> Indices:
@@ -23,7 +25,10 @@ def _concatenated_ranges(starts: Indices, stops: Indices) -> Indices:
 
 
 class CauchySum:
-    """Pairs closer than the target's `keep_off` are left out. `direct` forces or forbids the plain double loop."""
+    """The product with the matrix 1/(node_n - node_m), by the fast multipole method.
+
+    Pairs closer than the target's `keep_off` are left out. `direct` forces or forbids the plain double loop.
+    """
 
     def __init__(self, own_nodes: Complexes, keep_off: Reals, team: Team, direct: bool | None = None) -> None:
         counts = team.gather(own_nodes.size)
@@ -60,7 +65,10 @@ class CauchySum:
         self._far = np.concatenate(far), np.concatenate(centres), np.concatenate(radii)
         all_runs = np.concatenate(runs)
         self._runs = all_runs[np.argsort(all_runs[:, 0], kind="stable")]
-        self._fetch_moments, self._fetch_points = team.fetcher(boxes_wanted), team.fetcher(points_wanted)
+        self._fetch_moments, self._fetch_points = (
+            team.scatter(tree.start.size, boxes_wanted),
+            team.scatter(own_nodes.size, points_wanted),
+        )
         self._sources = np.hstack([self._points, self._fetch_points(self._points.T).T]).copy(order="C")
         self._expands = any(team.gather(bool(self._far[0].size)))
 
@@ -69,7 +77,8 @@ class CauchySum:
         tree, own = self._tree, vector.size
         charges = np.empty((4, self._sources.shape[1]))
         multipole.charges_of(right, vector, tree.order, charges)
-        charges[:, own:] = self._fetch_points(charges.T).T
+        for row in charges:
+            row[own:] = self._fetch_points(row[:own])
         if self._expands:
             moments = multipole.moments(tree, self._points, charges)
             fetched = self._fetch_moments(moments)

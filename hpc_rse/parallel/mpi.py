@@ -5,19 +5,24 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from hpc_rse.arrays import Array, Indices
+from hpc_rse.parallel import petsc
 from hpc_rse.parallel.team import Item, Team
 
 # A communicator of its own, so that the question cannot be mistaken for a message of the work that failed.
 _FAILURES = MPI.COMM_WORLD.Dup()
+REPLACE = MPI.REPLACE
 
 
 class MpiTeam(Team):
+    """The ranks of an MPI communicator."""
+
     def __init__(self, communicator: Any, ranks_on_node: int, rank_on_node: int = 0) -> None:
         super().__init__(ranks_on_node, rank_on_node)
         self.communicator = communicator
@@ -44,17 +49,8 @@ class MpiTeam(Team):
         self.communicator.Allgatherv(np.ascontiguousarray(own), (whole, counts))
         return whole
 
-    def fetcher(self, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
-        asked = self.communicator.alltoall(list(wanted))
-        given, sent, received = np.concatenate(asked), [len(rows) for rows in asked], [len(rows) for rows in wanted]
-
-        def fetch(own: Array) -> Array:
-            width, fetched = math.prod(own.shape[1:]), np.empty((sum(received), *own.shape[1:]), own.dtype)
-            outgoing = np.ascontiguousarray(own[given])
-            self.communicator.Alltoallv((outgoing, [n * width for n in sent]), (fetched, [n * width for n in received]))
-            return fetched
-
-        return fetch
+    def scatter(self, rows: int, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
+        return petsc.scatter(self.communicator, rows, wanted)
 
     def barrier(self) -> None:
         self.communicator.Barrier()
@@ -83,6 +79,12 @@ class MpiTeam(Team):
 
     def abort(self, status: int) -> None:
         MPI.COMM_WORLD.Abort(status)
+
+
+@cache
+def row_type(size: int) -> Any:
+    """The MPI type of a row of so many bytes, which must be a whole number of doubles."""
+    return MPI.DOUBLE.Create_contiguous(size // MPI.DOUBLE.size).Commit()
 
 
 def all_ranks() -> MpiTeam:

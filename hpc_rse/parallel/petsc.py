@@ -1,13 +1,15 @@
-"""Starting PETSc and SLEPc. This is the one module that imports petsc4py and slepc4py."""
+"""Starting PETSc and SLEPc, and PETSc's scatters. This is the one module that imports petsc4py and slepc4py."""
 
 from __future__ import annotations
 
+import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from hpc_rse.arrays import Array, Indices
 from hpc_rse.errors import InputError
 
 
@@ -39,6 +41,28 @@ def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
             '(--with-scalar-type=complex), or use backend = "scipy"'
         )
     return PETSc, SLEPc
+
+
+def scatter(communicator: Any, rows: int, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
+    """`Team.scatter`, as a PETSc star forest: only the ranks that share rows exchange messages."""
+    from hpc_rse.parallel.mpi import REPLACE, row_type
+
+    petsc = libraries()[0]
+    # A forest lives as long as its function. PETSc defers its end until here, where all ranks agree on it.
+    petsc.garbage_cleanup(communicator)
+    owners = np.repeat(np.arange(len(wanted)), list(map(len, wanted)))
+    forest = petsc.SF().create(communicator)
+    forest.setGraph(rows, None, np.c_[owners, np.concatenate(wanted)].astype(petsc.IntType).ravel())
+    forest.setUp()
+
+    def fetch(own: Array) -> Array:
+        own, fetched = np.ascontiguousarray(own), np.empty((owners.size, *own.shape[1:]), own.dtype)
+        unit = row_type(own.itemsize * math.prod(own.shape[1:]))
+        forest.bcastBegin(unit, own, fetched, REPLACE)
+        forest.bcastEnd(unit, own, fetched, REPLACE)
+        return fetched
+
+    return fetch
 
 
 def has_mumps() -> bool:

@@ -17,7 +17,7 @@ Answer = TypeVar("Answer")
 
 
 class Team:
-    """Every method that communicates must be called by all ranks, in the same order."""
+    """Some ranks that work together. All must call each method that communicates, in the same order."""
 
     rank = 0
     size = 1
@@ -50,8 +50,11 @@ class Team:
         """The length of a vector whose rows are dealt among the ranks."""
         return math.sqrt(self.total(np.array([np.vdot(own, own).real]))[0])
 
-    def fetcher(self, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
-        """A function that takes this rank's array and returns the rows `wanted[r]` of rank r's, joined in order."""
+    def scatter(self, rows: int, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
+        """A function from this rank's array, of so many rows, to the rows `wanted[r]` of each rank r's, in order.
+
+        On several ranks it needs PETSc, as the solvers that use it do.
+        """
         return lambda own: own[wanted[0]]
 
     def barrier(self) -> None:
@@ -73,7 +76,10 @@ class Team:
         raise SystemExit(status)
 
     def rows(self, length: int, rank: int | None = None) -> slice:
-        """The contiguous share of `length` rows that a rank owns, as PETSc would deal them."""
+        """The contiguous share of `length` rows that a rank owns.
+
+        This is PETSc's default layout. It is worked out here because searches and files use it without PETSc.
+        """
         rank = self.rank if rank is None else rank
         each, extra = divmod(length, self.size)
         start = rank * each + min(rank, extra)
@@ -104,7 +110,7 @@ def _attempt(work: Callable[[], Answer]) -> Answer | RseError:
 
 
 def deal(costs: Sequence[float], workers: int) -> list[int]:
-    """An owner for each cost: the dearest first, each to the hand that holds least."""
+    """An owner for each cost: the dearest first, each to the worker that holds least."""
     loads = [(0.0, worker) for worker in range(workers)]
     owners = [0] * len(costs)
     for index in sorted(range(len(costs)), key=lambda index: -costs[index]):

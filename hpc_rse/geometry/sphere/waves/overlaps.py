@@ -154,7 +154,7 @@ class WaveOverlap:
         columns[ours], columns[~ours] = columns[ours] - starts[team.rank], own.size + place
         near = csr_array((values, (rows, columns)), (own.size, own.size + theirs.size))
         parts = np.split(theirs, np.searchsorted(theirs, starts[1:-1]))
-        fetch = team.fetcher([part - start for part, start in zip(parts, starts, strict=False)])
+        fetch = team.scatter(own.size, [part - start for part, start in zip(parts, starts, strict=False)])
 
         def multiply(vector: Complexes) -> Complexes:
             vector = np.ascontiguousarray(vector) if waves == 1 else vector.repeat(waves)
