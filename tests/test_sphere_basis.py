@@ -9,6 +9,7 @@ from support import gold
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Channel
 from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.geometry.sphere.uniform import UniformSphere
+from hpc_rse.geometry.sphere.waves.harmonics import harmonic
 from hpc_rse.kernels.divided import divided_differences, near_radius
 from hpc_rse.materials.model import Material
 
@@ -90,3 +91,22 @@ def test_nearly_coincident_nodes_do_not_cancel(l, x, share):
         exact = complex((rho[0] - rho[1]) / (mpmath.mpc(a[0]) - mpmath.mpc(b[0])))
     rho_a, rho_b = (np.array([complex(value)]) for value in rho)
     assert divided_differences(l, a, rho_a, b, rho_b)[0] == pytest.approx(exact, rel=1e-11)
+
+
+@pytest.mark.parametrize(("l", "m"), [(1, 0), (3, -1), (645, 2), (646, 0), (700, 351), (2000, 2000), (4000, -1500)])
+def test_harmonics_of_any_degree_in_long_arithmetic(l, m):
+    """At (4000, 1500) and θ = 0.5, sin^m θ is 1e-479 and the harmonic is of order 1."""
+    theta, phi, order = np.array([0.5, 1.1, 1.55]), 0.3, abs(m)
+
+    def exact(angle):
+        square = mpmath.mpf(2 * l + 1) / (2 * mpmath.pi) * mpmath.factorial(l - order) / mpmath.factorial(l + order)
+        polynomial = mpmath.fac2(2 * order - 1) * mpmath.gegenbauer(l - order, order + 0.5, mpmath.cos(angle))
+        return mpmath.sqrt(square / (1 if m else 2)) * mpmath.sin(angle) ** order * polynomial
+
+    with mpmath.workdps(40):
+        step = mpmath.mpf(1e-15)
+        below, above = (np.array([exact(mpmath.mpf(angle) + side) for angle in theta]) for side in (-step, step))
+        value, slope = ((above + below) / 2).astype(float), ((above - below) / (2 * step)).astype(float)
+    around, turning = (np.sin(order * phi), np.cos(order * phi)) if m < 0 else (np.cos(m * phi), -np.sin(m * phi))
+    expected = [value * around, slope * around, order * value * turning / np.sin(theta)]
+    np.testing.assert_allclose(harmonic(l, m, theta, np.full(3, phi)), expected, rtol=1e-9, atol=1e-300)

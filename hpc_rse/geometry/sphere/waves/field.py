@@ -8,24 +8,13 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.sphere.bi_isotropic import SIGNS, helicities
+from hpc_rse.geometry.sphere.waves.harmonics import harmonic
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, RIGHT, Waves
 from hpc_rse.kernels.riccati import outgoing_profile
 from hpc_rse.materials.model import Material
 
 VALUES_AT_ONCE = 2_000_000
-
-
-def harmonic(l: int, m: int, theta: Reals, phi: Reals) -> tuple[Reals, Reals, Reals]:
-    """The real Y of unit norm, ∂Y/∂θ, and ∂Y/∂φ over sin θ. It goes as cos mφ, or as sin |m|φ for m < 0."""
-    order, sine, cosine = abs(m), np.sin(theta), np.cos(theta)
-    degrees = np.arange(1, order + 1)
-    below, value = 0 * sine, np.sqrt(np.prod(1 + 0.5 / degrees) / (4 * np.pi)) * sine**order
-    for n in range(order + 1, l + 1):
-        back = np.sqrt(((n - 1) ** 2 - order**2) / (4 * (n - 1) ** 2 - 1))
-        below, value = value, np.sqrt((4 * n * n - 1) / (n * n - order**2)) * (cosine * value - back * below)
-    slope = (l * cosine * value - np.sqrt((2 * l + 1) * (l * l - order**2) / (2 * l - 1)) * below) / sine
-    angle, size = order * phi - (np.pi / 2 if m < 0 else 0), np.sqrt(2) if m else 1
-    return size * value * np.cos(angle), size * slope * np.cos(angle), -size * order * value / sine * np.sin(angle)
+"""States times radii in one evaluation of the radial functions, which then takes 64 MB."""
 
 
 @dataclass(frozen=True)
