@@ -12,8 +12,8 @@ from hpc_rse import api
 from hpc_rse.cli.compute import Force
 from hpc_rse.cli.terminal import print_summary
 from hpc_rse.errors import InputError
+from hpc_rse.results.columns import DIMENSIONS as TABLES
 from hpc_rse.results.export import write_csv
-from hpc_rse.results.tables import SCHEMA
 
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result file.", show_default=False)]
 
@@ -21,11 +21,11 @@ ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result 
 def export(
     result: ResultFile,
     basis: Annotated[bool, typer.Option("--basis", help="The basis states, as --table basis.")] = False,
-    table: Annotated[str, typer.Option(help=f"One of {', '.join(SCHEMA)}.")] = "modes",
+    table: Annotated[str, typer.Option(help=f"One of {', '.join(TABLES)}.")] = "modes",
 ) -> None:
     """Print a table of a result as CSV, at full precision."""
-    if table not in SCHEMA:
-        raise InputError(f"--table: {table!r} must be one of {', '.join(SCHEMA)}")
+    if table not in TABLES:
+        raise InputError(f"--table: {table!r} must be one of {', '.join(TABLES)}")
     write_csv(api.load(result).tables["basis" if basis else table], sys.stdout)
 
 

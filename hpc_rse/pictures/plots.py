@@ -11,19 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpc_rse.errors import InputError
+from hpc_rse.results.columns import system_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
 
 MOST_CURVES = 24
-_AXES = {
+"""Modes in one plot of a scan. More could not be told apart."""
+_MEDIUM_AXES = {
     "medium_n": "refractive index of the medium",
     "medium_tellegen": "Tellegen parameter of the medium",
     "medium_pasteur": "Pasteur parameter of the medium",
     "medium_eps_im": "Im ε of the medium",
-    "thickness_nm": "thickness (nm)",
-    "radius_nm": "radius (nm)",
-    "l": "angular momentum l",
 }
 _MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
 
@@ -79,35 +78,41 @@ def spectrum(result: Result) -> Figure:
     return figure
 
 
+def _axes(modes: Table) -> dict[str, str]:
+    """The label of each column that a plot can run along, in order of preference."""
+    own = reversed(system_columns(modes.geometry_columns).items())
+    return _MEDIUM_AXES | {key: column.axis for key, column in own if column.axis}
+
+
 def scan_axis(modes: Table) -> str | None:
     """The scanned quantity that a plot runs along. A dispersive medium's index also varies from mode to mode."""
     first = modes.where(system=modes["system"][0], basis_size=modes["basis_size"][0]) if modes.rows else modes
     return next(
-        (key for key in _AXES if _varies(modes, key) and (not key.startswith("medium") or _varies(first, "point"))),
+        (key for key in _axes(modes) if _varies(modes, key) and (key not in _MEDIUM_AXES or _varies(first, "point"))),
         None,
     )
 
 
 def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
-    """A label, a style and the rows of each line. Of a scan over the size, the last size is shown."""
-    others = (
-        ("system",)
-        if along.startswith("medium")
-        else ("polarization", "medium", *(["radius_nm"] if along == "l" else []))
-    )
-    others += (
-        ("l",)
-        if along in ("radius_nm", "thickness_nm")
-        and len(list(modes.groups(along))) < len(list(modes.groups(along, "l")))
-        else ()
-    )
+    """A label, a style and the rows of each line. Of a scan over the size of the basis, the last size is shown.
+
+    Of a geometry's columns, text names a symmetry class, a whole number an order, and a real number a size.
+    """
+    own = system_columns(modes.geometry_columns)
+    classes, orders, sizes = ([key for key in own if own[key].dtype == dtype] for dtype in ("U", "i8", "f8"))
+    if along in _MEDIUM_AXES:
+        others = ["system"]
+    else:  # an order that merely follows the size stays on one line
+        count = len(list(modes.groups(along)))
+        others = [*classes, "medium", *(key for key in orders if len(list(modes.groups(along, key))) > count)]
+    size = next((key for key in reversed(sizes) if along in _MEDIUM_AXES and _varies(modes, key)), None)
     for colour, (_, family) in enumerate(islice(modes.groups("mode", *others), MOST_CURVES)):
         for (method,), rows in family.groups("method"):
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
-            name = f"{rows['label'][0]}: {method}" if along != "l" else f"{rows['polarization'][0]}: {method}"
-            sizes = (key for key in ("thickness_nm", "radius_nm") if along.startswith("medium") and _varies(modes, key))
-            name = next((f"{rows[key][0]:g} nm, {name}" for key in sizes), name)
+            words = [f"{rows[size][0]:g} {own[size].units}"] if size else []
+            words += [rows[key][0] for key in classes] if along in orders else [rows["label"][0]]
+            name = f"{', '.join(words)}: {method}" if words else method
             yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows
 
 
@@ -115,14 +120,14 @@ def scan(result: Result) -> Figure:
     """Wavelength, Q and sensitivity along the scan."""
     along, figure = scan_axis(result.modes), _figure(11)
     if along is None:
-        raise InputError("this result scans nothing; give a list or a range for the medium, the radius or l")
+        raise InputError("this result scans nothing; give a list or a range for the medium, a size or an order")
     panels = figure.subplots(1, 3)
     modes = result.modes.take((result.modes["status"] != "unresolved") & (result.modes["energy_ev"] > 0))
     for label, style, rows in _curves(modes, along):
         for axes, key in zip(panels, ("wavelength_nm", "q", "sensitivity_nm_per_riu"), strict=True):
             axes.plot(rows[along], rows[key], style, label=label, mfc="none", markevery=max(rows.rows // 20, 1))
     for axes, label in zip(panels, ("wavelength (nm)", "Q", "sensitivity (nm/RIU)"), strict=True):
-        axes.set(xlabel=_AXES[along], ylabel=label)
+        axes.set(xlabel=_axes(modes)[along], ylabel=label)
         axes.ticklabel_format(useOffset=False)
     q = modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]
     if q.size and q.max() > 30 * q.min():

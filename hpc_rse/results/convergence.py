@@ -5,18 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.expansion.convergence import ROUNDING, fitted_order, order_from_steps
-from hpc_rse.job.sections import MATRIX_METHODS
+from hpc_rse.results.columns import system_columns
 from hpc_rse.results.tables import Table
-
-_IDENTITY = ("method", "system", "polarization", "l", "radius_nm", "thickness_nm", "medium_eps", "point", "mode")
 
 
 def convergence_rows(modes: Table, media: int, extents: int) -> Table:
-    """Fitted to the errors where the job has `exact`, else to the steps between three or more sizes."""
+    """Fitted to the errors where the job has `exact`, else to the steps between three or more sizes.
+
+    A single-mode method has one size, and so no row.
+    """
     rows: list[dict[str, object]] = []
-    usable = modes.take(np.isin(modes["method"], ("exact", *MATRIX_METHODS)) & (modes["status"] == "ok"))
+    own = modes.geometry_columns
+    identity = ("method", "system", *system_columns(own), "medium_eps", "point", "mode")
+    usable = modes.take(modes["status"] == "ok")
     first_point = usable["point"] // (media * extents) * (media * extents) + usable["point"] % media
-    for _, group in Table("modes", {**usable, "point": first_point}).groups("point", "mode") if extents > 1 else ():
+    usable = Table("modes", {**usable, "point": first_point}, own)
+    for _, group in usable.groups("point", "mode") if extents > 1 else ():
         exact = group.where(method="exact")["kr"]
         for (method,), series in group.groups("method"):
             sizes, first = np.unique(series["basis_size"], return_index=True)
@@ -27,5 +31,5 @@ def convergence_rows(modes: Table, media: int, extents: int) -> Table:
             if misses.min() > ROUNDING * abs(values[0]):
                 order = fitted_order(sizes, misses) if exact.size else order_from_steps(sizes, misses)
                 reference = "exact" if exact.size else "steps"
-                rows.append({**{key: series[key][0] for key in _IDENTITY}, "order": order, "reference": reference})
-    return Table("convergence", {key: [row[key] for row in rows] for key in rows[0]} if rows else {})
+                rows.append({**{key: series[key][0] for key in identity}, "order": order, "reference": reference})
+    return Table("convergence", {key: [row[key] for row in rows] for key in rows[0]} if rows else {}, own)

@@ -5,12 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from hpc_rse.results.tables import SCHEMA, Table
+from hpc_rse.results.columns import DIMENSIONS
+from hpc_rse.results.released import RELEASED_COLUMNS
+from hpc_rse.results.tables import Table
 
 
 @dataclass
 class Result:
-    """`job` is the job's text, `timings` are seconds, and `notes` are what the run had to say about its numbers."""
+    """The tables of a run, and its records.
+
+    `job` is the job's text, `timings` are seconds, and `notes` are what the run had to say about its numbers.
+    """
 
     tables: dict[str, Table]
     job: str = ""
@@ -21,7 +26,11 @@ class Result:
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.tables = {name: self.tables[name] if name in self.tables else Table(name) for name in SCHEMA}
+        # An empty table takes the geometry's columns from those of the modes or, in a part without any, the basis.
+        given = [self.tables[name] for name in ("modes", "basis") if name in self.tables]
+        own = max(given, key=lambda table: table.rows > 0).geometry_columns if given else RELEASED_COLUMNS
+        filled = {name: table for name, table in self.tables.items() if table.rows}
+        self.tables = {name: filled[name] if name in filled else Table(name, None, own) for name in DIMENSIONS}
 
     @property
     def modes(self) -> Table:

@@ -11,8 +11,9 @@ from hpc_rse.arrays import Reals
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, UNRESOLVED, Modes
 from hpc_rse.basis.states import KINDS, RESONANT, States
 from hpc_rse.materials.model import Material
+from hpc_rse.results.columns import DIMENSIONS
 from hpc_rse.results.result import Result
-from hpc_rse.results.tables import SCHEMA, Table
+from hpc_rse.results.tables import Table
 from hpc_rse.roots.search import TileRecord
 from hpc_rse.run.scan import System
 from hpc_rse.units import wavelength
@@ -97,7 +98,7 @@ def combined(parts: Sequence[Result]) -> Result:
     kept = set(map(id, longest.values()))
     tables = {
         name: Table.stacked(name, [p.tables[name] for p in parts if name not in ("basis", "tiles") or id(p) in kept])
-        for name in SCHEMA
+        for name in DIMENSIONS
     }
     order = np.lexsort([tables["modes"][key] for key in reversed(ROW_ORDER)])
     starts = np.cumsum([0, *(part.modes.rows for part in parts)])[:-1]

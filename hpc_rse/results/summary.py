@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from hpc_rse.results.columns import system_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.units import wavelength
 
-# Column, heading and format. Those of the first kind are shown only if they vary.
+# Column, heading and format. Those of the first kind, like a geometry's own, are shown only if they vary.
 _AXES = (
-    ("polarization", "pol", "{}"),
-    ("l", "l", "{}"),
-    ("radius_nm", "R/nm", "{:.6g}"),
-    ("thickness_nm", "layer/nm", "{:.6g}"),
     ("basis_size", "N", "{}"),
     ("medium_eps_im", "Im eps_b", "{:.4g}"),
     ("medium_mu", "mu_b", "{:.6g}"),
@@ -50,9 +47,15 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
     """The columns, by heading, of at most so many rows."""
     shown = _sample(modes, rows)
     sized = modes.take(modes["basis_size"] > 1)
-    varied = [column for column in _AXES if np.unique((sized if column[1] == "N" else modes)[column[0]]).size > 1]
+    own = system_columns(modes.geometry_columns).items()
+    axes = [*((key, column.heading or key, "{:.6g}" if column.dtype == "f8" else "{}") for key, column in own), *_AXES]
+    varied = [column for column in axes if np.unique((sized if column[1] == "N" else modes)[column[0]]).size > 1]
     columns = [*varied, *_VALUES]
-    columns += [("layering_error", "layering", "{:.1e}")] if not np.isnan(modes["layering_error"]).all() else []
+    columns += [
+        (key, column.heading, "{:.1e}" if column.dtype == "f8" else "{}")
+        for key, column in modes.geometry_columns.items()
+        if column.of_mode and column.heading and (modes[key] == modes[key]).any()
+    ]
     cells = {
         heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]
         for key, heading, form in (*columns, *(_MORE if wide else ()))
