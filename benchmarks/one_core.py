@@ -19,14 +19,12 @@ from hpc_rse.geometry.sphere.waves.overlaps import CURL
 from hpc_rse.methods.common.whole_spectrum import eigenmodes
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.entry import checking
-from hpc_rse.run.study import Study
 
 
 def expansion_of(job: Job) -> tuple[DispersiveExpansion, list[Any]]:
     with checking(job) as checked:
-        study = Study(checked.scan, 0)
-        study.prepare(ALONE)
-        return DispersiveExpansion(study.bases.largest), checked.scan.media
+        system = checked.scan.basis_system(0, ALONE)
+        return DispersiveExpansion(system.basis(system.truncations[0], ALONE)), checked.scan.media
 
 
 def baseline(problem: Eigenproblem) -> Complexes:

@@ -16,7 +16,7 @@ from hpc_rse.run import entry
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hpc_rse.observables.fields import ModeField
+    from hpc_rse.basis.field import ModeField
 
 PathLike = str | os.PathLike[str]
 
@@ -57,11 +57,11 @@ def plot(
 
     It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map.
     """
-    from hpc_rse.pictures import choosing as pictures
+    from hpc_rse.pictures.choosing import picture, save
 
-    figure = pictures.picture(result, kind, row)
+    figure = picture(result, kind, row)
     if output is not None and rank() == 0:
-        pictures.save(figure, Path(output), force)
+        save(figure, Path(output), force)
     return figure
 
 

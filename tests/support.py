@@ -99,7 +99,7 @@ def errors(result, method="rse"):
 
 
 def assert_same_modes(one, other, rtol=1e-10):
-    for key in ("method", "point", "mode", "status", "basis_size", "l"):
+    for key in ("method", "point", "mode", "status", "basis_size", "system"):
         assert one.modes[key].tolist() == other.modes[key].tolist()
     np.testing.assert_allclose(one.modes.kr, other.modes.kr, rtol=rtol)
 

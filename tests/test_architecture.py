@@ -1,40 +1,114 @@
-"""Imports point one way, and each parallel library has one importer."""
+"""Imports point one way, only `geometry/` knows the geometries, and each parallel library has one importer."""
 
 import ast
+import re
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
+from support import GOLD_JOB, changed, launch
 
 import hpc_rse
+from hpc_rse.job.sections import METHODS as NAMES
 from hpc_rse.kernels.cache import digest
+from hpc_rse.methods import METHODS
 
 PACKAGE = Path(hpc_rse.__file__).parent
 LAYERS = (
     "parallel materials kernels roots basis linalg expansion tracking methods results job geometry run observables "
-    "pictures cluster api cli"
+    "pictures cluster api cli __init__ __main__"
 )
 RANK = {name: rank for rank, name in enumerate(LAYERS.split())}
+PARTICULAR = {path.parent.name for path in PACKAGE.glob("geometry/*/__init__.py")}
+KNOW_EVERY_GEOMETRY = {("geometry", "registry"), ("geometry", "converters")}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def modules(package=PACKAGE):
+    for path in package.rglob("*.py"):
+        yield path.relative_to(package).with_suffix("").parts, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imports(name, tree):
+    """Each as a list of names from the top. A module's name in a string counts, since it can be imported too."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            above = ["hpc_rse", *name][: -node.level] if node.level else []
+            yield from ([*above, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names)
+        elif isinstance(node, ast.Constant) and re.fullmatch(r"hpc_rse(\.\w+)+", str(node.value)):
+            yield node.value.split(".")
 
 
-@pytest.mark.xfail(strict=True, reason="the files have moved, and are not yet untangled")
+def own_imports(package):
+    for name, tree in modules(package):
+        yield from ((name, tuple(used[1:])) for used in imports(name, tree) if used[0] == "hpc_rse" and used[1:])
+
+
+def wrong_way(package):
+    return [(name, used) for name, used in own_imports(package) if RANK.get(used[0], -1) > RANK.get(name[0], -1)]
+
+
+def past_the_seam(package):
+    return [
+        (name, used)
+        for name, used in own_imports(package)
+        if used[:2] in {("geometry", one) for one in PARTICULAR} and name[:2] not in {used[:2], *KNOW_EVERY_GEOMETRY}
+    ]
+
+
 def test_imports_point_up_the_list():
-    for path in PACKAGE.glob("*/**/*.py"):
-        used = {parts[1] for parts in imports(path) if parts[0] == "hpc_rse"}
-        assert [name for name in used if RANK.get(name, -1) > RANK[path.relative_to(PACKAGE).parts[0]]] == [], path
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(RANK)
+    assert wrong_way(PACKAGE) == []
+
+
+def test_only_the_registry_imports_a_particular_geometry():
+    assert {"sphere", "imported"} <= PARTICULAR
+    assert past_the_seam(PACKAGE) == []
+
+
+@pytest.mark.parametrize(
+    ("check", "file", "text"),
+    [
+        (past_the_seam, "run/deep/er.py", "def f():\n    from hpc_rse.geometry.sphere.uniform import UniformSphere"),
+        (past_the_seam, "cli/x.py", "from hpc_rse.geometry import imported"),
+        (past_the_seam, "run/x.py", "from ..geometry.sphere import labels"),
+        (past_the_seam, "api.py", "importlib.import_module('hpc_rse.geometry.sphere')"),
+        (past_the_seam, "geometry/imported/x.py", "import hpc_rse.geometry.sphere.labels"),
+        (wrong_way, "methods/common/x.py", "from hpc_rse.run.scan import Scan"),
+    ],
+)
+def test_those_checks_catch_a_planted_import(check, file, text, tmp_path):
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).write_text(text)
+    assert len(check(tmp_path)) == 1
+
+
+def test_nothing_outside_the_geometries_reads_a_spheres_keys():
+    spherical = {"l", "polarization", "radii", "radii_nm", "thickness_nm", "layering_error"}
+    for name, tree in modules():
+        if name[0] != "geometry" and name != ("results", "released"):
+            words = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+            words |= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            assert not words & spherical, name
+
+
+def test_each_method_that_a_job_can_name_is_one_file():
+    assert tuple(METHODS) == NAMES
+    files = {path.stem for path in PACKAGE.glob("methods/*.py")} - {"__init__"}
+    assert files == {name.replace("-", "_") for name in NAMES}
+
+
+def test_a_wrong_job_is_refused_before_the_kernels_load():
+    job = changed(GOLD_JOB, basis={"l": 0})
+    program = f"import sys, hpc_rse\ntry: hpc_rse.run({job})\nexcept hpc_rse.InputError: print('numba' in sys.modules)"
+    assert launch(sys.executable, "-c", program).stdout == "False\n"
 
 
 @pytest.mark.parametrize("library", ["mpi4py", "petsc4py", "slepc4py", "h5py"])
 def test_a_parallel_library_has_one_importer(library):
-    assert sum(any(parts[0] == library for parts in imports(path)) for path in PACKAGE.rglob("*.py")) == 1
+    assert sum(any(used[0] == library for used in imports(name, tree)) for name, tree in modules()) == 1
 
 
 def test_a_change_to_any_file_with_kernels_renames_their_cache(tmp_path):

@@ -10,7 +10,7 @@ from support import GOLD, GOLD_JOB, assert_same_modes, changed, hpc_rse, written
 
 import hpc_rse as api
 from hpc_rse.expansion.convergence import fitted_order
-from hpc_rse.geometry.imported import modes as imported
+from hpc_rse.geometry.imported import modes as imported_modes
 from hpc_rse.geometry.imported.comsol import convert
 from hpc_rse.units import HBAR_C
 
@@ -89,7 +89,7 @@ def slab_job(path, count):
 
 
 def test_a_slab_converges_to_its_exact_modes_in_the_new_medium(tmp_path, monkeypatch):
-    monkeypatch.setattr(imported, "ENTRIES_AT_ONCE", 5000)
+    monkeypatch.setattr(imported_modes, "ENTRIES_AT_ONCE", 5000)
     counts = np.array([20, 40, 80, 160])
     results = [api.run(slab_job(tmp_path / f"{count}.h5", count)) for count in counts]
     misses = [abs(result.modes.kr[0] / slab_kr(2, 1.6**0.5) - 1) for result in results]

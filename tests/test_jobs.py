@@ -8,6 +8,7 @@ from support import DIELECTRIC_JOB, GOLD_JOB, changed
 
 import hpc_rse
 from hpc_rse import units
+from hpc_rse.geometry.sphere.job import SphereJob
 from hpc_rse.job.reading import JobText
 
 
@@ -81,7 +82,7 @@ def test_spellings_of_a_photon_energy(text):
 def test_a_job_saved_on_windows_reads_the_same(mark, encoding, tmp_path):
     text = hpc_rse.example("silica_microsphere").read_text(encoding="utf-8")
     (tmp_path / "job.toml").write_bytes(mark + text.replace(" um", " µm").replace("\n", "\r\n").encode(encoding))
-    assert JobText.of(tmp_path / "job.toml").parse() == JobText(text, tmp_path).parse()
+    assert JobText.of(tmp_path / "job.toml").parse(SphereJob) == JobText(text, tmp_path).parse(SphereJob)
 
 
 def test_axes_multiply():

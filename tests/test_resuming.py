@@ -21,7 +21,7 @@ from support import (
 )
 
 import hpc_rse as api
-from hpc_rse.geometry.sphere import root_search as spectrum
+from hpc_rse.geometry.sphere import root_search
 from hpc_rse.run import entry
 
 
@@ -171,5 +171,5 @@ def test_a_saved_basis_is_reused_and_checked(tmp_path, monkeypatch):
     larger = changed(job, basis={"size": 400})
     assert_same_modes(api.run(larger), api.run(changed(larger, basis={"file": None})))
     fresh = api.run(changed(job, basis={"file": None}))
-    monkeypatch.delattr(spectrum, "search")
+    monkeypatch.delattr(root_search, "search")
     assert_same_modes(api.run(job), fresh)

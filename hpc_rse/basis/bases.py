@@ -1,37 +1,42 @@
-"""The bases of one system in one medium, of any size, from a single search that grows on demand."""
+"""The bases of one resonator in one medium, of any size, from a single search that grows on demand."""
 
 from __future__ import annotations
 
+from hpc_rse.basis.resonator import ResonantStates
 from hpc_rse.basis.states import Basis
+from hpc_rse.basis.truncation import Truncation
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.root_search import RootSearch
-from hpc_rse.job.sections import BasisSection
 from hpc_rse.parallel.team import Team
 
 
 class Bases:
-    def __init__(self, spectrum: RootSearch) -> None:
-        self.spectrum = spectrum
-        self._built: dict[float, Basis] = {}
+    """A cache of the largest basis, and of the `capacity` that were asked for last.
+
+    Trackers and solvers know a basis by its identity, and keep their work on it only while it is the same object.
+    """
+
+    def __init__(self, states: ResonantStates, capacity: int = 1) -> None:
+        self.states, self._capacity = states, capacity
+        self._recent: dict[float, Basis] = {}
+        self._largest: tuple[float, Basis] | None = None
 
     @property
     def largest(self) -> Basis:
-        return self._built[max(self._built)]
+        assert self._largest is not None
+        return self._largest[1]
 
-    def within(self, cutoff: float, team: Team) -> Basis:
-        if cutoff not in self._built:
-            covered = cutoff < max(self._built, default=0.0)
-            basis = self.largest.within(cutoff) if covered else self.spectrum.basis(cutoff, team)
-            if not basis.size:
-                raise InputError(f"basis.cutoff: there is no state below {cutoff:g}; raise it, or give size")
-            self._built[cutoff] = basis
-        return self._built[cutoff]
+    def truncated(self, truncation: Truncation, team: Team) -> Basis:
+        cutoff = self.states.cutoff_for(truncation.size, team) if truncation.size else truncation.cutoff
+        basis = self._recent.pop(cutoff) if cutoff in self._recent else self._built(cutoff, team)
+        self._recent[cutoff] = basis
+        if len(self._recent) > self._capacity:
+            del self._recent[next(iter(self._recent))]
+        return basis
 
-    def of_size(self, size: int, team: Team) -> Basis:
-        return self.within(self.spectrum.cutoff_for(size, team), team)
-
-    def as_asked(self, section: BasisSection, extent: int, default_cutoff: float, team: Team) -> Basis:
-        """The basis for one of the job's sizes or cut-offs."""
-        if section.size:
-            return self.of_size(section.size[extent], team)
-        return self.within(section.cutoff[extent] if section.cutoff else default_cutoff, team)
+    def _built(self, cutoff: float, team: Team) -> Basis:
+        if self._largest is None or cutoff > self._largest[0]:
+            self._largest = cutoff, self.states.basis(cutoff, team)
+        basis = self.largest.within(cutoff)
+        if not basis.size:
+            raise InputError(f"basis.cutoff: there is no state below {cutoff:g}; raise it, or give size")
+        return basis

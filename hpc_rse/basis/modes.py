@@ -1,4 +1,4 @@
-"""What a method returns: modes, as columns."""
+"""What a method returns."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ class Coefficients(NamedTuple):
 
 @dataclass
 class Modes:
-    """Row i is mode `label[i]` in medium `medium[i]`. `error` is relative, and NaN if the method has no estimate.
+    """Modes as columns: row i is the mode `number[i]` in the medium `medium[i]`.
 
-    Below `imag_error`, relative too, the imaginary part of kR says nothing. `slope` is d(kR)/dn_b.
+    `error` is that of kR, relative, and NaN if the method has no estimate. `imag_error` is that of Im kR, relative
+    to |kR|; a smaller linewidth means nothing. `dkr_dn` is the derivative of kR by the medium's index.
     """
 
     medium: Array

@@ -1,4 +1,4 @@
-"""The reach |z √(ε(z) μ)| of a wave number, which the cut-off bounds, and bounds on it over a tile."""
+"""The size parameter |x| = |z √(ε(z) μ)| inside a resonator, by which a basis is ordered and cut off."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ import numpy as np
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.tiles import Tile
 
-SAFETY = 1e-3  # covers the rounding of the zeros of ε
+SAFETY = 1e-3
+"""The relative margin of the bounds, which covers the rounding of the zeros of ε."""
 
 
 class _Factors:
-    """z² ε μ = constant × z^power × Π(z - zero)/Π(z - pole)."""
+    """One material's x² in factors: constant × z^power × Π(z - zero)/Π(z - pole)."""
 
     def __init__(self, material: Material) -> None:
         poles, zeros = material.poles_and_zeros()
@@ -43,7 +44,7 @@ class _Factors:
 
 
 class SizeParameter:
-    """For several materials, the greatest of their reaches."""
+    """|x| as a function of z, with bounds on it over a tile. For several materials it is the greatest."""
 
     def __init__(self, materials: Sequence[Material]) -> None:
         self._materials = materials
@@ -59,7 +60,7 @@ class SizeParameter:
         return np.sqrt(abs(self.squared(offset, anchor)))
 
     def may_lie_between(self, tile: Tile, lowest: float, cutoff: float) -> bool:
-        """False only if no point of the tile has a reach in that range."""
+        """False only if no point of the tile has a size parameter in that range."""
         if max(factors.least(tile) for factors in self._factors) > (cutoff * (1 + SAFETY)) ** 2:
             return False
         return not lowest or max(f.greatest(tile) for f in self._factors) >= (lowest * (1 - SAFETY)) ** 2

@@ -1,6 +1,6 @@
 """The seam between resonators and the expansion: states, and the overlaps of their fields.
 
-Lengths are in units of the outer radius R and wave numbers are z = kR. A field is F = (E, iH). Overlaps have
+Lengths are in units of the resonator's R and wave numbers are z = kR. A field is F = (E, iH). Overlaps have
 no complex conjugation. Each state has a right field, a multiple of its normalised field, and a left field,
 the inverse multiple (of the adjoint field, if the system is not reciprocal), so no square root is taken.
 """
@@ -15,12 +15,21 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
 ELECTRIC, MAGNETIC = 0, 1
 RESONANT, STATIC, POLE = 0, 1, 2
 KINDS = ("resonant", "static", "pole")
+
+RESOLVING_FACTOR, RESOLVING_MARGIN = 2.2, 30.0
+"""A truncated basis resolves about the lower 45% of its range, and the lowest modes need some tens of states anyway."""
+
+
+def resolving_cutoff(size_parameter: float) -> float:
+    """The cut-off of a basis that is sure to tell a mode of this size parameter from its neighbours."""
+    return RESOLVING_FACTOR * size_parameter + RESOLVING_MARGIN
 
 
 class Channel(NamedTuple):
@@ -60,8 +69,8 @@ class Fields(Protocol):
 class States:
     """States at z = anchor + offset, where the anchor is 0 or the material pole that a state lies close to.
 
-    `x_squared` is z² ε μ, whose root the cut-off bounds. `scale` is the right field over the normalised one,
-    squared. `real_form` promises that the right and left fields of a mirror state are the conjugate ones.
+    `x_squared` is z² ε μ; the cut-off bounds the size parameter |x|. `scale` is the right field over the normalised
+    one, squared. `real_form` promises that the right and left fields of a mirror state are the conjugate ones.
     """
 
     anchor: Complexes
@@ -125,24 +134,32 @@ class PoleStates(NamedTuple):
         )
 
 
+def _no_pole_states(*_: object) -> PoleStates:
+    raise InputError('basis.pole_states: this resonator has none; use pole_states = "none", or constant materials')
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Static states, then resonant ones in order of reach, of a resonator in a constant medium.
+    """The states of a resonator in a constant medium: static ones, then resonant ones in order of size parameter.
 
-    `pole_states(region, z, cutoff, origin)` gives those at z within the cut-off, in order of reach: exact ones if
+    `cutoff` is 0 for some states that are not all those below a cut-off; these take no pole states.
+    `pole_states(region, z, cutoff, origin)` gives those at z within the cut-off, in the same order: exact ones if
     the origin is None, else the approximate ones made by rescaling the exact states at z = origin.
     """
 
     materials: tuple[Material, ...]
     medium: Material
     states: States
-    cutoff: float
-    pole_states: Callable[[int, complex, float, complex | None], PoleStates]
+    cutoff: float = 0.0
+    pole_states: Callable[[int, complex, float, complex | None], PoleStates] = _no_pole_states
 
     @cached_property
     def size(self) -> int:
         """The number of resonant states."""
         return int(np.count_nonzero(self.states.kind == RESONANT))
+
+    def size_below(self, cutoff: float) -> int:
+        return int(np.count_nonzero((self.states.size_parameter < cutoff) & (self.states.kind == RESONANT)))
 
     def subset(self, chosen: Indices | slice, cutoff: float = 0.0) -> Basis:
         """Some of the states, with the pole states below the cut-off: by default, none."""

@@ -15,6 +15,7 @@ from hpc_rse import api, units
 from hpc_rse.cli.compute import Force, JobFile, Output
 from hpc_rse.cli.inspect import ResultFile
 from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.results.result import Result
 
 Text = str | None
 
@@ -42,7 +43,10 @@ def material(
     force: Force = False,
 ) -> None:
     """Show a material's data, and the pole model that a job would fit to it."""
-    from hpc_rse.materials.report import survey
+    from hpc_rse.job.materials import fit_range
+    from hpc_rse.job.reading import material_from
+    from hpc_rse.materials.report import report_on
+    from hpc_rse.results.rows import fit_rows
 
     keys = {
         "range": span and list(span),
@@ -53,10 +57,13 @@ def material(
         "max_pairs": max_pairs,
     }
     energy = _parsed("--at", units.photon_energy, at).real if at else None
-    found = survey(source, {key: value for key, value in keys.items() if value is not None}, energy)
+    spec = material_from(source, {key: value for key, value in keys.items() if value is not None})
+    measured = spec.measured(fit_range([energy] if energy else []))
+    assert measured is not None
+    found = report_on(measured, spec.data(), energy)
     print(json.dumps(found.record) if as_json else "\n".join(found.lines))
     if plot:
-        api.plot(found.as_result, "fits", plot, force=force)
+        api.plot(Result({"fits": fit_rows("the material", measured)}), "fits", plot, force=force)
 
 
 def plot(
@@ -136,7 +143,7 @@ def import_comsol(
     force: Force = False,
 ) -> None:
     """Convert fields that COMSOL exported as text into a file of modes for resonator.modes."""
-    from hpc_rse.geometry.imported.comsol import convert
+    from hpc_rse.geometry.converters import CONVERTERS
 
     output = output or Path(f"{description.stem}-modes.h5")
-    print(f"wrote {convert(description, output, force)} modes to {output}")
+    print(f"wrote {CONVERTERS['comsol'](description, output, force)} modes to {output}")

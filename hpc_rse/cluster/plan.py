@@ -5,17 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from hpc_rse.geometry.sphere.costs import ROWS_WORTH_A_RANK
-from hpc_rse.job.checks import advice
 from hpc_rse.run.checked_job import CheckedJob
-from hpc_rse.run.layout import gigabytes, pieces_of
+from hpc_rse.run.layout import ROWS_WORTH_A_RANK, gigabytes, pieces_of
 
-SECONDS_WORTH_A_RANK = 10.0
 START_UP_SECONDS = 2.0
+"""Loading Python, the libraries and the compiled kernels."""
+SECONDS_WORTH_A_RANK = 5 * START_UP_SECONDS
+"""With less work than this, a further rank mostly starts up."""
+SCALING = 0.85
+"""P ranks are taken to be P^0.85 times as fast as one: 1.8 on two, which scans reach. Beyond two it is a guess."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The ranks, memory and time that a job should be given."""
+
     checked: CheckedJob
 
     @property
@@ -33,7 +37,7 @@ class Plan:
         return max(min(divisible, math.ceil(self.one_rank_seconds / SECONDS_WORTH_A_RANK)), 1)
 
     def seconds(self, ranks: int) -> float:
-        return START_UP_SECONDS + self.one_rank_seconds / min(ranks, self.useful_ranks) ** 0.85
+        return START_UP_SECONDS + self.one_rank_seconds / min(ranks, self.useful_ranks) ** SCALING
 
     def memory(self, ranks: int) -> float:
         """Bytes on one rank."""
@@ -43,12 +47,12 @@ class Plan:
         scan, manifest, costs = self.checked.scan, self.checked.manifest, self.checked.costs
         ranks = ranks or self.useful_ranks
         pieces = pieces_of(1, manifest.media, manifest.pieces_per_system)
-        systems = [f"  {system}" for system in scan.systems]
+        systems = [f"  {system}" for system in scan.geometry.resonators]
         size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
-        about = "about " if scan.grows_basis or scan.job.basis.cutoff else ""
+        about = "about " if scan.job.grows_basis or scan.job.basis.cutoff else ""
         axes = f"systems {manifest.systems:,}, sizes {manifest.extents}, media {manifest.media:,}"
         return [
-            f"scan points: {scan.points:,} ({axes})",
+            f"scan points: {scan.job.points:,} ({axes})",
             *(systems if len(systems) <= 6 else [*systems[:3], "  ...", *systems[-2:]]),
             f"methods: {', '.join(scan.job.solve.methods)}",
             f"tasks: {manifest.pieces:,}, each of up to {len(pieces[0].media):,} media",
@@ -56,7 +60,7 @@ class Plan:
             f"ranks: {self.useful_ranks} would be sensible",
             f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
             f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",
-            *(f"warning: {warning}" for warning in (*manifest.warnings, *advice(scan))),
+            *(f"warning: {warning}" for warning in (*manifest.warnings, *scan.geometry.advice())),
         ]
 
 

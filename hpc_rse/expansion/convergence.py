@@ -9,7 +9,11 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Indices, Reals
 
 ORDER = 3
+"""p in error ∝ 1/N^p."""
 SAFETY = 3.0
+"""The estimate is this many times the distance to the extrapolated limit, since real errors waver about the law."""
+SLOWEST_RATE = 1.25
+"""The least factor by which the error is taken to fall from one basis to the next, which keeps the estimate finite."""
 ROUNDING = 2e-14
 """The least relative error that is ever claimed."""
 
@@ -32,7 +36,7 @@ def estimated_error(sizes: Sequence[int], values: Sequence[Complexes]) -> Reals:
         # What the first step would be if the second obeyed the law.
         shrink = (sizes[1] ** -ORDER - sizes[0] ** -ORDER) / (sizes[2] ** -ORDER - sizes[1] ** -ORDER)
         predicted = shrink * abs(values[1] - values[2])
-        rate = np.clip(expected * np.fmin(predicted / (step + 1e-300), 1), 1.25, expected)
+        rate = np.clip(expected * np.fmin(predicted / (step + 1e-300), 1), SLOWEST_RATE, expected)
         error = np.fmax(step / (rate - 1), 0.5 * predicted / (expected - 1))
     return SAFETY * error / abs(values[0]) + ROUNDING
 

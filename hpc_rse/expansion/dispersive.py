@@ -13,24 +13,32 @@ where O is the electric overlap in the pole's region and ε_n the state's own pe
 from __future__ import annotations
 
 import cmath
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
 from hpc_rse.errors import InputError
-from hpc_rse.expansion.mapping import Mapping, chirality_ratio
+from hpc_rse.expansion.mapping import Mapping, chirality_ratio, require_mappable
 from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
 
 LEAST_REFLECTION = 0.01
+"""The amplitude that the surface must reflect at high frequency. With less, the 1/N³ law sets in too late."""
+DETUNING = 1.5
+"""The factor on ε of a basis medium that reflects too little. It makes the surface reflect a tenth."""
+DISPERSIVE_BASIS_MEDIUM = (
+    "basis.medium: the expansion takes a dispersive basis medium only if its ratio to the new medium is "
+    "constant; choose a constant one, which loses nothing: the new medium may still be dispersive"
+)
 
 
 class Eigenproblem(NamedTuple):
-    """A pencil, the states that number its rows, and Γ: a mode has kR = Γ × an eigenvalue.
+    """The expansion in one medium: a pencil, the states that number its rows, and Γ. A mode has kR = Γ × eigenvalue.
 
     `channels` are those of the pencil's couplings, and `materials` the real and the effective one of each region.
     """
@@ -42,13 +50,29 @@ class Eigenproblem(NamedTuple):
     materials: tuple[tuple[Material, Material], ...] = ()
 
 
+class Expansion(Protocol):
+    """A basis, and a rule that gives its eigenproblem in any constant medium."""
+
+    @property
+    def basis(self) -> Basis: ...
+
+    def problem(self, medium: Material) -> Eigenproblem: ...
+
+
+Expand = Callable[[Basis], Expansion]
+
+
 class _PoleRun(NamedTuple):
+    """The pole states of one pole of one region's material, which take consecutive rows."""
+
     region: int
     pole: complex
     found: PoleStates
 
 
 def require_expandable(materials: tuple[Material, ...], basis_medium: Material, medium: Material) -> None:
+    """Raise unless the expansion can take a resonator of these materials from one medium to the other."""
+    require_mappable(basis_medium, medium)
     magnetic_change = medium.mu != basis_medium.mu or medium.tellegen != basis_medium.tellegen or medium.pasteur
     if magnetic_change and any(material.order_at_zero == 2 for material in materials):
         raise InputError(
@@ -56,6 +80,14 @@ def require_expandable(materials: tuple[Material, ...], basis_medium: Material, 
             "bi-isotropic medium all fall to k = 0, and the basis lacks them; give the basis medium the new "
             "medium's mu and tellegen, or the metal a small gamma"
         )
+    if basis_medium.dispersive and not _in_constant_ratio(basis_medium, medium):
+        raise InputError(DISPERSIVE_BASIS_MEDIUM)
+
+
+def _in_constant_ratio(one: Material, other: Material) -> bool:
+    energies = np.geomspace(1e-2, 1e2, 9) * (0.6 + 0.8j)
+    ratios = other.permittivity(energies) / one.permittivity(energies)
+    return bool(abs(ratios / ratios[0] - 1).max() < 1e-9)
 
 
 def reflecting_medium(outermost: Material, basis_medium: Material, typical: Material) -> Material:
@@ -68,14 +100,14 @@ def reflecting_medium(outermost: Material, basis_medium: Material, typical: Mate
     if abs(inner - outer) > LEAST_REFLECTION * abs(inner + outer):
         return basis_medium
     other = replace(
-        basis_medium, eps=basis_medium.eps * (1.5 if typical.eps.real >= basis_medium.eps.real else 1 / 1.5)
+        basis_medium, eps=basis_medium.eps * (DETUNING if typical.eps.real >= basis_medium.eps.real else 1 / DETUNING)
     )
     return replace(other, pasteur=chirality_ratio(basis_medium) * other.index)
 
 
 @dataclass(frozen=True, eq=False)
 class DispersiveExpansion:
-    """`pole_choice` is "exact", "rescaled" or "none"."""
+    """The paper's expansion in a basis. `pole_choice` is "exact" (its pRS I), "rescaled" (pRS II) or "none"."""
 
     basis: Basis
     pole_choice: str = "exact"

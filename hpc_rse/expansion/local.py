@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.arrays import Indices, Reals
 from hpc_rse.basis.states import Basis
 from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.materials.model import Material
@@ -15,12 +15,6 @@ def by_distance(basis: Basis, kr: complex) -> Indices:
     states = basis.states.kr
     folded = abs(states.real) + 1j * states.imag
     return np.lexsort((states.real < 0, abs(folded - kr)))
-
-
-def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Indices:
-    """Held by total internal reflection: |k| R < l/n_b, and well above the leaky states, which start at l^(1/3)."""
-    y = kr * medium.index
-    return (abs(y) < l) & (abs(y.imag) < np.minimum(0.5 * l ** (1 / 3), 0.1 * abs(y.real)))
 
 
 def weights(basis: Basis, own: int, medium: Material) -> Reals:

@@ -33,6 +33,8 @@ def require_mappable(basis_medium: Material, medium: Material) -> None:
 
 @dataclass(frozen=True)
 class Mapping:
+    """The map for one pair of media: Γ, the factors on a material's ε and μ, and the part of E that mixes into iH."""
+
     gamma: complex
     eps_factor: complex
     mu_factor: complex

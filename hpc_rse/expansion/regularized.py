@@ -16,11 +16,11 @@ from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
 
-WARNING = "regularized-matrix converges to a wrong value; it is here only to reproduce that finding. Use rse."
-
 
 @dataclass(frozen=True, eq=False)
 class RegularizedExpansion:
+    """That equation in a basis of resonant states."""
+
     basis: Basis
 
     def problem(self, medium: Material) -> Eigenproblem:

@@ -17,6 +17,9 @@ from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
+UNMOVED = 1e-6
+"""Within this relative distance of a basis state, the limit of its share in the norm is better than the quotient."""
+
 
 def _change(problem: Eigenproblem, index: int, z: Any) -> tuple[Any, Any]:
     """z ΔP and its derivative, in the channel of one coupling."""
@@ -42,7 +45,7 @@ def field_integrals(
     changes = [_change(problem, index, z) for index in range(len(products))]
     source = sum(change * product for (change, _), product in zip(changes, products, strict=True))
     # The state that the mode has hardly left gives 0/0, whose limit is its coefficient.
-    close = abs(apart) < 1e-6 * abs(z)
+    close = abs(apart) < UNMOVED * abs(z)
     shares = np.where(close, vector, source / np.where(close, 1, apart))
     squares = [scale @ (vector * product) for product in products]
     norm = (scale * (states.kind[rows] != POLE)) @ shares**2
@@ -61,7 +64,7 @@ def electric_share(problem: Eigenproblem, z: Any, integrals: Complexes) -> Any:
     return total / integrals[0]
 
 
-def slope_by_index(kr: Any, share: Any, medium: Material) -> Any:
+def dkr_dn(kr: Any, share: Any, medium: Material) -> Any:
     """d(kR)/dn_b, for a change of an isotropic medium's ε by a constant."""
     outside = (1 - share) / (2 * medium.permittivity(kr))
     index = np.sqrt(medium.permittivity(np.real(kr) + 0j) * medium.mu)

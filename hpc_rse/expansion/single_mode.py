@@ -9,8 +9,11 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
 from hpc_rse.expansion.dispersive import DispersiveExpansion
-from hpc_rse.expansion.sensitivity import slope_by_index
+from hpc_rse.expansion.sensitivity import dkr_dn
 from hpc_rse.materials.model import Material
+
+MOST_ITERATIONS = 200
+"""Of `diagonal` in a dispersive medium. Each gains only the factor by which dispersion shifts the mode."""
 
 
 def volume_integrals(basis: Basis) -> tuple[Complexes, Complexes]:
@@ -46,16 +49,19 @@ def outside_integrals(
 
 
 class SingleMode:
-    """For resonant states of a resonator in the medium `start`, which `basis.medium` equals at their kR."""
+    """The paper's single-mode formulas, for each resonant state of a basis.
+
+    The states are those in the medium `start`, which `basis.medium` equals at their kR.
+    """
 
     def __init__(self, basis: Basis, start: Material) -> None:
         self._expansion, self._start, self._kr = DispersiveExpansion(basis, "none"), start, basis.states.kr
         energy, balance = volume_integrals(basis)
         self._outside, self._share = outside_integrals(energy, balance, self._kr, start), energy + balance
 
-    def slope(self) -> Complexes:
+    def dkr_dn(self) -> Complexes:
         """d(kR)/dn_b in the medium `start`, if that is isotropic."""
-        return slope_by_index(self._kr, self._share, self._start) if self._start.isotropic else self._kr * np.nan
+        return dkr_dn(self._kr, self._share, self._start) if self._start.isotropic else self._kr * np.nan
 
     def _shift(self, medium: Material) -> Complexes:
         """W^E Δε_b - W^H Δμ_b, with the changes taken at the unperturbed kR."""
@@ -72,7 +78,7 @@ class SingleMode:
     def diagonal(self, medium: Material) -> Complexes:
         """Γ z_n (1 + V_nn(∞) - V_nn(z_n))/(1 + V_nn(∞)), with a dispersive medium frozen at that."""
         kr = self._kr
-        for _ in range(200):
+        for _ in range(MOST_ITERATIONS):
             problem = self._expansion.problem(medium.frozen_at(kr[0]))
             a, b = problem.pencil.diagonals()
             before, kr = kr, problem.gamma * a / b

@@ -2,113 +2,68 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Mapping, Sequence
 
+from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
-from hpc_rse.expansion import regularized
-from hpc_rse.expansion.dispersive import require_expandable
-from hpc_rse.expansion.mapping import require_mappable
+from hpc_rse.job.sections import Job
 from hpc_rse.materials.model import Material
-from hpc_rse.run.scan import Scan
+from hpc_rse.methods.common.task import Method
 
 SMALL_POLE = 0.2
 """The largest |Ω| R for which rescaled pole states pass without a warning."""
 
 
-def check(scan: Scan) -> list[str]:
-    """Raise on a fault, and return the warnings."""
-    job, materials = scan.job, scan.materials
-    (_check_imported if scan.imported else _check_extent)(scan)
-    _check_medium("basis.medium", scan.basis_medium, materials)
-    for medium in scan.media:
+def check_media(job: Job, materials: tuple[Material, ...], start: Material, media: Sequence[Material]) -> None:
+    """The resonator's materials against the basis medium, `start`, and each new one."""
+    _check_medium("basis.medium", start, materials)
+    for medium in media:
         _check_medium("medium", medium, materials)
         if job.solve.near:
-            _check_no_matching_between(scan.basis_medium, medium, materials)
-        _check_methods(scan, medium)
-    if set(job.basis.polarization) != {"mixed"} and not all(
-        m.isotropic for m in (*materials, scan.basis_medium, *scan.media)
-    ):
-        raise InputError('basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"')
-    warnings = [regularized.WARNING] if "regularized-matrix" in job.solve.methods else []
-    warnings += [f"{role}: {note}" for role, measured in scan.measured.items() for note in measured.notes]
-    if scan.imported and scan.uses_matrix:
-        warnings.append("a truncated imported basis carries no guarantee of convergence, and no estimate of its error")
-    pole = max((abs(pole) for system in scan.systems for pole in system.poles), default=0.0)
-    if job.basis.pole_states == "rescaled" and pole > SMALL_POLE:
-        warnings.append(
-            f'rescaled pole states need |ΩR| ≪ 1, and here it reaches {pole:.2g}; use pole_states = "exact"'
-        )
-    return warnings
+            _check_no_matching_between(start, medium, materials)
+        elif start.dispersive or medium.dispersive:
+            raise InputError(
+                "solve.near: missing; a dispersive medium has branch cuts and so no whole spectrum. "
+                'Choose the modes to follow, as in near = "780 nm"'
+            )
 
 
-def advice(scan: Scan) -> list[str]:
-    """For a job that picks its modes in vacuum only because it names no basis medium."""
-    job = scan.job
-    if scan.imported or not job.solve.near or "medium" in job.basis.model_fields_set:
+def check_methods(
+    job: Job, known: Mapping[str, Method], materials: tuple[Material, ...], start: Material, media: Sequence[Material]
+) -> list[str]:
+    """The job's methods against the geometry's, `known`, and against what each can take. Returns their warnings."""
+    for name in job.solve.methods:
+        if name not in known:
+            raise InputError(f'solve.methods: this kind of resonator has no "{name}"; use {", ".join(known)}')
+        if known[name].needs_near:
+            _require_near(job, f'the method "{name}"')
+        for medium in media:
+            known[name].require(materials, start, medium)
+    return [known[name].warning for name in job.solve.methods if known[name].warning]
+
+
+def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
+    """How far a complete basis is to extend, and with which pole states. Returns the warnings."""
+    basis, solve = job.basis, job.solve
+    if not resonators[0].has_complete_basis:
         return []
-    index = min(medium.frozen_at(job.solve.near[0].real).index.real for medium in scan.media)
-    picks = 'near and l = "auto" pick' if job.basis.l == (0,) else "near picks"
-    return [
-        f"basis.medium is vacuum unless given, so {picks} the mode there, and it may move far. To pick it in your "
-        f"medium, which also converges sooner, add medium = {{ n = {index:.4g} }} under [basis]"
-    ] * (index > 1.05)
-
-
-def _check_imported(scan: Scan) -> None:
-    assert scan.imported is not None
-    if "exact" in scan.job.solve.methods or not all(medium.isotropic for medium in scan.media):
-        raise InputError(
-            'solve.methods: imported modes have no "exact", and take isotropic media only; use "rse" or "diagonal"'
-        )
-    if "local" in scan.job.solve.methods and not scan.job.solve.near:
-        raise InputError('solve.near: missing; the method "local" applies to chosen modes')
-    if not scan.imported.has_magnetic_field and any(medium.mu != scan.basis_medium.mu for medium in scan.media):
-        raise InputError(
-            f"medium.mu: a change of mu needs the magnetic field, and {scan.imported.path} has no dataset H"
-        )
-
-
-def _check_extent(scan: Scan) -> None:
-    basis, solve = scan.job.basis, scan.job.solve
-    if not solve.near and (solve.tolerance or "local" in solve.methods):
-        key = "solve.tolerance" if solve.tolerance else 'the method "local"'
-        raise InputError(f'solve.near: missing; {key} applies to chosen modes, so add one, such as near = "780 nm"')
-    if scan.needs_basis and not basis.extents and not solve.tolerance:
+    if solve.tolerance:
+        _require_near(job, "solve.tolerance")
+    if job.needs_basis and not basis.truncations and not solve.tolerance:
         raise InputError("basis.size: missing; give size, such as size = 200, or cutoff, or solve.tolerance")
-    if solve.tolerance and len(basis.extents) > 1:
+    if solve.tolerance and job.truncations > 1:
         raise InputError("solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one")
-    if scan.grows_basis and basis.pole_states != "exact":
+    if job.grows_basis and basis.pole_states != "exact":
         raise InputError('solve.tolerance: only exact pole states converge; drop it, or use pole_states = "exact"')
+    poles = (pole for resonator in resonators for material in resonator.materials for pole in material.residues)
+    if basis.pole_states == "rescaled" and (pole := max(map(abs, poles), default=0.0)) > SMALL_POLE:
+        return [f'rescaled pole states need |ΩR| ≪ 1, and here it reaches {pole:.2g}; use pole_states = "exact"']
+    return []
 
 
-def _check_methods(scan: Scan, medium: Material) -> None:
-    start, materials, methods = scan.basis_medium, scan.materials, set(scan.job.solve.methods)
-    if (start.dispersive or medium.dispersive) and not scan.job.solve.near:
-        raise InputError(
-            "solve.near: missing; a dispersive medium has branch cuts and so no whole spectrum. "
-            'Choose the modes to follow, as in near = "780 nm"'
-        )
-    if methods & {"rse", "local", "diagonal"}:
-        require_mappable(start, medium)
-    if "rse" in methods:
-        require_expandable(materials, start, medium)
-    if start.dispersive and ("local" in methods or ("rse" in methods and not _in_constant_ratio(start, medium))):
-        raise InputError(
-            "basis.medium: the expansion takes a dispersive basis medium only if its ratio to the new medium is "
-            "constant; choose a constant one, which loses nothing: the new medium may still be dispersive"
-        )
-    for method in methods & {"first-order", "regularized", "regularized-matrix"}:
-        if not (start.isotropic and medium.isotropic):
-            raise InputError(f'solve.methods: "{method}" holds for isotropic media only; use "diagonal" or "rse"')
-    plain = all(m.isotropic and not m.dispersive for m in (*materials, start, medium))
-    if "regularized-matrix" in methods and not plain:
-        raise InputError('solve.methods: "regularized-matrix" holds for constant isotropic materials only; use "rse"')
-
-
-def _in_constant_ratio(one: Material, other: Material) -> bool:
-    energies = np.geomspace(1e-2, 1e2, 9) * (0.6 + 0.8j)
-    ratios = other.permittivity(energies) / one.permittivity(energies)
-    return bool(abs(ratios / ratios[0] - 1).max() < 1e-9)
+def _require_near(job: Job, what: str) -> None:
+    if not job.solve.near:
+        raise InputError(f'solve.near: missing; {what} applies to chosen modes, so add one, such as near = "780 nm"')
 
 
 def _check_medium(key: str, medium: Material, materials: tuple[Material, ...]) -> None:

@@ -17,6 +17,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
 from hpc_rse.limits import LARGEST_TEXT_FILE
 from hpc_rse.textfile import read_text
@@ -41,8 +42,8 @@ class JobText:
                 raise InputError(f"a job holds only numbers, text, lists and dictionaries: {error}") from error
         return cls(read_text(Path(source)), Path(source).absolute().parent)
 
-    def parse(self) -> Job:
-        return validated(Job, self.text, self.folder)
+    def parse(self, model: type[Job]) -> Job:
+        return validated(model, self.text, self.folder)
 
     def fingerprint(self, job: Job) -> str:
         """The same for jobs that ask for the same numbers, whatever their comments, layout, [run] and [slurm]."""
@@ -77,6 +78,15 @@ def validated(model: type[Model], text: str, folder: Path) -> Model:
         raise InputError(f"this is not valid TOML: {error}; {hint}") from None
     except ValidationError as error:
         raise InputError(explained(error, model)) from None
+
+
+def material_from(source: str, keys: Mapping[str, Any]) -> MaterialSpec:
+    """A file, a common name or a page of the database, with further keys, as a command line gives them."""
+    is_file = Path(source).is_file() or Path(source).suffix.lower() in (".yml", ".yaml", ".csv", ".txt", ".tsv", ".dat")
+    try:
+        return MaterialSpec.model_validate({"file" if is_file else "material": source, **keys})
+    except ValidationError as error:
+        raise InputError(explained(error, MaterialSpec)) from None
 
 
 def _plain(value: Any) -> Any:

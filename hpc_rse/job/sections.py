@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
-from hpc_rse.geometry.sphere.job import ResonatorSection
+from hpc_rse.basis.truncation import Truncation
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
@@ -19,32 +19,43 @@ METHODS = ("exact", *MATRIX_METHODS, *SINGLE_MODE_METHODS)
 Size = Annotated[int, PlainValidator(whole_between(1, limits.LARGEST_BASIS))]
 
 
-def _orders(value: Any) -> tuple[int, ...]:
-    """0 stands for "auto"."""
-    return (0,) if str(value).lower() == "auto" else axis(whole_between(1, limits.LARGEST_L))(value)
+class ResonatorSection(Section):
+    """[resonator]. Its keys are those of a geometry, which subclasses it."""
+
+    @property
+    def sizes(self) -> int:
+        """How many sizes of the resonator the job scans."""
+        return 1
 
 
 class BasisSection(Section):
+    """[basis]. A geometry adds the keys that choose among its symmetry classes."""
+
     medium: OneMaterial = MaterialSpec.model_validate({"eps": 1})
-    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM", "mixed")))] = ()
-    l: Annotated[tuple[int, ...], PlainValidator(_orders)] = ()
     size: Annotated[tuple[int, ...], PlainValidator(axis(whole_between(1, limits.LARGEST_BASIS)))] = ()
     cutoff: Annotated[tuple[float, ...], PlainValidator(axis(real_between(0.1, limits.LARGEST_CUTOFF)))] = ()
     file: FilePath | None = None
     pole_states: Annotated[str, PlainValidator(one_of("exact", "rescaled", "none"))] = "exact"
 
     @model_validator(mode="after")
-    def _one_extent(self) -> Self:
+    def _one_truncation(self) -> Self:
         if self.size and self.cutoff:
             raise ValueError("size and cutoff both set the extent of the basis; keep one")
         return self
 
     @property
-    def extents(self) -> tuple[float, ...]:
-        return self.size or self.cutoff
+    def truncations(self) -> list[Truncation]:
+        return [Truncation(size) for size in self.size] or [Truncation(cutoff=cutoff) for cutoff in self.cutoff]
+
+    @property
+    def classes(self) -> int:
+        """How many symmetry classes the job scans."""
+        return 1
 
 
 class LocalSpec(Section):
+    """solve.local: how the method of that name picks its states."""
+
     select: Annotated[str, PlainValidator(one_of("auto", "whispering-gallery", "weight", "nearest"))] = "auto"
     size: Size | None = None
     threshold: Annotated[float, PlainValidator(real_between(0, 1e100))] | None = None
@@ -64,6 +75,8 @@ class LocalSpec(Section):
 
 
 class SolveSection(Section):
+    """[solve]: which modes, and by which methods. Energies are in eV."""
+
     methods: Annotated[tuple[str, ...], PlainValidator(listed(one_of(*METHODS)))] = ("rse",)
     near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
     count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
@@ -90,6 +103,8 @@ def _bytes(value: Any) -> float:
 
 
 class RunSection(Section):
+    """[run]: how the work is done."""
+
     backend: Annotated[str, PlainValidator(one_of("auto", "scipy", "petsc"))] = "auto"
     operator: Annotated[str, PlainValidator(one_of("auto", "stored", "matrix-free"))] = "auto"
     groups: Size | None = None
@@ -98,6 +113,8 @@ class RunSection(Section):
 
 
 class Job(Section):
+    """A whole job. A geometry subclasses it, with its own `resonator` and perhaps `basis`."""
+
     resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
     basis: BasisSection = BasisSection()
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
@@ -105,20 +122,25 @@ class Job(Section):
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
 
-    @model_validator(mode="after")
-    def _basis_suits_resonator(self) -> Self:
-        if self.resonator.modes and (self.basis.model_fields_set or self.solve.tolerance):
-            raise ValueError(
-                "basis: imported modes are the whole basis, in their own medium; drop [basis] and solve.tolerance"
-            )
-        if not self.resonator.modes and not self.basis.polarization:
-            raise ValueError('basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM')
-        if not self.resonator.modes and not self.basis.l:
-            raise ValueError('basis.l: missing; give the angular momentum, 1 for a dipole, or "auto"')
-        if self.basis.l == (0,) and len(self.solve.near) != 1:
-            raise ValueError('basis.l: "auto" needs one value of solve.near, such as near = "780 nm"')
-        if "mixed" in self.basis.polarization and not self.resonator.material:
-            raise ValueError(
-                'basis.polarization: layered spheres are isotropic, and TE and TM do not mix; use ["TE", "TM"]'
-            )
-        return self
+    @property
+    def truncations(self) -> int:
+        """How many sizes of the basis the job scans."""
+        return max(len(self.basis.size or self.basis.cutoff), 1)
+
+    @property
+    def points(self) -> int:
+        return self.resonator.sizes * self.basis.classes * self.truncations * self.medium.points
+
+    @property
+    def uses_matrix(self) -> bool:
+        return any(method in MATRIX_METHODS for method in self.solve.methods)
+
+    @property
+    def needs_basis(self) -> bool:
+        """Following single states needs none, so a size alone asks for one only beside `exact`."""
+        solve = self.solve
+        return self.uses_matrix or not solve.near or (bool(self.basis.truncations) and solve.methods == ("exact",))
+
+    @property
+    def grows_basis(self) -> bool:
+        return self.solve.tolerance is not None and "rse" in self.solve.methods

@@ -2,37 +2,27 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from hpc_rse.errors import InputError
-from hpc_rse.job.material_spec import MaterialSpec
-from hpc_rse.job.reading import explained
-from hpc_rse.materials.measured import span
+from hpc_rse.materials.data import OpticalData
+from hpc_rse.materials.measured import Measured, span
 from hpc_rse.materials.model import Material
-from hpc_rse.results.annotations import described, fit_rows
-from hpc_rse.results.result import Result
+from hpc_rse.materials.record import described
 from hpc_rse.units import wavelength
 
 
-class Survey(NamedTuple):
+class Report(NamedTuple):
+    """A material's data and model, for JSON and as lines of text."""
+
     record: dict[str, Any]
     lines: list[str]
-    as_result: Result
 
 
-def survey(source: str, keys: dict[str, Any], energy: float | None) -> Survey:
-    """At an energy, n and k are the data's, and the fit covers half to twice that energy, as in a job."""
-    is_file = Path(source).is_file() or Path(source).suffix.lower() in (".yml", ".yaml", ".csv", ".txt", ".tsv", ".dat")
-    try:
-        spec = MaterialSpec.model_validate({"file" if is_file else "material": source, **keys})
-    except ValidationError as error:
-        raise InputError(explained(error, MaterialSpec)) from None
-    measured, data = spec.measured((energy / 2, 2 * energy) if energy else None), spec.data()
-    assert measured is not None
+def report_on(measured: Measured, data: OpticalData | None, energy: float | None) -> Report:
+    """At an energy, n and k are the data's if there are any, beside the model's."""
     low, high = data.range if data else (measured.low, measured.high)
     record: dict[str, Any] = {"range_nm": [wavelength(high), wavelength(low)], "pairs": measured.pairs}
     lines = [f"data: {span(low, high)}", f"model of {measured}", *(f"note: {note}" for note in measured.notes)]
@@ -48,7 +38,7 @@ def survey(source: str, keys: dict[str, Any], energy: float | None) -> Survey:
             f"(model: {fitted.real:.7g}, {fitted.imag:.5g})",
         )
     record |= {"model": described(measured.model, measured), "notes": measured.notes}
-    return Survey(record, [*lines, "", *_as_job(measured.model)], Result({"fits": fit_rows("the material", measured)}))
+    return Report(record, [*lines, "", *_as_job(measured.model)])
 
 
 def _as_job(model: Material) -> list[str]:

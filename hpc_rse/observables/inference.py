@@ -16,36 +16,41 @@ from scipy.optimize import least_squares
 from scipy.stats import chi2
 
 from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import ConvergenceError, InputError
-from hpc_rse.geometry.sphere.exact import followed_root, track_root
-from hpc_rse.geometry.sphere.labels import labels
-from hpc_rse.geometry.sphere.nearest import UnperturbedState
-from hpc_rse.job.checks import advice
+from hpc_rse.geometry.registry import geometry_for
 from hpc_rse.job.reading import JobSource, JobText
 from hpc_rse.materials.model import Material
+from hpc_rse.methods.common.basis_system import BasisSystem
+from hpc_rse.parallel.team import ALONE
 from hpc_rse.results.inference import Inference
-from hpc_rse.roots.search import Equation
-from hpc_rse.run.scan import Scan, System, sphere_of
-from hpc_rse.run.study import Study
+from hpc_rse.run.scan import Scan
 
 CONFIDENCE = 0.999
 """Data that a fit misses by more than chance would allow at this level have no solution."""
+GRID = (201, 41)
+"""Indices and radii at which the misfit is tabulated, to start a fit in each of its valleys."""
+MOST_VALLEYS = 20
+"""A mode turns back a few times at most, so more valleys than this are rounding on a flat misfit."""
 
 
 class InverseModel:
-    """Wavelength against index and radius, both scaled to run from -1 to 1, for each mode that a job follows."""
+    """An interpolant of wavelength against index and radius, both scaled to -1 to 1, for each mode a job follows."""
 
     def __init__(self, job: JobSource, radius_range: float, uncertainty: float) -> None:
         if not (uncertainty > 0 and 0 <= radius_range <= 0.5):
             raise InputError("the uncertainty must be positive, and the radius's range lie between 0 and 0.5")
-        scan = Scan(JobText.of(job).parse())
+        text = JobText.of(job)
+        geometry = geometry_for(text.text)
+        scan = Scan(geometry, text.parse(geometry.job_model))
         medium = scan.media[0]
         indices = [m.index.real for m in scan.media]
-        if scan.imported or not scan.job.solve.near or scan.job.resonator.shapes > 1:
+        if "exact" not in scan.geometry.methods() or not scan.job.solve.near or scan.job.resonator.sizes > 1:
             raise InputError(
-                "infer needs a sphere, with no scan over a radius or thickness, and solve.near to pick the modes"
+                'infer needs a resonator that has the method "exact", such as a sphere, with no scan over its size, '
+                "and solve.near to pick the modes"
             )
-        for line in advice(scan):
+        for line in scan.geometry.advice():
             logging.getLogger(__name__).warning("%s", line)
         if (
             min(indices) == max(indices)
@@ -56,13 +61,13 @@ class InverseModel:
                 "medium.n: infer searches the range that this key scans; give one, such as n = [1.30, 1.40]"
             )
         self._scan, self.index_range = scan, (min(indices), max(indices))
-        self._radius, self._uncertainty = scan.systems[0].radius_nm, uncertainty
-        studies = [Study(scan, number) for number in range(len(scan.systems))]
-        modes = [(study.system, study.start, seed) for study in studies for seed in study.seeds]
-        self.labels = [str(labels(system.resonator, start, np.array([seed.kr]))[0]) for system, start, seed in modes]
+        self._radius, self._uncertainty = scan.geometry.resonators[0].radius_nm, uncertainty
+        systems = [scan.basis_system(number, ALONE) for number in range(len(scan.geometry.resonators))]
+        modes = [(system, state) for system in systems for state in system.unperturbed]
+        self.labels = [str(label) for system in systems for label in system.labels()]
         self._spread = radius_range if len(modes) > 1 else 0.0
         self._modes = [self._interpolated(*mode) for mode in modes]
-        self._axes = np.linspace(-1, 1, 201), np.linspace(-1, 1, 41) if self._spread else np.zeros(1)
+        self._axes = np.linspace(-1, 1, GRID[0]), np.linspace(-1, 1, GRID[1]) if self._spread else np.zeros(1)
         self._grid = np.array([chebyshev.chebgrid2d(*self._axes, series) for series in self._modes])
 
     def solve(self, measured: Sequence[float]) -> list[Inference]:
@@ -85,7 +90,7 @@ class InverseModel:
         surface = (residual**2).sum(axis=0)
         profile = surface.min(axis=1)
         solutions: list[Inference] = []
-        for at in np.flatnonzero(profile == minimum_filter(profile, 3, mode="nearest"))[:20]:
+        for at in np.flatnonzero(profile == minimum_filter(profile, 3, mode="nearest"))[:MOST_VALLEYS]:
             start = [self._axes[0][at], self._axes[1][surface[at].argmin()]][:unknowns]
             fit = least_squares(
                 misses, np.multiply(start, 1 - 1e-9), "3-point", (-1, 1), xtol=1e-14, ftol=1e-14, gtol=None
@@ -115,18 +120,18 @@ class InverseModel:
     def _index(self, scaled: Reals) -> Reals:
         return np.interp(scaled, (-1, 1), self.index_range)
 
-    def _interpolated(self, system: System, start: Material, seed: UnperturbedState) -> Reals:
+    def _interpolated(self, system: BasisSystem, state: UnperturbedState) -> Reals:
         """Chebyshev coefficients, with as many as make the last negligible beside the uncertainty."""
         for count in (12, 24, 48, 96):
             across, along = chebyshev.chebpts2(count), chebyshev.chebpts2(count // 2) if self._spread else np.zeros(1)
             media = [
                 replace(self._scan.media[0], eps=complex(n**2 / self._scan.media[0].mu)) for n in self._index(across)
             ]
-            roots = followed_root(system.resonator, start, seed, media).kr
+            roots = system.resonator.follow([state], system.medium, media, ALONE)[0].kr
             factors = 1 + self._spread * along
             kr = np.array(
                 [
-                    self._resized(system, medium, root, seed.gap, factors)
+                    self._resized(system, medium, root, state.gap, factors)
                     for medium, root in zip(media, roots, strict=True)
                 ]
             )
@@ -139,17 +144,8 @@ class InverseModel:
                 return series
         raise ConvergenceError("a mode does not move smoothly over the range of medium.n; narrow that range")
 
-    def _resized(self, system: System, medium: Material, kr: complex, gap: float, factors: Reals) -> Complexes:
+    def _resized(self, system: BasisSystem, medium: Material, kr: complex, gap: float, factors: Reals) -> Complexes:
         """The root for each multiple of the radius. It changes only through the materials' dispersion."""
-        if not self._spread or not system.poles or np.isnan(kr):
+        if not self._spread or not system.size_parameter.poles or np.isnan(kr):
             return np.full(factors.size, kr)
-        roots = []
-        for factor in factors:
-
-            def equation(t: complex, factor: float = factor) -> Equation:
-                radii = tuple(radius * (1 + t.real * (factor - 1)) for radius in system.radii_nm)
-                return sphere_of(self._scan.materials, radii, system.l, system.polarization).equation(medium)
-
-            node = track_root(equation, [], kr, gap, 0.0).at(1.0)
-            roots.append(node.z if node else np.nan)
-        return np.array(roots)
+        return system.resonator.follow_size(kr, gap, medium, factors)

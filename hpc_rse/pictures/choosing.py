@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +24,8 @@ def picture(result: Result, kind: str | None, row: int | None = None) -> Figure:
 
         modes = result.modes
         row = int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
-        field = field_of(result, row, False, False, None)
-        if field.m and modes["polarization"][row] == "TE":  # with cos mφ, the plane of the map would be a node
-            field = replace(field, m=-field.m)
-        return plots.field_map(
-            field, int(modes["l"][row]), f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}"
-        )
+        view = field_of(result, row, False, False, None).cross_section()
+        return plots.field_map(view, f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}")
     if kind is None:
         for draw in (plots.scan, plots.convergence):
             with suppress(InputError):

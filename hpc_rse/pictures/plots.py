@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
 from hpc_rse.results.columns import system_columns
 from hpc_rse.results.result import Result
@@ -184,37 +183,26 @@ def fits(result: Result) -> Figure:
     return figure
 
 
-def field_map(field: Any, l: int, title: str) -> Figure:
-    """|E| in the plane y = 0, and along a radius. For large l, only the ring near the surface that holds the mode."""
-    radius, figure = field.radii_nm[-1], _figure(11)
+def field_map(view: CrossSection, title: str) -> Figure:
+    """|E| in the plane y = 0, and along the line from the origin through its maximum."""
+    figure, (field, x, z) = _figure(11), view[:3]
     plane, line = figure.subplots(1, 2)
-    if l > 20:
-        depth = min(8 * l ** (-2 / 3), 0.6)
-        x, z = (
-            np.linspace(1 - depth, 1 + 0.4 * depth, 240) * radius,
-            np.linspace(-1, 1, 121) * radius * min(3.5 / l**0.5, 0.7),
-        )
-    else:
-        x = z = np.linspace(-1.8, 1.8, 241) * radius
     grid = np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), -1)
     strength = np.linalg.norm(field.electric(grid), axis=-1)
     figure.colorbar(plane.pcolormesh(x, z, strength, cmap="magma", rasterized=True), label="|E| (nm$^{-3/2}$)")
-    _outline(plane, line, field.radii_nm)
-    plane.set(xlabel="x (nm)", ylabel="z (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]], aspect="auto" if l > 20 else "equal")
-    plane.set_title(f"{title}, m = {field.m}", parse_math=False)
+    for outline in view.outlines:
+        plane.plot(*outline, "w-", lw=0.6)
+    for crossing in view.crossings:
+        line.axvline(crossing, color="0.7", lw=0.8)
+    plane.set_aspect("equal" if view.to_scale else "auto")
+    plane.set(xlabel="x (nm)", ylabel="z (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]])
+    plane.set_title(", ".join(filter(None, (title, view.caption))), parse_math=False)
     peak = grid.reshape(-1, 3)[strength.argmax()]
     direction = peak / np.linalg.norm(peak) if peak.any() else np.array([1.0, 0, 0])
     r = np.linspace(max(x[0], 0), x[-1], 800)
     line.plot(r, np.linalg.norm(field.electric(np.outer(r, direction)), axis=1))
     line.set(xlabel="r (nm), through the maximum", ylabel="|E| (nm$^{-3/2}$)", xlim=r[[0, -1]], ylim=(0, None))
     return figure
-
-
-def _outline(plane: Axes, line: Axes, radii: tuple[float, ...]) -> None:
-    angle = np.linspace(0, 2 * np.pi, 2000)
-    for radius in radii if len(radii) < 6 else radii[-1:]:
-        plane.plot(radius * np.cos(angle), radius * np.sin(angle), "w-", lw=0.6)
-        line.axvline(radius, color="0.7", lw=0.8)
 
 
 PLOTS: dict[str, Callable[[Result], Figure]] = {

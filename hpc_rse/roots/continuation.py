@@ -10,12 +10,18 @@ from typing import Generic, TypeVar
 
 State = TypeVar("State")
 
-SHORTEST_STEP = 1e-9
-MOST_STEPS = 20_000
+FIRST_STEP = 1e-6
+"""The step in t that gives the initial slope: far shorter than any turn, and far above the roots' rounding."""
+SHORTEST_STEP, MOST_STEPS = 1e-9, 20_000
+"""Beyond either the root counts as lost, as when it runs off to infinity."""
+MISS_OF_GAP, MISS_OF_MOVE = 0.05, 0.1
+"""A step may miss its guess by these shares of the gap and of its own move. A neighbour would miss by far more."""
 
 
 @dataclass(frozen=True)
 class Node(Generic[State]):
+    """The root z at one t, with whatever the corrector needs to recognise it."""
+
     t: complex
     z: complex
     state: State
@@ -59,7 +65,7 @@ def follow(
     A step stands if the root misses the extrapolated guess by little, compared both with the gap and with the
     move itself. The path is t (1 + i tilt), which passes a collision of two roots on a definite side.
     """
-    nodes = [Node(-1e-6 + 0j, start.z - 1e-6 * slope, start.state), start]
+    nodes = [Node(-FIRST_STEP + 0j, start.z - FIRST_STEP * slope, start.state), start]
     stride = min(0.1, 0.5 * gap / (abs(slope) + 1e-300))
     for _ in range(MOST_STEPS):
         last = nodes[-1]
@@ -72,7 +78,9 @@ def follow(
         if answer is None:
             stride *= 0.4
             continue
-        error_ratio = abs(answer[0] - guess) / min(0.05 * gap, 0.1 * abs(answer[0] - last.z) + 1e-6 * gap)
+        error_ratio = abs(answer[0] - guess) / min(
+            MISS_OF_GAP * gap, MISS_OF_MOVE * abs(answer[0] - last.z) + 1e-6 * gap
+        )
         if error_ratio < 1:
             nodes.append(Node(t, *answer))
         stride *= min(max(0.75 / math.sqrt(error_ratio + 1e-9), 0.2), 3.0)

@@ -15,19 +15,13 @@ from hpc_rse.errors import ConvergenceError
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros, pointer
 from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
-from hpc_rse.roots.tiles import Tile
+from hpc_rse.roots.tiles import Tile, TileRecord
 
 # A zero on an edge makes a tile uncountable, so the tile grows past it; the copy that its neighbour finds
 # is removed afterwards. The later attempts also walk the edges with more care.
 ATTEMPTS = ((0.0, 1.0), (1.3e-4, 3.0), (2.9e-3, 10.0), (1.7e-2, 30.0))
 FEWEST_PER_TILE, MOST_PER_TILE, TILES_WANTED = 32, 768, 24
 COST_OF_A_CONTOUR = 40  # in zeros
-
-
-class TileRecord(NamedTuple):
-    tile: Tile
-    counted: int
-    found: int
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from hpc_rse.errors import ConvergenceError
 
+CLEARANCE = 0.25
+"""A tile keeps this share of its size away from a singularity, so that its edges can be walked in few steps."""
+
 
 class Tile(NamedTuple):
     """The rectangle from anchor + low to anchor + high.
@@ -58,8 +61,16 @@ class Tile(NamedTuple):
         return Tile(low, first_high, self.anchor), Tile(second_low, high, self.anchor)
 
 
+class TileRecord(NamedTuple):
+    """A tile, with the zeros that the argument principle counted in it, and those that were found."""
+
+    tile: Tile
+    counted: int
+    found: int
+
+
 def cover(whole: Tile, singularities: Sequence[complex], wanted: Callable[[Tile], bool]) -> list[Tile]:
-    """Tiles that cover the wanted part of `whole`, each at least a quarter of its size from every singularity.
+    """Tiles that cover the wanted part of `whole`, each clear of every singularity.
 
     `wanted` must turn down all small enough tiles at a singularity.
     """
@@ -68,7 +79,7 @@ def cover(whole: Tile, singularities: Sequence[complex], wanted: Callable[[Tile]
         tile = pending.pop()
         if not wanted(tile):
             continue
-        close = [point for point in singularities if tile.nearest(point) < 0.25 * tile.size]
+        close = [point for point in singularities if tile.nearest(point) < CLEARANCE * tile.size]
         if not close:
             tiles.append(tile)
             continue

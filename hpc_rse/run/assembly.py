@@ -11,9 +11,9 @@ from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import file
 from hpc_rse.results import writing as writing
+from hpc_rse.results.combining import combined
 from hpc_rse.results.convergence import convergence_rows
 from hpc_rse.results.result import Result
-from hpc_rse.results.rows import combined
 from hpc_rse.run.workspace import Manifest, Workspace
 
 
@@ -73,6 +73,8 @@ def merge(output: Path, force: bool) -> Result:
 
 
 class Status(NamedTuple):
+    """How far a run has come, as `hpc-rse status` prints it."""
+
     complete: bool
     lines: list[str]
 

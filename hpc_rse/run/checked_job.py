@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpc_rse.geometry.sphere.costs import Costs, costs_of
-from hpc_rse.job.checks import check
+from hpc_rse.geometry.costs import Costs
 from hpc_rse.job.reading import JobText
-from hpc_rse.job.sections import Job
 from hpc_rse.run.layout import pieces_per_system
 from hpc_rse.run.scan import Scan
 from hpc_rse.run.workspace import Manifest
@@ -15,15 +13,16 @@ from hpc_rse.run.workspace import Manifest
 
 @dataclass(frozen=True)
 class CheckedJob:
+    """A scan, the costs of each of its systems, and how it is cut into pieces."""
+
     scan: Scan
     costs: list[Costs]
     manifest: Manifest
 
     @classmethod
-    def of(cls, text: JobText, job: Job, array: int = 0) -> CheckedJob:
+    def of(cls, text: JobText, scan: Scan, array: int = 0) -> CheckedJob:
         """`array` is the number of tasks that will share it, if it goes as a job array."""
-        scan = Scan(job)
-        warnings = check(scan)
-        costs = [costs_of(scan, system) for system in scan.systems]
-        shape = len(scan.systems), len(scan.media), scan.extents, pieces_per_system(scan, costs, array)
-        return cls(scan, costs, Manifest(text.fingerprint(job), text.text, *shape, warnings, array))
+        warnings = scan.check()
+        costs = [scan.geometry.costs(number) for number in range(len(scan.geometry.resonators))]
+        shape = len(costs), len(scan.media), scan.job.truncations, pieces_per_system(scan, costs, array)
+        return cls(scan, costs, Manifest(text.fingerprint(scan.job), text.text, *shape, warnings, array))

@@ -23,18 +23,22 @@ def checking(source: JobSource, output: Path | None = None, array: int = 0) -> I
     """The checked job, on every rank. Until the block ends, an error on one rank ends them all."""
     team = world()
     with failing_together(team):
+        from hpc_rse.geometry.registry import geometry_for
         from hpc_rse.job.reading import JobText
 
         if output and not isinstance(source, Mapping) and Path(source).resolve() == output.resolve():
             raise InputError(f"{output} is the job itself; give the result another name")
         text = team.by_leader(lambda: JobText.of(source))
-        job = team.by_leader(text.parse)
+        geometry = geometry_for(text.text)
+        job = team.by_leader(lambda: text.parse(geometry.job_model))
         from hpc_rse.parallel.machine import threads
         from hpc_rse.run.checked_job import CheckedJob
+        from hpc_rse.run.scan import Scan
 
+        geometry.load()
         # One rank fits the materials, so that all work with the very same numbers.
         with threads(1):
-            checked = team.by_leader(lambda: CheckedJob.of(text, job, array))
+            checked = team.by_leader(lambda: CheckedJob.of(text, Scan(geometry, job), array))
         yield checked
 
 

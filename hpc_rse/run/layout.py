@@ -9,11 +9,18 @@ from itertools import product
 from typing import NamedTuple
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.costs import ROWS_WORTH_A_RANK, Costs
+from hpc_rse.geometry.costs import Costs
 from hpc_rse.linalg.solver import STORED_UP_TO
 from hpc_rse.run.scan import Scan
 
 PIECE_SECONDS, MOST_MEDIA_PER_PIECE = 1.0, 1000
+"""A piece is what a kill can lose, so it is kept short; but saving one takes a few hundredths of a second."""
+PIECE_STARTS = 5
+"""A piece starts by following its modes, so it holds enough media to outweigh that this many times."""
+ROWS_WORTH_A_RANK = 10_000
+"""With fewer rows on a rank, the messages of a product take as long as its arithmetic."""
+ROWS_WORTH_THREADS = 800
+"""Threads only pay in large factorisations; between small calls they spin and slow everything else."""
 
 
 class Piece(NamedTuple):
@@ -27,8 +34,7 @@ class Piece(NamedTuple):
 def pieces_per_system(scan: Scan, costs: list[Costs], at_least: int = 1) -> int:
     """From the job alone, so that any number of ranks computes the same pieces. `at_least` counts all systems."""
     dearest = max(costs, key=lambda cost: cost.medium_seconds)
-    # A piece starts by following its modes, so it should hold enough media to outweigh that.
-    worthwhile = max(PIECE_SECONDS, 5 * dearest.first_seconds) / dearest.medium_seconds
+    worthwhile = max(PIECE_SECONDS, PIECE_STARTS * dearest.first_seconds) / dearest.medium_seconds
     media = scan.job.run.media_per_piece or min(math.ceil(worthwhile), MOST_MEDIA_PER_PIECE)
     if not scan.job.solve.near:
         media = scan.job.run.media_per_piece or 1
@@ -43,6 +49,8 @@ def pieces_of(systems: int, media: int, per_system: int) -> list[Piece]:
 
 @dataclass(frozen=True)
 class Layout:
+    """How a run uses its ranks. `threads` and `memory`, in bytes, are one rank's."""
+
     backend: str
     operator: str
     ranks: int
@@ -88,8 +96,7 @@ def choose_layout(
     )
     if largest.dense == largest.rows:
         operator = "dense" if largest.rows else "no matrix"
-    # Threads only pay in large factorisations; between small calls they spin and slow everything else.
-    threads = cores if largest.dense >= 800 or (largest.stored and largest.rows >= 800) else 1
+    threads = cores if max(largest.dense, largest.rows * largest.stored) >= ROWS_WORTH_THREADS else 1
     return Layout(backend, operator, ranks, groups, threads, memory)
 
 

@@ -12,20 +12,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpc_rse.errors import InputError, Interrupted
-from hpc_rse.geometry.sphere.compiling import compile_kernels
-from hpc_rse.job.checks import advice
 from hpc_rse.parallel import petsc
 from hpc_rse.parallel.machine import cores_of_rank, memory_of_rank, threads
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results import writing as writing
 from hpc_rse.results.result import Result
+from hpc_rse.run import basis_file
 from hpc_rse.run.assembly import assembled, with_saved
-from hpc_rse.run.basis_file import write_spectra
 from hpc_rse.run.checked_job import CheckedJob
+from hpc_rse.run.compiling import compile_kernels
 from hpc_rse.run.layout import Layout, Piece, choose_layout, pieces_of
-from hpc_rse.run.scheduler import Scheduler, restored
+from hpc_rse.run.scheduler import Scheduler
 from hpc_rse.run.stopping import Stopper
+from hpc_rse.run.study import Study
 from hpc_rse.run.workspace import Manifest, Part, Workspace
 
 log = logging.getLogger(__name__)
@@ -53,11 +53,11 @@ def run_job(
         log.info("%s", layout)
         if finished and not part:
             log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
-        for warning in (*manifest.warnings, *advice(checked.scan)) if team.leads else ():
+        for warning in (*manifest.warnings, *checked.scan.geometry.advice()) if team.leads else ():
             log.warning("%s", warning)
         if layout.backend == "petsc":
             petsc.libraries(petsc_options)
-        compile_kernels({type(system.resonator) for system in checked.scan.systems}, team)
+        compile_kernels(checked.scan.geometry.kernel_samples(), team)
         scheduler = Scheduler(checked, layout, workspace, stopper, _stamp(layout, team))
         with threads(layout.threads):
             scheduler.work(wanted, team)
@@ -79,15 +79,17 @@ def run_job(
 
 def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> None:
     team.by_leader(lambda: writing.require_free(output, force))
-    compile_kernels({type(system.resonator) for system in checked.scan.systems}, team)
-    spectra = []
+    scan, searches = checked.scan, []
+    compile_kernels(scan.geometry.kernel_samples(), team)
     for number in range(checked.manifest.systems):
-        study = restored(checked, number, None, team)
-        if not study.searches:
-            raise InputError('solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size')
-        study.prepare(team)
-        spectra += [bases.spectrum for bases in study.searches]
-    team.by_leader(lambda: writing.write_whole(output, lambda draft: write_spectra(spectra, draft)))
+        searches += Study(scan, number, team, scan.job.basis.file).saved_states()
+        if not searches:
+            raise InputError(
+                'solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size'
+                if not scan.job.needs_basis
+                else "this resonator has no search for a basis, and so nothing to save"
+            )
+    team.by_leader(lambda: basis_file.write(searches, output))
 
 
 @contextmanager

@@ -6,16 +6,13 @@ import logging
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import partial
 
-from hpc_rse.geometry.imported.study import ImportedStudy
 from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.linalg.slepc_solver import SlepcSolver
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.parallel.team import Team, deal
 from hpc_rse.results.result import Result
-from hpc_rse.results.writing import write_whole
-from hpc_rse.run.basis_file import read_spectrum, write_spectra
+from hpc_rse.run import basis_file
 from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import Layout, Piece
 from hpc_rse.run.stopping import Stopper
@@ -25,24 +22,12 @@ from hpc_rse.run.workspace import Workspace
 log = logging.getLogger(__name__)
 
 
-def restored(checked: CheckedJob, number: int, workspace: Workspace | None, team: Team) -> Study:
-    """A study that starts from the search saved by an earlier run, or in the job's basis.file."""
-    study, source = (
-        (ImportedStudy if checked.scan.imported else Study)(checked.scan, number),
-        checked.scan.job.basis.file,
-    )
-    if workspace and team.broadcast(workspace.search_path(number).exists()):
-        source = workspace.search_path(number)
-    if source is None:
-        return study
-    for bases in study.searches:
-        bases.spectrum = team.by_leader(partial(read_spectrum, bases.spectrum, source))
-    return study
-
-
 @dataclass
 class Scheduler:
-    """`stamp` carries the versions and settings that each part is saved with."""
+    """The part of a run that computes: it deals the work out, and keeps the finished `systems` and `pieces`.
+
+    `stamp` carries the versions and settings that each part is saved with.
+    """
 
     checked: CheckedJob
     layout: Layout
@@ -99,15 +84,17 @@ class Scheduler:
         return costs.basis_seconds + costs.seconds(sum(len(piece.media) for piece in pieces))
 
     def _prepare(self, number: int, team: Team) -> Study:
-        study, workspace = restored(self.checked, number, self.workspace, team), self.workspace
-        self.systems[number] = result = study.prepare(team)
+        scan, workspace, saved = self.checked.scan, self.workspace, self.checked.scan.job.basis.file
+        if workspace and team.broadcast(workspace.search_path(number).exists()):
+            saved = workspace.search_path(number)
+        study = Study(scan, number, team, saved)
+        self.systems[number] = study.record
 
         def save(workspace: Workspace) -> None:
-            if study.searches and not workspace.search_path(number).exists():
-                spectra = [bases.spectrum for bases in study.searches]
-                write_whole(workspace.search_path(number), lambda draft: write_spectra(spectra, draft))
+            if not workspace.search_path(number).exists() and (searches := study.saved_states()):
+                basis_file.write(searches, workspace.search_path(number))
             if not workspace.system_path(number).exists():
-                workspace.save(workspace.system_path(number), result, self.checked.manifest.fingerprint)
+                workspace.save(workspace.system_path(number), study.record, self.checked.manifest.fingerprint)
 
         if workspace:
             team.by_leader(lambda: save(workspace))

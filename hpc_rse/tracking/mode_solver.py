@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.modes import Coefficients
 from hpc_rse.basis.states import Basis, States
-from hpc_rse.expansion.dispersive import Eigenproblem
-from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
+from hpc_rse.expansion.dispersive import Eigenproblem, Expansion
+from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.pencil import resized
 from hpc_rse.linalg.projection import Projected, Subspace, subspace_for
@@ -23,14 +23,14 @@ from hpc_rse.parallel.team import Team
 
 SAME_FIELD = 0.9
 """The least cosine between two fields that are taken for one mode."""
-MOST_FREEZINGS = 30
-
-
-class Expansion(Protocol):
-    @property
-    def basis(self) -> Basis: ...
-
-    def problem(self, medium: Material) -> Eigenproblem: ...
+SAME_MODE = 0.25
+"""A solution within this share of the gap from its guess is the same mode: two that move so little cannot meet."""
+GOOD_START, GOOD_START_ERROR = 0.01, 1e-4
+"""A projection this near the guess, in gaps, and with this relative error, is a better start than the last vector."""
+MOST_SECANT_STEPS = 30
+"""In a dispersive medium. The secant method takes a handful, so this only ends a failure."""
+SELF_CONSISTENT, ROUGHLY_SELF_CONSISTENT = 1e-13, 1e-7
+"""How closely, relatively, a mode's kR must equal that at which its medium is frozen: to rounding, or to follow it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Eigenvector:
 
 
 class Solution(NamedTuple):
-    """`solver_error` is the relative error with which the eigenproblem was solved.
+    """One mode of one eigenproblem. `solver_error` is the relative error with which that was solved.
 
     `integrals()`, which all ranks call together, gives the `field_integrals` of the eigenvector.
     """
@@ -69,17 +69,17 @@ class Solution(NamedTuple):
     solver_error: float
     integrals: Callable[[], Complexes | None]
 
-    def slope(self, basis: Basis, medium: Material) -> complex:
+    def dkr_dn(self, basis: Basis, medium: Material) -> complex:
         """d(kR)/dn_b; NaN in a bi-isotropic system, or for an expansion that has no field outside to speak of."""
         problem = self.problem
         if not (problem.materials and all(m.isotropic for m in (*basis.materials, basis.medium, medium))):
             return complex(np.nan, np.nan)
         if not problem.channels:  # the mode is a state of the basis
             own = basis.subset(abs(basis.states.kr - self.kr).argmin(keepdims=True))
-            return complex(SingleMode(own, medium).slope()[0])
+            return complex(SingleMode(own, medium).dkr_dn()[0])
         integrals = self.integrals()
         assert integrals is not None
-        return complex(slope_by_index(self.kr, electric_share(problem, self.kr / problem.gamma, integrals), medium))
+        return complex(dkr_dn(self.kr, electric_share(problem, self.kr / problem.gamma, integrals), medium))
 
 
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
@@ -92,10 +92,10 @@ def coefficients_of(states: States, vector: Complexes) -> Coefficients:
 
 
 class ModeSolver:
-    """`rough` solutions suffice to follow a mode.
+    """A solver for one mode of one expansion, which carries what it learns from each medium to the next.
 
-    With a `projection_tolerance`, the relative error allowed in a projected eigenvalue, a subspace passes from each
-    medium to the next.
+    `rough` solutions are good enough only to follow the mode. With a `projection_tolerance`, the relative error
+    allowed in a projected eigenvalue, it tries the subspace of its earlier eigenvectors first.
     """
 
     def __init__(self, expansion: Expansion, solver: Solver, rough: bool = False) -> None:
@@ -104,19 +104,20 @@ class ModeSolver:
         self._block = 0
 
     def solve(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
-        """The mode within a quarter of the gap from the guess, whose field is like the one given.
+        """The mode beside the guess whose field is like the one given, or None.
 
         A dispersive medium is frozen at the mode's own kR, which the secant method finds.
         """
         solution = self._solve_constant(medium.frozen_at(guess), guess, like, gap)
         if not medium.dispersive:
             return solution
+        tolerance = ROUGHLY_SELF_CONSISTENT if self.rough else SELF_CONSISTENT
         before: tuple[complex, complex] | None = None
-        for _ in range(MOST_FREEZINGS):
+        for _ in range(MOST_SECANT_STEPS):
             if solution is None:
                 return None
             miss = solution.kr - guess
-            if abs(miss) <= max(1e-7 if self.rough else 1e-13, 2 * solution.solver_error) * abs(guess):
+            if abs(miss) <= max(tolerance, 2 * solution.solver_error) * abs(guess):
                 return solution._replace(solver_error=solution.solver_error + abs(miss / guess))
             step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
             before, guess = (guess, miss), guess + step
@@ -130,17 +131,20 @@ class ModeSolver:
         subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
         if subspace:
             projected = subspace.project(pencil, target, gap / abs(gamma))
-            if abs(gamma * projected.value - guess) < 0.25 * gap and projected.solver_error < self.projection_tolerance:
+            if (
+                abs(gamma * projected.value - guess) < SAME_MODE * gap
+                and projected.solver_error < self.projection_tolerance
+            ):
                 vector = Eigenvector(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
                 squares = partial(_projected_integrals, problem, projected, team)
                 return Solution(gamma * projected.value, vector, problem, projected.solver_error, squares)
-            if abs(gamma * projected.value - guess) < 0.01 * gap and projected.solver_error < 1e-4:
+            if abs(gamma * projected.value - guess) < GOOD_START * gap and projected.solver_error < GOOD_START_ERROR:
                 target, start = projected.value, projected.vector()
         if start is None:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)
             start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
         pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough, self._block)
-        if pair is None or abs(gamma * pair.value - guess) > 0.25 * gap:
+        if pair is None or abs(gamma * pair.value - guess) > SAME_MODE * gap:
             return None
         self._block = pair.block
         overlaps = [team.join_rows(own, pencil.size) for own in pair.products]

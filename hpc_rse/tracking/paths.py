@@ -13,11 +13,15 @@ from hpc_rse.expansion.mapping import chirality_ratio
 from hpc_rse.materials.model import Material, Term, merged
 
 TILT = 1e-5
+"""Im t over Re t along a path: enough to pass a collision of two modes, and too little to matter anywhere else."""
 
 
 @dataclass(frozen=True)
 class Path:
-    """From `start` at t = 0 to `end` at t = 1. `stops` maps the index of each medium on it to its t."""
+    """A line of media, from `start` at t = 0 to `end` at t = 1.
+
+    `stops` maps the index of each medium on it to its t.
+    """
 
     start: Material
     end: Material

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,14 +9,18 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import constants
 
-from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.arrays import Array, Complexes
 from hpc_rse.basis.size_parameter import SizeParameter
-from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, STATIC, Basis, Channel, PoleStates, States
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, STATIC, Basis, Channel, States
+from hpc_rse.basis.stored import StoredFields
 from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
 ENTRIES_AT_ONCE = 4_000_000
+"""Field values read at a time: 64 MB."""
+SAME_FREQUENCY = 1e-6
+"""Two modes this close, relatively, are taken to have one frequency. A mesh seldom gives more digits."""
 
 
 class Samples(Protocol):
@@ -30,7 +33,7 @@ class Samples(Protocol):
 
 @dataclass(frozen=True)
 class Conventions:
-    """As the file declares them. `length_nm` is the unit of its coordinates and weights."""
+    """A file's conventions for time, units and the norm. `length_nm` is the unit of its coordinates and weights."""
 
     conjugate: bool
     si_fields: bool
@@ -44,39 +47,6 @@ class Conventions:
             return energy**-0.5, 1j
         scale = (1e-9 * self.length_nm) ** 3 * (1 if self.electric_norm else constants.epsilon_0)
         return (energy / scale) ** -0.5, 1j * constants.mu_0 * constants.c
-
-
-@dataclass(frozen=True, eq=False)
-class _Stored:
-    matrix: Complexes
-
-    def block(self, rows: Indices, columns: Indices) -> Complexes:
-        return self.matrix[np.ix_(rows, columns)]
-
-    def diagonal(self) -> Complexes:
-        return self.matrix.diagonal()
-
-    def multiplier(self, team: Team) -> Callable[[Complexes], Complexes]:
-        return lambda own: self.matrix[team.rows(len(self.matrix))] @ team.join_rows(own, len(self.matrix))
-
-
-@dataclass(frozen=True)
-class StoredFields:
-    """Fields known only by their overlaps."""
-
-    matrices: dict[Channel, Complexes]
-
-    def take(self, chosen: Indices | slice) -> StoredFields:
-        return StoredFields({channel: matrix[chosen][:, chosen] for channel, matrix in self.matrices.items()})
-
-    def scaled(self, factors: Reals) -> StoredFields:
-        return StoredFields({channel: matrix * np.outer(factors, factors) for channel, matrix in self.matrices.items()})
-
-    def join(self, others: Sequence[StoredFields]) -> StoredFields:
-        raise TypeError("the overlaps between two sets of imported modes are not known")
-
-    def overlap(self, channel: Channel) -> _Stored | None:
-        return _Stored(self.matrices[channel]) if channel in self.matrices else None
 
 
 def _integrals(samples: Samples, name: str, regions: int, team: Team) -> Complexes:
@@ -99,7 +69,10 @@ def _integrals(samples: Samples, name: str, regions: int, team: Team) -> Complex
 
 @dataclass(frozen=True, eq=False)
 class ImportedModes:
-    """`kr` is for time as exp(-iωt), and the materials are functions of it. A mode with kr = 0 is a static one."""
+    """A file of modes, without their fields.
+
+    `kr` is for time as exp(-iωt), and the materials are functions of it. A mode with kr = 0 is a static one.
+    """
 
     path: Path
     kr: Complexes
@@ -112,7 +85,7 @@ class ImportedModes:
     def basis(self, samples: Samples, team: Team) -> Basis:
         """With the mirror partner, E* and H* at -z*, of each mode that lacks one, if the materials allow."""
         symmetric = all(material.mirror_symmetric for material in (*self.materials, self.medium))
-        has_partner = abs(self.kr[:, None] + self.kr.conj()).min(axis=1) <= 1e-6 * abs(self.kr)
+        has_partner = abs(self.kr[:, None] + self.kr.conj()).min(axis=1) <= SAME_FREQUENCY * abs(self.kr)
         mirrored = np.flatnonzero(~has_partner & symmetric)
         kr = np.r_[self.kr, -self.kr[mirrored].conj()]
         electric, to_magnetic = self.conventions.field_factors(self.norms)
@@ -136,10 +109,4 @@ class ImportedModes:
         x_squared[resonant] = SizeParameter(self.materials).squared(kr[resonant])
         kind: Array = np.where(resonant, RESONANT, STATIC).astype(np.int8)
         states = States(0 * kr, kr, kind, x_squared, 1 + 0 * kr, StoredFields(matrices))
-        return Basis(
-            self.materials, self.medium, states.take(np.argsort(abs(x_squared), kind="stable")), 0.0, _no_pole_states
-        )
-
-
-def _no_pole_states(*_: object) -> PoleStates:
-    raise TypeError("imported modes have no pole states")
+        return Basis(self.materials, self.medium, states.take(np.argsort(abs(x_squared), kind="stable")))

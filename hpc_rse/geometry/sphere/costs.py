@@ -1,96 +1,93 @@
-"""Rough sizes, memory and times of a job, from its keys alone. The constants are fitted in docs/performance.md."""
+"""What a job on a sphere takes. The figures are for one core of the machine in docs/performance.md."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from hpc_rse.methods.common.window import Window
-from hpc_rse.run.scan import Scan, System
+from hpc_rse.basis.window import Window
+from hpc_rse.geometry.costs import SHARED_BYTES_PER_ROW, Costs
+from hpc_rse.geometry.sphere.resonator import SphereResonator
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.job.sections import Job
+from hpc_rse.materials.model import Material
+from hpc_rse.methods.common.window import WORTH_REFINING
+from hpc_rse.units import HBAR_C
 
-PROGRAM_BYTES = 260e6
-SHARED_BYTES_PER_ROW, OWN_BYTES_PER_ROW = 620, 2000
-SECONDS_PER_ROOT, SECONDS_PER_ROW, SECONDS_PER_SOLVE = 3.5e-6, 1.6e-5, 0.1
-SECONDS_PER_CUBE = 1.3e-9  # complex; a third of it in the real form
-ROWS_WORTH_A_RANK = 10_000
-
-
-@dataclass(frozen=True)
-class Costs:
-    """For one system. `dense` is the size of a dense eigenproblem, or 0; `rows` counts pole states too."""
-
-    size: int
-    rows: int
-    dense: int
-    stored: bool
-    basis_seconds: float
-    medium_seconds: float
-    first_seconds: float
-    kept_bytes: float
-
-    def memory(self, ranks: int) -> float:
-        """Bytes on the busiest of the ranks that share one piece of work."""
-        lean = SHARED_BYTES_PER_ROW * max(self.size, self.rows) + OWN_BYTES_PER_ROW * self.rows / ranks
-        matrices = 96 * self.dense**2 + (140 * self.rows**2 / ranks if self.stored else 0)
-        return PROGRAM_BYTES + lean + matrices + self.kept_bytes
-
-    def seconds(self, media: int) -> float:
-        """On one rank, without the basis."""
-        return self.first_seconds + media * self.medium_seconds
+SECONDS_PER_ROOT, SECONDS_PER_L, SECONDS_PER_FAMILY = 3.5e-6, 2e-4, 0.01
+"""The root search: for each root, for the l leaky ones, which are dearer, and for the tiles of each family."""
+SECONDS_PER_SOLVE, SECONDS_PER_ROW = 0.1, 1.6e-5
+"""Following one mode, and solving for it without a matrix."""
+LU_SECONDS_PER_CUBE, DENSE_SECONDS_PER_CUBE = 2e-10, 1.3 * 1.3e-9
+"""Solving with a stored matrix; and a complex whole spectrum with its error estimate, or three in the real form."""
+EXACT_SECONDS, PROJECTED_SECONDS, PROJECTED_WITH_POLES_SECONDS = 2e-4, 4e-4, 1.5e-3
+"""One more medium of a scan. With pole states, only a matrix that is small enough to store is projected."""
+SOLVES_PER_SCAN, SMALL_ROWS = 10, 400
+"""The media of a scan that are solved in full; and the rows up to which a matrix is stored, roughly."""
+BYTES_PER_VALUE, BYTES_PER_COEFFICIENT, BYTES_PER_LISTED_STATE = 1500, 350, 300
+"""The rows of the result, with the copies that joining them makes."""
 
 
-def _states_within(cutoff: float, system: System) -> int:
-    """The inverse of the resonator's own guess, by bisection."""
+def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], basis_medium: Material) -> Costs:
+    solve, sphere, sizes = job.solve, resonator.sphere, _sizes(job, resonator.sphere)
+    size = max(sizes, default=0) if job.needs_basis else 0
+    poles, layers = sum(len(material.residues) for material in sphere.materials), len(sphere.radii)
+    # Each pole adds a family of resonant states to the two mirror halves, and as many pole states.
+    rows = int(size * (2 + 2 * poles) / (2 + poles)) if job.uses_matrix else 0
+    basis_seconds = SECONDS_PER_ROOT * size + SECONDS_PER_L * sphere.l + SECONDS_PER_FAMILY * (1 + poles)
+    stored, every_size = job.run.operator == "stored", sum(sizes) / max([*sizes, 1])
+    one_solve = SECONDS_PER_SOLVE + SECONDS_PER_ROW * rows + stored * LU_SECONDS_PER_CUBE * rows**3
+    one_solve *= every_size * bool(rows)
+    if solve.near:
+        dense, modes = 0, len(solve.near) * solve.count
+        first, medium = modes * one_solve, modes * _followed_seconds(rows, poles, one_solve, len(media))
+    else:
+        dense, modes = _in_window(job, resonator, media[0], size, rows) if solve.window else (rows, size // 2)
+        real = all(material.mirror_symmetric for material in (*sphere.materials, basis_medium, media[0]))
+        first, refining = 0.0, modes * one_solve if dense < rows else 0
+        medium = DENSE_SECONDS_PER_CUBE / (3 if real else 1) * dense**3 + basis_seconds + refining
+    systems, methods = job.resonator.sizes * job.basis.classes, len(solve.methods)
+    each_value = BYTES_PER_VALUE + (BYTES_PER_COEFFICIENT * rows / methods if solve.coefficients else 0)
+    kept = modes * methods * job.points * each_value + BYTES_PER_LISTED_STATE * size * (systems - 1)
+    kept += (layers - 1) * _bytes_per_layer(size, rows, poles)
+    return Costs(size, rows, dense, stored, layers * basis_seconds, layers * medium, layers * first, kept)
+
+
+def _sizes(job: Job, sphere: Sphere) -> list[int]:
+    sizes = list(job.basis.size) or [_states_within(cutoff, sphere) for cutoff in job.basis.cutoff]
+    if job.grows_basis:  # the size is not known yet; a dipole's error of about 8/N³ gives its order
+        likely = int((2 + 0.1 * sphere.l) * (job.solve.tolerance or 1) ** (-1 / 3))
+        return [max([*sizes, min(likely, job.solve.max_size)])]
+    return sizes
+
+
+def _states_within(cutoff: float, sphere: Sphere) -> int:
+    """The inverse of the sphere's own guess, by bisection to half a percent."""
     low, high = 1, 10**9
     while high - low > max(1, low // 200):
         middle = (low + high) // 2
-        low, high = (middle, high) if system.resonator.cutoff_guess(middle) < cutoff else (low, middle)
+        low, high = (middle, high) if sphere.cutoff_guess(middle) < cutoff else (low, middle)
     return high
 
 
-def costs_of(scan: Scan, system: System) -> Costs:
-    job, solve = scan.job, scan.job.solve
-    if scan.imported:
-        count = 2 * scan.imported.kr.size
-        seconds = scan.imported.path.stat().st_size * (2e-9 + 1.5e-11 * count)
-        return Costs(count, count, 0 if solve.near else count, False, seconds, 1e-3 + 2e-9 * count**3, 0.1, 3e8)
-    sizes = list(job.basis.size) or [_states_within(cutoff, system) for cutoff in job.basis.cutoff]
-    if scan.grows_basis:  # the size is not known yet; the dipole's 1/N³ law gives its order
-        likely = int((2 + 0.1 * system.l) * (solve.tolerance or 1) ** (-1 / 3))
-        sizes = [max([*sizes, min(likely, solve.max_size)])]
-    size = max(sizes, default=0) if scan.needs_basis else 0
-    poles = len(system.poles)
-    rows = int(size * (2 + 2 * poles) / (2 + poles)) if scan.uses_matrix else 0
-    share = sum(sizes) / max([*sizes, 1])  # a scan over the size, in units of its largest
-    basis_seconds = SECONDS_PER_ROOT * size + 2e-4 * system.l + 0.01 * (1 + poles)
-    stored, modes = job.run.operator == "stored", len(solve.near) * solve.count
-    one_solve = (SECONDS_PER_SOLVE + SECONDS_PER_ROW * rows + stored * 2e-10 * rows**3) * share * bool(rows)
-    dense = 0
-    if solve.near:
-        projected = 1.5e-3 if rows < 400 else one_solve
-        each = projected if poles else 4e-4 + one_solve * min(1.0, 10 / len(scan.media))
-        first, medium = modes * one_solve, modes * (each if rows else 2e-4)
-    else:
-        dense, modes = rows, size // 2
-        if solve.window:
-            window = Window(*(end * system.kr_per_ev for end in solve.window))
-            cutoff = window.cutoff(system.resonator.size_parameter, system.l, scan.media[0])
-            listed = min(_states_within(cutoff, system), size)
-            dense = rows if 1.5 * listed >= size or "regularized-matrix" in solve.methods else rows * listed // size
-            modes = math.ceil(listed / 4 * (1 - window.low / window.high))
-        real = 1 if all(m.mirror_symmetric for m in (*scan.materials, scan.basis_medium, scan.media[0])) else 3
-        first = 0.0
-        medium = (
-            1.3 * real / 3 * SECONDS_PER_CUBE * dense**3 + basis_seconds + (modes * one_solve if dense < rows else 0)
-        )
-    # Each layer has an overlap of its own, and states that crowd at one layer's pole all but coincide in the others.
-    layers = len(system.radii_nm)
-    first, medium, basis_seconds = layers * first, layers * medium, layers * basis_seconds
-    crowded = (layers - 1) * (
-        SHARED_BYTES_PER_ROW * rows + 50 * min(rows, 400) ** 2 + 500 * (rows - size) ** 2 / max(poles, 1)
-    )
-    values = modes * len(scan.media) * len(solve.methods) * scan.extents * len(scan.systems)
-    kept = values * (1500 + (350 * rows / len(solve.methods) if solve.coefficients else 0))
-    return Costs(
-        size, rows, dense, stored, basis_seconds, medium, first, kept + crowded + 300 * size * (len(scan.systems) - 1)
-    )
+def _followed_seconds(rows: int, poles: int, one_solve: float, media: int) -> float:
+    """For one mode in one more medium."""
+    if not rows:
+        return EXACT_SECONDS
+    if poles:
+        return PROJECTED_WITH_POLES_SECONDS if rows < SMALL_ROWS else one_solve
+    return PROJECTED_SECONDS + one_solve * min(1.0, SOLVES_PER_SCAN / media)
+
+
+def _in_window(job: Job, resonator: SphereResonator, medium: Material, size: int, rows: int) -> tuple[int, int]:
+    """The rows of a window's dense solve, and its modes. Up to the window's top lie a quarter of that solve's."""
+    window = Window(*(end * resonator.radius_nm / HBAR_C for end in job.solve.window))
+    cutoff = window.cutoff(resonator.sphere.size_parameter, resonator.leaky_depth(medium))
+    listed = min(_states_within(cutoff, resonator.sphere), size)
+    whole = WORTH_REFINING * listed >= size or "regularized-matrix" in job.solve.methods
+    return rows if whole else rows * listed // size, math.ceil(listed / 4 * (1 - window.low / window.high))
+
+
+def _bytes_per_layer(size: int, rows: int, poles: int) -> float:
+    """Each layer has an overlap of its own, in which the states that crowd at another's pole are near pairs."""
+    return SHARED_BYTES_PER_ROW * rows + 50 * min(rows, SMALL_ROWS) ** 2 + 500 * (rows - size) ** 2 / max(poles, 1)

@@ -9,6 +9,17 @@ from hpc_rse.geometry.sphere.nearest import nearest_states
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 
+AIRY = 1.856
+"""The first zero of Ai, over 2^(1/3): the fundamental whispering-gallery mode has x ≈ l + AIRY l^(1/3)."""
+PHASE_OFFSET = 0.95
+"""Added to Debye's phase before it is rounded down. Mode m has a phase between m - 3/4 and m - 1/4."""
+
+
+def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Array:
+    """Held by total internal reflection: |k| R < l/n_b, and well above the leaky states, which start at l^(1/3)."""
+    y = kr * medium.index
+    return (abs(y) < l) & (abs(y.imag) < np.minimum(0.5 * l ** (1 / 3), 0.1 * abs(y.real)))
+
 
 def _phase(x: Reals, l: int) -> Reals:
     """Debye's phase of J_l(x), over π. J has its zero m where this is m - 1/4, and its maximum m at m - 3/4."""
@@ -16,35 +27,35 @@ def _phase(x: Reals, l: int) -> Reals:
     return (np.sqrt(x * x - (l + 0.5) ** 2) - (l + 0.5) * np.arccos((l + 0.5) / x)) / np.pi
 
 
-def radial_order(resonator: Sphere, kr: Complexes) -> Array:
+def radial_order(sphere: Sphere, kr: Complexes) -> Array:
     """The number of maxima of the field along the radius, from its phase; 0 where it does not oscillate."""
-    phase, radii = np.zeros(kr.size), (0.0, *resonator.radii)
-    for material, inner, outer in zip(resonator.materials, radii, radii[1:], strict=False):
+    phase, radii = np.zeros(kr.size), (0.0, *sphere.radii)
+    for material, inner, outer in zip(sphere.materials, radii, radii[1:], strict=False):
         x = abs((kr * np.sqrt(material.permittivity(kr) * material.mu)).real)
-        phase += _phase(x * outer, resonator.l) - _phase(x * inner, resonator.l)
-    return np.where(phase > 0, np.floor(phase + 0.95), 0).clip(0, 1e9).astype(int)
+        phase += _phase(x * outer, sphere.l) - _phase(x * inner, sphere.l)
+    return np.where(phase > 0, np.floor(phase + PHASE_OFFSET), 0).clip(0, 1e9).astype(int)
 
 
-def labels(resonator: Sphere, medium: Material, kr: Complexes) -> Array:
+def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
     """Such as "TM, l = 450, radial order 1". A guide to the eye: near the borders between kinds it is a convention."""
-    l, known = resonator.l, ~np.isnan(kr)
+    l, known = sphere.l, ~np.isnan(kr)
     kr = np.where(known, kr, 1 - 1j)
     with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
         y = kr * np.sqrt(medium.permittivity(kr) * medium.mu)
-        metallic = np.any([material.permittivity(kr).real < 0 for material in resonator.materials], axis=0)
-        order = radial_order(resonator, kr)
-    plasmon = metallic & (resonator.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
+        metallic = np.any([material.permittivity(kr).real < 0 for material in sphere.materials], axis=0)
+        order = radial_order(sphere, kr)
+    plasmon = metallic & (sphere.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
     leaky = (abs(y) < l + 1) & (-y.imag > np.minimum(l ** (1 / 3), 0.3 * y.real))
     ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
     kind = np.select([kr.real == 0, plasmon, leaky], ["overdamped", "surface plasmon", "leaky"], ordered)
-    return np.where(known, np.char.add(f"{resonator.polarization}, l = {l}, ", kind), "")
+    return np.where(known, np.char.add(f"{sphere.polarization}, l = {l}, ", kind), "")
 
 
-def fundamental(resonator: Sphere, medium: Material, index: float) -> complex | None:
+def fundamental(sphere: Sphere, medium: Material, index: float) -> complex | None:
     """The whispering-gallery state of radial order 1, from Airy's asymptotic form for this refractive index."""
-    order, contrast = resonator.l + 0.5, index / medium.index.real
-    surface = (contrast if resonator.polarization == "TE" else 1 / contrast) / np.sqrt(contrast**2 - 1)
-    guess = (order + 1.856 * order ** (1 / 3) - min(surface, order ** (1 / 3))) / index
-    roots = np.array([seed.kr for seed in nearest_states(resonator, medium, guess, 1 if resonator.l < 4 else 3)])
-    roots = roots[np.char.endswith(labels(resonator, medium, roots), "order 1")]
+    order, contrast = sphere.l + 0.5, index / medium.index.real
+    surface = (contrast if sphere.polarization == "TE" else 1 / contrast) / np.sqrt(contrast**2 - 1)
+    guess = (order + AIRY * order ** (1 / 3) - min(surface, order ** (1 / 3))) / index
+    roots = np.array([state.kr for state in nearest_states(sphere, medium, guess, 1 if sphere.l < 4 else 3)])
+    roots = roots[np.char.endswith(labels(sphere, medium, roots), "order 1")]
     return complex(roots[roots.real.argmin()]) if roots.size else None

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes
 from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, Channel, PoleStates, States
 from hpc_rse.geometry.sphere.secular import layered as secular
@@ -158,9 +158,3 @@ class LayeredSphere:
             np.where(abs(outer) > 10 * (abs(z * medium.index) + self.l), flux / outer, value),
             outer,
         )
-
-
-def layers_of(r: Reals, eps: Complexes, count: int) -> tuple[Reals, Complexes]:
-    """A profile, linear between its points, as `count` layers of equal width: their outer radii, and ε at mid-width."""
-    edges = np.linspace(0, r[-1], count + 1)
-    return edges[1:], np.interp((edges[1:] + edges[:-1]) / 2, r, np.sqrt(eps)) ** 2

@@ -1,4 +1,4 @@
-"""The resonant states of a resonator in one constant medium: searched once, and extended on demand."""
+"""The roots of a sphere's secular function in one constant medium: searched once, and extended on demand."""
 
 from __future__ import annotations
 
@@ -15,12 +15,16 @@ from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.finder import SAME_ROOT
-from hpc_rse.roots.search import Roots, TileRecord, search
-from hpc_rse.roots.tiles import Tile, cover
+from hpc_rse.roots.search import Roots, search
+from hpc_rse.roots.tiles import Tile, TileRecord, cover
+
+LEFT_OVERHANG = 0.0173
+"""With mirror symmetry the search reaches this share of its width past the imaginary axis, to keep the roots there
+off its edge. An odd number keeps later cuts off the axis too."""
 
 
-def is_mirror_symmetric(resonator: Sphere, medium: Material) -> bool:
-    return all(material.mirror_symmetric for material in (*resonator.materials, medium))
+def is_mirror_symmetric(sphere: Sphere, medium: Material) -> bool:
+    return all(material.mirror_symmetric for material in (*sphere.materials, medium))
 
 
 def onto_axis(roots: Roots) -> Roots:
@@ -33,12 +37,12 @@ def onto_axis(roots: Roots) -> Roots:
 
 @dataclass
 class RootSearch:
-    """Every root within `searched`, for each of the resonator's factors, and the tiles that vouch for them.
+    """A search: every root below the cut-off `searched`, for each factor of the sphere, and the tiles that count them.
 
     With mirror symmetry only the roots with Re z ≥ 0 are searched for and kept.
     """
 
-    resonator: Sphere
+    sphere: Sphere
     medium: Material
     searched: float = 0.0
     roots: list[Roots] = field(default_factory=list)
@@ -48,10 +52,10 @@ class RootSearch:
         """Search from the old cut-off to this one."""
         if cutoff <= self.searched:
             return
-        size_parameter, symmetric = self.resonator.size_parameter, is_mirror_symmetric(self.resonator, self.medium)
+        size_parameter, symmetric = self.sphere.size_parameter, is_mirror_symmetric(self.sphere, self.medium)
         whole = Tile.around(0j, size_parameter.radius(cutoff))
         if symmetric:
-            whole = Tile(complex(0.0173 * whole.low.real, whole.low.imag), whole.high)
+            whole = Tile(complex(LEFT_OVERHANG * whole.low.real, whole.low.imag), whole.high)
 
         def wanted(tile: Tile) -> bool:
             to_the_left = symmetric and tile.high.real + tile.anchor.real < -1e-3 * tile.size
@@ -59,13 +63,13 @@ class RootSearch:
 
         def keep(roots: Roots) -> Roots:
             roots = onto_axis(roots) if symmetric else roots
-            size = self._reach(roots)
+            size = self._size_parameter(roots)
             # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
             new = (size < cutoff) & (size > self.searched * (1 - 1e-9))
             return roots[new & (roots.value.real >= 0) if symmetric else new]
 
         tiles, extended, all_records = cover(whole, size_parameter.poles, wanted), [], []
-        for index, factor in enumerate(self.resonator.factors(self.medium)):
+        for index, factor in enumerate(self.sphere.factors(self.medium)):
             roots, records = search(factor.equation(self.medium), tiles, team, wanted, keep)
             if self.roots:
                 roots = Roots.joined([self.roots[index], roots])
@@ -76,12 +80,12 @@ class RootSearch:
 
     def cutoff_for(self, size: int, team: Team = ALONE) -> float:
         """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
-        self.extend(0.0 if self._found() > size + 1 else self.resonator.cutoff_guess(size + 2), team)
+        self.extend(0.0 if self._found() > size + 1 else self.sphere.cutoff_guess(size + 2), team)
         while self._found() <= size + 1:
             growth = min((size + 2) / max(self._found(), 1), 1.5)
             self.extend(self.searched * growth * 1.02 + 4, team)
         roots = Roots.joined(self.roots)
-        return count_with_partners(np.sort(self._reach(roots).repeat(self._copies(roots))), size)[1]
+        return count_with_partners(np.sort(self._size_parameter(roots).repeat(self._copies(roots))), size)[1]
 
     def within(self, cutoff: float, team: Team = ALONE) -> Roots:
         """The roots within the cut-off, mirror partners too, in the order of the basis."""
@@ -90,26 +94,26 @@ class RootSearch:
 
     def basis(self, cutoff: float, team: Team = ALONE) -> Basis:
         self.extend(cutoff, team)
-        factors, parts = self.resonator.factors(self.medium), [self._unfolded(roots, cutoff) for roots in self.roots]
+        factors, parts = self.sphere.factors(self.medium), [self._unfolded(roots, cutoff) for roots in self.roots]
         resonant, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, parts, strict=True))
         if rest:
-            order = np.argsort(np.concatenate([self._reach(part) for part in parts]), kind="stable")
+            order = np.argsort(np.concatenate([self._size_parameter(part) for part in parts]), kind="stable")
             resonant = resonant.join(rest).take(order)
         first, *rest = (factor.static_states(self.medium) for factor in factors)
-        return basis_of(self.resonator, self.medium, first.join([*rest, resonant]), cutoff)
+        return basis_of(self.sphere, self.medium, first.join([*rest, resonant]), cutoff)
 
     def _copies(self, roots: Roots) -> Indices:
-        return 1 + (is_mirror_symmetric(self.resonator, self.medium) & (roots.value.real > 0))
+        return 1 + (is_mirror_symmetric(self.sphere, self.medium) & (roots.value.real > 0))
 
     def _found(self) -> int:
         return sum(int(self._copies(roots).sum()) for roots in self.roots)
 
-    def _reach(self, roots: Roots) -> Reals:
-        return self.resonator.size_parameter.at(roots.offset, roots.anchor)
+    def _size_parameter(self, roots: Roots) -> Reals:
+        return self.sphere.size_parameter.at(roots.offset, roots.anchor)
 
     def _unfolded(self, roots: Roots, cutoff: float) -> Roots:
-        """In order of reach, with each mirror partner directly after its root."""
-        size_parameter = self._reach(roots)
+        """In order of size parameter, with each mirror partner directly after its root."""
+        size_parameter = self._size_parameter(roots)
         order = np.argsort(size_parameter, kind="stable")[: np.count_nonzero(size_parameter < cutoff)]
         order = order.repeat(self._copies(roots)[order])
         roots, partners = roots[order], np.flatnonzero(order[1:] == order[:-1]) + 1
@@ -118,15 +122,15 @@ class RootSearch:
         return roots
 
 
-def basis_of(resonator: Sphere, medium: Material, states: States, cutoff: float) -> Basis:
-    return Basis(resonator.materials, medium, states, cutoff, partial(_pole_states, resonator, medium))
+def basis_of(sphere: Sphere, medium: Material, states: States, cutoff: float) -> Basis:
+    return Basis(sphere.materials, medium, states, cutoff, partial(_pole_states, sphere, medium))
 
 
 def _pole_states(
-    resonator: Sphere, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
+    sphere: Sphere, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
 ) -> PoleStates:
     parts = []
-    for factor in resonator.factors(medium):
+    for factor in sphere.factors(medium):
         if origin is None:
             parts.append(factor.pole_states(medium, region, kr, cutoff))
         elif isinstance(factor, UniformSphere):

@@ -1,4 +1,4 @@
-"""What a resonator with a secular equation must provide. The searches and methods ask for nothing else."""
+"""What the root search asks of a uniform, layered or bi-isotropic sphere."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from hpc_rse.roots.search import Equation, Roots
 
 
 class Sphere(Protocol):
-    """One symmetry class of one resonator. Materials are functions of z = kR."""
+    """A sphere of radius 1, with one l and polarization. Materials are functions of z = kR."""
 
     @property
     def materials(self) -> tuple[Material, ...]:
@@ -34,7 +34,7 @@ class Sphere(Protocol):
         """A function of z whose zeros are the resonant states, analytic away from the materials' poles."""
 
     def factors(self, medium: Material) -> list[Sphere]:
-        """The classes into which this one splits in the medium: itself, unless its states do not couple there."""
+        """The spheres whose secular functions multiply to this one's: itself, unless TE and TM part in this medium."""
 
     def resonant_states(self, medium: Material, roots: Roots) -> States:
         """The normalised states at these zeros, in a constant medium where the class does not split."""

@@ -13,22 +13,31 @@ from hpc_rse.basis.modes import OK, UNRESOLVED, Modes
 from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import STATIC, Basis, States
 from hpc_rse.expansion.convergence import estimated_error, richardson
-from hpc_rse.expansion.dispersive import Eigenproblem
-from hpc_rse.expansion.sensitivity import electric_share, field_integrals, slope_by_index
+from hpc_rse.expansion.dispersive import Eigenproblem, Expand, Expansion
+from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE
-from hpc_rse.tracking.mode_solver import Expansion, coefficients_of
+from hpc_rse.tracking.mode_solver import coefficients_of
 from hpc_rse.tracking.nested_bases import RESOLVED_SHARE
 
 LARGE = 1000
-"""From this size on, the bases for the error estimate are smaller, to keep their cost near a seventh,
-and eigenvectors, which double the cost, are computed only on request."""
+"""From this size on, eigenvectors, which double the cost, are computed only on request."""
+SHARES, LARGE_SHARES = (0.7, 0.5), (0.5, 0.25)
+"""The sizes of the two bases for the error estimate. The smaller pair resolves fewer modes, but costs a seventh."""
+BELOW_CUTOFF = 0.85
+"""Modes above this share of the smallest basis's cut-off are distorted by it, and cannot be vouched for."""
+SURELY_SPURIOUS = 1e-3
+"""An eigenvalue this near, relatively, to where the spurious ones gather is not even examined."""
+STEADY = 100
+"""One that seems spurious is a mode after all, if it lies this many times its error from where those gather."""
+ON_AXIS = 1e-9
+"""A real part below this share of |kR| is the dense solver's noise, and the mode is overdamped."""
 
 
 class Eigenmodes(NamedTuple):
-    """The eigenvalues as kR, in order of reach, mirror partners too.
+    """The eigenvalues as kR, in order of size parameter, mirror partners too.
 
     `spurious` is NaN for a mode. For an eigenvalue that seems to be none, it is its distance from where those gather.
     """
@@ -46,7 +55,7 @@ def eigenmodes(expansion: Expansion, medium: Material, with_vectors: bool = Fals
     mirror = _mirror_partners(problem.states) if symmetric and problem.states.real_form and medium.isotropic else None
     values, vectors = whole_spectrum(problem.pencil, mirror, with_vectors)
     spurious = _spurious(values, problem, expansion.basis)
-    kept = np.flatnonzero(~(spurious <= 1e-3 * abs(values)))
+    kept = np.flatnonzero(~(spurious <= SURELY_SPURIOUS * abs(values)))
     kr = problem.gamma * values[kept]
     with np.errstate(divide="ignore", invalid="ignore"):  # a crowded mode can round onto its pole
         size_parameter = SizeParameter(expansion.basis.materials).at(kr)
@@ -65,7 +74,7 @@ def _mirror_partners(states: States) -> Indices | None:
 
 
 def onto_axis(kr: Complexes) -> Complexes:
-    return np.where(abs(kr.real) < 1e-9 * abs(kr), 1j * kr.imag, kr)
+    return np.where(abs(kr.real) < ON_AXIS * abs(kr), 1j * kr.imag, kr)
 
 
 def _spurious(values: Complexes, problem: Eigenproblem, basis: Basis) -> Reals:
@@ -86,10 +95,8 @@ def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Re
     return distance[:, 0], index[:, 0]
 
 
-def every_mode(
-    basis: Basis, medium: Material, expand: Callable[[Basis], Expansion], keep_coefficients: bool, nested: bool = True
-) -> Modes:
-    """The modes with Re ≥ 0. One that smaller bases do not reproduce is marked as unresolved."""
+def every_mode(basis: Basis, medium: Material, expand: Expand, keep_coefficients: bool, estimates: bool) -> Modes:
+    """The modes with Re ≥ 0. With `estimates`, one that smaller bases do not reproduce is marked as unresolved."""
     full = eigenmodes(expand(basis), medium, keep_coefficients or basis.size < LARGE)
     kr = onto_axis(full.kr)
     shown = np.flatnonzero(kr.real >= 0)
@@ -100,25 +107,27 @@ def every_mode(
         and all(m.isotropic for m in (*basis.materials, basis.medium, medium))
     ):
         with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
-            modes.dkr_dn = _slopes(full.problem, basis, medium, modes.kr, full.vectors[:, shown])
+            modes.dkr_dn = _sensitivities(full.problem, basis, medium, modes.kr, full.vectors[:, shown])
     if full.vectors is not None and keep_coefficients:
         modes.coefficients = {
             row: coefficients_of(full.problem.states, full.vectors[:, at]) for row, at in enumerate(shown)
         }
-    if nested:
+    if estimates:
         _estimate(modes, full, full.size_parameter[shown], basis, lambda part: eigenmodes(expand(part), medium).kr)
     # In a small basis a stray eigenvalue can displace a mode among those nearest a pole. The mode does not drift.
     spurious = full.spurious[shown]
-    steady = (modes.status == OK) & (100 * modes.error * abs(modes.kr) < spurious)
+    steady = (modes.status == OK) & (STEADY * modes.error * abs(modes.kr) < spurious)
     return modes.take(np.flatnonzero(np.isnan(spurious) | steady)).numbered()
 
 
-def _slopes(problem: Eigenproblem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes) -> Complexes:
+def _sensitivities(
+    problem: Eigenproblem, basis: Basis, medium: Material, kr: Complexes, vectors: Complexes
+) -> Complexes:
     if not problem.channels:
-        return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).slope()
+        return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).dkr_dn()
     every, z = np.arange(len(vectors)), kr / problem.gamma
     products = [coupling.overlap.block(every, every) @ vectors for coupling in problem.pencil.couplings]
-    return slope_by_index(kr, electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE)), medium)
+    return dkr_dn(kr, electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE)), medium)
 
 
 def _estimate(
@@ -130,9 +139,9 @@ def _estimate(
     """
     spacing = np.minimum(nearest_in(full.kr, modes.kr, 2)[0] / abs(modes.kr), 1)
     limit = 2 * RESOLVED_SHARE * abs(modes.kr) * np.minimum(spacing, np.pi / size_parameter)
-    parts = [basis.lowest(int(share * basis.size)) for share in ((0.7, 0.5) if basis.size < LARGE else (0.5, 0.25))]
+    parts = [basis.lowest(int(share * basis.size)) for share in (SHARES if basis.size < LARGE else LARGE_SHARES)]
     sizes, values = [basis.size, *(part.size for part in parts)], [modes.kr]
-    resolved = size_parameter < 0.85 * parts[-1].cutoff
+    resolved = size_parameter < BELOW_CUTOFF * parts[-1].cutoff
     modes.error = spacing
     if len(set(sizes)) == len(sizes):
         for part in parts:

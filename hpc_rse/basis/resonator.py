@@ -1,0 +1,169 @@
+"""What the methods ask of a resonator, whatever its shape.
+
+Lengths are in units of the resonator's own R, and wave numbers are z = kR. Materials and media are functions of z.
+Subclass these protocols, and write the members that have no body; the others have defaults.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.basis.field import ModeField, Superposition
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.states import Basis
+from hpc_rse.basis.window import Window
+from hpc_rse.errors import InputError
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+from hpc_rse.roots.tiles import TileRecord
+
+
+class UnperturbedState(NamedTuple):
+    """A resonant state to be followed: a basis that holds it alone, and the distance to the next state or pole."""
+
+    basis: Basis
+    gap: float
+
+    @property
+    def kr(self) -> complex:
+        return complex(self.basis.states.kr[0])
+
+    @property
+    def size_parameter(self) -> float:
+        return float(self.basis.states.size_parameter[0])
+
+
+def each_once(searches: Iterable[Sequence[UnperturbedState]]) -> list[UnperturbedState]:
+    """The states that several searches found, without those that an earlier search found too."""
+    states: list[UnperturbedState] = []
+    for found in searches:
+        states += [new for new in found if all(abs(new.kr - old.kr) > 0.5 * new.gap for old in states)]
+    return states
+
+
+class SavedStates(NamedTuple):
+    """Resonant states as a basis file holds them.
+
+    `identity` is what they belong to, in a form that JSON keeps exactly, under names that an error can quote.
+    """
+
+    identity: dict[str, Any]
+    arrays: dict[str, Array]
+    attributes: dict[str, Any]
+
+
+class ResonantStates(Protocol):
+    """The resonant states of one resonator in one constant medium, found as they are asked for.
+
+    All ranks of a team make the same calls, and may share the work.
+    """
+
+    @abstractmethod
+    def near(self, targets: Sequence[complex], count: int, team: Team) -> list[UnperturbedState]:
+        """The `count` states with Re z ≥ 0 that are nearest each target, nearest first, and each state once."""
+
+    @abstractmethod
+    def basis(self, cutoff: float, team: Team) -> Basis:
+        """The states whose size parameter is below the cut-off; all there are, if the basis is not complete."""
+
+    def cutoff_for(self, size: int, team: Team) -> float:
+        """The cut-off that keeps `size` resonant states, or one more for a whole mirror pair."""
+        raise InputError("basis.size: this resonator's basis is what its solver gives, and has no size to choose")
+
+    def residuals(self, cutoff: float) -> Reals | float:
+        """How well each resonant state of that basis solves its equation, relatively."""
+        return np.nan
+
+    @property
+    def tiles(self) -> Sequence[TileRecord]:
+        """The tiles in which the states were counted, if they were."""
+        return ()
+
+    def saved(self) -> SavedStates | None:
+        """What has been found so far, if it is worth a file."""
+        return None
+
+    def restore(self, saved: SavedStates) -> None:
+        """Carry on from what `saved` gave, for the same identity."""
+        return None
+
+
+class Resonator(Protocol):
+    """One resonator, of one size, in one symmetry class: what has one basis, and is one `system` of a scan.
+
+    `str` gives its name in messages.
+    """
+
+    @property
+    @abstractmethod
+    def radius_nm(self) -> float:
+        """R, the unit of length."""
+
+    @property
+    @abstractmethod
+    def materials(self) -> tuple[Material, ...]:
+        """One for each region of uniform material. The last touches the medium."""
+
+    @property
+    @abstractmethod
+    def has_complete_basis(self) -> bool:
+        """Whether the basis can grow until the expansion converges. Only then does `rse` estimate its error."""
+
+    @abstractmethod
+    def states(self, medium: Material) -> ResonantStates: ...
+
+    @abstractmethod
+    def labels(self, kr: Complexes, medium: Material) -> Array:
+        """What to call the mode at each kR, which is NaN for one that is not known."""
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        """Its values of the geometry's columns."""
+        return {}
+
+    def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
+        """The values of those columns that belong to each mode."""
+        return {}
+
+    def targets(self, near: Sequence[complex]) -> Sequence[complex]:
+        """The kR near which modes are picked, given those that the job names."""
+        return near
+
+    def is_whispering_gallery(self, kr: Complexes, medium: Material) -> Array:
+        """Which of these states total internal reflection holds. They make the best local basis for each other."""
+        return np.zeros(kr.shape, bool)
+
+    def leaky_depth(self, medium: Material) -> float:
+        """How far below the real axis, in kR, a window must look for modes."""
+        return 0.0
+
+    # The method `exact`, and `infer`: solutions that do not use the expansion.
+
+    def follow(
+        self, states: Sequence[UnperturbedState], start: Material, media: Sequence[Material], team: Team
+    ) -> list[Modes]:
+        """Each state of the medium `start`, in each of the media. All come at once, so one solve can serve several."""
+        raise InputError(f'solve.methods: "exact" cannot follow the modes of {self}')
+
+    def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
+        """The modes with Re z ≥ 0 below the cut-off, in order of size parameter. Only those in the window matter."""
+        raise InputError(f'solve.near: missing; "exact" cannot list every mode of {self}')
+
+    def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
+        """The mode at kr, in the resonator scaled by each factor and in units of that R; NaN where it is lost."""
+        raise InputError(f"infer cannot vary the size of {self}; fix it with --radius-range 0")
+
+    # Fields.
+
+    def state_beside(self, kr: complex, medium: Material) -> Basis | None:
+        """The exact state that kr approximates, normalised with the medium frozen there; None if there is none."""
+        raise InputError(f"there are no fields for {self}")
+
+    def field(self, superposition: Superposition, m: int | None) -> ModeField:
+        """`m` picks one of a degenerate family, by its azimuthal order."""
+        raise InputError(f"there are no fields for {self}")

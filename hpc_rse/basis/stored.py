@@ -1,0 +1,48 @@
+"""Overlaps as dense matrices, for a basis that is small enough to store them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.basis.states import Channel
+from hpc_rse.parallel.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class StoredOverlap:
+    """An `Overlap` that is held as a dense matrix."""
+
+    matrix: Complexes
+
+    def block(self, rows: Indices, columns: Indices) -> Complexes:
+        return self.matrix[np.ix_(rows, columns)]
+
+    def diagonal(self) -> Complexes:
+        return self.matrix.diagonal()
+
+    def multiplier(self, team: Team) -> Callable[[Complexes], Complexes]:
+        size, rows = len(self.matrix), self.matrix[team.rows(len(self.matrix))]
+        return lambda own: rows @ team.join_rows(own, size)
+
+
+@dataclass(frozen=True)
+class StoredFields:
+    """`Fields` known only by their overlaps. A channel that is left out vanishes."""
+
+    matrices: dict[Channel, Complexes]
+
+    def take(self, chosen: Indices | slice) -> StoredFields:
+        return StoredFields({channel: matrix[chosen][:, chosen] for channel, matrix in self.matrices.items()})
+
+    def scaled(self, factors: Reals) -> StoredFields:
+        return StoredFields({channel: matrix * np.outer(factors, factors) for channel, matrix in self.matrices.items()})
+
+    def join(self, others: Sequence[StoredFields]) -> StoredFields:
+        raise TypeError("the overlaps between two sets of stored fields are not known")
+
+    def overlap(self, channel: Channel) -> StoredOverlap | None:
+        return StoredOverlap(self.matrices[channel]) if channel in self.matrices else None

@@ -1,0 +1,39 @@
+"""A range of real frequency."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.size_parameter import SizeParameter
+from hpc_rse.basis.states import resolving_cutoff
+
+LEAST_DEPTH = 0.5
+"""Even a resonator with no leaky states has modes this far below the real axis, in kR."""
+MARGIN = 30.0
+"""Added to the cut-off, in size parameter, since a window must also find modes that it has not been told of."""
+
+
+class Window(NamedTuple):
+    """A range of Re kR, both ends included."""
+
+    low: float
+    high: float
+
+    def holds(self, kr: Complexes, margin: Reals | float = 0.0) -> Array:
+        return (kr.real >= self.low - margin) & (kr.real <= self.high + margin)
+
+    def select(self, modes: Modes) -> Modes:
+        """Those in the range, and those that failed, numbered anew."""
+        return modes.take(np.flatnonzero(self.holds(modes.kr) | np.isnan(modes.kr))).numbered()
+
+    def cutoff(self, size_parameter: SizeParameter, depth: float) -> float:
+        """The cut-off of a basis that resolves the modes in the range, down to this depth below the real axis.
+
+        Of the states that gather at a pole inside the range it resolves only the first.
+        """
+        corners = np.array([self.high, self.high - 1j * depth, self.low - 1j * depth]) - 1j * LEAST_DEPTH
+        return resolving_cutoff(float(size_parameter.at(corners).max())) + MARGIN

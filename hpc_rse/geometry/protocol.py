@@ -1,0 +1,85 @@
+"""What a kind of resonator provides: its job keys, its resonators, its columns and its costs.
+
+The physics of one resonator is in `basis.resonator`. A job is read, and refused if it is wrong, before the numerical
+libraries load; so a geometry's module stays light, and leaves its numerics to `load`.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+if TYPE_CHECKING:
+    from hpc_rse.basis.resonator import Resonator
+    from hpc_rse.geometry.costs import Costs
+    from hpc_rse.job.materials import JobMaterials
+    from hpc_rse.job.sections import Job
+    from hpc_rse.materials.model import Material
+    from hpc_rse.methods.common.task import Method
+    from hpc_rse.results.columns import Columns
+    from hpc_rse.results.result import Result
+    from hpc_rse.results.tables import Table
+
+
+class Geometry(Protocol):
+    """One kind of resonator, as one job describes it. Subclass it, and write the members that have no body.
+
+    One rank builds it and sends it to the others, so it must pickle, and leave heavy work to `Resonator.states`.
+    """
+
+    key: ClassVar[str]
+    """The key of [resonator] that selects this geometry."""
+    job_model: ClassVar[type[Job]]
+    """The job, with this geometry's own keys."""
+    columns: ClassVar[Columns]
+    """Its own columns of the result, which `Resonator.columns` and `Resonator.mode_columns` fill."""
+
+    materials: dict[str, Material]
+    """Those of the resonator's regions, in eV, by the role that names each in the result."""
+    basis_medium: Material
+    """In eV. It is the job's, unless the geometry knows better."""
+
+    @classmethod
+    def load(cls) -> None:
+        """Import its numerics. All ranks do this side by side, once the job has been read."""
+        return None
+
+    @abstractmethod
+    def __init__(self, job: Job, materials: JobMaterials) -> None:
+        """Raises an `InputError` for a job that this geometry cannot take."""
+
+    @property
+    @abstractmethod
+    def resonators(self) -> Sequence[Resonator]:
+        """One for each size and symmetry class that the job scans. Their places are the result's column `system`."""
+
+    @abstractmethod
+    def costs(self, system: int) -> Costs: ...
+
+    def methods(self) -> Mapping[str, Method]:
+        """By name. A geometry may leave out those that it cannot serve, or put its own in place of one."""
+        from hpc_rse.methods import METHODS
+
+        return METHODS
+
+    def warnings(self) -> list[str]:
+        """About the numbers. The result keeps them."""
+        return []
+
+    def advice(self) -> list[str]:
+        """About how the job is written. Only the log and the plan show it."""
+        return []
+
+    def kernel_samples(self) -> Mapping[str, Callable[[], None]]:
+        """Small calls, by name, that compile the kernels which the job will need."""
+        return {}
+
+    def tables(self, system: int) -> dict[str, Table]:
+        """What the result must record about one resonator for `resonator_of`."""
+        return {}
+
+    @classmethod
+    def resonator_of(cls, result: Result, row: Table) -> Resonator | None:
+        """That of one row, from the result alone; None if the result does not hold enough for its fields."""
+        return None

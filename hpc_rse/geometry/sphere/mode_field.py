@@ -1,0 +1,73 @@
+"""The field of a sphere's mode, in nm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.basis.field import CrossSection, ModeField, Superposition
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.waves.field import SphericalField
+from hpc_rse.geometry.sphere.waves.overlaps import Waves
+
+MULTIPOLE_UP_TO = 3
+"""Up to this l, people think of a mode as a multipole along z, with m = 0; above it, as a ring, with m = l."""
+WHOLE_VIEW_UP_TO = 20
+"""Above this l the mode is too thin a ring to be seen in a picture of the whole sphere."""
+MOST_OUTLINES = 5
+"""More layers than this are a graded profile, and their outlines would hide the field."""
+
+
+@dataclass(frozen=True)
+class SphereField(ModeField):
+    """A `ModeField` whose angular part is the real spherical harmonic of order m. The origin is the centre."""
+
+    kr: complex
+    radii_nm: tuple[float, ...]
+    m: int
+    _sphere: Sphere
+    _field: SphericalField
+
+    @classmethod
+    def of(cls, sphere: Sphere, radii_nm: tuple[float, ...], mode: Superposition, m: int | None) -> SphereField:
+        l, waves = sphere.l, mode.states.fields
+        if m is not None and abs(m) > l:
+            raise InputError(f"m must lie between {-l} and {l}")
+        assert isinstance(waves, Waves)
+        field = SphericalField(waves, mode.coefficients, mode.mapping, sphere.radii, l, mode.kr, mode.medium)
+        return cls(mode.kr, radii_nm, (l if l > MULTIPOLE_UP_TO else 0) if m is None else m, sphere, field)
+
+    def cross_section(self) -> CrossSection:
+        """The whole sphere or, for a large l, the ring: a few times l^(-2/3) deep, and l^(-1/2) wide."""
+        l, radius = self._sphere.l, self.radii_nm[-1]
+        x = z = np.linspace(-1.8, 1.8, 241) * radius
+        if l > WHOLE_VIEW_UP_TO:
+            depth = min(8 * l ** (-2 / 3), 0.6)
+            x = np.linspace(1 - depth, 1 + 0.4 * depth, 240) * radius
+            z = np.linspace(-1, 1, 121) * radius * min(3.5 / l**0.5, 0.7)
+        # With cos mφ, the plane would be a node of a TE mode.
+        shown = replace(self, m=-abs(self.m)) if self._sphere.polarization == "TE" else self
+        radii = self.radii_nm if len(self.radii_nm) <= MOST_OUTLINES else self.radii_nm[-1:]
+        angle = np.linspace(0, 2 * np.pi, 2000)
+        circles = [r * np.array([np.cos(angle), np.sin(angle)]) for r in radii]
+        return CrossSection(shown, x, z, l <= WHOLE_VIEW_UP_TO, circles, radii, f"m = {shown.m}")
+
+    def _values(self, points: Reals) -> Complexes:
+        radius = self.radii_nm[-1]
+        return self._field.at(points / radius, self.m) / radius**1.5
+
+    def _permittivity(self, point: Reals) -> complex:
+        materials = (*self._sphere.materials, self._field.medium)
+        return complex(materials[np.searchsorted(self.radii_nm, np.linalg.norm(point))].permittivity(self.kr))
+
+    def _search_points(self) -> Reals:
+        """Radii that crowd towards the surface as l grows, and both sides of each interface, in one octant."""
+        l, radii = self._sphere.l, np.array(self.radii_nm)
+        r = np.r_[radii[-1] * np.linspace(1e-6, 1, 500) ** (10 / (l + 9)), radii * (1 - 1e-9), radii * (1 + 1e-9)]
+        theta = np.linspace(0, np.pi / 2, 2 if abs(self.m) == l else 91)[:, None]
+        phi = np.array([0, np.pi / 2 / max(abs(self.m), 1)])
+        parts = np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta))
+        return np.multiply.outer(r, np.stack(parts, -1)).reshape(-1, 3)

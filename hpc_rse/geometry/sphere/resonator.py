@@ -1,0 +1,125 @@
+"""A sphere of a given size, l and polarization, as the methods see it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.basis.field import Superposition
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.resonator import Resonator, UnperturbedState
+from hpc_rse.basis.states import Basis
+from hpc_rse.basis.window import Window
+from hpc_rse.geometry.sphere import exact, labels
+from hpc_rse.geometry.sphere.auto_l import fundamental_near
+from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
+from hpc_rse.geometry.sphere.layered import LayeredSphere
+from hpc_rse.geometry.sphere.mode_field import SphereField
+from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.states import SphereStates
+from hpc_rse.geometry.sphere.uniform import UniformSphere
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+from hpc_rse.roots.search import Equation
+from hpc_rse.units import HBAR_C
+
+
+@dataclass(frozen=True)
+class SphereResonator(Resonator):
+    """Concentric layers, from the core outwards: their materials in eV, and their outer radii.
+
+    `fundamental` is the kR of the mode that l = "auto" chose, and `coarser` a graded sphere with half the layers.
+    """
+
+    materials_in_ev: tuple[Material, ...]
+    radii_nm: tuple[float, ...]
+    l: int
+    polarization: str
+    thickness_nm: float = math.nan
+    fundamental: complex | None = None
+    coarser: SphereResonator | None = None
+
+    def __str__(self) -> str:
+        layers = f" in {len(self.radii_nm)} layers" if len(self.radii_nm) > 1 else ""
+        return f"R = {self.radius_nm:g} nm{layers}, {self.polarization}, l = {self.l}"
+
+    @cached_property
+    def sphere(self) -> Sphere:
+        """The same in units of R."""
+        scaled = tuple(material.rescaled(self.radius_nm / HBAR_C) for material in self.materials_in_ev)
+        if len(scaled) > 1:
+            return LayeredSphere(scaled, tuple(r / self.radius_nm for r in self.radii_nm), self.l, self.polarization)
+        if self.polarization == "mixed":
+            return BiIsotropicSphere(scaled[0], self.l)
+        return UniformSphere(scaled[0], self.l, self.polarization)
+
+    def with_fundamental_near(self, energy_ev: float, medium_in_ev: Material) -> SphereResonator:
+        """With the l whose fundamental whispering-gallery mode is nearest this energy."""
+        medium = medium_in_ev.rescaled(self.radius_nm / HBAR_C)
+        l, kr = fundamental_near(self.sphere, medium, energy_ev * self.radius_nm / HBAR_C)
+        return replace(self, l=l, fundamental=kr)
+
+    @property
+    def radius_nm(self) -> float:
+        return self.radii_nm[-1]
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        return self.sphere.materials
+
+    @property
+    def has_complete_basis(self) -> bool:
+        return True
+
+    def states(self, medium: Material) -> SphereStates:
+        return SphereStates(self.sphere, medium)
+
+    def labels(self, kr: Complexes, medium: Material) -> Array:
+        return labels.labels(self.sphere, medium, kr)
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        return {"polarization": self.polarization, "l": self.l, "thickness_nm": self.thickness_nm}
+
+    def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
+        if self.coarser is None:
+            return {}
+        return {"layering_error": exact.layering_errors(self.sphere, self.coarser.sphere, modes, media)}
+
+    def targets(self, near: Sequence[complex]) -> Sequence[complex]:
+        return near if self.fundamental is None else [self.fundamental]
+
+    def is_whispering_gallery(self, kr: Complexes, medium: Material) -> Array:
+        return labels.is_whispering_gallery(kr, self.l, medium)
+
+    def leaky_depth(self, medium: Material) -> float:
+        """The leaky states lie at the zeros of H, on an arc that reaches |y| ≈ l."""
+        return (self.l + 2) / medium.index.real
+
+    def follow(
+        self, states: Sequence[UnperturbedState], start: Material, media: Sequence[Material], team: Team
+    ) -> list[Modes]:
+        return [exact.followed_root(self.sphere, start, state, media) for state in states]
+
+    def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
+        return exact.every_root(self.sphere, medium, cutoff, team)
+
+    def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
+        def equation(factor: float, t: complex) -> Equation:
+            radii = tuple(radius * (1 + t.real * (factor - 1)) for radius in self.radii_nm)
+            return replace(self, radii_nm=radii).sphere.equation(medium)
+
+        nodes = (exact.track_root(partial(equation, factor), [], kr, gap, 0.0).at(1.0) for factor in factors)
+        return np.array([node.z if node else np.nan for node in nodes])
+
+    def state_beside(self, kr: complex, medium: Material) -> Basis | None:
+        return exact.state_beside(self.sphere, medium, kr)
+
+    def field(self, superposition: Superposition, m: int | None) -> SphereField:
+        return SphereField.of(self.sphere, self.radii_nm, superposition, m)

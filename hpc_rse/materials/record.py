@@ -1,0 +1,28 @@
+"""A pole model as a result records it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hpc_rse.materials.measured import Measured
+from hpc_rse.materials.model import Material, Term
+
+_CONSTANTS = ("eps", "mu", "pasteur", "tellegen")
+
+
+def described(model: Material, measured: Measured | None) -> dict[str, Any]:
+    """As JSON can hold it. Complex numbers are [Re, Im], and a term is [weight, pole, power], in eV."""
+    record: dict[str, Any] = {name: [getattr(model, name).real, getattr(model, name).imag] for name in _CONSTANTS}
+    record["terms"] = [[[w.real, w.imag], [pole.real, pole.imag], power] for w, pole, power in model.terms]
+    if measured:
+        record |= {"source": measured.source, "range_ev": [float(measured.low), float(measured.high)]}
+        record |= {"median_error": measured.median_error, "worst_error": measured.worst_error}
+    return record
+
+
+def model_of(record: Mapping[str, Any]) -> Material:
+    eps, mu, pasteur, tellegen = (complex(*record[name]) for name in _CONSTANTS)
+    return Material(
+        eps, mu, pasteur, tellegen, tuple(Term(complex(*w), complex(*p), power) for w, p, power in record["terms"])
+    )

@@ -1,0 +1,100 @@
+"""The one signature of all methods: a `Task` in, and modes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from hpc_rse.basis.modes import FAILED, Modes
+from hpc_rse.basis.resonator import UnperturbedState
+from hpc_rse.basis.states import Basis, States
+from hpc_rse.basis.truncation import Truncation
+from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.linalg.solver import Solver
+from hpc_rse.materials.model import Material
+from hpc_rse.methods.common.basis_system import BasisSystem, Settings
+from hpc_rse.parallel.team import Team
+
+Argument = TypeVar("Argument")
+
+
+@dataclass(frozen=True)
+class Task:
+    """One method's work on one basis system, with one truncation of its basis, in some media.
+
+    The media are functions of kR. Every rank of the solver's team has the same task, and gets the same modes.
+    """
+
+    method: str
+    system: BasisSystem
+    truncation: Truncation
+    media: Sequence[Material]
+    solver: Solver
+
+    @property
+    def settings(self) -> Settings:
+        return self.system.settings
+
+    @property
+    def team(self) -> Team:
+        return self.solver.team
+
+    def basis(self, medium: Material | None = None) -> Basis:
+        return self.system.basis(self.truncation, self.team, medium)
+
+    def for_each_state(self, solve: Callable[[UnperturbedState], Modes]) -> list[Modes]:
+        """`solve(state)` gives that unperturbed state in all the media. A failure is marked, and the rest go on."""
+        return self.numbered([self._or_failed(solve, state, len(self.media)) for state in self.system.unperturbed])
+
+    def for_each_medium(self, solve: Callable[[Material], Modes]) -> list[Modes]:
+        """`solve(medium)` gives all the modes in that medium. A failure is marked, and the rest go on."""
+        answers = [self._or_failed(solve, medium, 1) for medium in self.media]
+        for index, modes in enumerate(answers):
+            modes.medium[:] = index
+        return answers
+
+    def numbered(self, followed: list[Modes]) -> list[Modes]:
+        """The modes of each unperturbed state, with its number, and a note if it was lost."""
+        for number, modes in enumerate(followed):
+            modes.number[:] = number
+            if (modes.status == FAILED).any() and not modes.notes:
+                modes.notes.append(f"{self.method} could not follow mode {number} into every medium")
+        return followed
+
+    def in_window(self, modes: Modes) -> Modes:
+        return self.system.window.select(modes) if self.system.window else modes
+
+    def require_within(self, basis: Basis, state: UnperturbedState) -> None:
+        if self.system.resonator.has_complete_basis and state.size_parameter >= basis.cutoff:
+            raise InputError(
+                f"basis.size: the mode at kR = {state.kr:.6g} lies at |k n| R = {state.size_parameter:.4g}, outside "
+                f"the basis, which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
+            )
+
+    def _or_failed(self, solve: Callable[[Argument], Modes], argument: Argument, rows: int) -> Modes:
+        try:
+            return solve(argument)
+        except ConvergenceError as error:
+            return Modes.failed(rows, f"{self.method} failed: {error}")
+
+
+class Preparation(NamedTuple):
+    """What a method has to say about its basis: the states to list in place of the plain ones, and notes."""
+
+    states: States | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Method(NamedTuple):
+    """A method that a job can name.
+
+    `require(materials, basis medium, medium)` raises an `InputError` if the method cannot take these.
+    `prepare(system, team)` runs once the plain basis is found, and may search for another while all ranks can help.
+    """
+
+    solve: Callable[[Task], list[Modes]]
+    require: Callable[[tuple[Material, ...], Material, Material], None] = lambda *_: None
+    prepare: Callable[[BasisSystem, Team], Preparation] = lambda *_: Preparation()
+    needs_near: bool = False
+    warning: str = ""
