@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba import types
+from numba import typeof, types
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.kernels.jit import divide, kernel
@@ -24,7 +24,9 @@ SIGNATURE = types.UniTuple(types.complex128, 2)(types.complex128, types.complex1
 def pointer(function: Any) -> Any:
     """The function as a typed address. Unlike the function itself, that lets Numba cache the kernels that take it."""
     function.compile(SIGNATURE.args)
-    return types.CompileResultWAP(function.overloads[SIGNATURE.args])
+    address = types.CompileResultWAP(function.overloads[SIGNATURE.args])
+    address._numba_type_ = typeof(address)  # or Numba works it out again, in Python, at every call
+    return address
 
 
 UNCOUNTABLE = -1
