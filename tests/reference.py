@@ -1,5 +1,7 @@
 """Slow, literal formulas in arbitrary precision (Arb, through python-flint) that the tests compare with."""
 
+import cmath
+
 from flint import acb, arb, ctx
 
 
@@ -59,3 +61,26 @@ def polished(material, medium, l, polarization, guess, precision=1500):
             if abs(complex(step)) < 1e-20 * abs(float(z.imag)) or step == 0:
                 return complex(z)
     raise AssertionError("the reference did not converge")
+
+
+def winding_number(material, medium, l, polarization, corners):
+    """The zeros inside a polygon of the secular function, cleared of the poles at the zeros of J, H and ε."""
+
+    def direction(point):
+        with ctx.workprec(600):
+            z = acb(point)
+            eps = permittivity(material, z)
+            x, y = z * (eps * material.mu).mid().sqrt(), z * acb(medium.eps * medium.mu).sqrt()
+            value = secular(material, medium, l, polarization, z) * bessel(l, x) / x ** (l + 1) * hankel(l, y) * y**l
+            value *= eps * z**material.order_at_zero if polarization == "TM" else 1
+            return complex(value / abs(value))
+
+    def turn(start, at_start, end, at_end, depth=0):
+        if depth >= 7 and abs(cmath.phase(at_end / at_start)) < 1:
+            return cmath.phase(at_end / at_start)
+        middle = (start + end) / 2
+        at_middle = direction(middle)
+        return turn(start, at_start, middle, at_middle, depth + 1) + turn(middle, at_middle, end, at_end, depth + 1)
+
+    edges = zip(corners, [*corners[1:], corners[0]], strict=True)
+    return round(sum(turn(a, direction(a), b, direction(b)) for a, b in edges) / (2 * cmath.pi))

@@ -53,8 +53,18 @@ def test_the_file_describes_itself(gold):
         assert "basis" in file.attrs["timings"]
         assert file["modes/energy_ev"].attrs["units"] == "eV"
         assert file["modes/kr"].dims[0].keys() == ["row"]
-        assert file["tiles/found"][:].tolist() == file["tiles/counted"][:].tolist()
         assert file["basis/residual"][:200].max() < 1e-12
+
+
+def test_each_stored_state_lies_in_one_stored_tile_that_counted_it(gold):
+    result = api.load(gold[0])
+    tiles, kr = result.tiles, result.basis.where(kind="resonant").kr
+    low, high = (kr[kr.real >= 0, None] - tiles.anchor - corner for corner in (tiles.low, tiles.high))
+    inside = (low.real >= 0) & (low.imag >= 0) & (high.real < 0) & (high.imag < 0)
+    assert inside.sum(axis=1).tolist() == [1] * len(inside)
+    assert (inside.sum(axis=0) <= tiles.counted).all()
+    # The tiles overhang the cut-off, so they count a few more.
+    assert 100 < len(inside) <= tiles.counted.sum() < 1.5 * len(inside)
 
 
 def test_a_result_is_replaced_only_by_force(tmp_path):

@@ -30,11 +30,12 @@ def test_the_whole_spectrum_holds_the_modes_and_nothing_else(job, eps):
     result = hpc_rse.run(changed(job, basis={"size": 200}, medium={"eps": eps}, solve={"near": None}))
     roots, modes = result.modes.where(method="exact").kr, result.modes.where(method="rse")
     resolved = modes.where(status="ok")
-    assert abs(modes.rows - roots.size) <= 1
+    # Each resonant state gives one mode. A row stands for its mirror partner too, unless it is on the axis.
+    assert modes.rows + np.count_nonzero(modes.kr.real) == result.basis.where(kind="resonant").rows
     assert 0.35 * modes.rows < resolved.rows < 0.5 * modes.rows
     assert np.isnan(modes.where(status="unresolved").q).all()
     partner = abs(resolved.kr[:, None] - roots).argmin(axis=1)
-    assert sorted(partner) == list(range(resolved.rows))
+    assert sorted(partner) == list(range(resolved.rows))  # the lowest roots, with none left out
     assert (abs(resolved.kr / roots[partner] - 1) <= resolved.error + 1e-12).all()
 
 

@@ -5,7 +5,7 @@ import cmath
 import numba
 import numpy as np
 import pytest
-from reference import polished
+from reference import polished, winding_number
 from support import gold
 
 from hpc_rse.errors import ConvergenceError
@@ -77,13 +77,27 @@ SPHERES = {
 @pytest.mark.parametrize("name", SPHERES)
 def test_states_solve_the_secular_equation_in_long_arithmetic(name):
     sphere, medium, cutoff = SPHERES[name]
-    spectrum = RootSearch(sphere, medium)
-    roots = spectrum.within(cutoff)
-    assert all(record.found == record.counted for record in spectrum.tiles)
+    root_search = RootSearch(sphere, medium)
+    roots = root_search.within(cutoff)
     for root in roots.value[:: len(roots) // 12]:
         exact = polished(sphere.material, medium, sphere.l, sphere.polarization, root, 400)
         assert abs(root / exact - 1) < 1e-13
         assert root.imag == pytest.approx(exact.imag, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("name", SPHERES)
+def test_the_fullest_tile_holds_as_many_states_as_long_arithmetic_counts(name):
+    sphere, medium, cutoff = SPHERES[name]
+    search = RootSearch(sphere, medium)
+    search.extend(cutoff)
+    tile, counted, _ = max(search.tiles, key=lambda record: record.counted)
+    low, high = tile.anchor + tile.low, tile.anchor + tile.high
+    corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag)]
+    # The tile may overhang the cut-off, so the search goes on until it has passed the whole tile.
+    roots = search.within(1.5 * sphere.size_parameter.at(np.array(corners)).max()).value
+    inside = (roots.real > low.real) & (roots.real < high.real) & (roots.imag > low.imag) & (roots.imag < high.imag)
+    assert inside.sum() == counted == winding_number(sphere.material, medium, sphere.l, sphere.polarization, corners)
+    assert counted >= 5
 
 
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
@@ -107,7 +121,7 @@ def test_a_linewidth_far_below_rounding_has_six_digits(l, eps, guess):
     assert root.imag == pytest.approx(polished(sphere.material, VACUUM, l, "TM", root).imag, rel=1e-8, abs=0)
 
 
-def test_growing_a_spectrum_gives_the_states_of_one_search():
+def test_growing_a_search_gives_the_states_of_one_search():
     sphere = UniformSphere(gold(200), 2, "TM")
     grown = RootSearch(sphere, VACUUM)
     edge = sphere.size_parameter.at(grown.within(40).value[-3])
@@ -121,15 +135,15 @@ def test_growing_a_spectrum_gives_the_states_of_one_search():
     ("polarization", "size", "kept"), [("TM", 9, 10), ("TM", 10, 10), ("TE", 10, 11), ("TE", 3, 3)]
 )
 def test_a_size_is_rounded_up_to_keep_a_mirror_pair(polarization, size, kept):
-    spectrum = RootSearch(UniformSphere(Material(4), 1, polarization), VACUUM)
-    roots = spectrum.within(spectrum.cutoff_for(size)).value
+    root_search = RootSearch(UniformSphere(Material(4), 1, polarization), VACUUM)
+    roots = root_search.within(root_search.cutoff_for(size)).value
     assert roots.size == kept
     assert_same_set(roots, -roots.conj())
 
 
-def test_growing_a_spectrum_does_not_search_the_old_states_again():
-    spectrum = RootSearch(UniformSphere(gold(200), 2, "TM"), VACUUM)
-    spectrum.extend(5000)
-    before = sum(record.found for record in spectrum.tiles)
-    spectrum.extend(6000)
-    assert sum(record.found for record in spectrum.tiles) < 1.6 * before
+def test_growing_a_search_does_not_search_the_old_states_again():
+    root_search = RootSearch(UniformSphere(gold(200), 2, "TM"), VACUUM)
+    root_search.extend(5000)
+    before = sum(record.found for record in root_search.tiles)
+    root_search.extend(6000)
+    assert sum(record.found for record in root_search.tiles) < 1.6 * before

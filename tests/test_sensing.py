@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from quadrature import ball
 from scipy.optimize import curve_fit
-from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, SILICA_JOB, WATER, changed, hpc_rse, written
+from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, SILICA_JOB, WATER, changed, gold, hpc_rse, written
 
 import hpc_rse as api
+from hpc_rse.linalg.solver import Solver
 
 SHELL = {
     "radius": None,
@@ -42,17 +43,23 @@ def test_the_sensitivity_is_the_derivative_of_the_exact_root(name):
 
 
 @pytest.mark.parametrize("job", [GOLD_JOB, DIELECTRIC_JOB], ids=["gold", "dielectric"])
-def test_sensitivities_of_projected_scans_and_whole_spectra(job):
-    for change in (
-        {"medium": {"eps": np.linspace(1, 2, 60)}},
-        {"solve": {"near": None, "window": ["0.3 eV", "12 eV"]}},
-    ):
-        modes = api.run(changed(changed(job, basis={"size": 200}), **change)).modes
-        exact, rse = (modes.where(method=method).sensitivity_nm_per_riu for method in ("exact", "rse"))
-        # The derivative's error is the derivative of the error, which grows from nothing over 0.4 RIU.
-        assert (
-            abs(rse - exact) < 30 * (modes.error * modes.wavelength_nm)[modes.method == "rse"] + 1e-5 * abs(exact)
-        ).all()
+def test_the_sensitivities_of_a_projected_scan(job, monkeypatch):
+    solves, nearest = [], Solver.nearest
+    monkeypatch.setattr(Solver, "nearest", lambda *arguments: solves.append(1) or nearest(*arguments))
+    modes = api.run(changed(job, basis={"size": 200}, medium={"eps": np.linspace(1, 2, 200)})).modes
+    exact, rse = (modes.where(method=method).sensitivity_nm_per_riu for method in ("exact", "rse"))
+    assert len(solves) < rse.size / 2 == 100
+    np.testing.assert_allclose(rse, exact, atol=1e-4 * abs(exact).max(), rtol=0, equal_nan=False)
+
+
+@pytest.mark.parametrize("job", [GOLD_JOB, DIELECTRIC_JOB], ids=["gold", "dielectric"])
+@pytest.mark.parametrize("window", [None, ["0.3 eV", "12 eV"]], ids=["whole spectrum", "window"])
+def test_the_sensitivities_of_many_modes_at_once(job, window):
+    modes = api.run(changed(job, basis={"size": 400}, solve={"near": None, "window": window})).modes
+    modes = modes.take((modes.energy_ev > 0.3) & (modes.energy_ev < 12)).where(status="ok")
+    exact, rse = (modes.where(method=method).sensitivity_nm_per_riu for method in ("exact", "rse"))
+    assert rse.size >= 4
+    np.testing.assert_allclose(rse, exact, rtol=1e-3, equal_nan=False)
 
 
 @pytest.mark.parametrize(("polarization", "l", "index", "medium"), [("TE", 12, 2.0, 1.0), ("TM", 30, 2.0, 1.33)])
@@ -126,11 +133,17 @@ def test_the_mode_volume_predicts_the_shift_by_a_small_change_inside():
     """δk/k = -δε ∫E·E for a normalised field, which is -δε/(2ε) times the integral of 1/V."""
     job = changed(DIELECTRIC_JOB, solve={"methods": ["exact"]})
     result, denser = api.run(job), api.run(changed(job, resonator={"material": {"eps": 4 + 1e-6}}))
-    field, (points, weights) = api.field(result), ball([100])
-    integral = weights @ (field.electric(points) ** 2).sum(axis=1)
-    assert denser.modes.kr[0] / result.modes.kr[0] - 1 == pytest.approx(-1e-6 * integral, rel=1e-5)
-    assert field.volume(points[7]) == pytest.approx(1 / (8 * (field.electric(points[7]) ** 2).sum()))
-    assert abs(field.volume()) <= abs(field.volume(points[7]))
+    field, (points, weights) = api.field(result), ball([100], order=10)
+    integral = weights @ [1 / field.volume(point) for point in points]
+    assert denser.modes.kr[0] / result.modes.kr[0] - 1 == pytest.approx(-1e-6 / (2 * 4) * integral, rel=1e-5)
+
+
+def test_by_default_the_mode_volume_is_taken_where_the_field_is_greatest():
+    """A small plasmon's E is uniform inside, and just outside its pole is ε/ε_b times that."""
+    job = changed(GOLD_JOB, resonator={"radius": "2 nm"}, solve={"methods": ["exact"], "near": "3.6 eV"})
+    field = api.field(api.run(job))
+    eps = gold(2).permittivity(field.kr)
+    assert field.volume() / field.volume([0, 0, 0]) == pytest.approx(2 / eps, rel=0.01)
 
 
 BEAD = {
