@@ -2,7 +2,7 @@
 
 BIN := .venv/bin
 
-.PHONY: setup demo figures test lint benchmark clean
+.PHONY: setup demo figures test test-long lint benchmark clean
 
 setup:
 	@scripts/setup
@@ -13,9 +13,16 @@ demo: setup
 figures: setup
 	@scripts/on-ranks 2 $(BIN)/python jobs/paper/figures.py figures
 
+# Ranks that share a core with another test wait on each other ten times as long, so their tests run one at a time.
 test:
 	@scripts/setup --tests
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not ranks"
+	$(BIN)/pytest -m "not long and ranks"
+
+# Kills, SLURM, many ranks and the paper's figures.
+test-long:
+	@scripts/setup --tests
+	$(BIN)/pytest -m long
 
 lint:
 	@scripts/setup --tests

@@ -11,6 +11,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, suppress_he
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if parameters["ranks"] > 1 if "ranks" in parameters else "mpi" in item.fixturenames:
+            item.add_marker("ranks")
+
+
 def require(present, what):
     """Skips without it, except in CI, where its absence is a failure."""
     if not present:

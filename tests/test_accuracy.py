@@ -1,9 +1,17 @@
 """Tolerances and convergence studies."""
 
+import gc
+
+import numpy as np
 import pytest
 from support import GOLD_JOB, changed, errors
 
 import hpc_rse
+from hpc_rse.linalg.scipy_solver import ScipySolver
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.run.entry import checking
+from hpc_rse.run.study import Study
+from hpc_rse.tracking.tracker import ModeTracker
 
 FREE = changed(GOLD_JOB, basis={"size": None}, medium={"eps": [1.2, 2.5]})
 
@@ -32,3 +40,28 @@ def test_a_scan_over_the_size_is_a_convergence_study_with_one_search(methods, re
     assert result.convergence.reference.tolist() == [reference] * 2
     assert result.convergence.order == pytest.approx(3, abs=0.15)
     assert result.tiles.rows == hpc_rse.run(changed(job, basis={"size": 400})).tiles.rows
+
+
+def trackers_alive():
+    gc.collect()
+    return sum(type(one) is ModeTracker for one in gc.get_objects())
+
+
+def test_a_basis_that_grows_to_ever_new_sizes_does_not_keep_them_all():
+    job = changed(FREE, medium={"eps": np.linspace(1.5, 3, 12)}, solve={"tolerance": 1e-8})
+    before = trackers_alive()
+    with checking(job) as checked:
+        study, solver = Study(checked.scan, 0, ALONE), ScipySolver(ALONE)
+        pieces = [study.compute(range(i, i + 1), solver) for i in range(12)]
+    assert len({piece.modes.where(method="rse").basis_size[0] for piece in pieces}) >= 10
+    assert 0 < trackers_alive() - before <= 5
+
+
+def test_the_second_piece_of_a_convergence_study_finds_all_the_work_of_the_first():
+    job = changed(FREE, basis={"size": [30, 40, 50, 60, 70, 80], "pole_states": "none"}, solve={"count": 2})
+    with checking(job) as checked:
+        study, solver = Study(checked.scan, 0, ALONE), ScipySolver(ALONE)
+        for i in range(2):
+            study.compute(range(i, i + 1), solver)
+    trackers = study.system.tracker.cache_info()
+    assert trackers.hits == trackers.misses == 24

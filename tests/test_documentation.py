@@ -16,6 +16,7 @@ FENCE = re.compile(r'^```(\w+)(?: title="(.+)")?\n((?s:.*?))^```', re.MULTILINE)
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if FENCE.search(page.read_text())]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, tmp_path):
     for language, title, text in FENCE.findall(page.read_text(encoding="utf-8")):
@@ -39,7 +40,16 @@ def test_a_shipped_job(name):
         assert all(label.endswith("radial order 1") for label in result.modes.label)
 
 
-def test_the_script_of_the_papers_figures(tmp_path):
-    done = launch(sys.executable, ROOT / "jobs/paper/figures.py", tmp_path, "fig1", "figS2", "figS5", "figS9")
-    assert "1.3e-07 at N = 101" in done.stdout, done.stderr
-    assert len(list(tmp_path.glob("*.png"))) == 4
+@pytest.mark.long
+def test_the_script_draws_all_thirteen_figures_with_the_numbers_that_the_docs_quote(tmp_path):
+    done = launch(sys.executable, ROOT / "jobs/paper/figures.py", tmp_path, timeout=280)
+    assert done.returncode == 0, done.stderr
+    findings = dict(line.split(": ", 1) for line in done.stdout.splitlines())
+    names = {path.stem for path in ROOT.glob("jobs/paper/*.toml")}
+    assert {path.stem for path in tmp_path.glob("*.png")} == set(findings) == names
+    assert len(names) == 13
+    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    printed = {float(number) for finding in findings.values() for number in re.findall(r"\d\.\de[+-]\d+", finding)}
+    quoted = re.findall(r"\d\.\de-\d+", page.split("## Departures")[0])
+    assert len(quoted) > 25
+    assert {float(number) for number in quoted} <= printed

@@ -32,6 +32,7 @@ PHASES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 @pytest.mark.parametrize("phase", PHASES)
 def test_a_rank_that_raises_ends_them_all_with_one_message(phase, tmp_path):
@@ -44,6 +45,7 @@ def test_a_rank_that_raises_ends_them_all_with_one_message(phase, tmp_path):
     assert not (tmp_path / "job.h5").exists()
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 def test_a_killed_rank_ends_the_others(tmp_path):
     with started("run", written(LONG_JOB, tmp_path / "job.toml"), "-o", tmp_path / "result.h5", ranks=2) as process:
@@ -65,6 +67,7 @@ def in_own_mounts(script, folder):
     return launch("unshare", "--mount", "sh", "-ec", script, cwd=folder)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("namespaces", "mpi")
 @pytest.mark.parametrize(("kilobytes", "launcher"), [(40, ""), (40, "mpirun -n 2"), (170, ""), (170, "mpirun -n 2")])
 def test_a_full_disk_is_named_and_the_run_resumes_when_there_is_room(kilobytes, launcher, tmp_path):
@@ -90,6 +93,7 @@ def test_an_unwritable_folder_is_refused_before_any_computing(tmp_path):
     assert done.stderr == f"error: cannot write in {tmp_path}/disk: Read-only file system\n"
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("namespaces", "mpi")
 def test_a_read_only_install_and_home_work_and_one_rank_compiles(tmp_path):
     written(GOLD_JOB, tmp_path / "job.toml")
@@ -102,6 +106,7 @@ def test_a_read_only_install_and_home_work_and_one_rank_compiles(tmp_path):
     assert {line.split("<")[0].split(",")[1] for line in done.stdout.splitlines() if "data saved" in line} == {"0]"}
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 def test_with_serial_h5py_one_rank_writes_and_says_so(tmp_path):
     # Debian's h5py loads its serial build unless it sees this variable.

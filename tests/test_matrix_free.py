@@ -65,6 +65,7 @@ def test_the_fast_product_equals_the_stored_matrix_in_every_row(name):
     check_products(name, 1500)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 def test_the_fast_product_on_five_ranks_some_without_rows(request):
     sizes = "[(name, 700) for name in SYSTEMS] + [('chiral', 2)]"
@@ -124,7 +125,7 @@ JOBS = {
 
 
 @pytest.mark.parametrize("name", JOBS)
-@pytest.mark.parametrize("ranks", [1, 3], ids=["SciPy", "SLEPc"])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.long)])
 def test_iterating_without_a_matrix_gives_the_stored_answer(name, ranks, tmp_path, request):
     if ranks > 1:
         request.getfixturevalue("mpi")
@@ -153,7 +154,7 @@ WINDOWS = {
 
 
 @pytest.mark.parametrize("name", WINDOWS)
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.long)])
 def test_a_window_holds_each_mode_of_the_dense_spectrum_once(name, ranks, tmp_path, request):
     if ranks > 1:
         request.getfixturevalue("mpi")
@@ -182,6 +183,7 @@ def test_a_long_scan_is_mostly_projected_and_equals_separate_solves(job, monkeyp
         assert scan.error[index] == pytest.approx(alone.error[0], rel=0.05, abs=3e-11)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 def test_systems_and_media_spread_over_groups_of_ranks(tmp_path):
     for name, keys, groups in (

@@ -13,7 +13,7 @@ from hpc_rse.parallel.launch import world
 pytestmark = pytest.mark.usefixtures("mpi")
 
 JOBS = {
-    "gold scan": changed(GOLD_JOB, medium={"eps": [1, 1.5, 2.5]}, solve={"coefficients": True}),
+    "gold scan": changed(GOLD_JOB, medium={"eps": [1, 1.5, 2.5]}),
     "whole spectrum": changed(DIELECTRIC_JOB, solve={"near": None}),
     # Three rows and one tile, so some ranks have neither.
     "tiny": changed(DIELECTRIC_JOB, basis={"size": 2}, medium={"eps": 1.05}, solve={"near": "2.2-1.2j eV"}),
@@ -21,16 +21,18 @@ JOBS = {
 
 
 @pytest.mark.parametrize("name", JOBS)
-@pytest.mark.parametrize("ranks", [1, 2, 3, 5])
+@pytest.mark.parametrize("ranks", [1, 2, *(pytest.param(ranks, marks=pytest.mark.long) for ranks in (3, 5))])
 def test_the_same_basis_and_modes_on_any_number_of_ranks(name, ranks, tmp_path):
-    job = written(changed(JOBS[name], run={"backend": "petsc"}), tmp_path / "job.toml")
+    keys = changed(JOBS[name], solve={"coefficients": True})
+    job = written(changed(keys, run={"backend": "petsc"}), tmp_path / "job.toml")
     hpc_rse("run", job, "-o", tmp_path / "result.h5", ranks=ranks)
-    result, serial = api.load(tmp_path / "result.h5"), api.run(JOBS[name])
+    result, serial = api.load(tmp_path / "result.h5"), api.run(keys)
     assert (result.settings["ranks"], result.settings["backend"]) == (str(ranks), "petsc")
     assert serial.settings["backend"] == "scipy"
     assert result.basis.kr.tolist() == serial.basis.kr.tolist()
     assert result.tiles.counted.tolist() == serial.tiles.counted.tolist()
     assert_same_modes(result, serial)
+    assert set(result.coefficients.mode_row) == set(np.flatnonzero(result.modes.method == "rse")) != set()
     np.testing.assert_allclose(result.coefficients.coefficient, serial.coefficients.coefficient, atol=1e-8)
 
 

@@ -46,6 +46,7 @@ def stop_early(job, result):
         entry.run(job, result, time_limit=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 def test_twenty_kills_at_random_moments_on_changing_ranks(paths, undisturbed):
     (job, result), chance, saved = paths, random.Random(5), set()
@@ -83,6 +84,7 @@ main()
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("moment", ["system-1.h5", "piece-3.h5", "parts/result.h5", "clearing up"])
 def test_a_kill_in_the_middle_of_a_write(moment, tmp_path):
     keys = changed(LONG_JOB, resonator={"radius": ["150 nm", "200 nm"]}, run={"media_per_piece": 8})
@@ -93,6 +95,7 @@ def test_a_kill_in_the_middle_of_a_write(moment, tmp_path):
     assert_finished(result, api.run(keys))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGUSR1, 1), (signal.SIGUSR1, 2)])
 def test_a_signal_saves_and_exits_with_75(number, ranks, paths, undisturbed, request):
     if ranks > 1:
@@ -126,6 +129,7 @@ def test_force_discards_the_work_of_another_job(paths):
     assert_same_modes(api.run(GOLD_JOB, paths[1], force=True), api.run(GOLD_JOB))
 
 
+@pytest.mark.long
 def test_a_second_run_on_one_output_is_refused(paths, undisturbed):
     job, result = paths
     with started("run", job, "-o", result) as first:

@@ -16,6 +16,7 @@ def logs(folder):
     return "".join(path.read_text() for path in folder.glob("*.log"))
 
 
+@pytest.mark.long
 def test_a_two_rank_job_in_a_folder_with_a_hostile_name(cluster, tmp_path):
     folder = tmp_path / "it's a $(touch injected) `x`; folder"
     folder.mkdir()
@@ -27,6 +28,7 @@ def test_a_two_rank_job_in_a_folder_with_a_hostile_name(cluster, tmp_path):
     assert not list(tmp_path.rglob("injected"))
 
 
+@pytest.mark.long
 def test_an_array_with_its_basis_before_and_its_merge_after(cluster, tmp_path):
     job = written(changed(SCAN, slurm={"array": 3, "launcher": "srun --mpi=pmix", "ranks": 2}), tmp_path / "job.toml")
     assert cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.count("submitted") == 3
@@ -36,6 +38,7 @@ def test_an_array_with_its_basis_before_and_its_merge_after(cluster, tmp_path):
     assert "complete" in hpc_rse("status", tmp_path / "job.h5").stdout
 
 
+@pytest.mark.long
 def test_a_job_stopped_by_the_signal_is_requeued_and_completed(cluster, tmp_path):
     keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 24}})
     job = written(changed(keys, slurm={"ranks": 2}), tmp_path / "job.toml")
@@ -48,6 +51,7 @@ def test_a_job_stopped_by_the_signal_is_requeued_and_completed(cluster, tmp_path
     assert_same_modes(api.load(tmp_path / "job.h5"), api.run(keys))
 
 
+@pytest.mark.long
 def test_copies_that_each_believe_they_are_alone_are_refused(cluster, tmp_path):
     job = written(GOLD_JOB, tmp_path / "job.toml")
     done = cluster.call("srun", "--mpi=none", "-n", 2, PROGRAM, "run", job, cwd=tmp_path, status=2)
@@ -55,6 +59,7 @@ def test_copies_that_each_believe_they_are_alone_are_refused(cluster, tmp_path):
     assert list(tmp_path.iterdir()) == [job]
 
 
+@pytest.mark.long
 def test_the_scripts_for_writing_your_own(cluster, tmp_path):
     job = written(SCAN, tmp_path / "job.toml")
     cluster.call("sbatch", TEMPLATES / "large_solve.sbatch", job, "solve.h5", cwd=tmp_path)
