@@ -16,7 +16,7 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "-", "--", "null"}
 
 
 class Line(NamedTuple):
-    """`values` is None unless the line holds numbers only; a blank among them is NaN."""
+    """One line of a table. `values` is None unless the line holds numbers only; a blank among them is NaN."""
 
     number: int
     text: str

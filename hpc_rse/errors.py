@@ -7,7 +7,7 @@ import os
 
 
 class RseError(Exception):
-    """Base class."""
+    """The base of every error that this package raises on purpose."""
 
     status = 1
 

@@ -1,4 +1,7 @@
-"""The largest inputs that are accepted. Beyond them a job is refused before any work is done."""
+"""The largest inputs that are accepted. Beyond them a job is refused before any work is done.
+
+Each lies well above what a real job needs, so that what it stops is a slip, such as a wrong unit.
+"""
 
 LARGEST_L = 10_000
 LARGEST_BASIS = 4_000_000

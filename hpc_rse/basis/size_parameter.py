@@ -35,6 +35,7 @@ class _Factors:
         return self.constant * math.prod(map(tile.farthest, self.zeros)) / below if below else math.inf
 
     def radius(self, cutoff: float) -> float:
+        """An |z| beyond which |x| surely exceeds the cut-off. Steps of 5% find it, as a little more is harmless."""
         radius = max([cutoff / math.sqrt(self.constant), *(1.01 * abs(zero) for zero in self.zeros)])
         while self.constant * math.prod(radius - abs(zero) for zero in self.zeros) < cutoff**2 * math.prod(
             radius + abs(pole) for pole in self.poles

@@ -25,6 +25,8 @@ KINDS = ("resonant", "static", "pole")
 
 RESOLVING_FACTOR, RESOLVING_MARGIN = 2.2, 30.0
 """A truncated basis resolves about the lower 45% of its range, and the lowest modes need some tens of states anyway."""
+SAME_SIZE = 1e-10
+"""Size parameters that agree this well, relatively, are those of mirror partners, up to rounding."""
 
 
 def resolving_cutoff(size_parameter: float) -> float:
@@ -189,5 +191,5 @@ def count_with_partners(size_parameter: Reals, size: int) -> tuple[int, float]:
     size = max(size, 1)
     if size >= size_parameter.size:
         return size_parameter.size, np.inf
-    count = int(np.searchsorted(size_parameter, size_parameter[size - 1] * (1 + 1e-10), side="right"))
+    count = int(np.searchsorted(size_parameter, size_parameter[size - 1] * (1 + SAME_SIZE), side="right"))
     return count, float(size_parameter[count - 1 : count + 1].mean())

@@ -14,10 +14,11 @@ from rich.progress import Progress
 from hpc_rse.parallel.launch import launched_as
 
 LINE_INTERVAL = 5.0
+"""Seconds between lines of progress, which keeps a batch job's log short."""
 
 
 class _Lines(logging.StreamHandler):
-    """Progress appears at most every few seconds."""
+    """A log of plain lines, in which progress appears at most every few seconds."""
 
     def __init__(self) -> None:
         super().__init__(sys.stderr)
@@ -33,6 +34,8 @@ class _Lines(logging.StreamHandler):
 
 
 class _Bar(logging.Handler):
+    """A log for a terminal, with a progress bar under it."""
+
     def __init__(self) -> None:
         super().__init__()
         self._progress = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)

@@ -18,6 +18,8 @@ _DEBIAN = "on Debian, `make setup` in the checkout installs the whole stack"
 
 
 class Finding(NamedTuple):
+    """The outcome of one check of the installation."""
+
     subject: str
     good: bool
     text: str

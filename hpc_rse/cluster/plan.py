@@ -14,6 +14,8 @@ SECONDS_WORTH_A_RANK = 5 * START_UP_SECONDS
 """With less work than this, a further rank mostly starts up."""
 SCALING = 0.85
 """P ranks are taken to be P^0.85 times as fast as one: 1.8 on two, which scans reach. Beyond two it is a guess."""
+ROWS_WORTH_ASKING = 5 * ROWS_WORTH_A_RANK
+"""A plan asks for a rank only where it clearly pays, which is well above where a run would use one that it has."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Plan:
         """As many as have a piece or a good share of rows each, and more than a few seconds of work."""
         manifest, largest = self.checked.manifest, max(self.checked.costs, key=lambda cost: cost.rows)
         divisible = manifest.pieces * (
-            1 if largest.dense == largest.rows else max(largest.rows // (5 * ROWS_WORTH_A_RANK), 1)
+            1 if largest.dense == largest.rows else max(largest.rows // ROWS_WORTH_ASKING, 1)
         )
         return max(min(divisible, math.ceil(self.one_rank_seconds / SECONDS_WORTH_A_RANK)), 1)
 

@@ -20,6 +20,10 @@ from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.textfile import read_text
 
 HEADER = "#!/bin/bash\n# Written by `hpc-rse submit`.\n"
+TIME_FACTOR, LEAST_MINUTES = 4, 10
+"""The wall time over the plan's, which is rough and for another machine; and the least, for a slow start."""
+WARNING_SECONDS = 120
+"""Before the wall time, or a quarter of it if that is less. SLURM's own timing of the signal is good to a minute."""
 
 _SUPERVISION = """
 # Shortly before the wall time SLURM signals this shell. The run is told, saves its work and stops.
@@ -38,6 +42,8 @@ exit "$status"
 
 
 class Script(NamedTuple):
+    """A batch script, and where it is to be written."""
+
     path: Path
     text: str
 
@@ -67,7 +73,7 @@ def scripts_for(plan: Plan, settings: SiteSection, job: Path, output: Path, forc
     """One script, or three for an array, each to run after the one before it."""
     tasks = min(settings.array or 0, plan.checked.manifest.systems * plan.checked.manifest.media)
     ranks = settings.ranks or max(math.ceil(plan.useful_ranks / max(tasks, 1)), settings.nodes or 1)
-    minutes = max(math.ceil(4 * plan.seconds(ranks) / max(tasks, 1) / 60), 10)
+    minutes = max(math.ceil(TIME_FACTOR * plan.seconds(ranks) / max(tasks, 1) / 60), LEAST_MINUTES)
     settings = settings.model_copy(
         update={"ranks": ranks, "time": settings.time or f"{minutes // 60}:{minutes % 60:02}:00"}
     )
@@ -97,7 +103,7 @@ def scripts_for(plan: Plan, settings: SiteSection, job: Path, output: Path, forc
 
 
 def _preamble(name: str, settings: SiteSection, changes: dict[str, object]) -> str:
-    warning = max(min(_seconds(settings.time or "0") // 4, 120), 1)
+    warning = max(min(_seconds(settings.time or "0") // 4, WARNING_SECONDS), 1)
     directives = {
         "job-name": name,
         "output": f"{name}-%A_%a.log" if "array" in changes else f"{name}-%j.log",

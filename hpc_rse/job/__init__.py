@@ -1,1 +1,1 @@
-"""Reading and checking what a user writes: jobs, materials and files of modes."""
+"""Reading and checking what a user writes: jobs and their materials."""

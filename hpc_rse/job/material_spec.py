@@ -38,6 +38,8 @@ from hpc_rse.materials.text_table import COLUMN_CHOICES
 
 
 class Drude(Section):
+    """Free electrons: -plasma² / (E (E + iγ)), with plasma² = σγ."""
+
     gamma: Rate = Field(description='the damping, such as "0.084 eV"')
     sigma: Rate | None = None
     plasma: Rate | None = None
@@ -55,6 +57,8 @@ class Drude(Section):
 
 
 class Pole(Section):
+    """A pole and its mirror image: iσ/(E - Ω) + iσ*/(E + Ω*)."""
+
     omega: Energy = Field(description='the place of the pole, such as "2.69-0.17j eV"')
     sigma: Energy = Field(description='its strength, such as "1.03+1.29j eV"')
 
@@ -71,7 +75,7 @@ class Pole(Section):
 
 
 class Lorentz(Section):
-    """strength ω₀² / (ω₀² - E² - iγE)."""
+    """A Lorentz oscillator: strength ω₀² / (ω₀² - E² - iγE)."""
 
     strength: Annotated[float, PlainValidator(real_between(0, 1e8))] = Field(description="its share of the static eps")
     omega: PhotonEnergy = Field(description='the resonance, such as "2.7 eV" or "460 nm"')
@@ -82,6 +86,8 @@ class Lorentz(Section):
 
 
 class Sellmeier(Section):
+    """A Sellmeier sum: Σ b λ² / (λ² - c), with λ in µm."""
+
     b: RealList = Field(description="the strengths, such as [0.696, 0.408]")
     c_um2: RealList = Field(description="the squared wavelengths in µm², such as [0.00468, 0.0135]")
 
@@ -116,7 +122,7 @@ def _known_name(value: Any) -> str:
 
 
 class MaterialSpec(Section):
-    """Each number may be a scan axis, where the job allows one."""
+    """A material as a job writes it. Each number may be a scan axis, where the job allows one."""
 
     eps: NumberAxis | None = None
     n: NumberAxis | None = None

@@ -29,7 +29,7 @@ _module = matching(r"(?!.*\.\.)\w[\w.+@/-]*", '"openmpi/4.1.4": a name, not a pa
 
 
 class SlurmSection(Section):
-    """A job may name a launcher but no command of its own, since a job never runs code."""
+    """[slurm] in a job. It may name a launcher but no command of its own, since a job never runs code."""
 
     partition: Name | None = None
     account: Name | None = None
@@ -48,10 +48,12 @@ class SlurmSection(Section):
 
 
 class SiteSection(SlurmSection):
-    """A profile is the user's own configuration, so its launcher may be any command."""
+    """[slurm] in a profile. That is the user's own configuration, so its launcher may be any command."""
 
     launcher: Annotated[str, PlainValidator(matching(r"[ -~]+", "a command on one line"))] = "mpirun"
 
 
 class Profile(Section):
+    """A file with the settings of one cluster."""
+
     slurm: SiteSection

@@ -16,6 +16,8 @@ from hpc_rse.limits import MOST_SCAN_POINTS
 
 
 class Section(BaseModel):
+    """A TOML table that refuses unknown keys and converts nothing silently."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
@@ -149,12 +151,10 @@ def _band(value: Any) -> tuple[float, ...]:
 
 
 Band = Annotated[tuple[float, ...], PlainValidator(_band)]
-Real = Annotated[float, PlainValidator(real)]
 Number = Annotated[complex, PlainValidator(number)]
 Energy = Annotated[complex, PlainValidator(units.energy)]
 PhotonEnergy = Annotated[complex, PlainValidator(units.photon_energy)]
 Rate = Annotated[float, PlainValidator(rate)]
-Length = Annotated[float, PlainValidator(units.length)]
 RealList = Annotated[tuple[float, ...], PlainValidator(listed(real, unique=False))]
 NumberAxis = Annotated[tuple[complex, ...], PlainValidator(axis(number))]
 RealAxis = Annotated[tuple[float, ...], PlainValidator(axis(real))]

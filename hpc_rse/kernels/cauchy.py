@@ -11,6 +11,7 @@ def near_pairs(targets: Complexes, radius: Reals, sources: Complexes) -> tuple[I
     """The (target, source) index pairs that the other kernels leave out."""
     order = np.argsort(np.abs(sources), kind="mergesort")
     sizes = np.abs(sources)[order]
+    # A little wide, so that rounding loses no candidate. The loop below decides.
     first = np.searchsorted(sizes, np.abs(targets) - 1.001 * radius)
     last = np.searchsorted(sizes, np.abs(targets) + 1.001 * radius)
     rows, columns = np.empty((last - first).sum(), np.intp), np.empty((last - first).sum(), np.intp)

@@ -14,8 +14,17 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.kernels.jit import divide, kernel, taxicab
 
 TINY_ARGUMENT = 1e-9
-RESCALE = 2.0**400
-LOG_RESCALE = 400 * math.log(2.0)
+"""Below this, x² is lost in rounding, and the leading power is the whole function."""
+RESCALE, LOG_RESCALE = 2.0**400, 400 * math.log(2.0)
+"""A recurrence is divided by this when it passes it: a power of two, which is exact, and whose square is finite."""
+LAST_TERM = 1e-19
+"""A Hankel sum starts at 1, so it ends at a term well below its rounding."""
+NEARLY_ZERO = 1e-17
+"""What stands, relatively, for a value that has rounded to zero. It is as right as zero, and can be divided by."""
+MILLER_GROWTH = 1e10
+"""The error of Miller's recurrence is about the inverse square of this."""
+BESIDE_AXIS = 1e-5
+"""Below this l |Im y/Re y|, a Taylor step of second order from the real axis is exact to rounding."""
 
 
 @kernel
@@ -43,7 +52,7 @@ def _hankel_sums(l: int, w: complex) -> tuple[complex, complex]:
         else:
             term = -term
             even += term
-        if taxicab(term) < 1e-19:
+        if taxicab(term) < LAST_TERM:
             break
     return even, odd
 
@@ -95,22 +104,22 @@ def _bessel_upward(l: int, w: complex) -> tuple[complex, complex]:
     else:
         value, above, _ = _recur_upward(l + 1, w, cosine, sine)
     if value == 0:  # a zero of J to the last bit; its neighbour in floating point serves as well
-        value = 1e-17 * above
+        value = NEARLY_ZERO * above
     return above / value, cmath.log(value) + w.imag
 
 
 @kernel
 def _bessel_downward(l: int, w: complex) -> complex:
-    """J_(l+1)/J_l by Miller's recurrence, begun where a trial solution has grown by 1e10."""
+    """J_(l+1)/J_l by Miller's recurrence, begun where a trial solution has grown by MILLER_GROWTH."""
     inverse = 1 / w
     top, below, value = l + 1, 0j, 1.0 + 0j
-    while taxicab(value) < 1e10:
+    while taxicab(value) < MILLER_GROWTH:
         below, value = value, complex((2 * top + 1) * inverse.real, (2 * top + 1) * inverse.imag) * value - below
         top += 1
     above, value = 0j, 1.0 + 0j
     for order in range(top, l, -1):
         above, value = value, complex((2 * order + 1) * inverse.real, (2 * order + 1) * inverse.imag) * value - above
-    return above / value if value != 0 else 1e17 + 0j
+    return above / value if value != 0 else 1 / NEARLY_ZERO + 0j
 
 
 @kernel
@@ -163,7 +172,7 @@ def _hankel_reflected(l: int, y: complex) -> tuple[complex, complex]:
     else:
         larger, smaller, share = sigma_hankel, sigma_bessel, cmath.exp(-log_share)
         log_larger = log_hankel + 1j * math.pi
-    remainder = 1 - share if share != 1 else 1e-17 + 0j
+    remainder = 1 - share if share != 1 else NEARLY_ZERO + 0j
     log_value = log_larger + cmath.log(remainder) + 1j * math.pi * ((l + 1) % 2) + 1j * w
     return (larger - share * smaller) / remainder, log_value
 
@@ -176,7 +185,7 @@ def outgoing(l: int, y: complex) -> tuple[complex, complex]:
     """
     if taxicab(y) < TINY_ARGUMENT**2:
         return y * y / (2 * l - 1), complex(_log_double_factorial(l), -0.5 * math.pi)
-    if abs(y.real) < l + 1 and abs(y.imag) * (l + 1) < 1e-5 * abs(y.real):
+    if abs(y.real) < l + 1 and abs(y.imag) * (l + 1) < BESIDE_AXIS * abs(y.real):
         sigma, log_value = _hankel_beside_axis(l, y)
     elif y.imag > -0.5 or _series_applies(l, y) or _upward_is_stable(l, y):
         sigma, log_value = _hankel_directly(l, y)

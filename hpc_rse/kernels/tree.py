@@ -9,6 +9,8 @@ from hpc_rse.kernels.jit import kernel
 
 FAR = 0.38
 """The greatest ratio between successive terms of an expansion for two boxes to count as far apart."""
+LEAST_RADIUS = 1e-12
+"""Relative to its centre. Expansions are scaled by the radius, so a box of coincident points needs one too."""
 
 
 class Tree(NamedTuple):
@@ -38,7 +40,7 @@ def build(points: Complexes, leaf_size: int) -> tuple[Indices, Indices, Indices,
             x, y = points[index].real, points[index].imag
             left, right, bottom, top = min(left, x), max(right, x), min(bottom, y), max(top, y)
         middle, half = 0.5 * complex(left + right, bottom + top), 0.5 * np.hypot(right - left, top - bottom)
-        least = 1e-12 * abs(middle) + 1e-100
+        least = LEAST_RADIUS * abs(middle) + 1e-100
         centre[box], radius[box] = middle, max(half, least)
         if last - first > leaf_size and half > 10 * least:
             split, by_real = first, right - left >= top - bottom

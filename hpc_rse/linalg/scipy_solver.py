@@ -20,6 +20,8 @@ HOMED_IN = 1e-3
 """Until the relative residual is below this, the Rayleigh quotient may lead to another eigenvalue than the shift's."""
 FIRST_REDUCTION, GREATEST_REDUCTION = 1e-3, 1e-7
 """Of the residual in one correction, at the shift and at the quotient. The next step would not gain from more."""
+LAST_REDUCTION = 0.2
+"""The last correction aims at this share of the tolerance, so that it is the last."""
 GMRES_ENTRIES, GMRES_VECTORS = 30_000_000, (20, 80)
 """GMRES keeps as many vectors, within these limits, as fit in 0.5 GB."""
 
@@ -64,7 +66,9 @@ class ScipySolver(Solver):
                 return vector
             if step == 0 or residual > HOMED_IN * abs(shift):
                 value = shift
-            wanted = max(0.2 * tolerance / residual, FIRST_REDUCTION if value == shift else GREATEST_REDUCTION)
+            wanted = max(
+                LAST_REDUCTION * tolerance / residual, FIRST_REDUCTION if value == shift else GREATEST_REDUCTION
+            )
             correction, converged = _correction(actions, preconditioner, vector, b, value, a - value * b, wanted)
             if not converged:
                 return None

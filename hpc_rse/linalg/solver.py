@@ -37,6 +37,8 @@ ROUGH_RESIDUAL, ROUGH_UNSYMMETRIC_RESIDUAL = 5e-3, 1e-6
 """Over the gap: enough to tell a mode from its neighbours, and to extrapolate it along a path."""
 RESIDUAL_MARGIN = 10
 """The back ends measure a residual in their own ways, so one that is this much above the tolerance still passes."""
+SELF_ORTHOGONAL = 0.1
+"""Below this |left·Bv| a vector is nearly self-orthogonal, and its quotient inflates the residual in proportion."""
 
 BLOCK_EXPONENT, FIRST_BLOCKS = 0.65, (64, 1200)
 """The preconditioner's exact block starts at N^0.65 states, within these limits. A larger one saves products but costs
@@ -156,8 +158,7 @@ class Solver(ABC):
         a, b = pencil.actions(vector, products, rows)
         left = None if pencil.symmetriser is None else pencil.symmetriser[rows] * vector
         value, residual, denominator = rayleigh_quotient(a, b, self.team, left)
-        # A nearly self-orthogonal vector has a small denominator, and its quotient then inflates the residual.
-        if not math.isfinite(residual) or residual > tolerance * max(1, 0.1 / denominator):
+        if not math.isfinite(residual) or residual > tolerance * max(1, SELF_ORTHOGONAL / denominator):
             return None
         error = residual if pencil.symmetriser is None else residual**2 / (gap * denominator)
         return Eigenpair(value, vector, products, error / abs(value))

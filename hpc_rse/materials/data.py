@@ -11,6 +11,15 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
 
+SCATTER, ROUNDED_TO = 0.05, 0.01
+"""Measured values may be off by this share, and by this amount, before a repeated row or a negative k is a fault."""
+MINUTE_LOSS = 1e-3
+"""A table of k that ends below this has left the absorption band."""
+PRINTED_ENDS = 1e-3
+"""A range is mostly copied from a table to three or four digits, so rows this far outside it, relatively, count."""
+FEWEST_SAMPLES, EVEN_SAMPLES, MOST_SAMPLES = 8, 40, 120
+"""Fewer rows cannot fix a fit, and are interpolated at EVEN_SAMPLES energies. More only slow it."""
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -33,7 +42,7 @@ class Curve:
         rows = np.unique(np.c_[energy, values], axis=0)
         points, where = np.unique(rows[:, 0], return_inverse=True)
         mean = np.bincount(where, rows[:, 1]) / np.bincount(where)
-        clash = abs(rows[:, 1] - mean[where]) > 0.05 * abs(mean[where]) + 0.01
+        clash = abs(rows[:, 1] - mean[where]) > SCATTER * abs(mean[where]) + ROUNDED_TO
         if clash.any():
             raise InputError(f"{source}: it has different values at {rows[clash][0, 0]:.6g} eV; keep one of those rows")
         return cls(lambda at: np.interp(-1 / at, -1 / points, mean), points[0], points[-1], points)
@@ -41,7 +50,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class OpticalData:
-    """Re and Im of the index, or with `is_index` false of ε. `exact` is a pole model that equals the real part."""
+    """A material's measured curves: Re and Im of the index, or with `is_index` false of ε.
+
+    `exact` is a pole model that equals the real part.
+    """
 
     real: Curve
     imaginary: Curve | None
@@ -55,7 +67,7 @@ class OpticalData:
         loss = self.imaginary
         if loss is None:
             return self.real.low, self.real.high
-        minute = abs(loss.at(np.array([loss.low, loss.high]))) < 1e-3
+        minute = abs(loss.at(np.array([loss.low, loss.high]))) < MINUTE_LOSS
         return max(self.real.low, 0 if minute[0] else loss.low), min(self.real.high, np.inf if minute[1] else loss.high)
 
     def permittivity(self, energy: Reals) -> Complexes:
@@ -68,16 +80,14 @@ class OpticalData:
 
     def samples(self, low: float, high: float) -> Reals:
         """The table's own energies in a range, thinned if many; even ratios for a formula or a sparse table."""
-        points = self.real.points[(self.real.points >= low * (1 - 1e-3)) & (self.real.points <= high * (1 + 1e-3))]
-        if points.size < 8:
-            return np.geomspace(low, high, 40)
-        return (
-            points
-            if points.size <= 120
-            else points[
-                np.unique(np.searchsorted(points, np.geomspace(points[0], points[-1], 120)).clip(0, points.size - 1))
-            ]
-        )
+        points = self.real.points
+        points = points[(points >= low * (1 - PRINTED_ENDS)) & (points <= high * (1 + PRINTED_ENDS))]
+        if points.size < FEWEST_SAMPLES:
+            return np.geomspace(low, high, EVEN_SAMPLES)
+        if points.size <= MOST_SAMPLES:
+            return points
+        even = np.geomspace(points[0], points[-1], MOST_SAMPLES)
+        return points[np.unique(np.searchsorted(points, even).clip(0, points.size - 1))]
 
 
 @dataclass(frozen=True)
@@ -108,7 +118,7 @@ def combine(
         sign, given = (-1 if hints.loss == "negative" else 1), loss
         loss = Curve(lambda energy: sign * given.at(energy), loss.low, loss.high, loss.points)
         values = loss.at(loss.points)
-        if -values.min() > 0.05 * abs(values).max():
+        if -values.min() > SCATTER * abs(values).max():
             cure = (
                 'if the file writes loss as negative, say loss = "negative" (--loss)'
                 if sign > 0

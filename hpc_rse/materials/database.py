@@ -81,6 +81,7 @@ def _lower(mapping: Any) -> dict[str, Any]:
 
 def _document(text: str, source: object) -> Any:
     """As plain text, lists and mappings: no tag is run, and no alias is expanded into a copy."""
+    # The C loader is much quicker, but deep nesting overflows its stack, where Python's raises an error.
     try:
         return yaml.load(
             text, getattr(yaml, "CBaseLoader", yaml.BaseLoader) if text.count("[") < 2000 else yaml.BaseLoader

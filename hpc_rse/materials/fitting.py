@@ -12,6 +12,20 @@ from hpc_rse.materials.model import Material, drude, merged, pole_pair, sellmeie
 
 WORTHWHILE = 0.85
 """Another pair of poles must bring the root-mean-square error below this share of what it was."""
+WORST_OVER_MEDIAN = 5
+"""How far the worst error may exceed the target for the median. Measured tables have outliers."""
+CLEAR_OF_RANGE, FURTHER = 1.02, (-5, 3.5)
+"""A real pole lies beyond an end of the range by this factor plus exp(p), with p between these limits. Nearer, it
+would fit the last point alone; farther, it is a constant."""
+LOSS_FLOOR = 0.004
+"""The fit keeps Im ε above this multiple of its shape at the guard points, so that it stays positive between them."""
+NARROWEST_POLE = 0.8
+"""In spacings of the data. A narrower pole could hide between two points, as a resonance that nobody measured."""
+TRIAL_PLACES, TRIAL_WIDTH, TRIAL_STRENGTH = 6, 0.15, 0.03
+"""A new pair is tried at so many energies across the range, broad and weak: these are shares of its energy."""
+TRIAL_FIT, FINAL_FITS = (0.3, 30), ((1.0, 120), (30.0, 120), (1000.0, 120))
+"""The weight of the penalty on gain, and the most evaluations. A stiff penalty from the start stalls the optimiser, so
+it is raised only until the model is passive."""
 
 
 def relative_errors(model: Material, energy: Reals, eps: Complexes) -> Reals:
@@ -19,12 +33,12 @@ def relative_errors(model: Material, energy: Reals, eps: Complexes) -> Reals:
 
 
 def _fewest(models: Iterator[Material], energy: Reals, eps: Complexes, target: float) -> Material:
-    """The first of ever larger models whose median error meets the target, and its worst five times that."""
+    """The first of ever larger models whose median error meets the target, and whose worst is not far above it."""
     best, best_spread = Material(1), np.inf
     for model in models:
         errors = relative_errors(model, energy, eps)
         spread = np.sqrt(np.mean(errors**2))
-        if np.median(errors) <= target and errors.max() <= 5 * target:
+        if np.median(errors) <= target and errors.max() <= WORST_OVER_MEDIAN * target:
             return model
         if spread < WORTHWHILE * best_spread:
             best, best_spread = model, spread
@@ -35,7 +49,8 @@ def fit_transparent(energy: Reals, eps: Reals, target: float, most_pairs: int) -
     """A Sellmeier model, with positive strengths and real poles outside the range, so it adds no loss of its own."""
 
     def solved(places: Reals, above: int) -> tuple[Reals, Reals, Reals]:
-        poles = np.r_[energy.max() * (1.02 + np.exp(places[:above])), energy.min() / (1.02 + np.exp(places[above:]))]
+        factors = CLEAR_OF_RANGE + np.exp(places)
+        poles = np.r_[energy.max() * factors[:above], energy.min() / factors[above:]]
         shapes = np.c_[np.ones(energy.size), poles**2 / (poles**2 - energy[:, None] ** 2)] / eps[:, None]
         floor = min(1.0, 0.5 * eps.min())
         strengths = nnls(shapes, 1 - floor / eps, maxiter=1000)[0] + floor * (np.arange(poles.size + 1) == 0)
@@ -46,7 +61,8 @@ def fit_transparent(energy: Reals, eps: Reals, target: float, most_pairs: int) -
             if above + below <= most_pairs:
                 places = np.r_[[0.5, -1.0][:above], [1.0, -1.0][:below]]
                 if places.size:
-                    places = least_squares(lambda p, above=above: 1e4 * solved(p, above)[2], places, bounds=(-5, 3.5)).x
+                    # The errors are scaled to order one, or the optimiser would stop at once.
+                    places = least_squares(lambda p, above=above: 1e4 * solved(p, above)[2], places, bounds=FURTHER).x
                 poles, strengths, _ = solved(places, above)
                 terms = (
                     term
@@ -98,24 +114,27 @@ def is_passive(model: Material) -> bool:
 
 def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals, float, int], OptimizeResult]:
     low, high = energy.min(), energy.max()
+    # Gain is penalised at these energies: sparse far from the data, and dense where the poles can lie.
     guards = np.r_[np.geomspace(low / 1e3, high * 1e3, 50), np.geomspace(low / 3, high * 6, 110)]
     # Im ε falls as E and as 1/E at the two ends, so it is held above a small multiple of that shape.
     shape = guards * high / (guards**2 + high**2)
     every = np.r_[energy, guards]
-    # A narrower pole could hide between two points, and would be a resonance that nobody measured.
-    narrowest = 0.8 * np.median(np.diff(np.sort(energy)))
+    narrowest = NARROWEST_POLE * np.median(np.diff(np.sort(energy)))
 
     def optimise(start: Reals, strictness: float, evaluations: int) -> OptimizeResult:
         def residuals(p: Reals) -> Reals:
             value = _evaluate(p, every)[0]
             miss = (value[: energy.size] - eps) / abs(eps)
-            return np.r_[miss.real, miss.imag, strictness * np.minimum(value[energy.size :].imag / shape - 0.004, 0)]
+            return np.r_[
+                miss.real, miss.imag, strictness * np.minimum(value[energy.size :].imag / shape - LOSS_FLOOR, 0)
+            ]
 
         def jacobian(p: Reals) -> Reals:
             value, slopes = _evaluate(p, every)
-            fitted, short = slopes[: energy.size] / abs(eps)[:, None], value[energy.size :].imag / shape < 0.004
+            fitted, short = slopes[: energy.size] / abs(eps)[:, None], value[energy.size :].imag / shape < LOSS_FLOOR
             return np.r_[fitted.real, fitted.imag, (strictness * short / shape)[:, None] * slopes[energy.size :].imag]
 
+        # Wide bounds, which keep each pole within sight of the data and of the guards.
         pairs = start.size // 4
         lower = [1, 0, np.log(low / 1e3), *[np.log(low / 10), np.log(narrowest), -np.inf, -np.inf] * pairs]
         upper = [
@@ -144,13 +163,13 @@ def fit_absorbing(energy: Reals, eps: Complexes, target: float, most_pairs: int)
             ]
         )
         for pairs in range(most_pairs + 1):
-            places = np.geomspace(1.2 * energy.min(), 1.2 * energy.max(), 6)
-            starts = (
-                [np.r_[p, np.log([centre, 0.15 * centre]), 0, 0.03 * centre] for centre in places] if pairs else [p]
-            )
-            p = min((optimise(start, 0.3, 30) for start in starts), key=lambda found: found.cost).x
-            for strictness in (1.0, 30.0, 1000.0):
-                p = optimise(p, strictness, 120).x
+            places = np.geomspace(1.2 * energy.min(), 1.2 * energy.max(), TRIAL_PLACES)
+            starts = [np.r_[p, np.log([at, TRIAL_WIDTH * at]), 0, TRIAL_STRENGTH * at] for at in places]
+            p = min(
+                (optimise(start, *TRIAL_FIT) for start in (starts if pairs else [p])), key=lambda found: found.cost
+            ).x
+            for strictness, evaluations in FINAL_FITS:
+                p = optimise(p, strictness, evaluations).x
                 if is_passive(_material(p)):
                     yield _material(p)
                     break

@@ -17,11 +17,20 @@ from hpc_rse.units import wavelength
 
 TRANSPARENT = 1e-3
 """Below this Im ε/|ε| everywhere, a fit could not follow the loss, and would invent a larger one."""
+ABSORBING_TARGET, TRANSPARENT_TARGET = 0.02, 1e-4
+"""The median error in ε at which a fit stops: about the accuracy of tables for metals, and for glasses."""
+POOR_FIT = 0.05
+"""A median error above this is beyond what the scatter of the data explains, and earns a note."""
+LEAST_OVERLAP = 1.02
+"""A range whose ends have a smaller ratio is too narrow to fit."""
 
 
 @dataclass(frozen=True)
 class Measured:
-    """`low` to `high`, in eV, is where the model holds. `energy` and `eps` are the data that it was fitted to."""
+    """A pole model with its source and its error.
+
+    `low` to `high`, in eV, is where it holds. `energy` and `eps` are the data that it was fitted to.
+    """
 
     model: Material
     source: str
@@ -66,7 +75,7 @@ def fitted(
     from hpc_rse.materials import fitting
 
     low, high = data.range
-    if wanted and min(high, wanted[1]) > 1.02 * max(low, wanted[0]):
+    if wanted and min(high, wanted[1]) > LEAST_OVERLAP * max(low, wanted[0]):
         low, high = max(low, wanted[0]), min(high, wanted[1])
     energy = data.samples(low, high)
     with np.errstate(all="ignore"):
@@ -77,12 +86,12 @@ def fitted(
         )
     notes, loss = data.notes, abs(eps.imag / eps)
     if loss.max() >= TRANSPARENT or eps.real.min() <= 0:
-        model = fitting.fit_absorbing(energy, eps, target or 0.02, most_pairs)
+        model = fitting.fit_absorbing(energy, eps, target or ABSORBING_TARGET, most_pairs)
     else:
-        model = data.exact or fitting.fit_transparent(energy, eps.real, target or 1e-4, most_pairs)
+        model = data.exact or fitting.fit_transparent(energy, eps.real, target or TRANSPARENT_TARGET, most_pairs)
         if loss.max():
             notes += (f"its weak absorption, with Im ε/|ε| up to {loss.max():.1e}, is left out, so Q omits it",)
     errors = fitting.relative_errors(model, energy, eps)
-    if np.median(errors) > 0.05:
+    if np.median(errors) > POOR_FIT:
         notes += (f"the fit is off by a median {np.median(errors):.0%}; narrow the key range, or raise max_pairs",)
     return Measured(model, source, low, high, float(np.median(errors)), float(errors.max()), energy, eps, notes)

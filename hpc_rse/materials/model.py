@@ -15,7 +15,7 @@ from hpc_rse.arrays import Complexes
 
 
 class Term(NamedTuple):
-    """weight / ((k - pole) k^power), with power 0 or 1.
+    """One pole of ε: weight / ((k - pole) k^power), with power 0 or 1.
 
     A Drude term is kept whole, with power 1: its two simple poles would cancel as γ → 0.
     """
@@ -58,7 +58,7 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
 
 @dataclass(frozen=True)
 class Material:
-    """ε(k) = eps + Σ terms, with constant μ, Pasteur ϰ and Tellegen χ.
+    """A linear material: ε(k) = eps + Σ terms, with constant μ, Pasteur ϰ and Tellegen χ.
 
     Time goes as exp(-iωt), so loss is Im ε > 0. The unit of k is that of the poles; see `rescaled`.
     """

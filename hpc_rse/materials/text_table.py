@@ -18,10 +18,14 @@ _AXIS = r"wave ?l|wl\b|wvl|lambda|λ|energ|photon|freq|wave ?n|omega|ω|h ?[νv]
 _EPS = r"eps|ε|permittivity|dielectric|^e ?(1|2|r|i|re|im|'+)$|^(re|im) e$"
 _IMAGINARY = r"\bim|imag|(?<!\d)2\b|''|\"|\bi$|(eps|epsilon|ε|e|n)(i|im)$"
 COLUMN_CHOICES = {"n,k": ["n", "k"], "n": ["n"], "k": ["k"], "eps": ["eps1", "eps2"]}
+LONGEST_NAME, LONGEST_UNITS_ROW = 60, 30
+"""In characters. Longer text is a sentence that happens to mention a wavelength or a unit."""
 
 
 @dataclass
 class _Block:
+    """The rows of numbers under one heading."""
+
     names: list[str] | None = None
     unit: str | None = None
     heading: str = ""
@@ -72,7 +76,7 @@ def _heading(line: Line, width: int) -> tuple[list[str], list[str]] | None:
         known = [name for name in names if name]
         # A heading may name columns that the first row leaves blank, if its separator is unmistakable.
         fits = len(names) == width or (len(names) > width and cells == split(text) and re.search("[;,\t]", text))
-        if fits and "axis" in known and len(known) > 1 and max(map(len, cells)) < 60:
+        if fits and "axis" in known and len(known) > 1 and max(map(len, cells)) < LONGEST_NAME:
             return cells, names
     return None
 
@@ -94,7 +98,8 @@ def _blocks(lines: list[Line]) -> list[_Block]:
             axes = [index for index, name in enumerate(names) if name == "axis"]
             axis = next((index for index in axes if unit_in(cells[index])), axes[0])
             names = ["" if name == "axis" and index != axis else name for index, name in enumerate(names)]
-            units_row = next((unit_in(under.text) for under in above[at + 1 : at + 2] if len(under.text) < 30), None)
+            under = [row.text for row in above[at + 1 : at + 2] if len(row.text) < LONGEST_UNITS_ROW]
+            units_row = unit_in(under[0]) if under else None
             blocks.append(_Block(names, unit_in(cells[axis]) or units_row, cells[axis]))
         elif not blocks:
             headed = above and len(above[-1].cells) == len(line.cells)

@@ -32,6 +32,10 @@ GRID = (201, 41)
 """Indices and radii at which the misfit is tabulated, to start a fit in each of its valleys."""
 MOST_VALLEYS = 20
 """A mode turns back a few times at most, so more valleys than this are rounding on a flat misfit."""
+NODES = (12, 24, 48, 96)
+"""Chebyshev nodes in the index. A smooth mode needs the first or second; past the last it is near a collision."""
+NEGLIGIBLE = 0.01
+"""The share of the uncertainty that interpolation may add."""
 
 
 class InverseModel:
@@ -85,7 +89,8 @@ class InverseModel:
         residual = self._grid - data[:, None, None]
         if self._spread:
             slope = np.gradient(self._grid, self._axes[1], axis=2)
-            step = (-(residual * slope).sum(axis=0) / (slope**2).sum(axis=0)).clip(-0.05, 0.05)
+            cell = 2 / (GRID[1] - 1)
+            step = (-(residual * slope).sum(axis=0) / (slope**2).sum(axis=0)).clip(-cell, cell)
             residual = residual + step * slope
         surface = (residual**2).sum(axis=0)
         profile = surface.min(axis=1)
@@ -122,7 +127,7 @@ class InverseModel:
 
     def _interpolated(self, system: BasisSystem, state: UnperturbedState) -> Reals:
         """Chebyshev coefficients, with as many as make the last negligible beside the uncertainty."""
-        for count in (12, 24, 48, 96):
+        for count in NODES:
             across, along = chebyshev.chebpts2(count), chebyshev.chebpts2(count // 2) if self._spread else np.zeros(1)
             media = [
                 replace(self._scan.media[0], eps=complex(n**2 / self._scan.media[0].mu)) for n in self._index(across)
@@ -140,7 +145,7 @@ class InverseModel:
             wavelengths = 2 * np.pi * self._radius * factors / kr.real
             series = chebyshev.chebfit(along, chebyshev.chebfit(across, wavelengths, count - 1).T, along.size - 1).T
             tail = abs(series[-2:]).sum() + (abs(series[:, -1]).sum() if self._spread else 0)
-            if tail < max(0.01 * self._uncertainty, 1e-12 * wavelengths.max()):
+            if tail < max(NEGLIGIBLE * self._uncertainty, 1e-12 * wavelengths.max()):
                 return series
         raise ConvergenceError("a mode does not move smoothly over the range of medium.n; narrow that range")
 

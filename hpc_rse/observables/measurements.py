@@ -15,7 +15,10 @@ from hpc_rse.textfile import read_text
 
 
 class Measurement(NamedTuple):
-    """`others` are the row's remaining cells, such as a time, by heading. A missing wavelength is NaN."""
+    """One row of measured wavelengths.
+
+    `others` are the row's remaining cells, such as a time, by heading. A missing wavelength is NaN.
+    """
 
     wavelengths: list[float]
     others: dict[str, str]

@@ -38,7 +38,7 @@ def failing_together(team: Team) -> Iterator[None]:
         yield
     except BaseException as error:
         if not team.all_failed(PATIENCE):
-            time.sleep(min(0.3 * team.rank, 5.0))
+            time.sleep(min(0.3 * team.rank, 5.0))  # so that the lowest rank that failed speaks first
             print(f"error on rank {team.rank}: {describe(error)}", file=sys.stderr, flush=True)
             team.abort(error.status if isinstance(error, RseError) else 1)
         raise

@@ -13,6 +13,7 @@ from hpc_rse.cells import number
 from hpc_rse.results.tables import Table
 
 ROWS_AT_ONCE = 20_000
+"""Rows become text in batches, so that a large table is never held twice."""
 
 
 def write_csv(table: Table, stream: TextIO) -> None:

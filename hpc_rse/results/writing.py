@@ -17,6 +17,9 @@ from hpc_rse.results.result import Result
 
 log = logging.getLogger(__name__)
 
+BYTES_PER_DATASET = 1500
+"""What HDF5 adds to each column: its header and its attributes."""
+
 
 def require_free(path: Path, force: bool) -> None:
     """Refuse a path that would lose something, or that cannot be written."""
@@ -77,7 +80,7 @@ def _require_room(result: Result, draft: Path, path: Path) -> None:
     """MPI-IO can meet a full disk without raising, so the room is tried first."""
     columns = [column for table in result.tables.values() for column in table.values()]
     size = sum(column.nbytes // (4 if column.dtype.kind == "U" else 1) for column in columns)
-    size += 8 * sum(table.rows for table in result.tables.values()) + 1500 * len(columns)
+    size += 8 * sum(table.rows for table in result.tables.values()) + BYTES_PER_DATASET * len(columns)
     with _drafting(draft, path), draft.open("wb") as trial:
         for _ in range(size // 2**16 + 1):
             trial.write(bytes(2**16))

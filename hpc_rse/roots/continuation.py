@@ -16,6 +16,12 @@ SHORTEST_STEP, MOST_STEPS = 1e-9, 20_000
 """Beyond either the root counts as lost, as when it runs off to infinity."""
 MISS_OF_GAP, MISS_OF_MOVE = 0.05, 0.1
 """A step may miss its guess by these shares of the gap and of its own move. A neighbour would miss by far more."""
+LEAST_MISS = 1e-6
+"""The share of the gap that a step may always miss by, so that a root which hardly moves is not held to its noise."""
+FIRST_STRIDE, LAST_STRETCH = 0.1, 1.2
+"""Nothing is known of the curvature at first. The last step may be a little long, rather than leave a sliver."""
+AIM, STRIDE_FACTORS, AFTER_DOUBT = 0.75, (0.2, 3.0), 0.4
+"""As in an ODE solver: aim below the limit, and change the step by a bounded factor; by a fixed one with no root."""
 
 
 @dataclass(frozen=True)
@@ -66,22 +72,22 @@ def follow(
     move itself. The path is t (1 + i tilt), which passes a collision of two roots on a definite side.
     """
     nodes = [Node(-FIRST_STEP + 0j, start.z - FIRST_STEP * slope, start.state), start]
-    stride = min(0.1, 0.5 * gap / (abs(slope) + 1e-300))
+    stride = min(FIRST_STRIDE, 0.5 * gap / (abs(slope) + 1e-300))
     for _ in range(MOST_STEPS):
         last = nodes[-1]
         if last.t.real == 1 or stride < SHORTEST_STEP:
             break
-        reached = 1.0 if last.t.real + 1.2 * stride >= 1 else last.t.real + stride
+        reached = 1.0 if last.t.real + LAST_STRETCH * stride >= 1 else last.t.real + stride
         t, stride = reached * complex(1, tilt), reached - last.t.real
         guess = _polynomial(nodes[-3:], t)
         answer = correct(t, guess, last)
         if answer is None:
-            stride *= 0.4
+            stride *= AFTER_DOUBT
             continue
         error_ratio = abs(answer[0] - guess) / min(
-            MISS_OF_GAP * gap, MISS_OF_MOVE * abs(answer[0] - last.z) + 1e-6 * gap
+            MISS_OF_GAP * gap, MISS_OF_MOVE * abs(answer[0] - last.z) + LEAST_MISS * gap
         )
         if error_ratio < 1:
             nodes.append(Node(t, *answer))
-        stride *= min(max(0.75 / math.sqrt(error_ratio + 1e-9), 0.2), 3.0)
+        stride *= min(max(AIM / math.sqrt(error_ratio + 1e-9), STRIDE_FACTORS[0]), STRIDE_FACTORS[1])
     return Track(nodes)

@@ -19,6 +19,14 @@ Analytic = Callable[[complex, Complexes], tuple[complex, complex]]
 
 SIGNATURE = types.UniTuple(types.complex128, 2)(types.complex128, types.complex128[::1])
 
+UNCOUNTABLE = -1
+SHORTEST_STEP, MOST_STEPS = 1e-12, 2_000_000
+"""A relative step this short is near rounding, so a zero lies on the edge. The limit only ends a walk that is stuck."""
+FIRST_STRIDE, LONGEST_STRIDE = 0.125, 0.25
+"""Shares of an edge. However smooth F seems, each edge is sampled several times."""
+MOST_MISS, MOST_BEND = 0.05, 0.7
+"""How far a step of log F may miss its prediction, and the step times F'/F may change. A wrong branch misses by 2π."""
+
 
 @cache
 def pointer(function: Any) -> Any:
@@ -27,11 +35,6 @@ def pointer(function: Any) -> Any:
     address = types.CompileResultWAP(function.overloads[SIGNATURE.args])
     address._numba_type_ = typeof(address)  # or Numba works it out again, in Python, at every call
     return address
-
-
-UNCOUNTABLE = -1
-SHORTEST_STEP = 1e-12
-MOST_STEPS = 2_000_000
 
 
 @kernel
@@ -45,7 +48,7 @@ def _along_edge(
     """
     span = end - start
     change, first, second = 0j, 0j, 0j
-    done, stride, here = 0.0, 0.125, start
+    done, stride, here = 0.0, FIRST_STRIDE, start
     log_here, newton = function(here, parameters)
     slope_here = divide(1.0 + 0j, newton)
     for _ in range(MOST_STEPS):
@@ -59,7 +62,7 @@ def _along_edge(
         error_ratio = math.inf
         if cmath.isfinite(miss):
             miss -= 2j * math.pi * math.floor(miss.imag / (2 * math.pi) + 0.5)
-            error_ratio = refinement * max(abs(miss) / 0.05, abs(bend) / 0.7)
+            error_ratio = refinement * max(abs(miss) / MOST_MISS, abs(bend) / MOST_BEND)
         if error_ratio < 1:
             middle, gained = here + 0.5 * step - centre, predicted + miss
             change += gained
@@ -67,7 +70,8 @@ def _along_edge(
             second += middle * (middle * gained + step * bend / 6) + step * step * gained / 12
             if reached == 1.0:
                 return True, change, first, second
-            stride = min(0.25, (reached - done) * min(1.9, 0.85 / math.sqrt(error_ratio + 1e-6)))
+            # As in an ODE solver: aim a little below the limit, and change the step by a bounded factor.
+            stride = min(LONGEST_STRIDE, (reached - done) * min(1.9, 0.85 / math.sqrt(error_ratio + 1e-6)))
             done, here, log_here, slope_here = reached, there, log_there, slope_there
         else:
             stride = (reached - done) * max(0.2, 0.7 / math.sqrt(error_ratio))

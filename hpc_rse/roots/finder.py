@@ -11,28 +11,36 @@ from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros
 
 SAME_ROOT = 1e-9
 """Two zeros closer than this, relative to their size, cannot be told apart."""
+MOST_NEWTON_STEPS, ROUNDING = 40, 2e-15
+"""A good guess converges in five steps, so the limit only ends a failure. A relative step of ten ulps is the last."""
+BESIDE_AXIS = 1e-10
+"""Below this |Im z/Re z|, the rounding of a complex step could spoil the sixth digit of Im z."""
+CUTS = (0.4871, 0.5393, 0.4217, 0.6029)
+"""Where to halve a rectangle: off centre, where symmetry puts zeros, and elsewhere if a cut passes through one."""
+ROW_RADIUS = 1.5
+"""In spacings: how far from its guess the next zero of a row is sought, since the spacing drifts along the row."""
 
 
 @kernel
 def newton(function: Analytic, parameters: Complexes, guess: complex, radius: float) -> tuple[complex, float]:
     """The zero within `radius` of the guess and its last relative step; infinity for that if there is none."""
     z, previous = guess, math.inf
-    for _ in range(40):
+    for _ in range(MOST_NEWTON_STEPS):
         step = function(z, parameters)[1]
         z -= step
         if not abs(z - guess) <= radius:
             break
         residual = abs(step) / abs(z)
         at_noise_floor = 0.5 * previous < residual < 0.1 * SAME_ROOT
-        if residual < 2e-15 or at_noise_floor:
-            if abs(z.imag) < 1e-10 * abs(z.real):
+        if residual < ROUNDING or at_noise_floor:
+            if abs(z.imag) < BESIDE_AXIS * abs(z.real):
                 # The imaginary part may be far below the rounding of the steps so far. Begun again on
                 # the real axis, every step is of its own size.
                 z = complex(z.real, 0.0)
                 for _ in range(3):
                     step = function(z, parameters)[1]
                     z -= step
-                    if abs(step.imag) <= 1e-10 * abs(z.imag):
+                    if abs(step.imag) <= BESIDE_AXIS * abs(z.imag):
                         break
             return z, residual
         previous = residual
@@ -57,7 +65,7 @@ def _is_new(z: complex, known: Complexes) -> bool:
 def _follow_row(
     function: Analytic,
     parameters: Complexes,
-    seed: complex,
+    known: complex,
     spacing: complex,
     low: complex,
     high: complex,
@@ -65,10 +73,10 @@ def _follow_row(
     residuals: Reals,
     found: int,
 ) -> int:
-    """Append the zeros that continue a row from `seed`, each guessed by extrapolating those before it."""
-    last, bend, first = seed, 0j, found
+    """Append the zeros that continue a row from the zero `known`, each guessed by extrapolating those before it."""
+    last, bend, first = known, 0j, found
     while found < roots.size:
-        root, residual = newton(function, parameters, last + spacing + bend, 1.5 * abs(spacing))
+        root, residual = newton(function, parameters, last + spacing + bend, ROW_RADIUS * abs(spacing))
         if residual == math.inf or not _inside(root, low, high) or not _is_new(root, roots[:found]):
             break
         if found > first:
@@ -112,6 +120,7 @@ def find_all(
         if missing <= 0 or size < SAME_ROOT * abs(centre):
             continue
         mean = first / missing
+        # An even row of n points has the variance spacing² (n² - 1)/12.
         spacing = cmath.sqrt(12 * (second / missing - mean * mean) / (missing**2 - 1)) if missing > 1 else 0j
         root, residual = newton(function, parameters, centre + mean + 0.5 * spacing * (1 - missing % 2), size)
         if residual < math.inf and _inside(root, low, high) and _is_new(root, roots[:found]):
@@ -122,7 +131,7 @@ def find_all(
                 found = _follow_row(function, parameters, root, -spacing, low, high, roots, residuals, found)
             pending.append(part)
             continue
-        for fraction in (0.4871, 0.5393, 0.4217, 0.6029):  # another cut, should one pass through a zero
+        for fraction in CUTS:
             first_high, second_low = cut(part_low, part_high, fraction)
             one = count_zeros(function, parameters, part_low, first_high, refinement)
             other = count_zeros(function, parameters, second_low, part_high, refinement)

@@ -17,11 +17,18 @@ from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros, pointer
 from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
 from hpc_rse.roots.tiles import Tile, TileRecord
 
-# A zero on an edge makes a tile uncountable, so the tile grows past it; the copy that its neighbour finds
-# is removed afterwards. The later attempts also walk the edges with more care.
 ATTEMPTS = ((0.0, 1.0), (1.3e-4, 3.0), (2.9e-3, 10.0), (1.7e-2, 30.0))
+"""How much a tile grows, and how much shorter the steps along its edges are, at each attempt.
+
+A zero on an edge makes a tile uncountable, so it grows past it. The copy that its neighbour finds is removed later.
+"""
 FEWEST_PER_TILE, MOST_PER_TILE, TILES_WANTED = 32, 768, 24
-COST_OF_A_CONTOUR = 40  # in zeros
+"""With fewer zeros a tile's contour costs more than they do, and with more their pairwise comparison does. Between
+these, there are enough tiles for a few ranks to share evenly."""
+COST_OF_A_CONTOUR = 40
+"""In zeros found. It only steers which rank takes a tile."""
+SMALLEST_TILE = 100 * SAME_ROOT
+"""Relative to its place. Halving one that is smaller would not part its zeros."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +154,7 @@ def search(
 
 
 class _Counted(NamedTuple):
-    """The time of the count tells how dear the function is there. It steers only which rank takes the tile."""
+    """A tile with its count of zeros, and the time that took, which steers only which rank takes the tile."""
 
     tile: Tile
     zeros: int
@@ -167,7 +174,7 @@ def _halved(
     while parts:
         crowded: list[Tile] = []
         for part in parts:
-            if part.zeros > most and part.tile.size > 100 * SAME_ROOT * abs(part.tile.low):
+            if part.zeros > most and part.tile.size > SMALLEST_TILE * abs(part.tile.low):
                 crowded += filter(wanted, part.tile.halves())
             else:
                 done.append(part)

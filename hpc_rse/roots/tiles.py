@@ -10,6 +10,10 @@ from hpc_rse.errors import ConvergenceError
 
 CLEARANCE = 0.25
 """A tile keeps this share of its size away from a singularity, so that its edges can be walked in few steps."""
+ANCHORED_BELOW = 0.25
+"""A tile this much smaller than its distance from 0 is measured from the pole beside it, to keep its digits."""
+SMALLEST = 1e-60
+"""Far below any distance from a pole at which a state can lie. It only ends a halving that would never stop."""
 
 
 class Tile(NamedTuple):
@@ -83,9 +87,9 @@ def cover(whole: Tile, singularities: Sequence[complex], wanted: Callable[[Tile]
         if not close:
             tiles.append(tile)
             continue
-        if tile.size < 1e-60:
+        if tile.size < SMALLEST:
             raise ConvergenceError(f"the search cannot keep clear of the singularity at {close[0]:.9g}")
-        if len(close) == 1 and tile.size < 0.25 * abs(close[0]):
+        if len(close) == 1 and tile.size < ANCHORED_BELOW * abs(close[0]):
             tile = tile.measured_from(close[0])
         pending += tile.halves()
     return tiles

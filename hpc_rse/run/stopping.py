@@ -20,9 +20,13 @@ GRACE = 20.0
 """Seconds that a piece may go on after a signal. SLURM allows 30 between its SIGTERM and its SIGKILL."""
 MARGIN = 30.0
 """Seconds of SLURM's wall time that are left unused."""
+SLOWER_STEP = 1.5
+"""The next step is allowed to take this many times as long as expected."""
 
 
 class Stopper:
+    """The watch on signals and the wall time, which tells a run when to save and stop."""
+
     def __init__(self, time_limit: float | None = None) -> None:
         self.reason = ""
         self._deadline = time.time() + (time_limit or math.inf)
@@ -34,7 +38,7 @@ class Stopper:
 
         Before the first step that is 0, and the deadline is ignored, so that every run makes some progress.
         """
-        if next_step and not self.reason and time.time() + 1.5 * next_step > self._deadline:
+        if next_step and not self.reason and time.time() + SLOWER_STEP * next_step > self._deadline:
             self.reason = "the wall time is near"
         return bool(team.total(np.array([float(bool(self.reason))]))[0])
 

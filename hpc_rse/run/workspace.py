@@ -60,6 +60,8 @@ class Manifest:
 
 
 class Workspace:
+    """The folder OUTPUT.parts, which holds the finished work of a run until its result is written."""
+
     def __init__(self, output: Path) -> None:
         self.output, self.folder = output, output.with_name(output.name + ".parts")
 

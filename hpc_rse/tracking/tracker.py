@@ -32,6 +32,8 @@ KNOTS, INTERPOLATED_ABOVE = 9, 45
 at the steps of the track. Their small distances from the full basis are smooth, and a spline gives the rest."""
 ON_AXIS = 1e-10
 """A real part below this share of |kR| is the solver's noise, and the mode is overdamped."""
+LARGER_GUIDES = (2, 4, 8)
+"""Multiples of the first guide's size. A mode that these lose too is lost for a reason other than the basis."""
 
 
 class ModeTracker:
@@ -118,7 +120,7 @@ class ModeTracker:
         basis = self._basis
         first = basis.size_below(resolving_cutoff(self._state.size_parameter)) if self._estimates else basis.size
         yield ModeSolver(self._expand(basis.lowest(first)), self._solver, rough=True)
-        for size in (2 * first, 4 * first, 8 * first):
+        for size in (factor * first for factor in LARGER_GUIDES):
             yield ModeSolver(self._expand(basis.lowest(size)), self._solver)
             if size >= basis.size:
                 return

@@ -24,19 +24,28 @@ from hpc_rse.results import hdf5
 from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.textfile import encoding_of, read_text
 
+EVEN_GRID = 1e-3
+"""How much the steps of a regular grid may differ, relatively, since its coordinates are printed to few digits."""
+
 
 class _Mode(Section):
+    """One [[modes]] table of a description."""
+
     file: FilePath = Field(description="the exported text file")
     frequency: Energy = Field(description='the eigenfrequency as the solver gives it, such as "212.2+104.7i THz"')
     norm: Number = Field(description="the value of the normalisation integral for the exported fields")
 
 
 class _Region(Section):
+    """One [[regions]] table of a description."""
+
     material: OneMaterial = Field(description="the material, as in a job")
     domains: Annotated[tuple[int, ...], PlainValidator(listed(whole_between(1, 10**9)))] = ()
 
 
 class _Description(mode_file.Declarations):
+    """The TOML file that says what the exports hold."""
+
     medium: OneMaterial = Field(description="the medium that the modes were computed in")
     weights: str = Field(description='the exported expression that holds the quadrature weights, or "grid"')
     regions: list[_Region] = Field(min_length=1, description="a [[regions]] table for each material of the resonator")
@@ -44,6 +53,8 @@ class _Description(mode_file.Declarations):
 
 
 class _Export(NamedTuple):
+    """The table of one exported text file."""
+
     names: list[str]
     values: Complexes
     length_unit: str
@@ -98,7 +109,7 @@ def _quadrature(export: _Export, spec: _Description, path: Path) -> tuple[Reals,
     points = export.values[:, :3].real
     if spec.weights == "grid":
         steps = [np.diff(np.unique(axis)) for axis in points.T]
-        if not all(step.size and np.ptp(step) < 1e-3 * step.mean() for step in steps):
+        if not all(step.size and np.ptp(step) < EVEN_GRID * step.mean() for step in steps):
             raise InputError(
                 f"weights: the points of {path.name} are not a regular grid; name the column of weights instead"
             )

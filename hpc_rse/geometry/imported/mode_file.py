@@ -24,6 +24,8 @@ FORMAT, FORMAT_VERSION = "hpc-rse modes", 1
 
 
 class Declarations(Section):
+    """The conventions that a user must state, since a wrong guess would give a plausible wrong number."""
+
     time_convention: Annotated[str, PlainValidator(one_of("exp(-iwt)", "exp(+iwt)"))] = Field(
         description='"exp(-iwt)" or "exp(+iwt)"; COMSOL uses the second'
     )
@@ -37,11 +39,15 @@ class Declarations(Section):
 
 
 class _Attributes(Declarations):
+    """The root attributes of a file of modes."""
+
     frequency_unit: Unit = Field(description='the unit of the frequencies, such as "THz", "rad/s" or "eV"')
     materials: str = Field(description='TOML text such as "medium = { eps = 1 }\\nregions = [{ eps = 4 }]"')
 
 
 class _Materials(Section):
+    """The TOML in its attribute `materials`."""
+
     medium: OneMaterial = Field(description="the medium that the modes were computed in")
     regions: list[OneMaterial] = Field(min_length=1, description="the material of each region")
 

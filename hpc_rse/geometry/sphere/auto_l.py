@@ -14,6 +14,8 @@ from hpc_rse.materials.model import Material
 
 MOST_TRIALS = 30
 """Values of l. The first guess is within a few of the answer, so this only ends a search that wanders."""
+LEAST_CONTRAST = 1.01
+"""Of the indices. With less, total internal reflection holds no mode below l ≈ 2,500, and Airy's form fails."""
 
 
 def fundamental_near(sphere: Any, medium: Material, target: float) -> tuple[int, complex]:
@@ -22,7 +24,7 @@ def fundamental_near(sphere: Any, medium: Material, target: float) -> tuple[int,
     # The mode lives within about l^(-2/3) of the surface.
     weights = np.diff(np.array([0, *sphere.radii]) ** max(target ** (2 / 3), 1))
     index = float(np.sqrt(weights @ [m.permittivity(complex(target)) * m.mu for m in sphere.materials]).real)
-    if index < 1.01 * medium.index.real or sphere.polarization == "mixed":
+    if index < LEAST_CONTRAST * medium.index.real or sphere.polarization == "mixed":
         raise InputError(
             'basis.l: "auto" needs a TE or TM mode of a sphere that is denser than basis.medium; give l as a number'
         )

@@ -35,6 +35,8 @@ def helicities(material: Material, eps: Complexes, reverse: bool = False) -> tup
 
 @dataclass(frozen=True)
 class BiIsotropicSphere:
+    """A `Sphere` of one material whose states mix TE and TM."""
+
     material: Material
     l: int
     polarization = "mixed"

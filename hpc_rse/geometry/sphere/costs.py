@@ -26,6 +26,8 @@ SOLVES_PER_SCAN, SMALL_ROWS = 10, 400
 """The media of a scan that are solved in full; and the rows up to which a matrix is stored, roughly."""
 BYTES_PER_VALUE, BYTES_PER_COEFFICIENT, BYTES_PER_LISTED_STATE = 1500, 350, 300
 """The rows of the result, with the copies that joining them makes."""
+BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 50, 500
+"""One more layer: its overlap's stored block, and the pairs of states that the multipole method leaves out."""
 
 
 def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], basis_medium: Material) -> Costs:
@@ -55,7 +57,9 @@ def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], ba
 
 def _sizes(job: Job, sphere: Sphere) -> list[int]:
     sizes = list(job.basis.size) or [_states_within(cutoff, sphere) for cutoff in job.basis.cutoff]
-    if job.grows_basis:  # the size is not known yet; a dipole's error of about 8/N³ gives its order
+    if (
+        job.grows_basis
+    ):  # the size is not known yet; a dipole's error of about 8/N³ gives its order, and it grows with l
         likely = int((2 + 0.1 * sphere.l) * (job.solve.tolerance or 1) ** (-1 / 3))
         return [max([*sizes, min(likely, job.solve.max_size)])]
     return sizes
@@ -90,4 +94,6 @@ def _in_window(job: Job, resonator: SphereResonator, medium: Material, size: int
 
 def _bytes_per_layer(size: int, rows: int, poles: int) -> float:
     """Each layer has an overlap of its own, in which the states that crowd at another's pole are near pairs."""
-    return SHARED_BYTES_PER_ROW * rows + 50 * min(rows, SMALL_ROWS) ** 2 + 500 * (rows - size) ** 2 / max(poles, 1)
+    stored = BYTES_PER_STORED_PAIR * min(rows, SMALL_ROWS) ** 2
+    near = BYTES_PER_NEAR_PAIR * (rows - size) ** 2 / max(poles, 1)
+    return SHARED_BYTES_PER_ROW * rows + stored + near

@@ -26,6 +26,8 @@ from hpc_rse.tracking.paths import Path, paths_to
 
 ROUNDING = 1e-15
 """The least relative error that is claimed for a root."""
+TILE_OF_MOVE, TILE_OF_GAP = 1.5, 1e-7
+"""The radius of the tile that vouches for a step: the new root lies well inside it, even if it has not moved."""
 BESIDE = (0.1, 0.5)
 """How far from an approximate kR, relatively and absolutely, its root may lie: well within a spacing of the states."""
 BESIDE_COARSER = (0.2, 0.3)
@@ -116,7 +118,7 @@ def track_root(
         if found is None:
             return None
         # The old and the new root must share a tile that holds no other.
-        tile = Tile.around(last.z, 1.5 * abs(found[0] - last.z) + 1e-7 * gap)
+        tile = Tile.around(last.z, TILE_OF_MOVE * abs(found[0] - last.z) + TILE_OF_GAP * gap)
         clear = all(tile.nearest(pole) > CLEARANCE * tile.size for pole in poles)
         return (found[0], None) if clear and equation.count(tile) == 1 else None
 

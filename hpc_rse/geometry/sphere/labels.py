@@ -13,12 +13,16 @@ AIRY = 1.856
 """The first zero of Ai, over 2^(1/3): the fundamental whispering-gallery mode has x ≈ l + AIRY l^(1/3)."""
 PHASE_OFFSET = 0.95
 """Added to Debye's phase before it is rounded down. Mode m has a phase between m - 3/4 and m - 1/4."""
+GALLERY_DEPTH, GALLERY_SLOPE = 0.5, 0.1
+"""A whispering-gallery state has |Im y| below these shares of l^(1/3), where the leaky ones start, and of |Re y|."""
+LEAKY_SLOPE = 0.3
+"""At a small l, a state with a larger -Im y/Re y rings for less than one period, and is called leaky."""
 
 
 def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Array:
     """Held by total internal reflection: |k| R < l/n_b, and well above the leaky states, which start at l^(1/3)."""
     y = kr * medium.index
-    return (abs(y) < l) & (abs(y.imag) < np.minimum(0.5 * l ** (1 / 3), 0.1 * abs(y.real)))
+    return (abs(y) < l) & (abs(y.imag) < np.minimum(GALLERY_DEPTH * l ** (1 / 3), GALLERY_SLOPE * abs(y.real)))
 
 
 def _phase(x: Reals, l: int) -> Reals:
@@ -45,7 +49,7 @@ def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
         metallic = np.any([material.permittivity(kr).real < 0 for material in sphere.materials], axis=0)
         order = radial_order(sphere, kr)
     plasmon = metallic & (sphere.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
-    leaky = (abs(y) < l + 1) & (-y.imag > np.minimum(l ** (1 / 3), 0.3 * y.real))
+    leaky = (abs(y) < l + 1) & (-y.imag > np.minimum(l ** (1 / 3), LEAKY_SLOPE * y.real))
     ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
     kind = np.select([kr.real == 0, plasmon, leaky], ["overdamped", "surface plasmon", "leaky"], ordered)
     return np.where(known, np.char.add(f"{sphere.polarization}, l = {l}, ", kind), "")

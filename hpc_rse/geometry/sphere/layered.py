@@ -24,9 +24,16 @@ from hpc_rse.kernels.riccati import ratios
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Equation, Roots
 
+OFF_POLE = 1e-6
+"""A relative step off a pole that leaves ε finite, with ten digits."""
+LARGE_RATIO = 10
+"""M is about |y| or l. When it is this many times larger, y lies beside a zero of H."""
+
 
 @dataclass(frozen=True)
 class LayeredSphere:
+    """A `Sphere` of concentric layers: their materials and their outer radii, from the core outwards."""
+
     materials: tuple[Material, ...]
     radii: tuple[float, ...]
     l: int
@@ -110,7 +117,7 @@ class LayeredSphere:
 
     def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
         # A pole that has not moved makes other layers of its material singular, and its states decouple: any will do.
-        z = kr * (1 + 1e-6) if kr in self.size_parameter.poles else kr
+        z = kr * (1 + OFF_POLE) if kr in self.size_parameter.poles else kr
         nodes = pole_nodes(Equation(secular.in_node, self._parameters(medium, z, region)), cutoff)
         eps = np.tile([m.permittivity(0j, z) for m in self.materials], (nodes.size, 1))
         eps[:, region] = nodes / (z * z * self.materials[region].mu)
@@ -155,6 +162,6 @@ class LayeredSphere:
         # Beside a zero of H, u is small and noisy and M is large, and u' serves better.
         return (
             Waves(tuple(regions)),
-            np.where(abs(outer) > 10 * (abs(z * medium.index) + self.l), flux / outer, value),
+            np.where(abs(outer) > LARGE_RATIO * (abs(z * medium.index) + self.l), flux / outer, value),
             outer,
         )

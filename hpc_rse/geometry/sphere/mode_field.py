@@ -19,6 +19,10 @@ WHOLE_VIEW_UP_TO = 20
 """Above this l the mode is too thin a ring to be seen in a picture of the whole sphere."""
 MOST_OUTLINES = 5
 """More layers than this are a graded profile, and their outlines would hide the field."""
+WHOLE_VIEW, RING_DEPTH, RING_WIDTH = 1.8, 8, 3.5
+"""What a picture spans, in units of R, R l^(-2/3) and R l^(-1/2): enough to see the field die away."""
+SEARCH_RADII, SEARCH_ANGLES = 500, 91
+"""The grid on which the greatest field is sought: tens of radii to a lobe of low order, and every degree."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,11 @@ class SphereField(ModeField):
     def cross_section(self) -> CrossSection:
         """The whole sphere or, for a large l, the ring: a few times l^(-2/3) deep, and l^(-1/2) wide."""
         l, radius = self._sphere.l, self.radii_nm[-1]
-        x = z = np.linspace(-1.8, 1.8, 241) * radius
+        x = z = np.linspace(-WHOLE_VIEW, WHOLE_VIEW, 241) * radius
         if l > WHOLE_VIEW_UP_TO:
-            depth = min(8 * l ** (-2 / 3), 0.6)
+            depth = min(RING_DEPTH * l ** (-2 / 3), 0.6)
             x = np.linspace(1 - depth, 1 + 0.4 * depth, 240) * radius
-            z = np.linspace(-1, 1, 121) * radius * min(3.5 / l**0.5, 0.7)
+            z = np.linspace(-1, 1, 121) * radius * min(RING_WIDTH / l**0.5, 0.7)
         # With cos mφ, the plane would be a node of a TE mode.
         shown = replace(self, m=-abs(self.m)) if self._sphere.polarization == "TE" else self
         radii = self.radii_nm if len(self.radii_nm) <= MOST_OUTLINES else self.radii_nm[-1:]
@@ -66,8 +70,9 @@ class SphereField(ModeField):
     def _search_points(self) -> Reals:
         """Radii that crowd towards the surface as l grows, and both sides of each interface, in one octant."""
         l, radii = self._sphere.l, np.array(self.radii_nm)
-        r = np.r_[radii[-1] * np.linspace(1e-6, 1, 500) ** (10 / (l + 9)), radii * (1 - 1e-9), radii * (1 + 1e-9)]
-        theta = np.linspace(0, np.pi / 2, 2 if abs(self.m) == l else 91)[:, None]
+        crowded = np.linspace(1e-6, 1, SEARCH_RADII) ** (10 / (l + 9))
+        r = np.r_[radii[-1] * crowded, radii * (1 - 1e-9), radii * (1 + 1e-9)]
+        theta = np.linspace(0, np.pi / 2, 2 if abs(self.m) == l else SEARCH_ANGLES)[:, None]
         phi = np.array([0, np.pi / 2 / max(abs(self.m), 1)])
         parts = np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta))
         return np.multiply.outer(r, np.stack(parts, -1)).reshape(-1, 3)

@@ -20,6 +20,10 @@ FIRST_RADIUS, WIDEST_SEARCH = 2.0, 1e7
 """The disc starts at about one spacing of the states, in kR, and gives up at the largest cut-off of any job."""
 AT_POLE = 1e-2
 """A state this much nearer to a pole than the target is belongs to the endless row there."""
+SPARE_PER_STATE, SPARE = 4, 50
+"""Added to the cut-off, so that beside a pole, where states lie about π apart in it, enough of the row is found."""
+ROW_LENGTH, ROW_SLOPE = 1.1, 0.1
+"""The overdamped row lies within this multiple of the Drude pole's distance, and this angle of the imaginary axis."""
 
 
 class _Found(NamedTuple):
@@ -39,7 +43,8 @@ def _closest(
     radius = min(0.25 * abs(centre), FIRST_RADIUS) or 1.0
     while radius < WIDEST_SEARCH:
         # Only the states that crowd at a pole have a larger size parameter than this.
-        cutoff = 2 * (size_parameter.at(centre + 1e-3 * radius) + index * (abs(centre) + radius)) + 4 * count + 50
+        beside = size_parameter.at(centre + 1e-3 * radius)  # the centre itself may be a pole
+        cutoff = 2 * (beside + index * (abs(centre) + radius)) + SPARE_PER_STATE * count + SPARE
 
         def wanted(tile: Tile, cutoff: float = cutoff) -> bool:
             return size_parameter.may_lie_between(tile, 0.0, cutoff)
@@ -72,7 +77,9 @@ def nearest_states(sphere: Sphere, medium: Material, near: complex, count: int) 
     overdamped = max((abs(pole) for pole in poles if pole.real == 0 and abs(near) > 2 * abs(pole)), default=0.0)
 
     def eligible(roots: Complexes) -> Array:
-        return (roots.real >= 0) & ~((abs(roots) <= 1.1 * overdamped) & (abs(roots.real) < 0.1 * abs(roots)))
+        return (roots.real >= 0) & ~(
+            (abs(roots) <= ROW_LENGTH * overdamped) & (abs(roots.real) < ROW_SLOPE * abs(roots))
+        )
 
     found = _closest(sphere, medium, near, count, eligible)
     last = found[-1]

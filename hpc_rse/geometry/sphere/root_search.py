@@ -21,6 +21,8 @@ from hpc_rse.roots.tiles import Tile, TileRecord, cover
 LEFT_OVERHANG = 0.0173
 """With mirror symmetry the search reaches this share of its width past the imaginary axis, to keep the roots there
 off its edge. An odd number keeps later cuts off the axis too."""
+MOST_GROWTH, OVERSHOOT, SPARE = 1.5, 1.02, 4
+"""A search that found too few grows in proportion, up to this factor, and then a little more, so that once will do."""
 
 
 def is_mirror_symmetric(sphere: Sphere, medium: Material) -> bool:
@@ -65,7 +67,7 @@ class RootSearch:
             roots = onto_axis(roots) if symmetric else roots
             size = self._size_parameter(roots)
             # The ranges overlap by a hair, so that rounding cannot lose a root at the old cut-off.
-            new = (size < cutoff) & (size > self.searched * (1 - 1e-9))
+            new = (size < cutoff) & (size > self.searched * (1 - SAME_ROOT))
             return roots[new & (roots.value.real >= 0) if symmetric else new]
 
         tiles, extended, all_records = cover(whole, size_parameter.poles, wanted), [], []
@@ -82,8 +84,8 @@ class RootSearch:
         """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
         self.extend(0.0 if self._found() > size + 1 else self.sphere.cutoff_guess(size + 2), team)
         while self._found() <= size + 1:
-            growth = min((size + 2) / max(self._found(), 1), 1.5)
-            self.extend(self.searched * growth * 1.02 + 4, team)
+            growth = min((size + 2) / max(self._found(), 1), MOST_GROWTH)
+            self.extend(self.searched * growth * OVERSHOOT + SPARE, team)
         roots = Roots.joined(self.roots)
         return count_with_partners(np.sort(self._size_parameter(roots).repeat(self._copies(roots))), size)[1]
 

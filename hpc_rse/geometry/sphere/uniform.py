@@ -25,11 +25,18 @@ from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Equation, Roots, require_complete, search
 from hpc_rse.roots.tiles import Tile
 
+ONE_TILE_BELOW = 2000
+"""Below this cut-off there are about 600 pole states at most, which one tile can hold."""
+GUESS_STEPS, GUESS_SPARE = 20, 4
+"""A guess of a cut-off rises to the answer from below, and then adds about one state, since too low costs a search."""
+ORIGINS_KEPT = 64
+"""Rescaled pole states start from the same ones in every medium: a set for each pole and each size of the basis."""
+
 
 def pole_nodes(equation: Equation, cutoff: float) -> Complexes:
     """The zeros x² of a pole-state equation that lie within the cut-off, smallest first."""
     whole = Tile.around(0j, cutoff**2)
-    if cutoff < 2000:  # few enough for one tile
+    if cutoff < ONE_TILE_BELOW:
         roots, record = equation.solve(whole)
         require_complete(record)
     else:
@@ -44,14 +51,16 @@ def sphere_cutoff(l: int, size: float, families: float) -> float:
     J_l has about (√(x² - l²) - l arccos(l/x))/π zeros below x.
     """
     cutoff = math.pi * max(size - l, 0.3 * size) / families + l + 2.0
-    for _ in range(20):
+    for _ in range(GUESS_STEPS):
         zeros = (math.sqrt(cutoff**2 - l**2) - l * math.acos(l / cutoff)) / math.pi
         cutoff += math.pi * max((size - l) / families - zeros, 0.0)
-    return cutoff + 4
+    return cutoff + GUESS_SPARE
 
 
 @dataclass(frozen=True)
 class UniformSphere:
+    """A `Sphere` of one isotropic material."""
+
     material: Material
     l: int
     polarization: str
@@ -162,4 +171,4 @@ def _pole_ball(sphere: UniformSphere, medium: Material, kr: complex, cutoff: flo
     return sphere._matched(np.full(nodes.size, kr), nodes / (kr**2 * sphere.material.mu), medium)[0]
 
 
-_kept_pole_ball = lru_cache(maxsize=64)(_pole_ball)
+_kept_pole_ball = lru_cache(ORIGINS_KEPT)(_pole_ball)

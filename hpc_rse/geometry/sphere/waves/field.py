@@ -49,6 +49,7 @@ class SphericalField:
     def at(self, points: Reals, m: int) -> Complexes:
         """[E or iH, point, Cartesian axis], for points[point, axis] in units of the outer radius."""
         x, y, z = points.T
+        # The formulas divide by r and by sin θ, so the centre and the axis are taken from just beside them.
         r = np.maximum(np.linalg.norm(points, axis=1), 1e-9)
         theta, phi = np.arctan2(np.hypot(x, y), z).clip(1e-5, np.pi - 1e-5), np.arctan2(y, x)
         distinct, where = np.unique(r, return_inverse=True)

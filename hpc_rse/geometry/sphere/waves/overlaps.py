@@ -30,7 +30,9 @@ CURL_PHASE = np.array([[-1j], [1j]])
 
 @dataclass(frozen=True, eq=False)
 class RegionWaves:
-    """`amplitudes[part, TRANSVERSE or CURL]` has the shape (LEFT or RIGHT, state, wave); zeros are left out.
+    """The waves of some states in one region.
+
+    `amplitudes[part, TRANSVERSE or CURL]` has the shape (LEFT or RIGHT, state, wave); zeros are left out.
 
     The radial functions run over states, and within a state over its waves.
     """
@@ -60,6 +62,8 @@ class RegionWaves:
 
 @dataclass(frozen=True, eq=False)
 class Waves:
+    """The `Fields` of a sphere's states, as spherical waves in each region."""
+
     regions: tuple[RegionWaves, ...]
 
     def take(self, chosen: Indices | slice) -> Waves:
@@ -97,7 +101,7 @@ def _waves_of(states: Indices, waves: int) -> Indices:
 
 
 class _Piece(NamedTuple):
-    """diag(left) S diag(right), plus an outer product for each pair in `surface`."""
+    """One term of an overlap: diag(left) S diag(right), plus an outer product for each pair in `surface`."""
 
     left: Complexes
     right: Complexes
@@ -105,6 +109,8 @@ class _Piece(NamedTuple):
 
 
 class WaveOverlap:
+    """The `Overlap` of spherical waves in one region: a sum of Cauchy-like pieces in their nodes."""
+
     def __init__(self, radial: Radial, waves: int, pieces: list[_Piece]) -> None:
         self._radial, self._waves, self._pieces = radial, waves, pieces
 

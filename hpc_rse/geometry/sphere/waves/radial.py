@@ -33,6 +33,8 @@ class End(NamedTuple):
 
 
 class Radial(Protocol):
+    """Solutions u(r) of the radial equation in one region, one for each node x²."""
+
     @property
     def nodes(self) -> Complexes: ...
 
@@ -56,7 +58,7 @@ class Radial(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """u = J(x r)/J(x) in r < 1, known by x² and ρ = l + 1 - u'(1)."""
+    """The `Radial` functions u = J(x r)/J(x) in r < 1, known by x² and ρ = l + 1 - u'(1)."""
 
     l: int
     nodes: Complexes

@@ -13,12 +13,17 @@ from hpc_rse.geometry.sphere.secular.layered import shell_profiles
 from hpc_rse.geometry.sphere.waves.radial import End
 
 SERIES_TERMS = 20
+"""A small node has |x²| < 2(l + 1), so the terms fall like 1/k!, and reach rounding by this one."""
 PAIRS_AT_ONCE = 50_000
+"""It keeps the temporary arrays to some tens of MB."""
+NEAR_SMALL, NEAR_LARGE = 0.02, 2e-4
+"""The near radius of a small node; and that of a large one over |x|, which balances the quotient's rounding against
+the error of `_by_antiderivative`, near 1e-9."""
 
 
 @dataclass(frozen=True, eq=False)
 class Shell:
-    """`values` is indexed by function, inner or outer end, and u or u'."""
+    """The `Radial` functions of a shell. `values` is indexed by function, inner or outer end, and u or u'."""
 
     l: int
     inner: float
@@ -32,8 +37,7 @@ class Shell:
 
     @cached_property
     def near_radius(self) -> Reals:
-        """For large nodes it balances the quotient's rounding against the error of `_by_antiderivative`, near 1e-9."""
-        return np.where(self._small(), 0.02, 2e-4 * np.sqrt(abs(self.nodes)))
+        return np.where(self._small(), NEAR_SMALL, NEAR_LARGE * np.sqrt(abs(self.nodes)))
 
     def near_integrals(self, rows: Indices | slice, columns: Indices | slice) -> Complexes:
         every = np.arange(self.nodes.size)
@@ -79,7 +83,7 @@ class Shell:
 
         Returns each function's row, the coefficients, and those times the integrals of the products of powers.
         """
-        l, a, k, small = self.l, self.inner, np.arange(SERIES_TERMS), self._small(0.1)
+        l, a, k, small = self.l, self.inner, np.arange(SERIES_TERMS), self._small(5 * NEAR_SMALL)
         nodes, ((u_in, du_in), (u_out, du_out)) = self.nodes[small, None], self.values[small].transpose(1, 2, 0)
         f, g = (
             np.cumprod(np.c_[np.ones(nodes.size), -nodes / (2 * k[1:] * (2 * k[1:] + shift))], axis=1)
