@@ -1,5 +1,6 @@
 """Every fenced example of the README and the docs runs, page by page, and so does every shipped job."""
 
+import importlib
 import os
 import re
 import sys
@@ -28,6 +29,17 @@ def test_the_examples_of_a_page(page, tmp_path):
             *command, text, cwd=tmp_path, environment={"PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"}
         )
         assert done.returncode == 0, text + done.stderr
+
+
+def test_the_table_of_symbols_names_what_the_code_has():
+    table = (ROOT / "docs/theory.md").read_text(encoding="utf-8").split("## Names in the code")[1]
+    rows = [re.findall(r"`(.+?)`", row) for row in table.splitlines() if row.endswith(".py` |")]
+    assert len(rows) > 15
+    for *names, path in rows:
+        module = importlib.import_module(f"hpc_rse.{path.removesuffix('.py').replace('/', '.')}")
+        for owner, _, member in (name.partition(".") for name in names):
+            found = getattr(module, owner)
+            assert not member or member in {*dir(found), *found.__annotations__}, (owner, member)
 
 
 @pytest.mark.parametrize("name", [name for name in examples() if "/" not in name and name != "convergence_study"])
