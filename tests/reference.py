@@ -1,6 +1,7 @@
 """Slow, literal formulas in arbitrary precision (Arb, through python-flint) that the tests compare with."""
 
 import cmath
+import math
 
 from flint import acb, arb, ctx
 
@@ -18,12 +19,7 @@ def certified(formula, bits=80):
 def hankel(l, z, sign=1):
     """z h_l(z) of the first (sign 1) or second (-1) kind, by its finite sum."""
     unit = acb(0, sign)
-    term = total = acb(1)
-    factor = unit / (2 * z)
-    for k in range(1, l + 1):
-        term *= factor * ((l + k) * (l - k + 1)) / k
-        total += term
-    return (-unit) ** (l + 1) * (unit * z).exp() * total
+    return (-unit) ** (l + 1) * (unit * z).exp() * (-unit / (2 * z)).hypgeom([-l, l + 1], [], n=l + 1)
 
 
 def bessel(l, z):
@@ -60,6 +56,50 @@ def polished(material, medium, l, polarization, guess, precision=1500):
             before, f_before, z = z, f, (z - step).mid()
             if abs(complex(step)) < 1e-20 * abs(float(z.imag)) or step == 0:
                 return complex(z)
+    raise AssertionError("the reference did not converge")
+
+
+def mismatch(sphere, medium, z, extra_eps=0):
+    """The textbook recursion for layered Mie coefficients. `extra_eps` is added to the medium's permittivity."""
+    l, u, v = sphere.l, None, None
+    for material, inner, outer in zip(sphere.materials, (0, *sphere.radii), sphere.radii, strict=False):
+        eps = permittivity(material, z).mid()
+        x, b = (z * (eps * material.mu).sqrt()).mid(), eps if sphere.polarization == "TM" else acb(material.mu)
+
+        def pair(function, r, x=x, b=b):
+            value = function(l, x * r)
+            return value, (x * function(l - 1, x * r) - l * value / r) / b
+
+        j, dj = pair(bessel, outer)
+        if inner:
+            (j_in, dj_in), (h_in, dh_in), (h, dh) = pair(bessel, inner), pair(hankel, inner), pair(hankel, outer)
+            regular, outgoing = u * dh_in - v * h_in, v * j_in - u * dj_in
+            j, dj = regular * j + outgoing * h, regular * dj + outgoing * dh
+        u, v = j, dj
+    eps = permittivity(medium, z) + extra_eps
+    y = z * (eps * medium.mu).sqrt()
+    return v - u * (y * hankel(l - 1, y) / hankel(l, y) - l) / (eps if sphere.polarization == "TM" else medium.mu)
+
+
+def layered_root(sphere, medium, guess):
+    """The root beside the guess, with nine digits of its imaginary part, and its derivative by the medium's index."""
+    wanted = 2.0**-30 * max(abs(guess.imag), 1e-290)
+    bits = 120 + math.log2(abs(guess) / wanted)
+    for precision in (int(bits * 2**step) + sphere.l for step in range(1, 8)):
+        with ctx.workprec(precision):
+            before, z = acb(guess) * (1 + arb(2) ** -70), acb(guess)
+            f_before = mismatch(sphere, medium, before)
+            if f_before.rel_accuracy_bits() < bits:
+                continue
+            for _ in range(40):
+                f = mismatch(sphere, medium, z)
+                slope = ((f - f_before) / (z - before)).mid()
+                before, f_before, z = z, f, (z - f / slope).mid()
+                if abs(z - before).mid() < arb(2) ** -60 * abs(z) and abs(z - before).mid() < wanted:
+                    nudge = arb(2) ** -50
+                    by_eps = (f - mismatch(sphere, medium, before, nudge)) / (nudge * slope)
+                    index = (permittivity(medium, acb(z.real)) * medium.mu).sqrt()
+                    return complex(z), complex(by_eps * 2 * index / medium.mu)
     raise AssertionError("the reference did not converge")
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import treams
-from flint import acb, ctx
 from quadrature import DR, R
-from reference import bessel, hankel, permittivity
+from reference import layered_root
 from support import DIELECTRIC_JOB, GOLD, GOLD_JOB, assert_same_modes, changed, errors, gold, hpc_rse, written
 
 import hpc_rse as api
@@ -46,28 +45,6 @@ def test_the_order_of_convergence_is_three(job):
     assert (errors(result) < result.modes.where(method="rse").error).all()
 
 
-def mismatch(sphere, medium, z):
-    """The textbook recursion for layered Mie coefficients, in long arithmetic."""
-    l, u, v = sphere.l, None, None
-    for material, inner, outer in zip(sphere.materials, (0, *sphere.radii), sphere.radii, strict=False):
-        eps = permittivity(material, z)
-        x, b = z * (eps * material.mu).mid().sqrt(), eps if sphere.polarization == "TM" else acb(material.mu)
-
-        def pair(function, r, x=x, b=b):
-            return function(l, x * r), (x * function(l - 1, x * r) - l * function(l, x * r) / r) / b
-
-        regular, outgoing = 1, 0
-        if inner:
-            (j, dj), (h, dh) = pair(bessel, inner), pair(hankel, inner)
-            regular, outgoing = u * dh - v * h, v * j - u * dj
-        (j, dj), (h, dh) = pair(bessel, outer), pair(hankel, outer)
-        u, v = regular * j + outgoing * h, regular * dj + outgoing * dh
-    y = z * acb(medium.eps).sqrt()
-    return (
-        v - u * (y * hankel(l - 1, y) / hankel(l, y) - l) / (medium.eps if sphere.polarization == "TM" else 1)
-    ).mid()
-
-
 HARD = {
     "tiny core in a large shell": (LayeredSphere((gold(5000), Material(2.114)), (4e-4, 1.0), 40, "TM"), 31.0),
     "thick absorbing layer": (LayeredSphere((Material(9), Material(-20 + 3j)), (0.3, 1.0), 3, "TM"), 9.0),
@@ -83,14 +60,9 @@ HARD = {
 def test_hard_cases_in_long_arithmetic(name):
     (sphere, near), medium = HARD[name], Material(1.77 if "thousands" in name else 1)
     root = nearest_states(sphere, medium, near, 1)[0].kr
-    with ctx.workprec(8000):
-        before, z = acb(root) * (1 + acb(2) ** -60), acb(root)
-        f_before = mismatch(sphere, medium, before)
-        for _ in range(5):
-            f = mismatch(sphere, medium, z)
-            before, f_before, z = z, f, (z - f * (z - before) / (f - f_before)).mid()
-    assert root == pytest.approx(complex(z), rel=1e-12)
-    assert root.imag == pytest.approx(complex(z).imag, rel=1e-6, abs=0)
+    z, _ = layered_root(sphere, medium, root)
+    assert root == pytest.approx(z, rel=1e-12)
+    assert root.imag == pytest.approx(z.imag, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("core", [Material(3), gold(70)], ids=["dielectric", "metal"])

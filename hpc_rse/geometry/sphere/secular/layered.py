@@ -26,7 +26,8 @@ from hpc_rse.kernels.jit import divide, kernel, taxicab
 from hpc_rse.kernels.riccati import outgoing, regular
 
 BESIDE_AXIS = 1e-8
-"""Below this relative step from the real axis, a Taylor series of first order is exact to rounding."""
+"""Below this relative step from the real axis, a Taylor series of first order moves no root by more than rounding.
+Above it, the plain matrix has the imaginary part to seven digits."""
 
 
 @kernel
@@ -53,7 +54,7 @@ def upper_root(node: complex) -> complex:
 def transfer(l: int, node: complex, inner: float, outer: float) -> tuple[Complexes, Complexes, float]:
     """The matrix that takes (u, u') across a layer and its derivative by x², both over exp(the last value)."""
     # For an all but real x² the matrix is expanded about the real axis, so a minute imaginary part survives.
-    beside_axis = abs(node.imag) * (1 + math.sqrt(abs(node))) < BESIDE_AXIS * abs(node.real)
+    beside_axis = abs(node.imag) < BESIDE_AXIS * abs(node.real)
     s = complex(node.real) if beside_axis else node
     x = upper_root(s)
     f_in, log_f_in, g_in, log_g_in = solutions(l, x, inner)
