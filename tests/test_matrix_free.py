@@ -8,6 +8,7 @@ from scipy import linalg
 from support import (
     DIELECTRIC_JOB,
     GOLD_JOB,
+    PROGRAM,
     SILICA_JOB,
     assert_same_modes,
     changed,
@@ -80,6 +81,16 @@ def test_slepc_takes_a_start_that_is_already_the_answer(name, request):
     program = f"from test_matrix_free import *\ncheck_exact_start({name!r})"
     done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=2, cwd=request.path.parent)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.usefixtures("mpi")
+@pytest.mark.parametrize("options", [("-eps_max_it", 1), ("-eps_tol", 1)], ids=["none converges", "all converge"])
+def test_slepcs_davidson_ends_cleanly_whatever_has_converged(options, tmp_path):
+    job = written(changed(DIELECTRIC_JOB, basis={"size": 400}), tmp_path / "job.toml")
+    done = launch(PROGRAM, "run", job, *options, ranks=2, cwd=tmp_path)
+    assert done.returncode in (0, 3), done.stderr
+    modes = api.load(tmp_path / "job.h5").modes
+    assert modes.status[1] == "failed" or abs(modes.kr[1] / modes.kr[0] - 1) <= modes.error[1]
 
 
 def check_exact_start(name):

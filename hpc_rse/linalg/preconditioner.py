@@ -13,17 +13,21 @@ from hpc_rse.parallel.team import Team
 class Preconditioner:
     """A function from this rank's rows of r to those of about (A - σB)⁻¹r.
 
-    Every rank factorises the small block for itself, so applying it takes one short message.
+    Every rank factorises the small block for itself, so applying it takes one short message. That waits for the
+    first call, since a start vector is often the answer already.
     """
 
     def __init__(self, pencil: Pencil, shift: complex, block_size: int, team: Team) -> None:
-        self._team, rows = team, team.rows(pencil.size)
+        self._team, self._arguments, self._size = team, (pencil, shift, block_size), min(block_size, pencil.size)
+        self._is_factorised = False
+
+    def _factorise(self, pencil: Pencil, shift: complex, block_size: int) -> None:
+        rows = self._team.rows(pencil.size)
         a, b = pencil.diagonals(rows)
         self._inverse_diagonal = 1 / (a - shift * b)
         # States that crowd at a pole are all about as near, but only the first of them couple strongly.
         rank_in_run = np.concatenate([np.arange(length) for length in pencil.blocks])
         distance = abs(pencil.diagonal - shift) * (1 + rank_in_run / block_size)
-        self._size = min(block_size, pencil.size)
         near = np.sort(np.argpartition(distance, self._size - 1)[: self._size])
         a, b = pencil.matrices(near, near)
         b *= -shift
@@ -32,6 +36,9 @@ class Preconditioner:
         self._in_rows = near[self._in_block] - rows.start
 
     def __call__(self, own: Complexes) -> Complexes:
+        if not self._is_factorised:
+            self._factorise(*self._arguments)
+            self._is_factorised = True
         gathered = np.zeros(self._size, complex)
         gathered[self._in_block] = own[self._in_rows]
         result = own * self._inverse_diagonal

@@ -23,6 +23,8 @@ SAME_VECTOR = 1e-15
 """The relative distance that rounding alone puts between two vectors."""
 KRYLOV_VECTORS = 10
 """Shift-and-invert sets the wanted eigenvalue far apart, so few suffice."""
+LAST_STEPS = 2
+"""One in which to accept a pair, and one in which SLEPc locks it."""
 
 
 class SlepcSolver(Solver):
@@ -66,7 +68,8 @@ class SlepcSolver(Solver):
         tolerance: float,
     ) -> Complexes | None:
         both, start = _Remembered(actions, self.team), start / self.team.norm(start)
-        # SLEPc 3.18 fails if its only vector has converged. The test is free: SLEPc asks for this product first.
+        tolerance = self._petsc.Options().getReal("eps_tol", tolerance)
+        # SLEPc 3.18 ends in error 58 if its only vector has converged. The test is free: it needs this product.
         if rayleigh_quotient(*both(start), self.team).residual <= 2 * tolerance:
             return start
         objects, layout = ExitStack(), ((start.size, size), (start.size, size))
@@ -87,8 +90,9 @@ class SlepcSolver(Solver):
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
-        # It gives up before its first restart: a larger block helps more, and SLEPc 3.18 crashes if it stops at one.
+        # It gives up before its first restart, since a larger block helps more.
         solver.setTolerances(tolerance, vectors - 3)
+        solver.setMonitor(_accept_before_the_end)
         transform = _owned(objects, solver.getST())
         transform.setType("precond")
         transform.setPreconditionerMat(a)  # never read, but without one SLEPc tries to form A - σB
@@ -125,6 +129,8 @@ class SlepcSolver(Solver):
         vector.setArray(start)
         solver.setInitialSpace([vector])
         solver.setFromOptions()
+        tolerance, steps = solver.getTolerances()
+        solver.setTolerances(tolerance, max(steps, LAST_STEPS + 2))
         solver.solve()
         if not solver.getConverged():
             return None
@@ -158,6 +164,16 @@ class _Remembered:
             own = own.copy()
             self._last, self._rounding = (own, self._actions(own)), SAME_VECTOR * self._team.norm(own)
         return self._last[1]
+
+
+def _accept_before_the_end(solver: Any, step: int, *_: Any) -> None:
+    """The Davidson solver of SLEPc 3.18 ends in error 58 if it stops with no converged pair.
+
+    So its last steps accept any pair. The caller's own test of the residual then turns that down.
+    """
+    _, steps = solver.getTolerances()
+    if step >= steps - LAST_STEPS:
+        solver.setTolerances(np.finfo(float).max, steps)
 
 
 def _owned(objects: ExitStack, item: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -16,6 +18,10 @@ from hpc_rse.linalg.pencil import Pencil
 from hpc_rse.linalg.preconditioner import Preconditioner
 from hpc_rse.parallel.team import Team
 
+log = logging.getLogger(__name__)
+
+REPORT_SECONDS = 10.0
+"""A solver that has worked this long without a word says what it is doing."""
 SHIFT_ASIDE = 1e-7 * (0.6 + 0.8j)
 """A target may be an eigenvalue to the last bit, so a shift stands this far off it, relatively."""
 STORED_UP_TO = 350
@@ -97,7 +103,7 @@ class Solver(ABC):
     """
 
     def __init__(self, team: Team, operator: str = "auto") -> None:
-        self.team, self.operator = team, operator
+        self.team, self.operator, self._reported = team, operator, time.monotonic()
         self._stored: WeakKeyDictionary[Overlap, Complexes] = WeakKeyDictionary()
         self._multipliers: WeakKeyDictionary[Overlap, Callable[[Complexes], Complexes]] = WeakKeyDictionary()
 
@@ -120,6 +126,7 @@ class Solver(ABC):
             index = abs(pencil.diagonal - target).argmin()
             return Eigenpair(complex(pencil.diagonal[index]), (self._own_rows(pencil) == index).astype(complex), [])
         shift = shift_beside(target)
+        self._report(pencil, target)
         if self.stores(pencil):
             found = self._shift_and_invert(pencil, shift, start)
             return found and Eigenpair(found[0], *self._with_products(pencil, found[1]))
@@ -132,6 +139,12 @@ class Solver(ABC):
             if pair or block >= min(pencil.size, LARGEST_BLOCK):
                 return pair and pair._replace(block=block)
             block = min(BLOCK_GROWTH * block, LARGEST_BLOCK)
+            self._report(pencil, target)
+
+    def _report(self, pencil: Pencil, target: complex) -> None:
+        if time.monotonic() > self._reported + REPORT_SECONDS:
+            self._reported = time.monotonic()
+            log.info("solving %d rows for the eigenvalue near %s", pencil.size, f"{target:.6g}")
 
     def products(self, pencil: Pencil, own: Complexes) -> list[Complexes]:
         """This rank's rows of each overlap times a vector."""
