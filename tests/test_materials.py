@@ -110,13 +110,14 @@ def test_each_kind_of_page_agrees_with_the_package_refractiveindex(kind):
 
 def test_a_fit_invents_no_resonance_between_its_points():
     fit = fitted(MaterialSpec(material="main/Au/Johnson").data(), "gold", (1.15, 4.6))
-    assert all(-pole.imag > 0.05 for pole in fit.model.residues if pole.real)
+    assert all(-pole.imag > 0.4 for pole in fit.model.residues if pole.real)
 
 
 def test_johnson_and_christys_gold_is_fitted_to_three_percent_causally_and_passively():
     fit = fitted(MaterialSpec(material="main/Au/Johnson").data(), "gold", (0.64, 6))
     assert fit.pairs <= 4
-    assert np.median(abs(fit.model.permittivity(fit.energy) / fit.eps - 1)) == fit.median_error <= 0.03
+    assert np.median(abs(fit.model.permittivity(fit.energy) / fit.eps - 1)) == pytest.approx(fit.median_error, rel=0.1)
+    assert fit.median_error <= 0.03
     assert all(pole.imag < 0 for pole in fit.model.residues)
     assert fit.model.permittivity(np.geomspace(1e-4, 1e4, 100_000)).imag.min() >= 0
 

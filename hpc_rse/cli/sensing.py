@@ -15,7 +15,6 @@ from hpc_rse import api, units
 from hpc_rse.cli.compute import Force, JobFile, Output
 from hpc_rse.cli.inspect import ResultFile
 from hpc_rse.errors import ConvergenceError, InputError
-from hpc_rse.results.result import Result
 
 Text = str | None
 
@@ -43,10 +42,9 @@ def material(
     force: Force = False,
 ) -> None:
     """Show a material's data, and the pole model that a job would fit to it."""
-    from hpc_rse.job.materials import fit_range
     from hpc_rse.job.reading import material_from
     from hpc_rse.materials.report import report_on
-    from hpc_rse.results.rows import fit_rows
+    from hpc_rse.results.rows import material_records
 
     keys = {
         "range": span and list(span),
@@ -58,12 +56,14 @@ def material(
     }
     energy = _parsed("--at", units.photon_energy, at).real if at else None
     spec = material_from(source, {key: value for key, value in keys.items() if value is not None})
-    measured = spec.measured(fit_range([energy] if energy else []))
+    measured = spec.measured([energy] if energy else [])
     assert measured is not None
     found = report_on(measured, spec.data(), energy)
     print(json.dumps(found.record) if as_json else "\n".join(found.lines))
     if plot:
-        api.plot(Result({"fits": fit_rows("the material", measured)}), "fits", plot, force=force)
+        api.plot(
+            material_records({"the material": measured.model}, {"the material": measured}), "fits", plot, force=force
+        )
 
 
 def plot(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from itertools import product
@@ -32,7 +33,7 @@ from hpc_rse.limits import MOST_POLES
 from hpc_rse.materials import model
 from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.database import page_path
-from hpc_rse.materials.measured import Measured, fitted, read_data, span
+from hpc_rse.materials.measured import Fit, Measured, fit_range, fitted, read_data, span
 from hpc_rse.materials.model import Material, Term
 from hpc_rse.materials.text_table import COLUMN_CHOICES
 
@@ -204,17 +205,21 @@ class MaterialSpec(Section):
             else None
         )
 
-    def measured(self, wanted: tuple[float, float] | None = None) -> Measured | None:
-        """The model of a name, or the fit to data over `range`, else over the energies wanted."""
+    def measured(self, energies: Sequence[float] = ()) -> Measured | None:
+        """The model of a name, or the fit to data for modes at these energies: over `range`, else around them."""
         if data := self.data():
             if self.range and (self.range[0] >= data.range[1] or self.range[1] <= data.range[0]):
                 raise InputError(f"range lies outside the data, which run from {span(*data.range)}")
-            source, ends = self.file.name if self.file else str(self.material), self.range or wanted
-            return fitted(data, source, ends and (ends[0], ends[1]), self.fit_error, self.max_pairs)
+            source, ends = self.file.name if self.file else str(self.material), self.range or fit_range(energies)
+            return fitted(data, source, ends and (ends[0], ends[1]), self.fit_error, self.max_pairs, energies)
         if self.material:
             entry = _common()[self.material]
-            high, low = map(units.wavelength, entry["range_nm"])
-            return Measured(MaterialSpec(**entry["model"]).materials()[0], entry["source"], low, high, *entry["errors"])
+            (model, low, high), *others = map(_fit_of, (entry, *entry.get("others", ())))
+            median, worst = entry["errors"]
+            poor = units.wavelength(entry.get("poor_loss_above_nm", math.inf))
+            return Measured(
+                model, entry["source"], low, high, median, worst, others=tuple(others), poor_loss_below=poor
+            )
         return None
 
     def materials(self, measured: Measured | None = None) -> list[Material]:
@@ -223,9 +228,14 @@ class MaterialSpec(Section):
             (measured.model.terms, (measured.model.eps,)) if measured else (self._terms(), self.eps or self.n or ())
         )
         return [
-            Material(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen, terms)
+            Material(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen, terms, measured)
             for value, mu, pasteur, tellegen in product(values, self.mu, self.pasteur, self.tellegen)
         ]
+
+
+def _fit_of(entry: dict[str, Any]) -> Fit:
+    high, low = map(units.wavelength, entry["range_nm"])
+    return Fit(MaterialSpec(**entry["model"]).materials()[0], low, high)
 
 
 def _unscanned(spec: MaterialSpec) -> MaterialSpec:

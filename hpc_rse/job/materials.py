@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from hpc_rse.errors import InputError
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
@@ -11,16 +9,11 @@ from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 
 
-def fit_range(energies: Sequence[complex]) -> tuple[float, float] | None:
-    """Data are fitted from half to twice the energies that are looked at; without any, over their whole range."""
-    return (min(map(abs, energies)) / 2, 2 * max(map(abs, energies))) if energies else None
-
-
 class JobMaterials:
     """A job's media, and the means to resolve its other materials. `measured` keeps, by role, those from data."""
 
     def __init__(self, job: Job) -> None:
-        self._range = fit_range([*job.solve.near, *job.solve.window])
+        self._energies = [energy.real or abs(energy) for energy in (*job.solve.near, *job.solve.window)]
         self.measured: dict[str, Measured] = {}
         self.media = self._every("medium", job.medium)
         self.basis_medium = self.resolved("basis.medium", job.basis.medium)
@@ -31,7 +24,7 @@ class JobMaterials:
 
     def _every(self, role: str, spec: MaterialSpec) -> list[Material]:
         try:
-            measured = spec.measured(self._range)
+            measured = spec.measured(self._energies)
         except InputError as error:
             raise InputError(f"{role}: {error}") from None
         if measured:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
@@ -19,6 +20,12 @@ PRINTED_ENDS = 1e-3
 """A range is mostly copied from a table to three or four digits, so rows this far outside it, relatively, count."""
 FEWEST_SAMPLES, EVEN_SAMPLES, MOST_SAMPLES = 8, 40, 120
 """Fewer rows cannot fix a fit, and are interpolated at EVEN_SAMPLES energies. More only slow it."""
+FORMULA_SAMPLES = 2000
+"""A formula is tabulated so finely that interpolating its residual adds nothing to the error."""
+SAME_ENERGY = 1e-9
+"""Rows of n and of k that agree this well, relatively, differ by the rounding of a change of units."""
+GAP, NEIGHBOURS = 1.5, 9
+"""A step is a gap if it is this many times the median of so many steps around it."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class OpticalData:
         loss = self.imaginary
         if loss is None:
             return self.real.low, self.real.high
-        minute = abs(loss.at(np.array([loss.low, loss.high]))) < MINUTE_LOSS
+        minute = abs(loss.at(np.array([loss.low, loss.high]))) <= MINUTE_LOSS
         return max(self.real.low, 0 if minute[0] else loss.low), min(self.real.high, np.inf if minute[1] else loss.high)
 
     def permittivity(self, energy: Reals) -> Complexes:
@@ -77,6 +84,25 @@ class OpticalData:
                 (energy >= loss.low * (1 - 1e-12)) & (energy <= loss.high * (1 + 1e-12)), loss.at(energy), 0
             )
         return value**2 if self.is_index else value
+
+    def every_sample(self, low: float, high: float, of_loss: bool = True) -> Reals:
+        """The ends of a range and every row between them, with even ratios too for a formula."""
+        loss = self.imaginary.points if self.imaginary and of_loss else ()
+        even = () if self.real.points.size else np.geomspace(low, high, FORMULA_SAMPLES)
+        points = np.unique(np.r_[low, high, self.real.points, loss, even].clip(low, high))
+        return points[np.r_[True, np.diff(points) > SAME_ENERGY * points[1:]]]
+
+    def with_midpoints(self, energy: Reals) -> Reals:
+        filled = self.with_gaps_filled(energy)
+        return np.sort(np.r_[filled, np.sqrt(filled[1:] * filled[:-1])])
+
+    def with_gaps_filled(self, energy: Reals) -> Reals:
+        """With more points wherever two lie much farther apart than their neighbours, or a fit could swing there."""
+        steps = np.diff(energy)
+        parts = np.ceil(steps / (GAP * median_filter(steps, NEIGHBOURS, mode="mirror"))).clip(1, NEIGHBOURS)
+        parts = np.where(parts > 1, 2 * parts, 1).astype(int)
+        filled = (energy[at] + steps[at] * np.arange(count) / count for at, count in enumerate(parts))
+        return np.r_[*filled, energy[-1]]
 
     def samples(self, low: float, high: float) -> Reals:
         """The table's own energies in a range, thinned if many; even ratios for a formula or a sparse table."""

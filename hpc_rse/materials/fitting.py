@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares, nnls
@@ -19,29 +21,46 @@ CLEAR_OF_RANGE, FURTHER = 1.02, (-5, 3.5)
 would fit the last point alone; farther, it is a constant."""
 LOSS_FLOOR = 0.004
 """The fit keeps Im ε above this multiple of its shape at the guard points, so that it stays positive between them."""
-NARROWEST_POLE = 0.8
-"""In spacings of the data. A narrower pole could hide between two points, as a resonance that nobody measured."""
+POLE_WIDTHS, CALLED_FOR = (4.0, 2.0, 0.8), 0.6
+"""The least widths of a pole that are tried, in spacings of the data. A narrow one can fit the scatter of a few rows,
+as a resonance that nobody measured, so it must bring the error below this share of that with broader ones."""
+STRENGTH_PENALTY = 1.0
+"""What a pair as large as ε itself is charged, in units of the target. It stops two from growing until they cancel."""
+MOST_CANCELLATION = 2.0
+"""Pairs of real transitions differ in phase, and cancel a little. With more than this, they only mimic a narrow one."""
 TRIAL_PLACES, TRIAL_WIDTH, TRIAL_STRENGTH = 6, 0.15, 0.03
 """A new pair is tried at so many energies across the range, broad and weak: these are shares of its energy."""
 TRIAL_FIT, FINAL_FITS = (0.3, 30), ((1.0, 120), (30.0, 120), (1000.0, 120))
 """The weight of the penalty on gain, and the most evaluations. A stiff penalty from the start stalls the optimiser, so
 it is raised only until the model is passive."""
 
+Optimise = Callable[[Reals, float, int], OptimizeResult]
+
 
 def relative_errors(model: Material, energy: Reals, eps: Complexes) -> Reals:
     return abs(model.permittivity(energy) / eps - 1)
 
 
-def _fewest(models: Iterator[Material], energy: Reals, eps: Complexes, target: float) -> Material:
-    """The first of ever larger models whose median error meets the target, and whose worst is not far above it."""
+def _spread(model: Material, energy: Reals, eps: Complexes) -> float:
+    return float(np.sqrt(np.mean(relative_errors(model, energy, eps) ** 2)))
+
+
+def _meets(model: Material, energy: Reals, eps: Complexes, target: float) -> bool:
+    errors = relative_errors(model, energy, eps)
+    return bool(np.median(errors) <= target and errors.max() <= WORST_OVER_MEDIAN * target)
+
+
+def _fewest(
+    models: Iterator[Material], energy: Reals, eps: Complexes, target: float, worthwhile: float = WORTHWHILE
+) -> Material:
+    """Of ever larger models, the first that meets the target, or else the last. Only worthwhile ones count."""
     best, best_spread = Material(1), np.inf
     for model in models:
-        errors = relative_errors(model, energy, eps)
-        spread = np.sqrt(np.mean(errors**2))
-        if np.median(errors) <= target and errors.max() <= WORST_OVER_MEDIAN * target:
-            return model
-        if spread < WORTHWHILE * best_spread:
+        spread = _spread(model, energy, eps)
+        if spread < worthwhile * best_spread:
             best, best_spread = model, spread
+            if _meets(model, energy, eps, target):
+                break
     return best
 
 
@@ -71,7 +90,8 @@ def fit_transparent(energy: Reals, eps: Reals, target: float, most_pairs: int) -
                 )
                 yield Material(_short(strengths[0]), terms=merged(terms))
 
-    return _fewest(models(), energy, eps, target)
+    # A real pole is as narrow as can be.
+    return _fewest(models(), energy, eps, target, CALLED_FOR)
 
 
 def _short(value: float) -> float:
@@ -112,27 +132,36 @@ def is_passive(model: Material) -> bool:
     return bool(model.permittivity(np.concatenate([np.geomspace(1e-6, 1e6, 6000), *around]) + 1e-12).imag.min() >= 0)
 
 
-def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals, float, int], OptimizeResult]:
+def cancellation(model: Material, energy: Reals) -> float:
+    """The sum of the pairs' sizes, over the size of their sum plus ε_∞, where that is greatest."""
+    pairs = [pole_pair(pole, weight / 1j) for weight, pole, _ in model.terms if pole.real > 0]
+    values = np.array([Material(0, terms=tuple(pair)).permittivity(energy) for pair in pairs]).reshape(-1, energy.size)
+    return float(np.max(abs(values).sum(axis=0) / (abs(values.sum(axis=0)) + model.eps.real)))
+
+
+def _optimiser(energy: Reals, eps: Complexes, conducts: bool, narrowest: float, charge: float) -> Optimise:
     low, high = energy.min(), energy.max()
     # Gain is penalised at these energies: sparse far from the data, and dense where the poles can lie.
     guards = np.r_[np.geomspace(low / 1e3, high * 1e3, 50), np.geomspace(low / 3, high * 6, 110)]
     # Im ε falls as E and as 1/E at the two ends, so it is held above a small multiple of that shape.
     shape = guards * high / (guards**2 + high**2)
     every = np.r_[energy, guards]
-    narrowest = NARROWEST_POLE * np.median(np.diff(np.sort(energy)))
+    per_strength = charge / (np.sqrt(low * high) * np.median(abs(eps)))
 
     def optimise(start: Reals, strictness: float, evaluations: int) -> OptimizeResult:
+        strengths = per_strength * np.eye(start.size)[[at for at in range(3, start.size) if at % 4 in (1, 2)]]
+
         def residuals(p: Reals) -> Reals:
             value = _evaluate(p, every)[0]
             miss = (value[: energy.size] - eps) / abs(eps)
-            return np.r_[
-                miss.real, miss.imag, strictness * np.minimum(value[energy.size :].imag / shape - LOSS_FLOOR, 0)
-            ]
+            gain = strictness * np.minimum(value[energy.size :].imag / shape - LOSS_FLOOR, 0)
+            return np.r_[miss.real, miss.imag, gain, strengths @ p]
 
         def jacobian(p: Reals) -> Reals:
             value, slopes = _evaluate(p, every)
             fitted, short = slopes[: energy.size] / abs(eps)[:, None], value[energy.size :].imag / shape < LOSS_FLOOR
-            return np.r_[fitted.real, fitted.imag, (strictness * short / shape)[:, None] * slopes[energy.size :].imag]
+            gain = (strictness * short / shape)[:, None] * slopes[energy.size :].imag
+            return np.r_[fitted.real, fitted.imag, gain, strengths]
 
         # Wide bounds, which keep each pole within sight of the data and of the guards.
         pairs = start.size // 4
@@ -141,7 +170,7 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals
             1e4,
             np.inf if conducts else 1e-12,
             np.log(high),
-            *[np.log(4 * high), np.log(4 * high), np.inf, np.inf] * pairs,
+            *[np.log(4 * high), np.log(4 * high + narrowest), np.inf, np.inf] * pairs,
         ]
         start = np.clip(start, lower, upper)
         return least_squares(residuals, start, jacobian, (lower, upper), x_scale="jac", max_nfev=evaluations, ftol=1e-5)
@@ -149,29 +178,48 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool) -> Callable[[Reals
     return optimise
 
 
-def fit_absorbing(energy: Reals, eps: Complexes, target: float, most_pairs: int) -> Material:
-    """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time."""
-    conducts = eps[energy.argmin()].real < 0
-    optimise = _optimiser(energy, eps, conducts)
+class AbsorbingFit(NamedTuple):
+    """The chosen model, the least width that its poles were allowed, and the other models that were tried."""
 
-    def models() -> Iterator[Material]:
-        p = np.array(
-            [
-                max(eps.real.max(), 1),
-                conducts * abs(eps[energy.argmin()]) * energy.min() ** 2,
-                np.log(0.1 * energy.min()),
-            ]
-        )
-        for pairs in range(most_pairs + 1):
-            places = np.geomspace(1.2 * energy.min(), 1.2 * energy.max(), TRIAL_PLACES)
-            starts = [np.r_[p, np.log([at, TRIAL_WIDTH * at]), 0, TRIAL_STRENGTH * at] for at in places]
-            p = min(
-                (optimise(start, *TRIAL_FIT) for start in (starts if pairs else [p])), key=lambda found: found.cost
-            ).x
-            for strictness, evaluations in FINAL_FITS:
-                p = optimise(p, strictness, evaluations).x
-                if is_passive(_material(p)):
-                    yield _material(p)
-                    break
+    model: Material
+    width: float
+    others: list[Material]
 
-    return _fewest(models(), energy, eps, target)
+
+def fit_absorbing(
+    energy: Reals, eps: Complexes, widths: Sequence[float], target: float, most_pairs: int
+) -> AbsorbingFit:
+    """The smoothest model that the data allow. `widths` are the least widths of a pole to try, broadest first."""
+    tried, larger = [], []
+    best = AbsorbingFit(Material(1), widths[0], [])
+    for width in widths:
+        models = _absorbing_models(energy, eps, width, target, most_pairs)
+        tried.append(_fewest(models, energy, eps, target))
+        if width == widths[0] or _spread(tried[-1], energy, eps) < CALLED_FOR * _spread(best.model, energy, eps):
+            best, larger = AbsorbingFit(tried[-1], width, []), list(islice(models, len(widths) > 1))
+        if _meets(tried[-1], energy, eps, target):
+            break
+    return best._replace(others=[model for model in (*larger, *tried) if model != best.model])
+
+
+def _absorbing_models(
+    energy: Reals, eps: Complexes, narrowest: float, target: float, most_pairs: int
+) -> Iterator[Material]:
+    """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time.
+
+    A model with gain, or with pairs that cancel, is left out.
+    """
+    low, high, conducts = energy[0], energy[-1], eps[0].real < 0
+    optimise = _optimiser(energy, eps, conducts, narrowest, STRENGTH_PENALTY * target)
+    p = np.array([max(eps.real.max(), 1), conducts * abs(eps[0]) * low**2, np.log(0.1 * low)])
+    places = np.geomspace(1.2 * low, 1.2 * high, TRIAL_PLACES)
+    for pairs in range(most_pairs + 1):
+        starts = [np.r_[p, np.log([at, TRIAL_WIDTH * at]), 0, TRIAL_STRENGTH * at] for at in places]
+        p = min((optimise(start, *TRIAL_FIT) for start in (starts if pairs else [p])), key=lambda found: found.cost).x
+        for strictness, evaluations in FINAL_FITS:
+            p = optimise(p, strictness, evaluations).x
+            if passive := is_passive(_material(p)):
+                break
+        model = _material(p)
+        if passive and cancellation(model, energy) <= MOST_CANCELLATION:
+            yield model

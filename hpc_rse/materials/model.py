@@ -5,13 +5,19 @@ from __future__ import annotations
 import cmath
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Complexes
+
+if TYPE_CHECKING:
+    from hpc_rse.materials.measured import Measured
+
+WEAK_DISPERSION = 1.0
+"""The greatest |k ε'/ε| of a transparent material. A mode then moves by at most half of the change in its frozen k."""
 
 
 class Term(NamedTuple):
@@ -61,6 +67,7 @@ class Material:
     """A linear material: ε(k) = eps + Σ terms, with constant μ, Pasteur ϰ and Tellegen χ.
 
     Time goes as exp(-iωt), so loss is Im ε > 0. The unit of k is that of the poles; see `rescaled`.
+    A material that stands for data knows them as `measured`, which are in eV.
     """
 
     eps: complex = 1
@@ -68,6 +75,8 @@ class Material:
     pasteur: complex = 0
     tellegen: complex = 0
     terms: tuple[Term, ...] = ()
+    measured: Measured | None = field(default=None, compare=False, repr=False)
+    k_per_ev: complex = field(default=1, compare=False, repr=False)
 
     @property
     def dispersive(self) -> bool:
@@ -139,10 +148,17 @@ class Material:
 
     def rescaled(self, factor: complex) -> Material:
         """The same material as a function of factor × k."""
-        if not self.terms:
+        if not (self.terms or self.measured):
             return self
         terms = (Term(weight * factor ** (1 + power), pole * factor, power) for weight, pole, power in self.terms)
-        return replace(self, terms=tuple(terms))
+        return replace(self, terms=tuple(terms), k_per_ev=self.k_per_ev * factor)
+
+    def is_transparent_at(self, k: complex) -> bool:
+        """Whether it is a dielectric there, whose ε changes slowly enough to be frozen and found by iteration."""
+        if self.order_at_zero or not k or k in self.residues:
+            return False
+        eps = self.permittivity(k)
+        return bool(eps.real > abs(eps.imag) and abs(k * self.slope(k)) < WEAK_DISPERSION * abs(eps))
 
     def frozen_at(self, k: complex) -> Material:
         """The constant material that equals this one at k."""

@@ -42,7 +42,7 @@ def report_on(measured: Measured, data: OpticalData | None, energy: float | None
 
 
 def _as_job(model: Material) -> list[str]:
-    lines = ["[resonator.material]", f"eps = {model.eps.real:.8g}"]
+    lines = ["[resonator.material]", f'eps = "{model.eps:.8g}"' if model.eps.imag else f"eps = {model.eps.real:.8g}"]
     lines += [
         f'drude = {{ plasma = "{(-w.real) ** 0.5:.8g} eV", gamma = "{-p.imag:.8g} eV" }}'
         for w, p, power in model.terms

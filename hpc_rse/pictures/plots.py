@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
+from hpc_rse.materials.record import model_of
 from hpc_rse.results.columns import system_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
@@ -24,6 +25,9 @@ _MEDIUM_AXES = {
     "medium_eps_im": "Im ε of the medium",
 }
 _MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
+
+FIT_POINTS = 600
+"""Enough to draw the narrowest pole that a fit may have."""
 
 
 def _figure(width: float = 7.0) -> Figure:
@@ -137,7 +141,7 @@ def scan(result: Result) -> Figure:
 
 
 def convergence(result: Result) -> Figure:
-    """The estimated and, beside `exact`, the true error against the size of the basis."""
+    """The stated error and, beside `exact`, the distance from it, against the size of the basis."""
     figure, modes = _figure(), result.modes
     axes, rse = figure.subplots(), modes.where(method="rse")
     series = [rows for _, rows in islice(rse.groups("mode", "system", "medium"), 4) if _varies(rows, "basis_size")]
@@ -146,7 +150,7 @@ def convergence(result: Result) -> Figure:
     for colour, rows in enumerate(series):
         rows = rows.take(np.argsort(rows["basis_size"]))
         name = f"{rows['label'][0]}, n = {rows['medium_n'][0]:.4g}: " if len(series) > 1 else ""
-        axes.loglog(rows["basis_size"], rows["error"], f"C{colour}--", label=f"{name}estimate")
+        axes.loglog(rows["basis_size"], rows["error"], f"C{colour}--", label=f"{name}stated")
         exact = modes.where(method="exact", point=rows["point"][-1], mode=rows["mode"][0])["kr"]
         if exact.size:
             axes.loglog(rows["basis_size"], abs(rows["kr"] / exact[0] - 1), f"C{colour}o-", label=f"{name}true error")
@@ -170,16 +174,24 @@ def fits(result: Result) -> Figure:
         raise InputError("this result has no material from a file or a name")
     figure = Figure(figsize=(11, 3.3 * len(groups)), layout="constrained")
     for ((role,), rows), panels in zip(groups, figure.subplots(len(groups), 3, squeeze=False), strict=True):
-        energy, data, model = rows["energy_ev"], rows["eps_data"], rows["eps_model"]
+        energy, data, model = rows["energy_ev"], rows["eps_data"], model_of(result.materials[role])
+        dense = np.union1d(energy, np.geomspace(energy[0], energy[-1], FIT_POINTS))
+        curve = model.permittivity(dense + 0j)
+        if not any(term.pole.imag for term in model.terms):  # the loss is the table's
+            curve = curve.real + 1j * np.interp(-1 / dense, -1 / energy, rows["eps_model"].imag)
         for axes, part, name in zip(panels, (np.real, np.imag), ("Re ε", "Im ε"), strict=False):
-            axes.plot(energy, part(model), "C0-", label="model")
+            axes.plot(dense, part(curve), "C0-", label="model")
             axes.plot(energy, part(data), "k.", label="data")
             axes.set(xlabel="energy (eV)", ylabel=f"{name} of {role}")
         panels[0].legend()
         panels[2].set(xlabel="energy (eV)", ylabel="error in ε (%)")
-        panels[2].plot(energy, 100 * abs(model - data) / abs(model), "C3.")
         if np.isnan(data).all():
             panels[2].text(0.5, 0.5, "a built-in model: no data here", ha="center", transform=panels[2].transAxes)
+            continue
+        between = np.interp(-1 / dense, -1 / energy, np.sqrt(data)) ** 2
+        panels[2].plot(dense, 100 * abs(curve / between - 1), "C3-", lw=0.8, label="between the data")
+        panels[2].plot(energy, 100 * abs(rows["eps_model"] / data - 1), "C3.", label="at the data")
+        panels[2].legend()
     return figure
 
 
