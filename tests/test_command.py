@@ -38,11 +38,13 @@ def test_export_loses_no_digit(gold):
     assert {row["kind"] for row in exported(gold[0], "--basis")} == {"resonant", "pole"}
 
 
-def test_a_q_below_the_error_is_not_a_number(tmp_path):
-    api.run(SILICA_JOB, tmp_path / "silica.h5")
-    exact, rse = exported(tmp_path / "silica.h5")
+def test_a_q_that_is_not_known_is_not_a_number(tmp_path):
+    job = changed(SILICA_JOB, basis={"size": [900, 1200]}, solve={"methods": ["exact", "rse", "diagonal"]})
+    api.run(job, tmp_path / "silica.h5")
+    _, rough, _, exact, rse, diagonal = exported(tmp_path / "silica.h5")
     assert float(exact["q"]) == pytest.approx(319.2482925172145 / 2.398247629482126e-68, rel=1e-6)
-    assert (rse["q"], rse["linewidth_ev"]) == ("unresolved", "")
+    assert float(rse["q"]) == pytest.approx(float(exact["q"]), rel=0.03)
+    assert {(row["q"], row["linewidth_ev"]) for row in (rough, diagonal)} == {("unresolved", "")}
 
 
 def test_the_file_describes_itself(gold):

@@ -5,6 +5,7 @@ import gzip
 import inspect
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -23,12 +24,12 @@ RELEASED = DATA / "released"
 JOBS = {Path(name).name: path for name, path in examples().items()}
 # The relative and absolute differences that another processor's rounding may cause, where they exceed 1e-9 and 0.
 ROUNDING = {
-    "error": (0.02, 1e-10),
     **dict.fromkeys(("energy_ev", "wavelength_nm", "layering_error"), (1e-6, 0)),
     **dict.fromkeys(("linewidth_ev", "linewidth_nm", "q"), (1e-5, 0)),
     **dict.fromkeys(("sensitivity_nm_per_riu", "figure_of_merit"), (1e-5, 1e-6)),
 }
 TEXT = ("method", "polarization", "label", "status", "flags")
+OF_THE_MODE = {*ROUNDING, "kr", "kr_extrapolated", "basis_size"} - {"layering_error"}
 
 
 def columns_of(text):
@@ -43,16 +44,31 @@ def numbers(columns, key):
 
 
 def assert_exports_as_released(result, path):
+    """Apart from what has been corrected: errors are measured, labels unique, and a radiative Q flagged.
+
+    So a tolerance can pick another size, and a narrow mode has its linewidth; those rows stay within their old error.
+    A small basis can resolve a followed mode, and a mode with almost no field outside has its sensitivity.
+    """
     stream = io.StringIO()
     write_csv(result.modes, stream)
     now, then = columns_of(stream.getvalue()), columns_of(gzip.decompress(path.read_bytes()).decode())
     assert list(now)[: len(then)] == list(then)
+    now["status"] = np.where((then["status"] == "unresolved") & ("near" in result.job), "unresolved", now["status"])
     for key in TEXT:
-        assert now[key].tolist() == then[key].tolist(), key
+        assert [re.sub(r" \(\d+\)$|^Q is radiative only.*", "", text) for text in now[key]] == then[key].tolist(), key
     # An unresolved eigenvalue is ill-conditioned, and an overdamped mode has no wavelength to be sensitive.
     resolved, oscillates = then["status"] != "unresolved", numbers(then, "energy_ev") > 0
-    for key in {key.removesuffix("_re") for key in then} - {*TEXT, "kr_im", "kr_extrapolated_im"}:
-        rows = resolved & oscillates if key in ("sensitivity_nm_per_riu", "figure_of_merit") else resolved
+    kr, old, error = numbers(now, "kr"), numbers(then, "kr"), numbers(then, "error")
+    narrow, resized = 600 * abs(kr.imag) < kr.real, now["basis_size"] != then["basis_size"]
+    corrected = resolved & (then["method"] == "rse") & (narrow | resized & ("tolerance" in result.job))
+    assert (abs(kr / old - 1) <= np.fmax(error, 1e-9) + numbers(now, "error") * resized)[corrected].all()
+    np.testing.assert_allclose(kr.real[corrected & ~resized], old.real[corrected & ~resized], rtol=1e-9)
+    moved = abs(numbers(now, "sensitivity_nm_per_riu")) * numbers(now, "medium_n")
+    buried = (then["method"] == "rse") & (moved < 0.02 * numbers(now, "wavelength_nm") * abs(kr / kr.real.clip(1e-9)))
+    assert (np.isnan(numbers(now, "error")) == np.isnan(error)).all()
+    for key in {key.removesuffix("_re") for key in then} - {*TEXT, "error", "kr_im", "kr_extrapolated_im"}:
+        rows = resolved & oscillates & ~buried if key in ("sensitivity_nm_per_riu", "figure_of_merit") else resolved
+        rows = rows & ~corrected if key in OF_THE_MODE else rows
         values = numbers(now, key)[rows], numbers(then, key)[rows]
         np.testing.assert_allclose(*values, *ROUNDING.get(key, (1e-9, 0)), err_msg=key)
 

@@ -7,6 +7,8 @@ from support import DIELECTRIC_JOB, GOLD_JOB, SILICA_JOB, changed, errors
 import hpc_rse
 from hpc_rse.expansion.convergence import fitted_order
 from hpc_rse.geometry.sphere import exact
+from hpc_rse.geometry.sphere.resonator import SphereResonator
+from hpc_rse.geometry.sphere.uniform import UniformSphere
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,7 @@ def test_the_silica_mode_keeps_its_label_over_many_spacings():
     assert fundamental.real == pytest.approx(319.2482925172145, rel=1e-13)
     assert 7 < (second - fundamental).real < 8
     assert errors(result).max() < 5e-5
-    assert np.isnan(result.modes.where(method="rse").q).all()
+    np.testing.assert_allclose(result.modes.where(method="rse").q, result.modes.where(method="exact").q, rtol=0.03)
 
 
 def test_labels_survive_a_crossing():
@@ -94,20 +96,21 @@ def test_both_methods_take_the_same_branch_where_a_mode_meets_its_mirror_image()
 )
 def test_a_surface_that_does_not_reflect_at_high_frequency_still_converges(material, near):
     job = changed(GOLD_JOB, resonator={"material": material}, basis={"size": [200, 400, 800]}, medium={"eps": 1.3})
-    result = hpc_rse.run(changed(job, solve={"near": near}))
+    result = hpc_rse.run(changed(job, basis={"pole_states": "exact"}, solve={"near": near}))
     assert fitted_order(result.modes.where(method="rse").basis_size, errors(result)) == pytest.approx(3, abs=0.3)
     assert "eps = 1.5" in result.notes[0]
 
 
-def test_the_expansion_never_solves_the_secular_equation_in_the_new_medium(monkeypatch):
-    from hpc_rse.geometry.sphere.uniform import UniformSphere
-
+def test_the_secular_equation_in_the_new_medium_only_checks_the_expansion(monkeypatch):
+    job = changed(GOLD_JOB, solve={"methods": ["rse"]})
+    checked = hpc_rse.run(job)
     media, equation = [], UniformSphere.equation
     monkeypatch.setattr(
         UniformSphere, "equation", lambda self, medium: media.append(medium.eps) or equation(self, medium)
     )
     monkeypatch.delattr(exact, "followed_root")
-    assert hpc_rse.run(changed(GOLD_JOB, solve={"methods": ["rse"]})).failures == 0
+    monkeypatch.setattr(SphereResonator, "checks_modes", False)
+    assert hpc_rse.run(job).modes.kr == pytest.approx(checked.modes.kr, rel=1e-13)
     assert set(media) == {1}
 
 

@@ -91,7 +91,7 @@ def test_its_result_opens_exports_and_draws_where_the_geometry_is_unknown(tmp_pa
     result = api.run(changed(SLAB, medium={"n": 1.3}), tmp_path / "slab.h5")
     heading = hpc_rse("export", "slab.h5", cwd=tmp_path).stdout.splitlines()[0]
     assert heading.startswith("method,system,radius_nm,parity,width_nm,basis_size,")
-    assert heading.endswith(",round_trip_loss,flags")
+    assert ",round_trip_loss,flags," in heading
     assert hpc_rse("show", "slab.h5", cwd=tmp_path).stdout.split()[:3] == ["R/nm", "parity", "width/nm"]
     loaded = api.load(tmp_path / "slab.h5")
     assert loaded.modes.width_nm.tolist() == result.modes.width_nm.tolist()

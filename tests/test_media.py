@@ -136,7 +136,7 @@ def test_the_mapping_takes_the_new_medium_to_the_basis_medium():
     [
         ({"basis": {"polarization": "mixed"}, "medium": {"pasteur": 0.1}}, 'medium.pasteur: .*methods = \\["exact"\\]'),
         ({"medium": {"tellegen": 0.1}}, 'basis.polarization: .*"mixed"'),
-        ({"basis": {"medium": WATER}}, "basis.medium: .*choose a constant one, which loses nothing"),
+        ({"basis": {"medium": WATER}, "solve": {"methods": ["local"]}}, "basis.medium: .*needs a constant one"),
         ({"medium": WATER, "solve": {"near": None}}, "solve.near: .*branch cuts"),
         ({"solve": {"methods": ["regularized-matrix"]}}, "constant isotropic materials only"),
         ({"solve": {"tolerance": 1e-6, "near": None}}, "solve.near: missing"),

@@ -26,7 +26,9 @@ class Modes:
     """Modes as columns: row i is the mode `number[i]` in the medium `medium[i]`.
 
     `error` is that of kR, relative, and NaN if the method has no estimate. `imag_error` is that of Im kR, relative
-    to |kR|; a smaller linewidth means nothing. `dkr_dn` is the derivative of kR by the medium's index.
+    to |kR|; a smaller linewidth means nothing. `dkr_dn` is the derivative of kR by the medium's index, and
+    `sensitivity_error` the relative error of the sensitivity that follows from it. `fit_kr` and `fit_dkr_dn` are how
+    far other fits to the same data move their real parts.
     """
 
     medium: Array
@@ -36,6 +38,9 @@ class Modes:
     imag_error: Reals
     extrapolated: Complexes
     dkr_dn: Complexes
+    sensitivity_error: Reals
+    fit_kr: Reals
+    fit_dkr_dn: Reals
     status: Array
     basis_size: Array
     coefficients: dict[int, Coefficients] = field(default_factory=dict)
@@ -49,12 +54,34 @@ class Modes:
         )
         status = np.where(np.isnan(kr), FAILED, OK).astype("U15")
         unknown = np.full(kr.size, complex(np.nan, np.nan))
-        return cls(medium, number, kr.astype(complex), error, error.copy(), unknown, unknown.copy(), status, basis_size)
+        return cls(
+            medium=medium,
+            number=number,
+            kr=kr.astype(complex),
+            error=error,
+            imag_error=error.copy(),
+            extrapolated=unknown,
+            dkr_dn=unknown.copy(),
+            sensitivity_error=unknown.real.copy(),
+            fit_kr=unknown.real.copy(),
+            fit_dkr_dn=unknown.real.copy(),
+            status=status,
+            basis_size=basis_size,
+        )
 
     def take(self, rows: Array) -> Modes:
         columns = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         kept = {new: self.coefficients[old] for new, old in enumerate(rows.tolist()) if old in self.coefficients}
         return Modes(**columns, coefficients=kept, notes=self.notes)
+
+    def put(self, row: int, other: Modes) -> None:
+        """Replace the values of one row by the only row of another."""
+        for name, column in vars(self).items():
+            if isinstance(column, np.ndarray) and name not in ("medium", "number"):
+                column[row] = getattr(other, name)[0]
+        if other.coefficients:
+            self.coefficients[row] = other.coefficients[0]
+        self.notes += [note for note in other.notes if note not in self.notes]
 
     def numbered(self) -> Modes:
         """A spectrum, numbered with the unresolved modes last, so that a stray one does not shift the others."""

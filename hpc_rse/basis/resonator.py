@@ -24,10 +24,16 @@ from hpc_rse.roots.tiles import TileRecord
 
 
 class UnperturbedState(NamedTuple):
-    """A resonant state to be followed: a basis that holds it alone, and the distance to the next state or pole."""
+    """A resonant state to be followed: a basis that holds it alone, and the distance to the next state or pole.
+
+    Degenerate partners do not count for the gap. `multiplicity` counts them with this state, and `member` is its place
+    among them.
+    """
 
     basis: Basis
     gap: float
+    multiplicity: int = 1
+    member: int = 0
 
     @property
     def kr(self) -> complex:
@@ -37,12 +43,15 @@ class UnperturbedState(NamedTuple):
     def size_parameter(self) -> float:
         return float(self.basis.states.size_parameter[0])
 
+    def is_same_as(self, other: UnperturbedState) -> bool:
+        return abs(self.kr - other.kr) <= 0.5 * min(self.gap, other.gap) and self.member == other.member
+
 
 def each_once(searches: Iterable[Sequence[UnperturbedState]]) -> list[UnperturbedState]:
     """The states that several searches found, without those that an earlier search found too."""
     states: list[UnperturbedState] = []
     for found in searches:
-        states += [new for new in found if all(abs(new.kr - old.kr) > 0.5 * new.gap for old in states)]
+        states += [new for new in found if not any(new.is_same_as(old) for old in states)]
     return states
 
 
@@ -65,7 +74,10 @@ class ResonantStates(Protocol):
 
     @abstractmethod
     def near(self, targets: Sequence[complex], count: int, team: Team) -> list[UnperturbedState]:
-        """The `count` states with Re z ≥ 0 that are nearest each target, nearest first, and each state once."""
+        """The `count` states with Re z ≥ 0 that are nearest each target, nearest first, and each state once.
+
+        A complex target is taken literally. A real one may pass over states that nobody could mean.
+        """
 
     @abstractmethod
     def basis(self, cutoff: float, team: Team) -> Basis:
@@ -121,6 +133,10 @@ class Resonator(Protocol):
     def labels(self, kr: Complexes, medium: Material) -> Array:
         """What to call the mode at each kR, which is NaN for one that is not known."""
 
+    def label_of(self, state: UnperturbedState, medium: Material) -> str:
+        """That of a followed state. A resonator that can tell it from neighbours of the same name does so here."""
+        return str(self.labels(np.array([state.kr]), medium)[0])
+
     @property
     def columns(self) -> Mapping[str, Any]:
         """Its values of the geometry's columns."""
@@ -142,6 +158,10 @@ class Resonator(Protocol):
         """How far below the real axis, in kR, a window must look for modes."""
         return 0.0
 
+    def frozen_for(self, kr: Sequence[complex]) -> Resonator:
+        """The same with a real constant in place of each material that is transparent at all these kR."""
+        return self
+
     # The method `exact`, and `infer`: solutions that do not use the expansion.
 
     def follow(
@@ -153,6 +173,23 @@ class Resonator(Protocol):
     def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
         """The modes with Re z ≥ 0 below the cut-off, in order of size parameter. Only those in the window matter."""
         raise InputError(f'solve.near: missing; "exact" cannot list every mode of {self}')
+
+    @property
+    def checks_modes(self) -> bool:
+        """Whether `check` can measure an error, so that none need be estimated."""
+        return False
+
+    def check(self, modes: Modes, media: Sequence[Material], radius: Reals) -> Array:
+        """Give each approximate mode its true errors, from an exact one within `radius` of it. Returns where one is."""
+        return np.zeros(modes.kr.size, bool)
+
+    def spread(self, modes: Modes, media: Sequence[Material]) -> None:
+        """Fill in how far other fits to the materials' data move each mode."""
+        return None
+
+    def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
+        """Where the states of the same resonator at another size go, as it changes into this one; NaN if lost."""
+        return np.full(len(states), complex(np.nan, np.nan))
 
     def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
         """The mode at kr, in the resonator scaled by each factor and in units of that R; NaN where it is lost."""

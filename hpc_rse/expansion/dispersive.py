@@ -31,16 +31,13 @@ LEAST_REFLECTION = 0.01
 """The amplitude that the surface must reflect at high frequency. With less, the 1/N³ law sets in too late."""
 DETUNING = 1.5
 """The factor on ε of a basis medium that reflects too little. It makes the surface reflect a tenth."""
-DISPERSIVE_BASIS_MEDIUM = (
-    "basis.medium: the expansion takes a dispersive basis medium only if its ratio to the new medium is "
-    "constant; choose a constant one, which loses nothing: the new medium may still be dispersive"
-)
 
 
 class Eigenproblem(NamedTuple):
     """The expansion in one medium: a pencil, the states that number its rows, and Γ. A mode has kR = Γ × eigenvalue.
 
     `channels` are those of the pencil's couplings, and `materials` the real and the effective one of each region.
+    `frozen_slopes` are ε'/ε of each region whose material was frozen, and 0 for the others.
     """
 
     pencil: Pencil
@@ -48,6 +45,7 @@ class Eigenproblem(NamedTuple):
     gamma: complex
     channels: tuple[Channel, ...] = ()
     materials: tuple[tuple[Material, Material], ...] = ()
+    frozen_slopes: tuple[complex, ...] = ()
 
 
 class Expansion(Protocol):
@@ -56,7 +54,11 @@ class Expansion(Protocol):
     @property
     def basis(self) -> Basis: ...
 
-    def problem(self, medium: Material) -> Eigenproblem: ...
+    @property
+    def freezes(self) -> bool:
+        """Whether the eigenproblem holds only at the kR that it is made for."""
+
+    def problem(self, medium: Material, kr: complex = 0j) -> Eigenproblem: ...
 
 
 Expand = Callable[[Basis], Expansion]
@@ -80,14 +82,6 @@ def require_expandable(materials: tuple[Material, ...], basis_medium: Material, 
             "bi-isotropic medium all fall to k = 0, and the basis lacks them; give the basis medium the new "
             "medium's mu and tellegen, or the metal a small gamma"
         )
-    if basis_medium.dispersive and not _in_constant_ratio(basis_medium, medium):
-        raise InputError(DISPERSIVE_BASIS_MEDIUM)
-
-
-def _in_constant_ratio(one: Material, other: Material) -> bool:
-    energies = np.geomspace(1e-2, 1e2, 9) * (0.6 + 0.8j)
-    ratios = other.permittivity(energies) / one.permittivity(energies)
-    return bool(abs(ratios / ratios[0] - 1).max() < 1e-9)
 
 
 def reflecting_medium(outermost: Material, basis_medium: Material, typical: Material) -> Material:
@@ -107,16 +101,27 @@ def reflecting_medium(outermost: Material, basis_medium: Material, typical: Mate
 
 @dataclass(frozen=True, eq=False)
 class DispersiveExpansion:
-    """The paper's expansion in a basis. `pole_choice` is "exact" (its pRS I), "rescaled" (pRS II) or "none"."""
+    """The paper's expansion in a basis. `pole_choice` is "exact" (its pRS I), "rescaled" (pRS II) or "none".
+
+    `materials` are the resonator's, if the basis has constants in place of some. Those are frozen at a mode's own kR,
+    which is exact for that mode, and their difference from the basis joins the perturbation.
+    """
 
     basis: Basis
     pole_choice: str = "exact"
+    materials: tuple[Material, ...] = ()
 
-    def problem(self, medium: Material) -> Eigenproblem:
+    @property
+    def freezes(self) -> bool:
+        return self.materials not in ((), self.basis.materials)
+
+    def problem(self, medium: Material, kr: complex = 0j) -> Eigenproblem:
         """For a constant medium."""
         basis = self.basis
         mapping = Mapping.between(basis.medium, medium)
-        effective = [mapping.effective(material) for material in basis.materials]
+        pairs = list(zip(basis.materials, self.materials or basis.materials, strict=True))
+        effective = [mapping.effective(own if own == true else true.frozen_at(kr)) for own, true in pairs]
+        slopes = tuple(0j if own == true else true.slope(kr) / true.permittivity(kr) for own, true in pairs)
         rescaled = self.pole_choice == "rescaled"
         runs = [
             _PoleRun(region, pole, basis.pole_states(region, pole, basis.cutoff, origin if rescaled else None))
@@ -128,7 +133,7 @@ class DispersiveExpansion:
         ordinary = (np.arange(len(states)) < len(basis.states)).astype(complex) if runs else 1.0
         couplings: dict[Channel, Coupling] = {}
         materials = tuple(zip(basis.materials, effective, strict=True))
-        for region, (old, new) in enumerate(materials if medium != basis.medium else ()):
+        for region, (old, new) in enumerate(materials if medium != basis.medium or self.freezes else ()):
             change = new.matrix() - old.matrix()
             for left, right in product((ELECTRIC, MAGNETIC), repeat=2):
                 # The electric overlap is there even with no weight, since a mode's sensitivity needs it.
@@ -141,7 +146,7 @@ class DispersiveExpansion:
         symmetric = not any(m.dispersive or m.tellegen for m in (*basis.materials, basis.medium, medium))
         blocks = (len(basis.states), *(len(run.found.states) for run in runs))
         pencil = Pencil(states.kr, tuple(couplings.values()), blocks, states.scale if symmetric else None)
-        return Eigenproblem(pencil, states, mapping.gamma, tuple(couplings), materials)
+        return Eigenproblem(pencil, states, mapping.gamma, tuple(couplings), materials, slopes)
 
     def _dispersion(self, region: int, new: Material, runs: list[_PoleRun], self_overlap: Complexes) -> Complexes:
         """The weights in A of the region's electric overlap."""

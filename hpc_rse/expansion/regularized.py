@@ -23,7 +23,9 @@ class RegularizedExpansion:
 
     basis: Basis
 
-    def problem(self, medium: Material) -> Eigenproblem:
+    freezes = False
+
+    def problem(self, medium: Material, kr: complex = 0j) -> Eigenproblem:
         states, start = self.basis.states, self.basis.medium
         changes = {ELECTRIC: medium.eps / start.eps - 1, MAGNETIC: medium.mu / start.mu - 1}
         gamma = 1 / (1 + sum(changes.values()) / 2)

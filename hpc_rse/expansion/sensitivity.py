@@ -64,8 +64,21 @@ def electric_share(problem: Eigenproblem, z: Any, integrals: Complexes) -> Any:
     return total / integrals[0]
 
 
-def dkr_dn(kr: Any, share: Any, medium: Material) -> Any:
-    """d(kR)/dn_b, for a change of an isotropic medium's ε by a constant."""
-    outside = (1 - share) / (2 * medium.permittivity(kr))
+def frozen_energy(problem: Eigenproblem, kr: complex, integrals: Complexes) -> complex:
+    """∫ z ε' E·E over the frozen regions, over the norm: the energy of dispersion that freezing leaves out."""
+    total = 0j
+    for (region, left, right), square in zip(problem.channels, integrals[1:], strict=True):
+        if left == right == ELECTRIC:
+            total += kr * problem.frozen_slopes[region] * problem.materials[region][1].eps * square
+    return complex(total / integrals[0])
+
+
+def outside_integral(kr: Any, share: Any, medium: Material) -> Any:
+    """W^E, for a mode that is normalised with the medium frozen."""
+    return (1 - share) / (2 * medium.permittivity(kr))
+
+
+def dkr_dn(kr: Any, outside: Any, medium: Material, frozen: complex = 0j) -> Any:
+    """d(kR)/dn_b, for a change of an isotropic medium's ε by a constant, from W^E and any `frozen_energy`."""
     index = np.sqrt(medium.permittivity(np.real(kr) + 0j) * medium.mu)
-    return -kr * outside / (1 + kr * medium.slope(kr) * outside) * 2 * index / medium.mu
+    return -kr * outside / (1 + frozen + kr * medium.slope(kr) * outside) * 2 * index / medium.mu

@@ -9,7 +9,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
 from hpc_rse.expansion.dispersive import DispersiveExpansion
-from hpc_rse.expansion.sensitivity import dkr_dn
+from hpc_rse.expansion.sensitivity import dkr_dn, outside_integral
 from hpc_rse.materials.model import Material
 
 MOST_ITERATIONS = 200
@@ -61,7 +61,8 @@ class SingleMode:
 
     def dkr_dn(self) -> Complexes:
         """d(kR)/dn_b in the medium `start`, if that is isotropic."""
-        return dkr_dn(self._kr, self._share, self._start) if self._start.isotropic else self._kr * np.nan
+        outside = outside_integral(self._kr, self._share, self._start)
+        return dkr_dn(self._kr, outside, self._start) if self._start.isotropic else self._kr * np.nan
 
     def _shift(self, medium: Material) -> Complexes:
         """W^E Δε_b - W^H Δμ_b, with the changes taken at the unperturbed kR."""

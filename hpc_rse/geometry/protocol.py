@@ -57,6 +57,10 @@ class Geometry(Protocol):
     @abstractmethod
     def costs(self, system: int) -> Costs: ...
 
+    def first_size(self, system: int) -> int:
+        """The system whose modes this one follows along the scanned sizes; itself, if it picks its own."""
+        return system
+
     def methods(self) -> Mapping[str, Method]:
         """By name. A geometry may leave out those that it cannot serve, or put its own in place of one."""
         from hpc_rse.methods import METHODS
@@ -75,8 +79,8 @@ class Geometry(Protocol):
         """Small calls, by name, that compile the kernels which the job will need."""
         return {}
 
-    def tables(self, system: int) -> dict[str, Table]:
-        """What the result must record about one resonator for `resonator_of`."""
+    def tables(self, system: int, frozen: Resonator) -> dict[str, Table]:
+        """What the result must record for `resonator_of`, about one resonator and the one whose basis it lists."""
         return {}
 
     @classmethod

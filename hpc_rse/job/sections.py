@@ -142,5 +142,11 @@ class Job(Section):
         return self.uses_matrix or not solve.near or (bool(self.basis.truncations) and solve.methods == ("exact",))
 
     @property
+    def freezes(self) -> bool:
+        """Whether `rse` freezes transparent materials at each mode, and so spares their pole states."""
+        solve = self.solve
+        return "rse" in solve.methods and bool(solve.near) and "pole_states" not in self.basis.model_fields_set
+
+    @property
     def grows_basis(self) -> bool:
         return self.solve.tolerance is not None and "rse" in self.solve.methods

@@ -1,38 +1,107 @@
-"""Flags on the modes that a fitted material cannot support."""
+"""What a material's data can and cannot support, for each mode."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.materials.measured import Measured
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.tabulated import NARROW, uses_table
 
-BESIDE_POLE = 1.5
-"""A mode is flagged if a fitted pole lies within this many times its own distance from the real axis."""
+OF_THE_FIT, BESIDE_POLE = 0.75, 1.3
+"""Distances from a fitted pole, over the mode's own from the real axis, where the data are. Nearer than the first, a
+state exists because the pole does. Up to the second, it is a real mode that the pole distorts."""
 LOSS_MISS = 0.5
 """A mode is flagged if the fit's loss and the data's differ by this share of the smaller; Q would be as far off."""
+EPS_MISS = 0.1
+"""The same for ε as a whole: several times the scatter of a good table."""
+NO_LOSS = 1e-14
+"""An Im ε this small is the rounding of a sum of real poles."""
+RADIATIVE_Q = 1e4
+"""From this Q on, even the absorption of clear water or plastic can matter."""
 
 
-def flags(measured: Mapping[str, Measured], complex_energy: Complexes) -> Array:
-    """Where a mode lies outside a material's data, where the fit misses the loss by half, or beside a fitted pole.
+def pole_distance(materials: Sequence[Material], kr: Complexes) -> Reals:
+    """From each kR to the nearest pole of an absorbing fit, over |Im kR|; infinite if there is none."""
+    poles = [pole for m in materials if m.measured and m.measured.absorbs for pole in m.residues if pole.real]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return abs(kr[:, None] - poles).min(axis=1, initial=np.inf) / abs(kr.imag)
 
-    Data fix ε on the real axis. A mode that is nearer to a pole of the fit than to that axis belongs to the fit.
-    """
+
+def beyond_formula(materials: Sequence[Material], kr: Complexes) -> Array:
+    """Which states lie outside the range of a glass's formula and beside its poles, which only stand for bands."""
+    beyond = np.zeros(kr.size, bool)
+    for material in materials:
+        if (data := material.measured) and not data.absorbs:
+            energy = kr.real / material.k_per_ev.real
+            for at in np.flatnonzero((energy > 0) & ((energy < data.low) | (energy > data.high))):
+                beyond[at] |= not material.is_transparent_at(complex(kr[at].real))
+    return beyond
+
+
+def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool) -> Array:
+    """The reasons to distrust each mode, given the materials, in eV, by role, and whether the method reads tables."""
     energy = complex_energy.real
     text = np.full(energy.size, "", object)
-    for role, data in measured.items():
-        outside = (energy < data.low * (1 - 1e-9)) | (energy > data.high * (1 + 1e-9))
-        if role != "basis.medium":
+    for role, material in materials.items():
+        if data := material.measured:
+            outside = (energy < data.low * (1 - 1e-9)) | (energy > data.high * (1 + 1e-9))
+            distance = np.where(outside, np.inf, pole_distance([material], complex_energy))
             text[outside] += f"outside the range of {role}; "
-            apart = abs(complex_energy[:, None] - [pole for pole in data.model.residues if pole.real]).min(
-                axis=1, initial=np.inf
-            )
-            text[~outside & (apart < BESIDE_POLE * abs(complex_energy.imag))] += f"beside a fitted pole of {role}; "
-        if role != "basis.medium" and data.energy.size and any(term.pole.imag for term in data.model.terms):
-            within = np.nan_to_num(energy, nan=data.low).clip(data.low, data.high)
-            loss, fitted = np.interp(within, data.energy, data.eps.imag), data.model.permittivity(within).imag
-            misses = abs(fitted - loss) > LOSS_MISS * np.minimum(fitted, loss)
-            text[~outside & misses] += f"loss of {role} poorly fitted; "
+            text[distance < OF_THE_FIT] += f"made by the fit of {role}; "
+            text[(distance >= OF_THE_FIT) & (distance < BESIDE_POLE)] += f"beside a fitted pole of {role}; "
+            whole, loss = _misses(data, complex_energy, by_tables)
+            text[~outside & whole] += f"{role} poorly fitted; "
+            text[~outside & loss & ~whole] += f"loss of {role} poorly fitted; "
+    lacking, absorbed = _lacking(materials, energy), _absorbed(materials, energy)
+    narrow = (lacking != "") & (energy > 2 * RADIATIVE_Q * abs(complex_energy.imag))
+    text[narrow] += np.where(absorbed, "Q is an upper bound: ", "Q is radiative only: ").astype(object)[narrow]
+    text[narrow] += lacking[narrow]
     return np.char.rstrip(text.astype(str), "; ")
+
+
+def losses(materials: Mapping[str, Material], energy: Reals) -> Array:
+    """Which losses the Q of a mode at each energy includes."""
+    kinds = np.where(_absorbed(materials, energy), "radiation and absorption; ", "radiative only; ").astype(object)
+    return np.where(np.isnan(energy), "", np.char.rstrip((kinds + _lacking(materials, energy)).astype(str), "; "))
+
+
+def _lacking(materials: Mapping[str, Material], energy: Reals) -> Array:
+    """For each energy, the materials whose data say nothing of loss there."""
+    roles = np.full(energy.size, "", object)
+    for role, material in materials.items():
+        if (data := material.measured) and not data.absorbs:
+            silent = ~data.table.knows_loss(energy) if data.table else np.full(energy.size, True)
+            roles[silent] += np.where(roles == "", f"no loss data for {role}", f" and {role}").astype(object)[silent]
+    return roles
+
+
+def _absorbed(materials: Mapping[str, Material], energy: Reals) -> Array:
+    return np.asarray(np.any([_absorbs(material, energy) for material in materials.values()], axis=0))
+
+
+def _absorbs(material: Material, energy: Reals) -> Array:
+    data = material.measured
+    if data and data.table and not data.absorbs:
+        with np.errstate(divide="ignore"):
+            return np.asarray(data.table.loss_at(energy) + material.mu.imag > 0)
+    return np.full(energy.size, any(v.imag for v in (material.eps, material.mu, *(t.pole for t in material.terms))))
+
+
+def _misses(data: Measured, complex_energy: Complexes, by_tables: bool) -> tuple[Array, Array]:
+    """Where the model that a mode was computed with misses the data's ε, and where their loss."""
+    energy = complex_energy.real
+    if data.table is None:
+        narrow = 2 * NARROW * abs(complex_energy.imag) < energy
+        return np.zeros(energy.size, bool), narrow & (energy < data.poor_loss_below)
+    within = np.nan_to_num(energy, nan=data.low).clip(data.low, data.high)
+    fitted = data.model.permittivity(within + 0j)
+    eps = fitted.real + data.table.residual_at(within) + 1j * data.table.loss_at(within)
+    by_model = ~(by_tables & uses_table(eps, complex_energy, data.absorbs))
+    loss_missed = abs(fitted.imag - eps.imag) > LOSS_MISS * np.minimum(fitted.imag, eps.imag)
+    return by_model & (abs(fitted - eps) > EPS_MISS * abs(eps)), by_model & loss_missed & (
+        abs(fitted.imag - eps.imag) > NO_LOSS
+    )

@@ -11,7 +11,7 @@ from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import Basis
 from hpc_rse.errors import InputError
 from hpc_rse.expansion import local
-from hpc_rse.expansion.dispersive import DISPERSIVE_BASIS_MEDIUM, DispersiveExpansion
+from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.expansion.mapping import require_mappable
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common import approximate
@@ -23,7 +23,7 @@ DEFAULT_SIZE = 8
 
 
 def solve(task: Task) -> list[Modes]:
-    basis, expand = task.basis(), partial(DispersiveExpansion, pole_choice="none")
+    basis, expand = task.basis(frozen=False), partial(DispersiveExpansion, pole_choice="none")
     farthest = max(task.settings.scanned, key=lambda medium: abs(medium.matrix() - basis.medium.matrix()).sum())
 
     def followed(state: UnperturbedState) -> Modes:
@@ -37,7 +37,7 @@ def solve(task: Task) -> list[Modes]:
 def require(materials: tuple[Material, ...], start: Material, medium: Material) -> None:
     require_mappable(start, medium)
     if start.dispersive:
-        raise InputError(DISPERSIVE_BASIS_MEDIUM)
+        raise InputError('basis.medium: "local" needs a constant one; the new medium may still be dispersive')
 
 
 def _local_basis(system: BasisSystem, basis: Basis, kr: complex, medium: Material) -> Basis:

@@ -68,7 +68,7 @@ class InverseModel:
         self._radius, self._uncertainty = scan.geometry.resonators[0].radius_nm, uncertainty
         systems = [scan.basis_system(number, ALONE) for number in range(len(scan.geometry.resonators))]
         modes = [(system, state) for system in systems for state in system.unperturbed]
-        self.labels = [str(label) for system in systems for label in system.labels()]
+        self.labels = [str(label) for system in systems for label in system.labels]
         self._spread = radius_range if len(modes) > 1 else 0.0
         self._modes = [self._interpolated(*mode) for mode in modes]
         self._axes = np.linspace(-1, 1, GRID[0]), np.linspace(-1, 1, GRID[1]) if self._spread else np.zeros(1)

@@ -44,7 +44,7 @@ _COMMON: dict[str, dict[str, Column]] = {
         "label": Column("U", "", "what kind of mode it is; for a followed mode, in the basis medium"),
         "status": Column("U", "", "ok, above-tolerance, unresolved or failed"),
         "kr": Column("c16", "1", "vacuum wave number times R; time goes as exp(-iωt)"),
-        "error": Column("f8", "1", "estimated relative error of kr"),
+        "error": Column("f8", "1", "relative error of kr"),
         "kr_extrapolated": Column("c16", "1", "kr extrapolated in 1/N³"),
         "energy_ev": Column("f8", "eV", "photon energy, real part"),
         "wavelength_nm": Column("f8", "nm", "vacuum wavelength"),
@@ -54,6 +54,10 @@ _COMMON: dict[str, dict[str, Column]] = {
         "sensitivity_nm_per_riu": Column("f8", "nm", "derivative of the wavelength by the medium's index"),
         "figure_of_merit": Column("f8", "1", "size of the sensitivity over linewidth_nm"),
         "flags": Column("U", "", "reasons to distrust the materials' models at this mode"),
+        "sensitivity_error_nm_per_riu": Column("f8", "nm", "numerical error of the sensitivity"),
+        "wavelength_spread_nm": Column("f8", "nm", "how far other fits to the materials' data move the wavelength"),
+        "sensitivity_spread_nm_per_riu": Column("f8", "nm", "how far they move the sensitivity"),
+        "losses": Column("U", "", "which losses Q includes"),
     },
     "basis": {
         "system": _SYSTEM,
@@ -83,6 +87,7 @@ _COMMON: dict[str, dict[str, Column]] = {
         "system": _SYSTEM,
         "radius_nm": Column("f8", "nm", "outer radius of the layer"),
         "role": Column("U", "", "its material's key in the attribute materials"),
+        "basis_eps": Column("f8", "1", "its constant permittivity in the table basis; NaN if it was not frozen"),
     },
     "fits": {
         "role": Column("U", "", "the material's key in the attribute materials"),

@@ -39,7 +39,12 @@ class SystemRows:
             q, vacuum_wavelength = energy.real / width, wavelength(energy.real + 0.0)
             width_nm, sensitivity = vacuum_wavelength / q, -vacuum_wavelength * modes.dkr_dn.real / modes.kr.real
             sensitivity[modes.status == UNRESOLVED] = np.nan
-            merit = abs(sensitivity) / width_nm
+            merit, nm_per_kr = abs(sensitivity) / width_nm, vacuum_wavelength / modes.kr.real
+            uncertainties = {
+                "sensitivity_error_nm_per_riu": abs(sensitivity) * modes.sensitivity_error,
+                "wavelength_spread_nm": nm_per_kr * modes.fit_kr,
+                "sensitivity_spread_nm_per_riu": nm_per_kr * modes.fit_dkr_dn,
+            }
         columns = {
             "method": method,
             **_medium_columns(media, modes, energy.real),
@@ -57,6 +62,7 @@ class SystemRows:
             "q": q,
             "sensitivity_nm_per_riu": sensitivity,
             "figure_of_merit": merit,
+            **uncertainties,
         }
         coefficients = [
             Table("coefficients", {**terms._asdict(), "mode_row": row, "kind": np.array(KINDS)[terms.kind]})
@@ -108,6 +114,9 @@ def material_records(models: Mapping[str, Material], measured: Mapping[str, Meas
 
 
 def fit_rows(role: str, measured: Measured) -> Table:
+    """Where the model leaves the loss to the table, `eps_model` has that loss."""
     energy = measured.energy if measured.energy.size else np.geomspace(measured.low, measured.high, 100)
-    data = {"eps_data": measured.eps} if measured.energy.size else {}
-    return Table("fits", {"role": role, "energy_ev": energy, **data, "eps_model": measured.model.permittivity(energy)})
+    data, model = {"eps_data": measured.eps} if measured.energy.size else {}, measured.model.permittivity(energy)
+    if measured.table and not measured.absorbs:
+        model = np.real(model) + 1j * measured.table.loss_at(energy)
+    return Table("fits", {"role": role, "energy_ev": energy, **data, "eps_model": model})

@@ -16,6 +16,8 @@ SHORTEST_STEP, MOST_STEPS = 1e-9, 20_000
 """Beyond either the root counts as lost, as when it runs off to infinity."""
 MISS_OF_GAP, MISS_OF_MOVE = 0.05, 0.1
 """A step may miss its guess by these shares of the gap and of its own move. A neighbour would miss by far more."""
+JUMP_OF_GAP = 0.2
+"""The miss that stands at a jump, which no short step would remove. A neighbour still lies four times as far."""
 LEAST_MISS = 1e-6
 """The share of the gap that a step may always miss by, so that a root which hardly moves is not held to its noise."""
 FIRST_STRIDE, LAST_STRETCH = 0.1, 1.2
@@ -64,12 +66,15 @@ def follow(
     slope: complex,
     gap: float,
     tilt: float,
+    noise: float = LEAST_MISS,
+    jumps: Callable[[State, State], bool] = lambda *_: False,
 ) -> Track[State]:
     """Track the root from `start`, where it moves at `slope` and lies `gap` from its neighbours.
 
     `correct(t, guess, last)` returns the root beside the guess, or None if it doubts that this is the same one.
     A step stands if the root misses the extrapolated guess by little, compared both with the gap and with the
     move itself. The path is t (1 + i tilt), which passes a collision of two roots on a definite side.
+    A miss below the share `noise` of the gap always stands, and a larger one where the equation `jumps`.
     """
     nodes = [Node(-FIRST_STEP + 0j, start.z - FIRST_STEP * slope, start.state), start]
     stride = min(FIRST_STRIDE, 0.5 * gap / (abs(slope) + 1e-300))
@@ -84,9 +89,10 @@ def follow(
         if answer is None:
             stride *= AFTER_DOUBT
             continue
-        error_ratio = abs(answer[0] - guess) / min(
-            MISS_OF_GAP * gap, MISS_OF_MOVE * abs(answer[0] - last.z) + LEAST_MISS * gap
-        )
+        allowed = min(MISS_OF_GAP * gap, MISS_OF_MOVE * abs(answer[0] - last.z) + noise * gap)
+        if any(jumps(node.state, answer[1]) for node in nodes[-3:]):
+            allowed = JUMP_OF_GAP * gap
+        error_ratio = abs(answer[0] - guess) / allowed
         if error_ratio < 1:
             nodes.append(Node(t, *answer))
         stride *= min(max(AIM / math.sqrt(error_ratio + 1e-9), STRIDE_FACTORS[0]), STRIDE_FACTORS[1])

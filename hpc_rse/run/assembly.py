@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import file
@@ -16,11 +18,19 @@ from hpc_rse.results.convergence import convergence_rows
 from hpc_rse.results.result import Result
 from hpc_rse.run.workspace import Manifest, Workspace
 
+EARLIER_FIT = (
+    "some pieces were saved by an earlier release, which fitted materials differently; for one fit in all rows, run "
+    "the job again with --force"
+)
+
 
 def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result]) -> Result:
     """The versions and settings are those of the last piece."""
     parts = [*(systems[n] for n in range(manifest.systems)), *(pieces[n] for n in range(manifest.pieces))]
     result = combined([Result({}, notes=manifest.warnings), *parts])
+    modes = result.modes
+    if ((modes["losses"] == "") & ~np.isnan(modes["kr"])).any() and not np.isnan(result.fits["eps_data"]).all():
+        result.notes.append(EARLIER_FIT)
     result.tables["convergence"] = convergence_rows(result.modes, manifest.media, manifest.extents)
     settings = {**parts[-1].settings, "fingerprint": manifest.fingerprint}
     return dataclasses.replace(result, job=manifest.job, versions=parts[-1].versions, settings=settings)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import hdf5
 from hpc_rse.results.writing import write_whole
+
+log = logging.getLogger(__name__)
 
 FORMAT, FORMAT_VERSION = "hpc-rse basis", 1
 
@@ -32,12 +35,19 @@ def write(searches: Sequence[SavedStates], path: Path) -> None:
     write_whole(path, write_draft)
 
 
-def read(identity: dict[str, Any], path: Path) -> SavedStates:
-    """The search with this identity. If the file has none, the error names what differs."""
+def read(identity: dict[str, Any], path: Path, related: dict[str, Any], optional: bool) -> SavedStates | None:
+    """The search with this identity; None if it is `optional`, or the file has the related one in its place.
+
+    Otherwise the error names what differs.
+    """
     with hdf5.reading(path, FORMAT, FORMAT_VERSION, "hpc-rse basis JOB.toml -o BASIS.h5") as file:
-        differing = {name: _differences(identity, json.loads(file[name].attrs["identity"])) for name in file}
+        identities = {name: json.loads(file[name].attrs["identity"]) for name in file}
+        differing = {name: _differences(identity, saved) for name, saved in identities.items()}
         name = min(differing, key=lambda name: len(differing[name]), default="")
         if not name or differing[name]:
+            if optional or related in identities.values():
+                log.info("%s does not hold these very states, so they are searched for", path)
+                return None
             raise InputError(
                 f"basis.file: {path} was computed for another {' and '.join(differing.get(name, ['job']))}; "
                 "make one for this job with `hpc-rse basis`, or drop basis.file"

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from hpc_rse.arrays import Indices
-from hpc_rse.basis.resonator import ResonantStates
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.protocol import Geometry
 from hpc_rse.job import checks
 from hpc_rse.job.materials import JobMaterials
 from hpc_rse.job.sections import Job
 from hpc_rse.limits import MOST_SCAN_POINTS
-from hpc_rse.methods.common.basis_system import BasisSystem, LocalChoice, Settings
-from hpc_rse.parallel.team import Team
+from hpc_rse.methods.common.basis_system import BasisSystem, LocalChoice, Restore, Settings
+from hpc_rse.parallel.team import ALONE, Team
 
 
 class Scan:
@@ -30,6 +27,12 @@ class Scan:
         materials = JobMaterials(job)
         self.job, self.geometry = job, geometry(job, materials)
         self.media, self.measured = materials.media, materials.measured
+        self._first_sizes: dict[int, BasisSystem] = {}
+
+    @property
+    def has_fits(self) -> bool:
+        """Whether a material was fitted to data for this job."""
+        return any(measured.energy.size for measured in self.measured.values())
 
     def check(self) -> list[str]:
         """Raise on a fault that lies between the job's keys, and return the warnings."""
@@ -43,9 +46,7 @@ class Scan:
             *checks.check_basis(job, geometry.resonators),
         ]
 
-    def basis_system(
-        self, number: int, team: Team, restore: Callable[[ResonantStates], None] = lambda _: None
-    ) -> BasisSystem:
+    def basis_system(self, number: int, team: Team, restore: Restore = lambda *_: None) -> BasisSystem:
         """One resonator in the basis medium, with the states that the job follows already found."""
         basis, solve = self.job.basis, self.job.solve
         settings = Settings(
@@ -56,12 +57,17 @@ class Scan:
             truncations=basis.truncations,
             needs_basis=self.job.needs_basis,
             pole_states=basis.pole_states,
+            freezes=self.job.freezes,
             tolerance=solve.tolerance,
             max_size=solve.max_size,
             local=LocalChoice(**solve.local.model_dump()),
             coefficients=solve.coefficients,
         )
-        return BasisSystem(self.geometry.resonators[number], self.geometry.basis_medium, settings, team, restore)
+        first = self.geometry.first_size(number) if solve.near else number
+        if first != number and first not in self._first_sizes:
+            self._first_sizes[first] = self.basis_system(first, ALONE)
+        resonator, origin = self.geometry.resonators[number], None if first == number else self._first_sizes[first]
+        return BasisSystem(resonator, self.geometry.basis_medium, settings, team, restore, origin)
 
     def point_numbers(self, system: int, truncation: int, media: Indices) -> Indices:
         return (system * self.job.truncations + truncation) * len(self.media) + media

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from hpc_rse.arrays import Array
+from hpc_rse.basis.labels import told_apart
 from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.basis.resonator import ResonantStates, SavedStates
 from hpc_rse.linalg.solver import Solver
-from hpc_rse.materials.flags import flags
+from hpc_rse.materials.flags import flags, losses
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Task
 from hpc_rse.parallel.team import Team
@@ -39,14 +40,17 @@ class Study:
         started, geometry = time.perf_counter(), scan.geometry
         self._scan, self._number = scan, number
         self._methods = {name: geometry.methods()[name] for name in scan.job.solve.methods}
-        self.system = system = scan.basis_system(number, team, partial(_restore, saved, team))
+        self.system = system = scan.basis_system(number, team, partial(_restore, saved, team, scan.has_fits))
         self._rows = SystemRows(number, system.resonator, geometry.columns)
-        parts = [Result(geometry.tables(number)), *([] if number else [self._materials()])]
+        parts = [
+            Result(geometry.tables(number, system.frozen), notes=system.notes),
+            *([] if number else [self._materials()]),
+        ]
         # A basis that cannot grow is all there already, and is listed whether or not the methods use it.
         if scan.job.needs_basis or not system.resonator.has_complete_basis:
             size = system.basis(max(system.truncations), team).size
             parts += [self._basis_tables(team), Result({}, timings={"basis": time.perf_counter() - started})]
-            tiles = len(system.bases[system.constant_medium].states.tiles)
+            tiles = len(system.bases_in().states.tiles)
             log.info("%s: %d resonant states%s", system.resonator, size, f", counted in {tiles} tiles" * bool(tiles))
         else:
             rows = [self._rows.basis(state.basis.states) for state in system.unperturbed]
@@ -69,19 +73,31 @@ class Study:
                 parts.append(Result({}, timings={name: time.perf_counter() - started}))
                 for modes in answers:
                     places = {"point": points[modes.medium], "medium": numbers[modes.medium]}
-                    parts.append(self._rows.modes(name, modes, in_ev, places | self._described(modes, media)))
+                    parts.append(self._rows.modes(name, modes, in_ev, places | self._described(modes, media, in_ev)))
         return combined([*parts, self._basis_tables(solver.team)] if self._scan.job.grows_basis else parts)
 
-    def _described(self, modes: Modes, media: Sequence[Material]) -> dict[str, Array]:
+    def _described(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> dict[str, Array]:
         """Their labels, flags and the geometry's columns. A followed mode is labelled in the basis medium."""
         system, resonator = self.system, self.system.resonator
+        resonator.spread(modes, media)
         if system.unperturbed:
-            labels = system.labels()[modes.number]
+            labels = system.labels[modes.number]
         else:
-            labels = resonator.labels(np.where(modes.status == UNRESOLVED, np.nan, modes.kr), media[0])
-        flagged = flags(self._scan.measured, modes.kr / system.kr_per_ev)
+            kr = np.where(modes.status == UNRESOLVED, np.nan, modes.kr)
+            labels = told_apart(resonator.labels(kr, media[0]), kr, modes.medium)
+        flagged, lost = self._support(modes, in_ev)
         modes.notes += [f"a mode is flagged: {flag}" for flag in np.unique(flagged) if flag]
-        return {"label": labels, "flags": flagged, **resonator.mode_columns(modes, media)}
+        return {"label": labels, "flags": flagged, "losses": lost, **resonator.mode_columns(modes, media)}
+
+    def _support(self, modes: Modes, in_ev: Sequence[Material]) -> tuple[Array, Array]:
+        """The columns `flags` and `losses`. The media of a scan differ for these only in whether they absorb."""
+        energy, columns = modes.kr / self.system.kr_per_ev, np.full((2, modes.kr.size), "", object)
+        absorbs = np.array([bool(medium.eps.imag or medium.mu.imag) for medium in in_ev])[modes.medium]
+        by_tables = self.system.resonator.checks_modes and not np.isnan(modes.error).all()
+        for rows in filter(np.any, (absorbs, ~absorbs)):
+            materials = {**self._scan.geometry.materials, "medium": in_ev[modes.medium[rows][0]]}
+            columns[:, rows] = flags(materials, energy[rows], by_tables), losses(materials, energy[rows].real)
+        return columns[0].astype(str), columns[1].astype(str)
 
     def _materials(self) -> Result:
         """All systems share them, so they go with the first."""
@@ -91,13 +107,19 @@ class Study:
 
     def _basis_tables(self, team: Team) -> Result:
         prepared = [method.prepare(self.system, team) for method in self._methods.values()]
-        bases = self.system.bases[self.system.constant_medium]
+        bases = self.system.bases_in()
         states = next((one.states for one in prepared if one.states is not None), bases.largest.states)
         basis = self._rows.basis(states, bases.states.residuals(bases.largest.cutoff))
         notes = [note for one in prepared for note in one.notes]
         return Result({"basis": basis, "tiles": self._rows.tiles(bases.states.tiles)}, notes=notes)
 
 
-def _restore(path: Path | None, team: Team, states: ResonantStates) -> None:
-    if path and (blank := states.saved()):
-        states.restore(team.by_leader(lambda: basis_file.read(blank.identity, path)))
+def _restore(path: Path | None, team: Team, has_fits: bool, states: ResonantStates, true: ResonantStates) -> None:
+    """A file may hold the states of the resonator itself where the frozen one's are wanted. Those are then searched.
+
+    So are those of a job with fits, where the file has others: another release or machine fits a little differently.
+    """
+    if path and (wanted := states.saved()) and (related := true.saved()):
+        saved = team.by_leader(lambda: basis_file.read(wanted.identity, path, related.identity, has_fits))
+        if saved:
+            states.restore(saved)

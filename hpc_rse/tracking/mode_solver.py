@@ -13,7 +13,7 @@ from hpc_rse.arrays import Complexes
 from hpc_rse.basis.modes import Coefficients
 from hpc_rse.basis.states import Basis, States
 from hpc_rse.expansion.dispersive import Eigenproblem, Expansion
-from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals
+from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals, frozen_energy, outside_integral
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.pencil import resized
 from hpc_rse.linalg.projection import Projected, Subspace, subspace_for
@@ -27,8 +27,10 @@ SAME_MODE = 0.25
 """A solution within this share of the gap from its guess is the same mode: two that move so little cannot meet."""
 GOOD_START, GOOD_START_ERROR = 0.01, 1e-4
 """A projection this near the guess, in gaps, and with this relative error, is a better start than the last vector."""
-MOST_SECANT_STEPS = 30
-"""In a dispersive medium. The secant method takes a handful, so this only ends a failure."""
+MOST_ITERATIONS = 12
+"""Towards the kR at which dispersion is frozen. Newton's method takes two or three, so this only ends a failure."""
+DRIFT_ERROR = 0.03
+"""The relative error of that method's derivative, which comes from the field in a truncated basis."""
 SELF_CONSISTENT, ROUGHLY_SELF_CONSISTENT = 1e-13, 1e-7
 """How closely, relatively, a mode's kR must equal that at which its medium is frozen: to rounding, or to follow it."""
 
@@ -71,15 +73,30 @@ class Solution(NamedTuple):
 
     def dkr_dn(self, basis: Basis, medium: Material) -> complex:
         """d(kR)/dn_b; NaN in a bi-isotropic system, or for an expansion that has no field outside to speak of."""
-        problem = self.problem
-        if not (problem.materials and all(m.isotropic for m in (*basis.materials, basis.medium, medium))):
+        if not self._has_shares(basis, medium):
             return complex(np.nan, np.nan)
-        if not problem.channels:  # the mode is a state of the basis
+        if not self.problem.channels:  # the mode is a state of the basis
             own = basis.subset(abs(basis.states.kr - self.kr).argmin(keepdims=True))
             return complex(SingleMode(own, medium).dkr_dn()[0])
-        integrals = self.integrals()
+        outside, frozen = self._shares(medium)
+        return complex(dkr_dn(self.kr, outside, medium, frozen))
+
+    def drift(self, basis: Basis, medium: Material) -> complex | None:
+        """The derivative of kR by the kR at which the materials and the medium were frozen, if the field gives it."""
+        if not (self._has_shares(basis, medium) and self.problem.channels):
+            return None
+        outside, frozen = self._shares(medium)
+        return complex(-frozen - self.kr * medium.slope(self.kr) * outside)
+
+    def _has_shares(self, basis: Basis, medium: Material) -> bool:
+        return bool(self.problem.materials) and all(m.isotropic for m in (*basis.materials, basis.medium, medium))
+
+    def _shares(self, medium: Material) -> tuple[complex, complex]:
+        """W^E, and the energy that freezing left out."""
+        problem, integrals = self.problem, self.integrals()
         assert integrals is not None
-        return complex(dkr_dn(self.kr, electric_share(problem, self.kr / problem.gamma, integrals), medium))
+        share = electric_share(problem, self.kr / problem.gamma, integrals)
+        return outside_integral(self.kr, share, medium), frozen_energy(problem, self.kr, integrals)
 
 
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
@@ -95,37 +112,46 @@ class ModeSolver:
     """A solver for one mode of one expansion, which carries what it learns from each medium to the next.
 
     `rough` solutions are good enough only to follow the mode. With a `projection_tolerance`, the relative error
-    allowed in a projected eigenvalue, it tries the subspace of its earlier eigenvectors first.
+    allowed in a projected eigenvalue, it tries the subspace of its earlier eigenvectors first. A `degenerate` mode
+    may come as any mixture with its partners, so its field is not compared with the last. `failures` counts the
+    eigenproblems in a row on which the eigensolver did not converge.
     """
 
-    def __init__(self, expansion: Expansion, solver: Solver, rough: bool = False) -> None:
+    def __init__(self, expansion: Expansion, solver: Solver, rough: bool = False, degenerate: bool = False) -> None:
+        self.degenerate = degenerate
         self.expansion, self.solver, self.rough, self.projection_tolerance = expansion, solver, rough, 0.0
         self._subspace: Subspace | None = None
-        self._block = 0
+        self._block = self.failures = 0
 
     def solve(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
         """The mode beside the guess whose field is like the one given, or None.
 
-        A dispersive medium is frozen at the mode's own kR, which the secant method finds.
+        A dispersive medium, and any material that the expansion freezes, is taken at the mode's own kR. Newton's
+        method finds that, or the secant method where the field does not give the derivative.
         """
-        solution = self._solve_constant(medium.frozen_at(guess), guess, like, gap)
-        if not medium.dispersive:
+        solution = self._solve_frozen(medium, guess, like, gap)
+        if not (medium.dispersive or self.expansion.freezes):
             return solution
         tolerance = ROUGHLY_SELF_CONSISTENT if self.rough else SELF_CONSISTENT
         before: tuple[complex, complex] | None = None
-        for _ in range(MOST_SECANT_STEPS):
+        for _ in range(MOST_ITERATIONS):
             if solution is None:
                 return None
-            miss = solution.kr - guess
-            if abs(miss) <= max(tolerance, 2 * solution.solver_error) * abs(guess):
-                return solution._replace(solver_error=solution.solver_error + abs(miss / guess))
-            step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
+            miss, drift = solution.kr - guess, solution.drift(self.expansion.basis, medium)
+            if drift is None:
+                step = miss if before is None or miss == before[1] else miss * (before[0] - guess) / (miss - before[1])
+                left = abs(miss)
+            else:
+                step = miss / (1 - drift)
+                left = abs(miss) * min(abs(drift) * (DRIFT_ERROR + abs(miss) / gap), 1)
             before, guess = (guess, miss), guess + step
-            solution = self._solve_constant(medium.frozen_at(guess), guess, solution.vector, gap)
+            if left <= max(tolerance, 2 * solution.solver_error) * abs(guess):
+                return solution._replace(kr=guess, solver_error=solution.solver_error + left / abs(guess))
+            solution = self._solve_frozen(medium, guess, solution.vector, gap)
         return None
 
-    def _solve_constant(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
-        problem = self.expansion.problem(medium)
+    def _solve_frozen(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
+        problem = self.expansion.problem(medium.frozen_at(guess), guess)
         pencil, gamma, team = problem.pencil, problem.gamma, self.solver.team
         target, start = guess / gamma, None
         subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
@@ -144,12 +170,13 @@ class ModeSolver:
             whole = resized(like.coefficients, like.blocks, pencil.blocks)
             start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
         pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough, self._block)
+        self.failures = 0 if pair else self.failures + 1
         if pair is None or abs(gamma * pair.value - guess) > SAME_MODE * gap:
             return None
         self._block = pair.block
         overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
         vector = Eigenvector(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
-        if not vector.resembles(like):
+        if not (self.degenerate or vector.resembles(like)):
             return None
         if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
             subspace.add(pencil, pair.vector)

@@ -27,8 +27,8 @@ def with_half_and_quarter(basis: Basis, size_parameter: float) -> list[Basis]:
 class NestedBases:
     """A solver for one mode in each of some bases, largest first, each of which holds the next."""
 
-    def __init__(self, bases: list[Basis], expand: Expand, solver: Solver) -> None:
-        self.solvers = [ModeSolver(expand(basis), solver) for basis in bases]
+    def __init__(self, bases: list[Basis], expand: Expand, solver: Solver, degenerate: bool = False) -> None:
+        self.solvers = [ModeSolver(expand(basis), solver, degenerate=degenerate) for basis in bases]
         self.sizes = [basis.size for basis in bases]
 
     def solve(

@@ -6,7 +6,7 @@ by projection. Nothing here sees a secular equation.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -18,7 +18,8 @@ from hpc_rse.basis.states import Basis, resolving_cutoff
 from hpc_rse.expansion.dispersive import Expand
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.roots.continuation import FIRST_STEP, Node, Track, follow
+from hpc_rse.roots.continuation import FIRST_STEP, LEAST_MISS, Node, Track, follow
+from hpc_rse.tracking.degenerate import SPLIT_AT, start_of
 from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver, Solution, coefficients_of
 from hpc_rse.tracking.nested_bases import NestedBases, with_half_and_quarter
 from hpc_rse.tracking.paths import Path, paths_to
@@ -34,22 +35,41 @@ ON_AXIS = 1e-10
 """A real part below this share of |kR| is the solver's noise, and the mode is overdamped."""
 LARGER_GUIDES = (2, 4, 8)
 """Multiples of the first guide's size. A mode that these lose too is lost for a reason other than the basis."""
+ROUGH_NOISE = 3e-4
+"""The share of the gap by which rough solutions scatter, extrapolated. A mode that hardly moves shows nothing else."""
+MOST_FAILURES = 3
+"""A shorter step gives the eigensolver a better start. If so many in a row do not help, the next guide takes over."""
+
+Tracks = dict[Hashable, tuple[Material, Track[Eigenvector]]]
+"""For each state and guide, the last path that was followed: its end, and its track."""
 
 
 class ModeTracker:
     """The solver that follows one unperturbed state, of the medium `start`, in the expansion of one basis.
 
     With `estimates`, it also solves in the basis's half and quarter, for the error. Without, the basis is taken as
-    it is. It keeps its subspaces from one call of `modes` to the next.
+    it is. Where the error will be `checked`, the half is enough, to extrapolate. It keeps its subspaces from one call
+    of `modes` to the next. Trackers that differ in size alone can share their `tracks`.
     """
 
     def __init__(
-        self, basis: Basis, start: Material, state: UnperturbedState, expand: Expand, solver: Solver, estimates: bool
+        self,
+        basis: Basis,
+        start: Material,
+        state: UnperturbedState,
+        expand: Expand,
+        solver: Solver,
+        estimates: bool,
+        checked: bool = False,
+        tracks: Tracks | None = None,
     ) -> None:
         self._basis, self._start, self._state = basis, start, state
         self._expand, self._solver, self._estimates = expand, solver, estimates
+        self._degenerate = state.multiplicity > 1
         bases = with_half_and_quarter(basis, state.size_parameter) if estimates else [basis]
-        self._nested = NestedBases(bases, expand, solver)
+        self._nested = NestedBases(bases[:2] if checked else bases, expand, solver, self._degenerate)
+        self._causes: list[str] = []
+        self._tracks = {} if tracks is None else tracks
 
     def modes(
         self, media: Sequence[Material], keep_coefficients: bool = False, tolerance: float | None = None
@@ -67,7 +87,7 @@ class ModeTracker:
                 if keep_coefficients:
                     coefficients[index] = coefficients_of(full.problem.states, full.vector.coefficients)
         modes = Modes.of(np.arange(len(media)), 0, values[0], basis_size=self._basis.size)
-        modes.coefficients, modes.dkr_dn = coefficients, dkr_dn
+        modes.coefficients, modes.dkr_dn, modes.notes, self._causes = coefficients, dkr_dn, self._causes, []
         if self._estimates:
             self._nested.estimate(modes, values, solver_error, self._state.gap)
         if all(material.mirror_symmetric for material in (*self._basis.materials, self._basis.medium)):
@@ -84,7 +104,7 @@ class ModeTracker:
         """
         waiting = np.array(sorted(path.stops, key=path.stops.__getitem__))
         for guide in self._guides():
-            track, ts = self._track(guide, path), np.array([path.stops[index] for index in waiting])
+            track, ts = self._kept_track(guide, path), np.array([path.stops[index] for index in waiting])
             knots = _knots(ts, track)
             between = np.setdiff1d(np.arange(ts.size), knots)
             yield from self._solve(track, ts[knots], waiting[knots], media, values, None)
@@ -97,6 +117,18 @@ class ModeTracker:
             waiting = waiting[np.isnan(values[0, waiting])]
             if not waiting.size:
                 return
+        self._causes.append(self._cause(guide, track, path))
+
+    def _cause(self, guide: ModeSolver, track: Track[Eigenvector], path: Path) -> str:
+        """Why the last guide, too, left some media without a value."""
+        last = track.nodes[-1] if track.nodes else Node(0j, self._state.kr, None)
+        where = f"at kR = {last.z:.6g}, in a medium of eps = {path.at(last.t).frozen_at(last.z).eps.real:.6g}"
+        stalled = [solver.expansion.basis.size for solver in (guide, *self._nested.solvers) if solver.failures]
+        if stalled:
+            return f"a mode failed: with {stalled[0]:,} states the eigensolver made no progress, last {where}"
+        if last.t.real < 1:
+            return f"a mode failed: it was lost {where}, where it meets another or outruns the basis"
+        return f"a mode failed: it is in a small basis, but not in that of {self._basis.size:,} states"
 
     def _solve(
         self,
@@ -119,28 +151,43 @@ class ModeTracker:
         """Solvers to follow the mode with: the smallest basis that resolves it, roughly, and then ever larger ones."""
         basis = self._basis
         first = basis.size_below(resolving_cutoff(self._state.size_parameter)) if self._estimates else basis.size
-        yield ModeSolver(self._expand(basis.lowest(first)), self._solver, rough=True)
+        yield ModeSolver(self._expand(basis.lowest(first)), self._solver, True, self._degenerate)
         for size in (factor * first for factor in LARGER_GUIDES):
-            yield ModeSolver(self._expand(basis.lowest(size)), self._solver)
+            yield ModeSolver(self._expand(basis.lowest(size)), self._solver, False, self._degenerate)
             if size >= basis.size:
                 return
+
+    def _kept_track(self, guide: ModeSolver, path: Path) -> Track[Eigenvector]:
+        key = self._state, self._expand, self._solver, guide.rough, guide.expansion.basis.size
+        if key not in self._tracks or self._tracks[key][0] != path.end:
+            self._tracks[key] = path.end, self._track(guide, path)
+        return self._tracks[key][1]
 
     def _track(self, guide: ModeSolver, path: Path) -> Track[Eigenvector]:
         kr, gap, states = self._state.kr, self._state.gap, guide.expansion.basis.states
 
         def correct(t: complex, guess: complex, last: Node[Eigenvector]) -> tuple[complex, Eigenvector] | None:
-            solution = guide.solve(path.at(t), guess, last.state, gap)
+            solution = guide.solve(path.at(t), guess, last.state, gap) if guide.failures < MOST_FAILURES else None
             return solution and (solution.kr, solution.vector)
 
-        closest = (np.arange(len(states)) == abs(states.kr - kr).argmin()).astype(complex)
-        careful = ModeSolver(guide.expansion, self._solver)
-        first = careful.solve(path.start, kr, Eigenvector(lambda: closest, (len(states),), []), gap)
-        second = first and careful.solve(path.at(FIRST_STEP), first.kr, first.vector, gap)
-        if first is None or second is None:
+        coefficients, split = start_of(guide.expansion, self._state, path)
+        start = Eigenvector(lambda: coefficients, (len(states),), [])
+        careful = ModeSolver(guide.expansion, self._solver, degenerate=guide.degenerate)
+        first = careful.solve(path.start, kr, start, gap)
+        if first is None or path.end == path.start:
+            return Track([Node(t, first.kr, first.vector) for t in (-1.0, 0.0, 1.0)] if first else [])
+        # A degenerate state has no one eigenvector at the start, and needs a longer step to stand clear of the others.
+        step, guess, like = (SPLIT_AT, split, start) if guide.degenerate else (FIRST_STEP, first.kr, first.vector)
+        second = careful.solve(path.at(step), guess, like, gap)
+        if second is None:
             return Track([])
-        if path.end == path.start:
-            return Track([Node(t, first.kr, first.vector) for t in (-1.0, 0.0, 1.0)])
-        return follow(correct, Node(0j, first.kr, second.vector), (second.kr - first.kr) / FIRST_STEP, gap, path.tilt)
+        slope, noise = (second.kr - first.kr) / step, ROUGH_NOISE if guide.rough else LEAST_MISS
+        return follow(correct, Node(0j, first.kr, second.vector), slope, gap, path.tilt, noise, _jumps)
+
+
+def _jumps(one: Eigenvector, other: Eigenvector) -> bool:
+    """As the poles move, their states cross the cut-off, and in a small basis the mode then jumps."""
+    return one.blocks != other.blocks
 
 
 def _knots(ts: Reals, track: Track[Eigenvector]) -> Indices:

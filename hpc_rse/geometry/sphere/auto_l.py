@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.labels import AIRY, fundamental
+from hpc_rse.geometry.sphere.sphere import Sphere, with_materials
 from hpc_rse.limits import LARGEST_L
 from hpc_rse.materials.model import Material
+from hpc_rse.roots.search import search
+from hpc_rse.roots.tiles import Tile
 
+AIRY = 1.856
+"""The first zero of Ai, over 2^(1/3): the fundamental whispering-gallery mode has x ≈ l + AIRY l^(1/3)."""
+DEEPEST = 1.3
+"""The greatest -Im y of a fundamental mode, over l^(1/3). The leaky states of the outgoing wave begin at 1.6."""
+STRIPS = 8
+"""The search moves up in strips, each twice as wide as the last. The mode is mostly in the first."""
 MOST_TRIALS = 30
 """Values of l. The first guess is within a few of the answer, so this only ends a search that wanders."""
 LEAST_CONTRAST = 1.01
@@ -19,12 +27,18 @@ LEAST_CONTRAST = 1.01
 
 
 def fundamental_near(sphere: Any, medium: Material, target: float) -> tuple[int, complex]:
-    """That l, and the mode's kR. The mode moves by about 1/n from one l to the next."""
+    """That l, and the mode's kR. The mode moves by about 1/n from one l to the next.
+
+    An absorbing sphere's modes can be far wider than that, so there the distance is complex, as it is for `near`.
+    """
     medium = medium.frozen_at(target)
     # The mode lives within about l^(-2/3) of the surface.
     weights = np.diff(np.array([0, *sphere.radii]) ** max(target ** (2 / 3), 1))
     index = float(np.sqrt(weights @ [m.permittivity(complex(target)) * m.mu for m in sphere.materials]).real)
-    if index < LEAST_CONTRAST * medium.index.real or sphere.polarization == "mixed":
+    absorbs = any(material.permittivity(complex(target)).imag > 0 for material in sphere.materials)
+    densest = max(material.frozen_at(complex(target)).index.real for material in sphere.materials)
+    index = max(index, medium.index.real)
+    if densest < LEAST_CONTRAST * medium.index.real or sphere.polarization == "mixed":
         raise InputError(
             'basis.l: "auto" needs a TE or TM mode of a sphere that is denser than basis.medium; give l as a number'
         )
@@ -35,13 +49,31 @@ def fundamental_near(sphere: Any, medium: Material, target: float) -> tuple[int,
             raise InputError(f"basis.l: the mode near solve.near has l ≈ {l:,}, beyond the limit of {LARGEST_L:,}")
         if l in found:
             neighbours = [n for n in (l - 1, l + 1) if n > 0 and n not in found]
-            best = min(found, key=lambda n: abs(found[n].real - target))
+            best = min(found, key=lambda n: abs((found[n] if absorbs else found[n].real) - target))
             if not neighbours and best == l:
                 return l, found[l]
             l = neighbours[0] if best == l else best
             continue
-        kr = fundamental(dataclasses.replace(sphere, l=l), medium, index)
+        kr = _fundamental(dataclasses.replace(sphere, l=l), medium, target)
         if kr is None:
             break
-        found[l], l = kr, l + round((target - kr.real) * index)
+        found[l], l = kr, l + round((target / kr.real - 1) * (l + l ** (1 / 3)))
     raise InputError('basis.l: "auto" found no whispering-gallery mode near solve.near; give l as a number')
+
+
+def _fundamental(sphere: Sphere, medium: Material, target: float) -> complex | None:
+    """The lowest state that is not deeply leaky, by a counted search upwards from where the densest layer has none."""
+    frozen = with_materials(sphere, [material.frozen_at(complex(target)) for material in sphere.materials])
+    indices, scale = np.array([material.index for material in frozen.materials]), sphere.l ** (1 / 3)
+    low, width = sphere.l / (indices.real * sphere.radii).max(), 2 * AIRY * scale / indices.real.max()
+    absorbed = max((index.imag / index.real for index in indices if index.imag < index.real), default=0.0)
+    for _ in range(STRIPS):
+        depth = DEEPEST * scale / medium.index.real + absorbed * (low + width)
+        tile = Tile(complex(low, -depth), complex(low + width, scale / 3))
+        roots = search(frozen.equation(medium), [tile])[0].value
+        if roots.size:
+            lowest = complex(roots[roots.real.argmin()])
+            refined = sphere.equation(medium).refine(lowest, scale / indices.real.max())
+            return refined[0] if refined else lowest
+        low, width = low + width, 2 * width
+    return None

@@ -31,6 +31,8 @@ BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 50, 500
 
 
 def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], basis_medium: Material) -> Costs:
+    if job.freezes:
+        resonator = resonator.frozen_for([near * resonator.radius_nm / HBAR_C for near in job.solve.near])
     solve, sphere, sizes = job.solve, resonator.sphere, _sizes(job, resonator.sphere)
     size = max(sizes, default=0) if job.needs_basis else 0
     poles, layers = sum(len(material.residues) for material in sphere.materials), len(sphere.radii)

@@ -8,24 +8,30 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.arrays import Reals
-from hpc_rse.basis.modes import Modes, right_half
+from hpc_rse.basis.modes import OK, Modes, right_half
 from hpc_rse.basis.resonator import UnperturbedState
-from hpc_rse.basis.states import Basis
+from hpc_rse.basis.states import ELECTRIC, Basis
 from hpc_rse.expansion.single_mode import SingleMode
-from hpc_rse.geometry.sphere.root_search import RootSearch, basis_of, is_mirror_symmetric
+from hpc_rse.geometry.sphere.balance import ClosedForm
+from hpc_rse.geometry.sphere.root_search import RootSearch, is_mirror_symmetric
 from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.geometry.sphere.waves.overlaps import TRANSVERSE, Waves
+from hpc_rse.geometry.sphere.with_data import by_tables, root_by_tables
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.whole_spectrum import nearest_in
 from hpc_rse.parallel.team import Team
 from hpc_rse.roots.continuation import FIRST_STEP, Node, Track, follow
 from hpc_rse.roots.finder import SAME_ROOT
-from hpc_rse.roots.search import Equation, Roots
+from hpc_rse.roots.search import Equation
 from hpc_rse.roots.tiles import CLEARANCE, Tile
+from hpc_rse.tracking.degenerate import DEGENERATE, SPLIT_AT
 from hpc_rse.tracking.mode_solver import SAME_MODE
 from hpc_rse.tracking.paths import Path, paths_to
 
-ROUNDING = 1e-15
-"""The least relative error that is claimed for a root."""
+ROUNDING, ROUNDING_PER_L = 1e-14, 2e-16
+"""The least relative error that is claimed for a root. Across a layer, logarithms of the size of l are subtracted."""
+SENSITIVITY_ROUNDING = 1e-9
+"""The same for its derivative by the medium's index, whose integrals over a thin layer cancel in part."""
 TILE_OF_MOVE, TILE_OF_GAP = 1.5, 1e-7
 """The radius of the tile that vouches for a step: the new root lies well inside it, even if it has not moved."""
 BESIDE = (0.1, 0.5)
@@ -34,31 +40,40 @@ BESIDE_COARSER = (0.2, 0.3)
 """The same for a mode and its counterpart in a sphere of half the layers."""
 
 
+def rounding(sphere: Sphere) -> float:
+    return ROUNDING + ROUNDING_PER_L * sphere.l * (len(sphere.radii) > 1)
+
+
 def every_root(sphere: Sphere, medium: Material, cutoff: float, team: Team) -> Modes:
     """Every root within the cut-off that has Re ≥ 0, numbered in order of size parameter."""
     search = RootSearch(sphere, medium)
     roots, basis = search.within(cutoff, team), search.basis(cutoff).resonant(right_half=True)
     roots = roots[roots.value.real >= 0]
-    error = np.maximum(roots.residual * abs(roots.offset / roots.value), ROUNDING)
+    error = np.maximum(roots.residual * abs(roots.offset / roots.value), rounding(sphere))
     modes = Modes.of(0, np.arange(len(roots)), roots.value, error)
     modes.dkr_dn = (
         SingleMode(basis, medium).dkr_dn()[nearest_in(basis.states.kr, modes.kr)[1]] if len(roots) else modes.dkr_dn
     )
+    if any(material.measured and material.measured.table for material in (*sphere.materials, medium)):
+        for row, kr in enumerate(modes.kr.tolist()):
+            if by_tables(sphere, medium, kr) and (found := root_beside(sphere, medium, kr, SAME_ROOT * abs(kr))):
+                _enter(modes, row, found[0], medium, found[1])
     return _resolved(modes)
 
 
-def _state_at(sphere: Sphere, medium: Material, kr: complex) -> Basis:
-    """The one normalised state at a root, with the medium frozen there."""
-    frozen, roots = medium.frozen_at(kr), Roots(np.zeros(1, complex), np.array([kr]), np.zeros(1))
-    factors = sphere.factors(frozen)
-    if len(factors) > 1:
-        factors.sort(key=lambda factor: abs((factor.equation(frozen).refine(kr, abs(kr)) or (np.inf,))[0] - kr))
-    return basis_of(sphere, frozen, factors[0].resonant_states(frozen, roots), 0.0)
+def roots_beside(sphere: Sphere, medium: Material, kr: complex, radius: float) -> list[tuple[Sphere, complex]]:
+    """Each factor of the sphere with the root to which Newton's method leads, if to any, nearest first."""
+    refined = ((factor, factor.equation(medium).refine(kr, radius)) for factor in sphere.factors(medium))
+    return sorted(((factor, root[0]) for factor, root in refined if root), key=lambda one: abs(one[1] - kr))
+
+
+def root_beside(sphere: Sphere, medium: Material, kr: complex, radius: float) -> tuple[Sphere, complex] | None:
+    return next(iter(roots_beside(sphere, medium, kr, radius)), None)
 
 
 def state_beside(sphere: Sphere, medium: Material, kr: complex) -> Basis | None:
-    root = sphere.equation(medium).refine(kr, min(BESIDE[0] * abs(kr), BESIDE[1]))
-    return root and _state_at(sphere, medium, root[0])
+    found = root_beside(sphere, medium, kr, min(BESIDE[0] * abs(kr), BESIDE[1]))
+    return found and ClosedForm.at(found[0], medium, found[1]).basis
 
 
 def layering_errors(sphere: Sphere, coarser: Sphere, modes: Modes, media: Sequence[Material]) -> Reals:
@@ -77,34 +92,71 @@ def layering_errors(sphere: Sphere, coarser: Sphere, modes: Modes, media: Sequen
     return errors
 
 
+def factor_of(sphere: Sphere, state: UnperturbedState, media: Sequence[Material]) -> Sphere:
+    """The TE or TM sphere that the state belongs to, if none of the media couples the two; else the whole sphere."""
+    if any(len(sphere.factors(medium)) == 1 for medium in media):
+        return sphere
+    waves = state.basis.states.fields
+    assert isinstance(waves, Waves)
+    return sphere.factors(media[0])[(ELECTRIC, TRANSVERSE) not in waves.regions[0].amplitudes]
+
+
 def followed_root(sphere: Sphere, start: Material, state: UnperturbedState, media: Sequence[Material]) -> Modes:
     """The root that is this state in the medium `start`, in each of the media."""
-    kr, residual = np.full(len(media), complex(np.nan, np.nan)), np.full(len(media), np.nan)
+    modes = Modes.of(np.arange(len(media)), 0, complex(np.nan, np.nan))
     for path in paths_to(start, media):
-        track = track_root(
-            partial(_equation_on, sphere, path), sphere.size_parameter.poles, state.kr, state.gap, path.tilt
-        )
+        own = factor_of(sphere, state, [start, path.end])
+        path, kr = _past_degeneracy(own, path, state)
+        track = track_root(partial(_equation_on, own, path), own.size_parameter.poles, kr, state.gap, path.tilt)
         for index, t in path.stops.items():
-            node = track.at(t)
-            found = node and sphere.equation(media[index]).refine(node.z, SAME_MODE * state.gap)
+            node = track.at(t) if t >= 0 else Node(t, state.kr, None)
+            found = node and root_beside(own, media[index], node.z, SAME_MODE * state.gap)
             if found:
-                kr[index], residual[index] = found
-    symmetric = [is_mirror_symmetric(sphere, medium) for medium in media]
-    kr = np.where(symmetric, right_half(kr, SAME_ROOT), kr)
-    modes = Modes.of(np.arange(len(media)), 0, kr, np.maximum(residual, ROUNDING))
-    for index in np.flatnonzero(~np.isnan(kr)):
-        modes.dkr_dn[index] = SingleMode(_state_at(sphere, media[index], kr[index]), media[index]).dkr_dn()[0]
+                _enter(modes, index, found[0], media[index], found[1])
     return _resolved(modes)
+
+
+def _enter(modes: Modes, row: int, sphere: Sphere, medium: Material, root: complex) -> None:
+    """Fill a row from a root of the models, with the materials' own tables where they have them."""
+    if is_mirror_symmetric(sphere, medium):
+        root = complex(right_half(np.array(root), SAME_ROOT))
+    sphere, medium, root = root_by_tables(sphere, medium, root)
+    modes.kr[row], modes.status[row] = root, OK
+    polished = sphere.equation(medium).refine(root, abs(root))
+    modes.error[row] = max(polished[1] if polished else 0.0, rounding(sphere))
+    modes.dkr_dn[row] = ClosedForm.at(sphere, medium, root).dkr_dn()
+
+
+def _past_degeneracy(sphere: Sphere, path: Path, state: UnperturbedState) -> tuple[Path, complex]:
+    """A double root cannot be followed. So the path starts a little later, where the medium has split it."""
+    if state.multiplicity == 1 or len(sphere.factors(path.start)) == 1 or path.end == path.start:
+        return path, state.kr
+    tile = Tile.around(state.kr, DEGENERATE * abs(state.kr))
+    if sphere.equation(path.start).count(tile) < 2:
+        return path, state.kr
+    first = min(SPLIT_AT, 0.5 * min(t for t in path.stops.values() if t))
+    roots = sphere.equation(path.at(first)).solve(Tile.around(state.kr, SAME_MODE * state.gap))[0].value
+    stops = {index: (t - first) / (1 - first) for index, t in path.stops.items()}
+    kr = complex(np.sort_complex(roots)[state.member]) if roots.size == 2 else state.kr
+    return Path(path.at(first), path.end, stops), kr
 
 
 def _resolved(modes: Modes) -> Modes:
     """A root's imaginary part has its own relative accuracy, however far below the error of the whole."""
     modes.imag_error[:] = 0
+    with np.errstate(divide="ignore", invalid="ignore"):  # an overdamped mode has no sensitivity
+        modes.sensitivity_error = SENSITIVITY_ROUNDING * abs(modes.dkr_dn / modes.dkr_dn.real)
     return modes
 
 
 def _equation_on(sphere: Sphere, path: Path, t: complex) -> Equation:
     return sphere.equation(path.at(t))
+
+
+def shares_tile_with(equation: Equation, poles: Sequence[complex], old: complex, new: complex, gap: float) -> bool:
+    """Whether a root and the place that it came from share a tile that holds no other."""
+    tile = Tile.around(old, TILE_OF_MOVE * abs(new - old) + TILE_OF_GAP * gap)
+    return all(tile.nearest(pole) > CLEARANCE * tile.size for pole in poles) and equation.count(tile) == 1
 
 
 def track_root(
@@ -115,12 +167,7 @@ def track_root(
     def correct(t: complex, guess: complex, last: Node[None]) -> tuple[complex, None] | None:
         equation = equation_at(t)
         found = equation.refine(guess, SAME_MODE * gap)
-        if found is None:
-            return None
-        # The old and the new root must share a tile that holds no other.
-        tile = Tile.around(last.z, TILE_OF_MOVE * abs(found[0] - last.z) + TILE_OF_GAP * gap)
-        clear = all(tile.nearest(pole) > CLEARANCE * tile.size for pole in poles)
-        return (found[0], None) if clear and equation.count(tile) == 1 else None
+        return (found[0], None) if found and shares_tile_with(equation, poles, last.z, found[0], gap) else None
 
     nudged = equation_at(FIRST_STEP).refine(kr, SAME_MODE * gap)
     return follow(correct, Node(0j, kr, None), (nudged[0] - kr) / FIRST_STEP if nudged else 0j, gap, tilt)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import product
@@ -15,6 +16,7 @@ from hpc_rse.results.released import RELEASED_COLUMNS
 from hpc_rse.results.tables import Table
 
 if TYPE_CHECKING:
+    from hpc_rse.basis.resonator import Resonator
     from hpc_rse.geometry.costs import Costs
     from hpc_rse.geometry.sphere.resonator import SphereResonator
     from hpc_rse.job.materials import JobMaterials
@@ -57,6 +59,9 @@ class SphereGeometry(Geometry):
 
         return costs_of(self._job, self.resonators[system], self._media, self.basis_medium)
 
+    def first_size(self, system: int) -> int:
+        return system if self._job.basis.l == (AUTO,) else system % self._job.basis.classes
+
     def advice(self) -> list[str]:
         """For a job that picks its modes in vacuum only because it names no basis medium."""
         job = self._job
@@ -74,9 +79,12 @@ class SphereGeometry(Geometry):
 
         return samples_for({type(resonator.sphere) for resonator in self.resonators})
 
-    def tables(self, system: int) -> dict[str, Table]:
-        radii = self.resonators[system].radii_nm
-        return {"layers": Table("layers", {"system": system, "radius_nm": radii, "role": list(self.materials)})}
+    def tables(self, system: int, frozen: Resonator) -> dict[str, Table]:
+        resonator = self.resonators[system]
+        pairs = zip(frozen.materials, resonator.materials, strict=True)
+        columns = {"system": system, "radius_nm": resonator.radii_nm, "role": list(self.materials)}
+        eps = [math.nan if own == true else own.eps.real for own, true in pairs]
+        return {"layers": Table("layers", {**columns, "basis_eps": eps})}
 
     @classmethod
     def resonator_of(cls, result: Result, row: Table) -> SphereResonator | None:
@@ -86,6 +94,9 @@ class SphereGeometry(Geometry):
         if not layers.rows:
             return None
         materials = tuple(model_of(result.materials[role]) for role in layers["role"])
+        if row.name == "basis":
+            pairs = zip(materials, layers["basis_eps"], strict=True)
+            materials = tuple(m if math.isnan(eps) else replace(m, eps=complex(eps), terms=()) for m, eps in pairs)
         radii, l, polarization = tuple(layers["radius_nm"].tolist()), int(row["l"][0]), str(row["polarization"][0])
         return SphereResonator(materials, radii, l, polarization)
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
-from hpc_rse.geometry.sphere.nearest import nearest_states
 from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.materials.flags import OF_THE_FIT, pole_distance
 from hpc_rse.materials.model import Material
+from hpc_rse.materials.tabulated import is_clear
+from hpc_rse.roots.finder import SAME_ROOT
+from hpc_rse.roots.tiles import CLEARANCE, Tile
 
-AIRY = 1.856
-"""The first zero of Ai, over 2^(1/3): the fundamental whispering-gallery mode has x ≈ l + AIRY l^(1/3)."""
+NEIGHBOURS = 2.0
+"""In gaps: far enough to reach the state on either side, since the spacing changes slowly."""
 PHASE_OFFSET = 0.95
 """Added to Debye's phase before it is rounded down. Mode m has a phase between m - 3/4 and m - 1/4."""
 GALLERY_DEPTH, GALLERY_SLOPE = 0.5, 0.1
@@ -48,18 +51,26 @@ def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
         y = kr * np.sqrt(medium.permittivity(kr) * medium.mu)
         metallic = np.any([material.permittivity(kr).real < 0 for material in sphere.materials], axis=0)
         order = radial_order(sphere, kr)
+        eps = np.array([material.permittivity(kr.real + 0j) for material in sphere.materials])
+        # Absorption gives a state this much of its width, without making it leaky.
+        absorbed = y.real * np.where(is_clear(eps), 0.5 * eps.imag / eps.real, 0).max(axis=0)
     plasmon = metallic & (sphere.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
-    leaky = (abs(y) < l + 1) & (-y.imag > np.minimum(l ** (1 / 3), LEAKY_SLOPE * y.real))
+    leaky = (abs(y) < l + 1) & (-y.imag - absorbed > np.minimum(l ** (1 / 3), LEAKY_SLOPE * y.real))
     ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
-    kind = np.select([kr.real == 0, plasmon, leaky], ["overdamped", "surface plasmon", "leaky"], ordered)
+    of_fit = pole_distance(sphere.materials, kr) < OF_THE_FIT
+    kinds = {"overdamped": kr.real == 0, "state of the fit": of_fit, "surface plasmon": plasmon, "leaky": leaky}
+    kind = np.select(list(kinds.values()), list(kinds), ordered)
     return np.where(known, np.char.add(f"{sphere.polarization}, l = {l}, ", kind), "")
 
 
-def fundamental(sphere: Sphere, medium: Material, index: float) -> complex | None:
-    """The whispering-gallery state of radial order 1, from Airy's asymptotic form for this refractive index."""
-    order, contrast = sphere.l + 0.5, index / medium.index.real
-    surface = (contrast if sphere.polarization == "TE" else 1 / contrast) / np.sqrt(contrast**2 - 1)
-    guess = (order + AIRY * order ** (1 / 3) - min(surface, order ** (1 / 3))) / index
-    roots = np.array([state.kr for state in nearest_states(sphere, medium, guess, 1 if sphere.l < 4 else 3)])
-    roots = roots[np.char.endswith(labels(sphere, medium, roots), "order 1")]
-    return complex(roots[roots.real.argmin()]) if roots.size else None
+def label_among_neighbours(sphere: Sphere, medium: Material, kr: complex, gap: float) -> str:
+    """As in a whole spectrum. At a low contrast, or in layers, two states in a row can have one radial order."""
+    own, tile = str(labels(sphere, medium, np.array([kr]))[0]), Tile.around(kr, NEIGHBOURS * gap)
+    poles = (0j, *sphere.size_parameter.poles)
+    if "radial order" not in own or any(tile.nearest(pole) < CLEARANCE * tile.size for pole in poles):
+        return own
+    frozen = medium.frozen_at(kr)
+    roots = np.concatenate([factor.equation(frozen).solve(tile)[0].value for factor in sphere.factors(frozen)])
+    lower = roots[(roots.real < kr.real) & (abs(roots - kr) > SAME_ROOT * abs(kr))]
+    place = 1 + np.count_nonzero(labels(sphere, medium, lower) == own)
+    return own if place == 1 else f"{own} ({place})"

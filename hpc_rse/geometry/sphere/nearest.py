@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.sphere import Sphere
+from hpc_rse.materials.flags import BESIDE_POLE, OF_THE_FIT, beyond_formula, pole_distance
 from hpc_rse.materials.model import Material
+from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, search
 from hpc_rse.roots.tiles import Tile, cover
+from hpc_rse.tracking.degenerate import PARTNER
 
 FIRST_RADIUS, WIDEST_SEARCH = 2.0, 1e7
 """The disc starts at about one spacing of the states, in kR, and gives up at the largest cut-off of any job."""
@@ -24,6 +27,8 @@ SPARE_PER_STATE, SPARE = 4, 50
 """Added to the cut-off, so that beside a pole, where states lie about π apart in it, enough of the row is found."""
 ROW_LENGTH, ROW_SLOPE = 1.1, 0.1
 """The overdamped row lies within this multiple of the Drude pole's distance, and this angle of the imaginary axis."""
+TINY = 1e-300
+"""Added to a distance, so that a state which is passed over stays so even at the centre."""
 
 
 class _Found(NamedTuple):
@@ -32,12 +37,16 @@ class _Found(NamedTuple):
     factor: Sphere
     root: Roots
     kr: complex
+    distance: float
 
 
 def _closest(
-    sphere: Sphere, medium: Material, centre: complex, count: int, eligible: Callable[[Complexes], Array]
+    sphere: Sphere, medium: Material, centre: complex, count: int, penalty: Callable[[Complexes], Reals] | None = None
 ) -> list[_Found]:
-    """The `count` eligible roots closest to the centre, from a disc that doubles until it holds them."""
+    """The `count` roots closest to the centre, from a disc that doubles until it holds them.
+
+    Each root's distance is multiplied by its `penalty`, which is at least 1, and infinite to pass it over.
+    """
     size_parameter = sphere.size_parameter
     index = max(abs(material.index) for material in sphere.materials)
     radius = min(0.25 * abs(centre), FIRST_RADIUS) or 1.0
@@ -53,45 +62,56 @@ def _closest(
         for factor in sphere.factors(medium):
             roots = search(factor.equation(medium), tiles, wanted=wanted)[0]
             roots = onto_axis(roots) if is_mirror_symmetric(sphere, medium) else roots
-            roots = roots[eligible(roots.value) & (abs(roots.value - centre) <= radius)]
-            roots = roots[np.argsort(abs(roots.value - centre))[:count]]
-            found += [_Found(factor, roots[at : at + 1], complex(kr)) for at, kr in enumerate(roots.value)]
+            distance = (abs(roots.value - centre) + TINY) * (penalty(roots.value) if penalty else 1)
+            best = (at for at in np.argsort(distance)[:count] if distance[at] <= radius)
+            found += [_Found(factor, roots[at : at + 1], complex(roots.value[at]), distance[at]) for at in best]
         if len(found) >= count:
-            return sorted(found, key=lambda one: abs(one.kr - centre))[:count]
+            return sorted(found, key=lambda one: one.distance)[:count]
         radius *= 2
     raise InputError(f"solve.near: there are not {count} states anywhere near this value; check its unit")
 
 
-def _gap_at(sphere: Sphere, medium: Material, kr: complex) -> float:
-    """The distance from the state at kr to the next state, to a pole of a material, or to z = 0."""
-    other = _closest(sphere, medium, kr, 2, lambda roots: np.full(roots.shape, True))[1].kr
-    return min(abs(point - kr) for point in (other, 0j, *sphere.size_parameter.poles))
+def _unperturbed(sphere: Sphere, medium: Material, found: _Found) -> UnperturbedState:
+    """Its gap is the distance to the next state, to a pole of a material, or to z = 0."""
+    factors, kr = sphere.factors(medium), found.kr
+    nearest = _closest(sphere, medium, kr, 1 + len(factors))
+    multiplicity = 1 + int(len(factors) > 1 and nearest[1].distance < PARTNER * nearest[2].distance)
+    gap = min(nearest[multiplicity].distance, *(abs(point - kr) for point in (0j, *sphere.size_parameter.poles)))
+    basis = basis_of(sphere, medium, found.factor.resonant_states(medium, found.root), 0.0)
+    if multiplicity == 1:
+        return UnperturbedState(basis, gap)
+    double = nearest[1].distance < SAME_ROOT * abs(kr)
+    return UnperturbedState(basis, gap, 2, factors.index(found.factor) if double else int(kr.real > nearest[1].kr.real))
 
 
 def nearest_states(sphere: Sphere, medium: Material, near: complex, count: int) -> list[UnperturbedState]:
     """The `count` states with Re z ≥ 0 that are nearest to `near`, nearest first.
 
-    The endless row of overdamped states between z = 0 and a Drude pole is passed over, unless `near` is there.
+    The endless row of overdamped states between z = 0 and a Drude pole is passed over, unless `near` is there. A
+    real `near` also passes over the states that a fit or a formula makes, and the endless row at any other pole.
     """
-    poles = sphere.size_parameter.poles
+    poles, literal = np.array(sphere.size_parameter.poles), bool(complex(near).imag)
     overdamped = max((abs(pole) for pole in poles if pole.real == 0 and abs(near) > 2 * abs(pole)), default=0.0)
+    fitted = not literal and any(material.measured and material.measured.absorbs for material in sphere.materials)
 
-    def eligible(roots: Complexes) -> Array:
-        return (roots.real >= 0) & ~(
-            (abs(roots) <= ROW_LENGTH * overdamped) & (abs(roots.real) < ROW_SLOPE * abs(roots))
-        )
+    formulas_hold = not (literal or beyond_formula(sphere.materials, np.array([near], complex))[0])
 
-    found = _closest(sphere, medium, near, count, eligible)
-    last = found[-1]
-    for pole in poles:
-        if abs(pole - near) <= abs(last.kr - near) and abs(pole - last.kr) < AT_POLE * abs(pole - near):
-            raise InputError(
-                f"solve.near: endlessly many states gather at a pole of the material, each nearer to this value "
-                f"than the last, so there are no nearest {count}; lower solve.count, or move solve.near"
-            )
-    return [
-        UnperturbedState(
-            basis_of(sphere, medium, factor.resonant_states(medium, root), 0.0), _gap_at(sphere, medium, kr)
+    def in_row(roots: Complexes) -> Array:
+        return np.asarray((abs(roots[:, None] - poles) < AT_POLE * abs(poles - near)).any(axis=1))
+
+    def penalty(roots: Complexes) -> Reals:
+        passed = (abs(roots.real) < ROW_SLOPE * abs(roots)) & (fitted | (abs(roots) <= ROW_LENGTH * overdamped))
+        passed |= (roots.real < 0) | (in_row(roots) & (not literal))
+        passed |= formulas_hold and beyond_formula(sphere.materials, roots)
+        distance = pole_distance(sphere.materials, roots) if fitted else np.full(roots.size, np.inf)
+        distorted = (BESIDE_POLE / distance.clip(OF_THE_FIT, BESIDE_POLE)) ** 2
+        return np.where(passed | (distance < OF_THE_FIT), np.inf, distorted)
+
+    found = _closest(sphere, medium, near, count, penalty)
+    last = found[-1].kr
+    if ((abs(poles - near) <= abs(last - near)) & (abs(poles - last) < AT_POLE * abs(poles - near))).any():
+        raise InputError(
+            f"solve.near: endlessly many states gather at a pole of the material, each nearer to this value "
+            f"than the last, so there are no nearest {count}; lower solve.count, or move solve.near"
         )
-        for factor, root, kr in found
-    ]
+    return [_unperturbed(sphere, medium, one) for one in found]

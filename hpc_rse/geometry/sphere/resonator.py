@@ -16,11 +16,12 @@ from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import Resonator, UnperturbedState
 from hpc_rse.basis.states import Basis
 from hpc_rse.basis.window import Window
-from hpc_rse.geometry.sphere import exact, labels
+from hpc_rse.geometry.sphere import checking, exact, labels, with_data
 from hpc_rse.geometry.sphere.auto_l import fundamental_near
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere
 from hpc_rse.geometry.sphere.mode_field import SphereField
+from hpc_rse.geometry.sphere.sizes import along_sizes
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.states import SphereStates
 from hpc_rse.geometry.sphere.uniform import UniformSphere
@@ -83,6 +84,9 @@ class SphereResonator(Resonator):
     def labels(self, kr: Complexes, medium: Material) -> Array:
         return labels.labels(self.sphere, medium, kr)
 
+    def label_of(self, state: UnperturbedState, medium: Material) -> str:
+        return labels.label_among_neighbours(self.sphere, medium, state.kr, state.gap)
+
     @property
     def columns(self) -> Mapping[str, Any]:
         return {"polarization": self.polarization, "l": self.l, "thickness_nm": self.thickness_nm}
@@ -102,6 +106,22 @@ class SphereResonator(Resonator):
         """The leaky states lie at the zeros of H, on an arc that reaches |y| ≈ l."""
         return (self.l + 2) / medium.index.real
 
+    def frozen_for(self, kr: Sequence[complex]) -> SphereResonator:
+        materials = tuple(
+            replace(own, eps=complex(scaled.permittivity(kr[0].real).real), terms=(), measured=None)
+            if own.dispersive and all(scaled.is_transparent_at(k) for one in kr for k in (one, one.real))
+            else own
+            for own, scaled in zip(self.materials_in_ev, self.materials, strict=True)
+        )
+        return replace(self, materials_in_ev=materials)
+
+    @property
+    def checks_modes(self) -> bool:
+        return True
+
+    def check(self, modes: Modes, media: Sequence[Material], radius: Reals) -> Array:
+        return checking.check(self.sphere, modes, media, radius)
+
     def follow(
         self, states: Sequence[UnperturbedState], start: Material, media: Sequence[Material], team: Team
     ) -> list[Modes]:
@@ -109,6 +129,22 @@ class SphereResonator(Resonator):
 
     def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
         return exact.every_root(self.sphere, medium, cutoff, team)
+
+    def spread(self, modes: Modes, media: Sequence[Material]) -> None:
+        with_data.spread(self.sphere, modes, media)
+
+    def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
+        """Each layer's thickness changes in equal ratios, and the whole is scaled so that R does too."""
+        assert isinstance(first, SphereResonator)
+        before, after = (np.diff(one.radii_nm, prepend=0) for one in (first, self))
+        growth = self.radius_nm / first.radius_nm
+
+        def at(t: float) -> tuple[Sphere, Material]:
+            radii, radius = np.cumsum(before * (after / before) ** t), first.radius_nm * growth**t
+            sphere = replace(self, radii_nm=tuple((radii * radius / radii[-1]).tolist())).sphere
+            return sphere, medium_in_ev.rescaled(radius / HBAR_C)
+
+        return np.array([along_sizes(at, growth, state) for state in states])
 
     def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
         def equation(factor: float, t: complex) -> Equation:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
 
 from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import PoleStates, States
@@ -45,3 +47,10 @@ class Sphere(Protocol):
 
     def cutoff_guess(self, size: int) -> float:
         """A cut-off that holds about this many resonant states."""
+
+
+def with_materials(sphere: Any, materials: Sequence[Material]) -> Sphere:
+    """The same sphere, made of these."""
+    one = len(materials) == 1 and hasattr(sphere, "material")
+    changed: Sphere = replace(sphere, material=materials[0]) if one else replace(sphere, materials=tuple(materials))
+    return changed

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Array
 from hpc_rse.basis.bases import Bases
+from hpc_rse.basis.labels import told_apart
+from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import ResonantStates, Resonator, UnperturbedState, each_once
 from hpc_rse.basis.size_parameter import SizeParameter
-from hpc_rse.basis.states import Basis
+from hpc_rse.basis.states import SAME_SIZE, Basis
 from hpc_rse.basis.truncation import Truncation
 from hpc_rse.basis.window import Window
 from hpc_rse.errors import ConvergenceError
+from hpc_rse.expansion.dispersive import DispersiveExpansion, Expand
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 from hpc_rse.tracking.tracker import ModeTracker
-from hpc_rse.units import HBAR_C
+from hpc_rse.units import HBAR_C, wavelength
 
 DEFAULT_FACTOR, DEFAULT_MARGIN = 4.5, 60.0
 """With no size, the cut-off is this times the modes' size parameter, plus this: the least whose quarter, which the
@@ -28,6 +31,10 @@ error estimate uses, still holds every mode with a few states to spare."""
 SIZES_KEPT = 4
 """Bases and trackers are kept for so many sizes beyond the job's own. Growth to a tolerance seldom takes more steps,
 and the next piece of the scan starts with the same ones."""
+FAR = 0.15
+"""A mode that misses `near` by this share, and by more than its linewidth, may not be the one that was meant."""
+
+Restore = Callable[[ResonantStates, ResonantStates], None]
 
 
 class LocalChoice(NamedTuple):
@@ -43,6 +50,7 @@ class Settings:
     """What a job asks of the methods. The names are its keys; `near` and `window` are in eV.
 
     `scanned` are all its media, in eV. Choices that must not depend on how a scan is cut into pieces look at those.
+    With `freezes`, transparent materials are frozen and need no pole states.
     """
 
     scanned: Sequence[Material]
@@ -52,6 +60,7 @@ class Settings:
     truncations: Sequence[Truncation]
     needs_basis: bool
     pole_states: str
+    freezes: bool
     tolerance: float | None
     max_size: int
     local: LocalChoice
@@ -62,8 +71,10 @@ class BasisSystem:
     """A resonator in the basis medium. It finds its states once, and keeps them for every piece of the scan.
 
     `states` are those in `constant_medium`, which is the basis medium, frozen if it is dispersive. `unperturbed` are
-    the ones to follow, and none for a whole spectrum or a window. `restore(states)` may fill in an earlier search,
-    before any basis is built from it.
+    the ones to follow, and none for a whole spectrum or a window. `frozen` is the resonator that `rse` expands in.
+    `restore(states, true)` may fill in an earlier search, before any basis is built from it; `true` are the same
+    states with nothing frozen. `grown` is the size that a tolerance chose, with the modes that it was chosen on.
+    With a `first_size`, the system follows that one's modes, and keeps their labels.
     """
 
     def __init__(
@@ -72,23 +83,34 @@ class BasisSystem:
         medium_in_ev: Material,
         settings: Settings,
         team: Team,
-        restore: Callable[[ResonantStates], None] = lambda _: None,
+        restore: Restore = lambda *_: None,
+        first_size: BasisSystem | None = None,
     ) -> None:
         self.resonator, self.settings, self._restore = resonator, settings, restore
         self.medium = self.constant_medium = self.in_kr(medium_in_ev)
         self.targets = resonator.targets([near * resonator.radius_nm / HBAR_C for near in settings.near])
+        self.notes: list[str] = []
+        self._first_size = first_size
+        counts = self._follow_sizes(medium_in_ev) or [settings.count] * len(self.targets)
         self.window = Window(*(end * self.kr_per_ev for end in settings.window)) if settings.window else None
         self.size_parameter = SizeParameter(resonator.materials)
         if self.medium.dispersive:
             eps = complex(self.medium.permittivity(self.targets[0].real).real)
             self.constant_medium = replace(self.medium, eps=eps, terms=())
         self.states = resonator.states(self.constant_medium)
-        self.unperturbed = self._unperturbed(team)
-        self.bases: dict[Material, Bases] = {}
+        self.unperturbed = self._unperturbed(counts, team)
+        followed = [state.kr for state in self.unperturbed]
+        self.frozen = resonator.frozen_for(followed) if settings.freezes and followed else resonator
+        self.bases: dict[tuple[tuple[Material, ...], Material], Bases] = {}
+        self.grown: tuple[int, list[Modes]] | None = None
         self._sizes_kept = len(settings.truncations) + SIZES_KEPT
         # Inexact pole states are compared with exact ones, and so take two trackers.
         trackers = len(self.unperturbed) * self._sizes_kept * (1 if settings.pole_states == "exact" else 2)
-        self.tracker = lru_cache(trackers)(ModeTracker)
+        self.expansions: dict[str, Expand] = {
+            choice: partial(DispersiveExpansion, pole_choice=choice, materials=resonator.materials)
+            for choice in (settings.pole_states, "exact", "none")
+        }
+        self.tracker = lru_cache(trackers)(partial(ModeTracker, tracks={}))
 
     @property
     def kr_per_ev(self) -> float:
@@ -103,36 +125,68 @@ class BasisSystem:
         highest = max((state.size_parameter for state in self.unperturbed), default=0.0)
         return self.settings.truncations or [Truncation(cutoff=DEFAULT_FACTOR * highest + DEFAULT_MARGIN)]
 
-    def basis(self, truncation: Truncation, team: Team, medium: Material | None = None) -> Basis:
+    def bases_in(self, medium: Material | None = None, frozen: bool = True) -> Bases:
         """In `constant_medium`, or in another constant one."""
-        medium = medium or self.constant_medium
-        if medium not in self.bases:
-            states = self.states if medium == self.constant_medium else self.resonator.states(medium)
-            self._restore(states)
-            self.bases[medium] = Bases(states, self._sizes_kept)
-        return self.bases[medium].truncated(truncation, team)
+        medium, resonator = medium or self.constant_medium, self.frozen if frozen else self.resonator
+        key = resonator.materials, medium
+        if key not in self.bases:
+            true = self.states if medium == self.constant_medium else self.resonator.states(medium)
+            states = true if resonator.materials == self.resonator.materials else resonator.states(medium)
+            self._restore(states, true)
+            self.bases[key] = Bases(states, self._sizes_kept)
+        return self.bases[key]
 
+    def basis(self, truncation: Truncation, team: Team) -> Basis:
+        return self.bases_in().truncated(truncation, team)
+
+    @cached_property
     def labels(self) -> Array:
         """Those of the unperturbed states."""
-        return self.resonator.labels(np.array([state.kr for state in self.unperturbed]), self.medium)
+        if self._first_size and len(self._first_size.unperturbed) == len(self.unperturbed):
+            return self._first_size.labels
+        names = np.array([self.resonator.label_of(state, self.medium) for state in self.unperturbed])
+        return told_apart(names, np.array([state.kr for state in self.unperturbed]))
 
     def window_cutoff(self, medium: Material) -> float:
         """That of a basis which resolves the window's modes in this medium."""
         assert self.window is not None
         return self.window.cutoff(self.size_parameter, self.resonator.leaky_depth(medium))
 
-    def _unperturbed(self, team: Team) -> list[UnperturbedState]:
-        if self.medium.dispersive:
-            return each_once(self._in_dispersive_medium(target, team) for target in self.targets)
-        return self.states.near(self.targets, self.settings.count, team) if self.targets else []
+    def _follow_sizes(self, medium_in_ev: Material) -> list[int]:
+        """Aim at where the modes of the first size have gone. Returns how many states lie at each target."""
+        if self._first_size is None:
+            return []
+        first, states = self._first_size.resonator, self._first_size.unperturbed
+        kr = self.resonator.follow_from(first, states, medium_in_ev)
+        if np.isnan(kr).any():
+            self._first_size = None
+            self.notes.append(f"{self.resonator}: a mode was lost on the way from the first size, so near picks anew")
+            return []
+        self.targets = kr.tolist()
+        return [int((abs(kr - own) <= SAME_SIZE * abs(own)).sum()) for own in kr]
 
-    def _in_dispersive_medium(self, target: complex, team: Team) -> list[UnperturbedState]:
+    def _unperturbed(self, counts: list[int], team: Team) -> list[UnperturbedState]:
+        search = self._in_dispersive_medium if self.medium.dispersive else self._in_constant_medium
+        found = [search(target, count, team) for target, count in zip(self.targets, counts, strict=True)]
+        for target, (nearest, *_) in zip(self.targets, found, strict=True):
+            miss = abs(nearest.kr.real - target.real)
+            if not target.imag and nearest.kr.real and miss > max(FAR * target.real, -2 * nearest.kr.imag):
+                asked, got = (wavelength(kr.real / self.kr_per_ev) for kr in (target, nearest.kr))
+                self.notes.append(
+                    f"{self.resonator}: in basis.medium no mode is near {asked:.5g} nm; the nearest is {got:.5g} nm"
+                )
+        return each_once(found)
+
+    def _in_constant_medium(self, target: complex, count: int, team: Team) -> list[UnperturbedState]:
+        return self.states.near([target], count, team)
+
+    def _in_dispersive_medium(self, target: complex, count: int, team: Team) -> list[UnperturbedState]:
         """Such a medium has branch cuts, across which states cannot be counted.
 
         So they are found with the medium frozen at the target, followed into the real one, and normalised with it
         frozen at their own kR. One more is followed than is wanted, in case the nearest change places.
         """
-        resonator, count, frozen = self.resonator, self.settings.count, self.medium.frozen_at(target.real)
+        resonator, frozen = self.resonator, self.medium.frozen_at(target.real)
         candidates = resonator.states(frozen).near([target], count + 1, team)
         roots = np.array([modes.kr[0] for modes in resonator.follow(candidates, frozen, [self.medium], team)])
         chosen = roots[np.argsort(abs(roots - target))[:count]]
@@ -140,4 +194,6 @@ class BasisSystem:
             raise ConvergenceError(
                 "a mode near solve.near was lost in the dispersion of basis.medium; use a constant one"
             )
-        return [resonator.states(self.medium.frozen_at(kr)).near([kr], 1, team)[0] for kr in chosen]
+        alike = [int((abs(chosen - kr) <= SAME_SIZE * abs(kr)).sum()) for kr in chosen]
+        searches = zip(chosen, alike, strict=True)
+        return each_once(resonator.states(self.medium.frozen_at(kr)).near([kr], n, team) for kr, n in searches)

@@ -40,8 +40,8 @@ class Task:
     def team(self) -> Team:
         return self.solver.team
 
-    def basis(self, medium: Material | None = None) -> Basis:
-        return self.system.basis(self.truncation, self.team, medium)
+    def basis(self, medium: Material | None = None, frozen: bool = True) -> Basis:
+        return self.system.bases_in(medium, frozen).truncated(self.truncation, self.team)
 
     def for_each_state(self, solve: Callable[[UnperturbedState], Modes]) -> list[Modes]:
         """`solve(state)` gives that unperturbed state in all the media. A failure is marked, and the rest go on."""

@@ -14,11 +14,12 @@ from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import STATIC, Basis, States
 from hpc_rse.expansion.convergence import estimated_error, richardson
 from hpc_rse.expansion.dispersive import Eigenproblem, Expand, Expansion
-from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals
+from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals, outside_integral
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE
+from hpc_rse.tracking.degenerate import gap_beyond_partner
 from hpc_rse.tracking.mode_solver import coefficients_of
 from hpc_rse.tracking.nested_bases import RESOLVED_SHARE
 
@@ -95,6 +96,11 @@ def nearest_in(points: Complexes, targets: Complexes, rank: int = 1) -> tuple[Re
     return distance[:, 0], index[:, 0]
 
 
+def gaps_in(spectrum: Complexes, kr: Complexes) -> Reals:
+    """The distance from each of these modes of a spectrum to the next, apart from a degenerate partner."""
+    return gap_beyond_partner(*(nearest_in(spectrum, kr, rank)[0] for rank in (2, 3)))
+
+
 def every_mode(basis: Basis, medium: Material, expand: Expand, keep_coefficients: bool, estimates: bool) -> Modes:
     """The modes with Re ≥ 0. With `estimates`, one that smaller bases do not reproduce is marked as unresolved."""
     full = eigenmodes(expand(basis), medium, keep_coefficients or basis.size < LARGE)
@@ -127,7 +133,8 @@ def _sensitivities(
         return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).dkr_dn()
     every, z = np.arange(len(vectors)), kr / problem.gamma
     products = [coupling.overlap.block(every, every) @ vectors for coupling in problem.pencil.couplings]
-    return dkr_dn(kr, electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE)), medium)
+    share = electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE))
+    return dkr_dn(kr, outside_integral(kr, share, medium), medium)
 
 
 def _estimate(
@@ -137,7 +144,7 @@ def _estimate(
 
     A truncated basis has stray eigenvalues that drift with its size, and one comparison can match them by chance.
     """
-    spacing = np.minimum(nearest_in(full.kr, modes.kr, 2)[0] / abs(modes.kr), 1)
+    spacing = np.minimum(gaps_in(full.kr, modes.kr) / abs(modes.kr), 1)
     limit = 2 * RESOLVED_SHARE * abs(modes.kr) * np.minimum(spacing, np.pi / size_parameter)
     parts = [basis.lowest(int(share * basis.size)) for share in (SHARES if basis.size < LARGE else LARGE_SHARES)]
     sizes, values = [basis.size, *(part.size for part in parts)], [modes.kr]

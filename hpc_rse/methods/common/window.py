@@ -17,7 +17,7 @@ from hpc_rse.basis.window import Window
 from hpc_rse.expansion.dispersive import Expand, Expansion
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.common.whole_spectrum import eigenmodes, every_mode, nearest_in, onto_axis
+from hpc_rse.methods.common.whole_spectrum import eigenmodes, every_mode, gaps_in, onto_axis
 from hpc_rse.tracking.mode_solver import SAME_MODE, Eigenvector, coefficients_of
 from hpc_rse.tracking.nested_bases import NestedBases, with_half_and_quarter
 
@@ -72,7 +72,7 @@ def _starts(expansion: Expansion, medium: Material, window: Window) -> list[_Sta
     """With a margin as wide as a mode may move when it is refined, so none can enter the window unseen."""
     coarse = eigenmodes(expansion, medium, with_vectors=True)
     assert coarse.vectors is not None
-    gaps = np.minimum(nearest_in(coarse.kr, coarse.kr, 2)[0], abs(coarse.kr))
+    gaps = np.minimum(gaps_in(coarse.kr, coarse.kr), abs(coarse.kr))
     chosen = np.flatnonzero(
         window.holds(coarse.kr, SAME_MODE * gaps) & (onto_axis(coarse.kr).real >= 0) & np.isnan(coarse.spurious)
     )
