@@ -14,13 +14,12 @@ from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, STATIC, Basis, Channel, States
 from hpc_rse.basis.stored import StoredFields
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.imported.partners import mirror_pairs, orthogonalised
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
 ENTRIES_AT_ONCE = 4_000_000
 """Field values read at a time: 64 MB."""
-SAME_FREQUENCY = 1e-6
-"""Two modes this close, relatively, are taken to have one frequency. A mesh seldom gives more digits."""
 
 
 class Samples(Protocol):
@@ -83,13 +82,9 @@ class ImportedModes:
     has_magnetic_field: bool
 
     def basis(self, samples: Samples, team: Team) -> Basis:
-        """With the mirror partner, E* and H* at -z*, of each mode that lacks one, if the materials allow."""
-        symmetric = all(material.mirror_symmetric for material in (*self.materials, self.medium))
-        has_partner = abs(self.kr[:, None] + self.kr.conj()).min(axis=1) <= SAME_FREQUENCY * abs(self.kr)
-        mirrored = np.flatnonzero(~has_partner & symmetric)
-        kr = np.r_[self.kr, -self.kr[mirrored].conj()]
+        """With each mode's mirror partner, E* and H* at -z*, if the materials allow."""
         electric, to_magnetic = self.conventions.field_factors(self.norms)
-        matrices = {}
+        products = {}
         for part, name, factors in ((ELECTRIC, "E", electric), (MAGNETIC, "H", electric * to_magnetic)):
             if name in samples:
                 sums = _integrals(samples, name, len(self.materials), team)
@@ -98,13 +93,17 @@ class ImportedModes:
                         f"{self.path}: {name} holds values that are not finite; leave out points outside the model"
                     )
                 plain, crossed = sums.conj() if self.conventions.conjugate else sums
-                plain, crossed = (
-                    plain * np.outer(factors, factors),
-                    crossed * np.outer(factors, factors.conj()) * (1 - 2 * part),
-                )
-                for region in range(len(self.materials)):
-                    cross, both = crossed[region][:, mirrored], plain[region][np.ix_(mirrored, mirrored)].conj()
-                    matrices[Channel(region, part, part)] = np.block([[plain[region], cross], [cross.T, both]])
+                crossed = crossed * np.outer(factors, factors.conj()) * (1 - 2 * part)
+                products[part] = plain * np.outer(factors, factors), crossed
+        symmetric = all(material.mirror_symmetric for material in (*self.materials, self.medium))
+        plain, crossed = (one.sum(axis=0) for one in products[ELECTRIC])
+        kr, chosen = mirror_pairs(self.kr, plain, crossed, symmetric)
+        matrices = {
+            Channel(region, part, part): np.block([[own, cross], [cross.T, own.conj()]])[np.ix_(chosen, chosen)]
+            for part, both in products.items()
+            for region, (own, cross) in enumerate(zip(*both, strict=True))
+        }
+        matrices = orthogonalised(kr, matrices, self.materials, self.path)
         x_squared, resonant = np.zeros_like(kr), kr != 0
         x_squared[resonant] = SizeParameter(self.materials).squared(kr[resonant])
         kind: Array = np.where(resonant, RESONANT, STATIC).astype(np.int8)

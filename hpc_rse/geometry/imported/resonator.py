@@ -12,7 +12,8 @@ from hpc_rse.basis.resonator import ResonantStates, Resonator, UnperturbedState
 from hpc_rse.basis.states import RESONANT, Basis
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.imported import mode_file
-from hpc_rse.geometry.imported.modes import SAME_FREQUENCY, ImportedModes
+from hpc_rse.geometry.imported.modes import ImportedModes
+from hpc_rse.geometry.imported.partners import SAME_FREQUENCY
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 
@@ -37,10 +38,14 @@ class ImportedStates(ResonantStates):
         if count > eligible.size:
             raise InputError(f"solve.count: the file holds only {eligible.size} modes")
         chosen = (at for near in targets for at in eligible[np.argsort(abs(kr[eligible] - near))[:count]])
-        # Degenerate partners, which a symmetric shape has, do not couple and are no obstacle to each other.
-        apart = abs(np.r_[0, kr][:, None] - kr)
-        gaps = np.where(apart > SAME_FREQUENCY * abs(kr), apart, np.inf).min(axis=0)
-        return [UnperturbedState(basis.subset(np.array([at])), gaps[at]) for at in dict.fromkeys(chosen)]
+        # Degenerate partners, which a symmetric shape has, are no obstacle to each other.
+        apart = abs(kr[:, None] - kr)
+        alike = apart <= SAME_FREQUENCY * abs(kr)
+        gaps = np.minimum(np.where(alike, np.inf, apart).min(axis=0), abs(kr))
+        return [
+            UnperturbedState(basis.subset(np.array([at])), gaps[at], int(alike[at].sum()), int(alike[at, :at].sum()))
+            for at in dict.fromkeys(chosen)
+        ]
 
 
 @dataclass(frozen=True)
