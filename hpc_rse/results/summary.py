@@ -29,6 +29,9 @@ _VALUES = (
     ("error", "error", "{:.1e}"),
 )
 _MORE = (("linewidth_nm", "width/nm", "{:.4g}"), ("figure_of_merit", "FOM", "{:.4g}"), ("label", "label", "{}"))
+_SPREADS = {"lambda/nm": "wavelength_spread_nm", "nm/RIU": "sensitivity_spread_nm_per_riu"}
+NARROW_WIDTH = 0.03
+"""The relative error of a linewidth that is given although it lies below the error of kR."""
 
 
 def _sample(modes: Table, rows: int) -> Table:
@@ -60,6 +63,7 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
         heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]
         for key, heading, form in (*columns, *(_MORE if wide else ()))
     }
+    cells = _to_meaningful_digits(cells, shown)
     cells["Q"] = [
         "unresolved" if q == "-" != energy else q for q, energy in zip(cells["Q"], cells["energy/eV"], strict=True)
     ]
@@ -67,6 +71,33 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
         if (shown[key] != plain).any():
             cells[key] = shown[key].tolist()
     return cells
+
+
+def _to_meaningful_digits(cells: dict[str, list[str]], modes: Table) -> dict[str, list[str]]:
+    """Each value ends one digit after the first that its error, or its spread between fits, leaves open."""
+    wavelength_nm, sensitivity = modes["wavelength_nm"], abs(modes["sensitivity_nm_per_riu"])
+    with np.errstate(all="ignore"):  # no wavelength, or no width
+        of_fit = modes["wavelength_spread_nm"] / wavelength_nm
+        of_place = np.fmax(modes["error"] * abs(modes["kr"] / modes["kr"].real), of_fit)
+        of_basis = np.minimum(2 * modes["q"] * modes["error"], NARROW_WIDTH)
+        of_width = np.fmax(np.where(modes["method"] == "exact", np.nan, of_basis), 2 * modes["q"] * of_fit)
+        of_slope = np.fmax(modes["sensitivity_error_nm_per_riu"], modes["sensitivity_spread_nm_per_riu"]) / sensitivity
+    relative = {"energy/eV": of_place, "lambda/nm": of_place, "Q": of_width, "width/nm": of_width, "nm/RIU": of_slope}
+    relative["FOM"], rounded = np.fmax(of_width, of_slope), {}
+    for heading, texts in cells.items():
+        rounded[heading] = list(map(_rounded, texts, relative[heading])) if heading in relative else texts
+        spread = modes[_SPREADS[heading]] if heading in _SPREADS else np.full(1, np.nan)
+        if not np.isnan(spread).all():
+            rounded[f"fit/{heading.removeprefix('lambda/')}"] = ["-" if s != s else f"+-{s:.2g}" for s in spread]
+    return rounded
+
+
+def _rounded(text: str, relative: float) -> str:
+    if text == "-" or not (0 < relative < np.inf and 0 < abs(float(text)) < np.inf):
+        return text
+    value = float(text)
+    digits = max(int(np.floor(np.log10(abs(value))) - np.floor(np.log10(abs(value) * relative))) + 2, 2)
+    return min(text, f"{float(f'{value:.{digits}g}'):.{max(digits, 5)}g}", key=len)
 
 
 def material_lines(result: Result) -> list[str]:

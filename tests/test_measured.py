@@ -1,0 +1,127 @@
+"""Modes of materials from data: weak absorption, the fits between their points, and how far fits spread."""
+
+import numpy as np
+import pytest
+from support import changed, errors, hpc_rse
+
+import hpc_rse as api
+from hpc_rse.job.material_spec import MaterialSpec
+from hpc_rse.materials.fitting import cancellation
+from hpc_rse.units import wavelength
+
+BEAD = {
+    "resonator": {"radius": "30 um", "material": {"n": 1.59}},
+    "basis": {"polarization": "TE", "l": "auto", "medium": {"n": 1.33}},
+    "medium": {"n": 1.33},
+    "solve": {"methods": ["exact", "rse"], "near": "1310 nm", "tolerance": 1e-7},
+}
+PARTICLE = {
+    "resonator": {"diameter": "100 nm", "material": "gold"},
+    "basis": {"polarization": "TM", "l": 1, "medium": {"n": 1.33}},
+    "medium": {"n": 1.33},
+    "solve": {"methods": ["exact"], "near": "540 nm"},
+}
+
+
+def tabulated(path, heading, *columns):
+    np.savetxt(path, np.c_[columns], delimiter=",", header=heading, comments="")
+    return {"file": str(path)}
+
+
+def test_a_medium_of_k_alone_keeps_its_k_at_each_modes_own_wavelength(tmp_path):
+    nm, k = [1000, 1200, 1300, 1400, 1600], [1e-6, 2e-6, 1e-5, 2e-4, 9e-5]
+    water = {**tabulated(tmp_path / "k.csv", "wavelength (nm),k", nm, k), "n": 1.32}
+    result = api.run(changed(BEAD, medium={"n": None, "material": water}, solve={"count": 2}))
+    assert errors(result).max() < 1e-7
+    for mode in (0, 1):
+        rows = result.modes.where(mode=mode)
+        index = f"1.32+{np.interp(rows.wavelength_nm[0], nm, k)}j"
+        constant = api.run(changed(BEAD, medium={"n": index}, solve={"count": 2})).modes.where(mode=mode)
+        np.testing.assert_allclose(rows.q, constant.q[0], rtol=1e-3)
+    assert set(result.modes.losses) == {"radiation and absorption"}
+
+
+def test_a_sparse_table_of_water_gives_the_q_of_its_own_k():
+    result = api.run(changed(BEAD, medium={"n": None, "material": "main/H2O/Hale"}))
+    index = np.sqrt(MaterialSpec(material="main/H2O/Hale").data().permittivity(result.modes.energy_ev))[0]
+    constant = api.run(changed(BEAD, medium={"n": f"{index.real}+{index.imag}j"}))
+    np.testing.assert_allclose(result.modes.q, constant.modes.q[0], rtol=0.02)
+
+
+@pytest.mark.parametrize("solve", [{"near": "640 nm"}, {"near": None, "window": ["600 nm", "700 nm"]}])
+@pytest.mark.parametrize("clear_k", [0, 3e-7])
+def test_ultraviolet_loss_stays_out_of_the_clear_range(clear_k, solve, tmp_path):
+    nm = np.arange(300, 1001, 20.0)
+    n = np.sqrt(1 + 3 * nm**2 / (nm**2 - 200**2))
+    oxide = tabulated(tmp_path / "oxide.csv", "wavelength (nm),n,k", nm, n, np.where(nm < 380, 0.3, clear_k))
+    formula = {"eps": f"1+{2 * 2.08 * clear_k}j", "sellmeier": {"b": [3], "c_um2": [0.04]}}
+    job = changed(BEAD, resonator={"radius": "2 um"}, basis={"l": 36, "size": 400}, solve={"tolerance": None, **solve})
+    ours, right = (api.run(changed(job, resonator={"material": one})).modes for one in (oxide, formula))
+    ours, right = (modes.take(modes.q > 1e5) for modes in (ours, right))
+    assert ours.rows == 2
+    np.testing.assert_allclose(ours.q, right.q[0], rtol=0.02)
+    np.testing.assert_allclose(ours.wavelength_nm, right.wavelength_nm[0], rtol=1e-5)
+
+
+def test_a_method_that_reads_no_table_is_flagged_where_that_matters():
+    job = changed(BEAD, medium={"n": None, "material": "main/H2O/Hale"}, solve={"methods": ["exact", "diagonal"]})
+    assert api.run(job).modes.flags.tolist() == ["", ""]
+    apart = api.run(changed(job, basis={"l": 215}, solve={"near": ["1340 nm", "1120 nm"]})).modes
+    assert set(apart.where(method="exact").flags) == {""}
+    assert set(apart.where(method="diagonal").flags) == {"loss of medium poorly fitted"}
+
+
+def test_a_row_says_when_its_q_lacks_absorption():
+    def said(material, medium=BEAD["medium"], radius="30 um"):
+        job = changed(BEAD, resonator={"material": material, "radius": radius}, solve={"near": "800 nm"})
+        modes = api.run({**changed(job, solve={"methods": ["exact"]}), "medium": medium}).modes
+        return modes.losses[0], modes.flags[0]
+
+    lacking = "no loss data for resonator"
+    assert said("silica") == (f"radiative only; {lacking}", f"Q is radiative only: {lacking}")
+    assert said("silica", radius="3 um") == (f"radiative only; {lacking}", "")
+    assert said("silica", {"n": "1.33+1e-7j"})[1] == f"Q is an upper bound: {lacking}"
+    assert said({"n": 1.45}) == ("radiative only", "")
+    assert said("silicon", radius="2 um") == ("radiation and absorption", "loss of resonator poorly fitted")
+
+
+def test_a_fit_is_held_and_judged_in_a_gap_of_the_data(tmp_path):
+    energy = np.r_[np.arange(1.1, 1.95, 0.1), np.arange(2.2, 4.2, 0.1)]
+    index = np.sqrt(MaterialSpec(material="gold").measured().model.permittivity(energy + 0j))
+    index[7:9] *= (0.95, 0.87)  # one instrument drifts at the end of its range
+    spec = MaterialSpec(**tabulated(tmp_path / "gap.csv", "energy (eV),n,k", energy, index.real, index.imag))
+    fit, between = spec.measured([2.2]), np.linspace(1.1, 4.1, 3000)
+    worst = abs(fit.model.permittivity(between) / spec.data().permittivity(between) - 1).max()
+    assert worst <= 1.05 * fit.worst_error < 0.25
+    assert all(-pole.imag > 0.15 for pole in fit.model.residues if pole.real)
+    modes = api.run(changed(PARTICLE, resonator={"material": {"file": str(tmp_path / "gap.csv")}})).modes
+    assert modes.label[0].endswith("surface plasmon")
+    assert modes.sensitivity_nm_per_riu[0] == pytest.approx(156, rel=0.2)
+    assert modes.sensitivity_spread_nm_per_riu[0] > 5
+
+
+@pytest.mark.parametrize("page", ["main/Au/Johnson", "main/Cu/Johnson"])
+def test_a_fit_has_no_pairs_that_cancel(page):
+    fit = MaterialSpec(material=page).measured([2.2])
+    pairs = [term for term in fit.model.terms if term.pole.real > 0]
+    sizes = [abs(w / (fit.energy - pole) - w.conjugate() / (fit.energy + pole.conjugate())) for w, pole, _ in pairs]
+    assert np.max(sum(sizes) / (abs(fit.eps) + 9**2 / fit.energy**2)) < 2
+    assert cancellation(fit.model, fit.energy) < 2
+
+
+def test_the_spread_is_how_far_the_other_fits_move_a_mode_and_limits_the_digits(tmp_path):
+    modes = api.run(PARTICLE, tmp_path / "gold.h5").modes
+    others = []
+    for fit in MaterialSpec(material="gold").measured().others:
+        poles = [{"omega": f"{p} eV", "sigma": f"{w / 1j} eV"} for w, p, _ in fit.model.terms if p.real > 0]
+        ((weight, pole, _),) = (term for term in fit.model.terms if term.power)
+        drude = {"plasma": f"{(-weight.real) ** 0.5} eV", "gamma": f"{-pole.imag} eV"}
+        material = {"eps": fit.model.eps.real, "drude": drude, "poles": poles}
+        others.append(api.run(changed(PARTICLE, resonator={"material": material}, solve={"near": "2.2-0.2j eV"})).modes)
+    for key, spread in (("wavelength_nm", "wavelength_spread_nm"), ("sensitivity_nm_per_riu",) * 2):
+        spread = spread.replace("sensitivity_nm", "sensitivity_spread_nm")
+        assert modes[spread][0] == pytest.approx(max(abs(other[key][0] - modes[key][0]) for other in others), rel=0.03)
+    assert np.isnan(others[0].wavelength_spread_nm[0])
+    printed = hpc_rse("show", tmp_path / "gold.h5").stdout.splitlines()[1].split()
+    assert (printed[4], printed[7]) == ("569.2", "157")
+    assert wavelength(float(printed[3])) == pytest.approx(569.2, abs=0.2)
