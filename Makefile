@@ -2,7 +2,7 @@
 
 BIN := .venv/bin
 
-.PHONY: setup demo figures test test-long lint benchmark clean
+.PHONY: setup demo figures test test-long trust lint benchmark clean
 
 setup:
 	@scripts/setup
@@ -23,6 +23,12 @@ test:
 test-long:
 	@scripts/setup --tests
 	$(BIN)/pytest -m long
+
+# 1,000 random sensors against arbitrary precision. `make trust SEED=2` draws others.
+SEED := 1
+trust:
+	@scripts/setup --tests
+	$(BIN)/python tests/trust.py --seed $(SEED)
 
 lint:
 	@scripts/setup --tests
