@@ -124,6 +124,18 @@ def test_a_graded_profile_reports_the_error_of_its_layers(tmp_path):
     assert 1 < coarse.layering_error[0] / abs(coarse.kr[0] / fine.kr[0] - 1) < 4
 
 
+def test_a_profile_that_its_layers_miss_is_unresolved():
+    profile = {"r": ["0 um", "19 um", "20 um"], "n": [1.45, 1.45, 1.5]}
+    job = {
+        "basis": {"medium": {"n": 1.33}, "polarization": "TE", "l": 227},
+        "medium": {"n": 1.33},
+        "solve": {"methods": ["exact"], "near": "785 nm"},
+    }
+    coarse, fine = (api.run({**job, "resonator": {"profile": {**profile, "layers": count}}}) for count in (16, 200))
+    assert (coarse.modes.status[0], fine.modes.status[0]) == ("unresolved", "ok")
+    assert "raise profile.layers" in coarse.notes[0]
+
+
 def test_layers_out_of_order_are_refused():
     with pytest.raises(api.InputError, match="from the core outwards"):
         api.run(layered(DIELECTRIC_JOB, (100, {"eps": 4}), (70, {"eps": 2.1})))

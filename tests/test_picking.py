@@ -26,6 +26,27 @@ def test_a_real_near_passes_over_the_states_of_a_fit(material):
     assert modes.sensitivity_nm_per_riu[0] == pytest.approx(156, rel=0.1)
 
 
+@pytest.mark.parametrize(("shell", "near", "peak"), [(12, 400, 433), (20, 450, 452), (30, 480, 486)])
+def test_a_real_plasmon_on_top_of_a_fitted_pole_is_kept(shell, near, peak):
+    """The peaks are those of the dipole's extinction by Mie theory, with Johnson and Christy's tables."""
+    layers = [{"radius": "20 nm", "material": "gold"}, {"thickness": f"{shell} nm", "material": "silver"}]
+    modes = modes_of(resonator={"diameter": None, "material": None, "layers": layers}, solve={"near": f"{near} nm"})
+    assert modes.label[0] == "TM, l = 1, surface plasmon"
+    assert modes.wavelength_nm[0] == pytest.approx(peak, abs=10)
+    assert modes.sensitivity_nm_per_riu[0] > 150
+
+
+def test_a_broad_plasmon_is_preferred_to_a_state_outside_the_range_of_the_fit():
+    modes = modes_of(resonator={"diameter": "50 nm", "material": "main/TiN/Pfluger"}, solve={"near": "700 nm"})
+    assert 500 < modes.wavelength_nm[0] < 580
+    assert modes.flags[0] == ""
+
+
+def test_a_mode_in_tabulated_water_is_not_its_own_neighbour():
+    job = changed(PARTICLE, resonator={"diameter": "100 um", "material": "silica"}, solve={"near": "1550 nm"})
+    assert modes_of(job, basis={"l": "auto", "medium": "main/H2O/Hale"}).label[0].endswith("radial order 1")
+
+
 def test_a_complex_near_is_literal_and_the_row_says_what_it_found():
     modes = modes_of(solve={"near": "2.6-0.44j eV"})
     assert (modes.label[0], modes.flags[0]) == ("TM, l = 1, state of the fit", "made by the fit of resonator")

@@ -143,7 +143,7 @@ class Resonator(Protocol):
         return {}
 
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
-        """The values of those columns that belong to each mode."""
+        """The values of those columns that belong to each mode. It may also mark modes that they discredit."""
         return {}
 
     def targets(self, near: Sequence[complex]) -> Sequence[complex]:
@@ -153,6 +153,10 @@ class Resonator(Protocol):
     def is_whispering_gallery(self, kr: Complexes, medium: Material) -> Array:
         """Which of these states total internal reflection holds. They make the best local basis for each other."""
         return np.zeros(kr.shape, bool)
+
+    def energy_shares(self, kr: complex, medium: Material) -> tuple[float, float]:
+        """Those of the mode at kr in the fitted poles beside it, and in the medium. By default, all is in the poles."""
+        return 1.0, 0.0
 
     def leaky_depth(self, medium: Material) -> float:
         """How far below the real axis, in kR, a window must look for modes."""

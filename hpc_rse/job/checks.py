@@ -23,8 +23,8 @@ def check_media(job: Job, materials: tuple[Material, ...], start: Material, medi
             _check_no_matching_between(start, medium, materials)
         elif start.dispersive or medium.dispersive:
             raise InputError(
-                "solve.near: missing; a dispersive medium has branch cuts and so no whole spectrum. "
-                'Choose the modes to follow, as in near = "780 nm"'
+                f"solve.near: missing; {'basis.medium' if start.dispersive else 'medium'} is dispersive, and so has "
+                'branch cuts and no whole spectrum or window. Make it constant, or choose modes, as in near = "780 nm"'
             )
 
 

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.materials.fit_states import FitStates, pole_distance
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import NARROW, uses_table
 
-OF_THE_FIT, BESIDE_POLE = 0.75, 1.3
-"""Distances from a fitted pole, over the mode's own from the real axis, where the data are. Nearer than the first, a
-state exists because the pole does. Up to the second, it is a real mode that the pole distorts."""
 LOSS_MISS = 0.5
 """A mode is flagged if the fit's loss and the data's differ by this share of the smaller; Q would be as far off."""
 EPS_MISS = 0.1
@@ -24,35 +22,17 @@ RADIATIVE_Q = 1e4
 """From this Q on, even the absorption of clear water or plastic can matter."""
 
 
-def pole_distance(materials: Sequence[Material], kr: Complexes) -> Reals:
-    """From each kR to the nearest pole of an absorbing fit, over |Im kR|; infinite if there is none."""
-    poles = [pole for m in materials if m.measured and m.measured.absorbs for pole in m.residues if pole.real]
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return abs(kr[:, None] - poles).min(axis=1, initial=np.inf) / abs(kr.imag)
-
-
-def beyond_formula(materials: Sequence[Material], kr: Complexes) -> Array:
-    """Which states lie outside the range of a glass's formula and beside its poles, which only stand for bands."""
-    beyond = np.zeros(kr.size, bool)
-    for material in materials:
-        if (data := material.measured) and not data.absorbs:
-            energy = kr.real / material.k_per_ev.real
-            for at in np.flatnonzero((energy > 0) & ((energy < data.low) | (energy > data.high))):
-                beyond[at] |= not material.is_transparent_at(complex(kr[at].real))
-    return beyond
-
-
-def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool) -> Array:
+def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool, of_fit: FitStates) -> Array:
     """The reasons to distrust each mode, given the materials, in eV, by role, and whether the method reads tables."""
-    energy = complex_energy.real
+    energy, distance = complex_energy.real, pole_distance(list(materials.values()), complex_energy)
     text = np.full(energy.size, "", object)
     for role, material in materials.items():
         if data := material.measured:
             outside = (energy < data.low * (1 - 1e-9)) | (energy > data.high * (1 + 1e-9))
-            distance = np.where(outside, np.inf, pole_distance([material], complex_energy))
+            nearest = ~outside & (pole_distance([material], complex_energy) <= distance)
             text[outside] += f"outside the range of {role}; "
-            text[distance < OF_THE_FIT] += f"made by the fit of {role}; "
-            text[(distance >= OF_THE_FIT) & (distance < BESIDE_POLE)] += f"beside a fitted pole of {role}; "
+            text[nearest & of_fit.made] += f"made by the fit of {role}; "
+            text[nearest & of_fit.beside] += f"beside a fitted pole of {role}; "
             whole, loss = _misses(data, complex_energy, by_tables)
             text[~outside & whole] += f"{role} poorly fitted; "
             text[~outside & loss & ~whole] += f"loss of {role} poorly fitted; "

@@ -114,7 +114,8 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
             words = [f"{rows[size][0]:g} {own[size].units}"] if size else []
-            words += [rows[key][0] for key in classes] if along in orders else [rows["label"][0]]
+            label = " … ".join(dict.fromkeys(rows["label"][[0, -1]]))  # each size may have picked its own mode
+            words += [rows[key][0] for key in classes] if along in orders else [label]
             name = f"{', '.join(words)}: {method}" if words else method
             yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows
 

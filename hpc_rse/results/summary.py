@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hpc_rse.arrays import Array
 from hpc_rse.results.columns import system_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
@@ -30,6 +31,8 @@ _VALUES = (
 )
 _MORE = (("linewidth_nm", "width/nm", "{:.4g}"), ("figure_of_merit", "FOM", "{:.4g}"), ("label", "label", "{}"))
 _SPREADS = {"lambda/nm": "wavelength_spread_nm", "nm/RIU": "sensitivity_spread_nm_per_riu"}
+ROUGH_SENSITIVITY = 0.01
+"""If any sensitivity has a larger relative error, the errors are shown."""
 NARROW_WIDTH = 0.03
 """The relative error of a linewidth that is given although it lies below the error of kR."""
 
@@ -79,17 +82,26 @@ def _to_meaningful_digits(cells: dict[str, list[str]], modes: Table) -> dict[str
     with np.errstate(all="ignore"):  # no wavelength, or no width
         of_fit = modes["wavelength_spread_nm"] / wavelength_nm
         of_place = np.fmax(modes["error"] * abs(modes["kr"] / modes["kr"].real), of_fit)
+        for key, column in modes.geometry_columns.items():
+            of_place = np.fmax(of_place, modes[key]) if column.of_mode and key.endswith("_error") else of_place
         of_basis = np.minimum(2 * modes["q"] * modes["error"], NARROW_WIDTH)
         of_width = np.fmax(np.where(modes["method"] == "exact", np.nan, of_basis), 2 * modes["q"] * of_fit)
         of_slope = np.fmax(modes["sensitivity_error_nm_per_riu"], modes["sensitivity_spread_nm_per_riu"]) / sensitivity
     relative = {"energy/eV": of_place, "lambda/nm": of_place, "Q": of_width, "width/nm": of_width, "nm/RIU": of_slope}
+    rough = (modes["sensitivity_error_nm_per_riu"] > ROUGH_SENSITIVITY * sensitivity).any()
     relative["FOM"], rounded = np.fmax(of_width, of_slope), {}
     for heading, texts in cells.items():
         rounded[heading] = list(map(_rounded, texts, relative[heading])) if heading in relative else texts
+        if heading == "nm/RIU" and rough:
+            rounded["error/nm/RIU"] = _plus_minus(modes["sensitivity_error_nm_per_riu"])
         spread = modes[_SPREADS[heading]] if heading in _SPREADS else np.full(1, np.nan)
         if not np.isnan(spread).all():
-            rounded[f"fit/{heading.removeprefix('lambda/')}"] = ["-" if s != s else f"+-{s:.2g}" for s in spread]
+            rounded[f"fit/{heading.removeprefix('lambda/')}"] = _plus_minus(spread)
     return rounded
+
+
+def _plus_minus(values: Array) -> list[str]:
+    return ["-" if value != value else f"+-{value:.2g}" for value in values]
 
 
 def _rounded(text: str, relative: float) -> str:

@@ -15,6 +15,7 @@ from hpc_rse.basis.labels import told_apart
 from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.basis.resonator import ResonantStates, SavedStates
 from hpc_rse.linalg.solver import Solver
+from hpc_rse.materials.fit_states import FitStates, fit_states
 from hpc_rse.materials.flags import flags, losses
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Task
@@ -85,18 +86,25 @@ class Study:
         else:
             kr = np.where(modes.status == UNRESOLVED, np.nan, modes.kr)
             labels = told_apart(resonator.labels(kr, media[0]), kr, modes.medium)
-        flagged, lost = self._support(modes, in_ev)
+        flagged, lost = self._support(modes, media, in_ev)
         modes.notes += [f"a mode is flagged: {flag}" for flag in np.unique(flagged) if flag]
         return {"label": labels, "flags": flagged, "losses": lost, **resonator.mode_columns(modes, media)}
 
-    def _support(self, modes: Modes, in_ev: Sequence[Material]) -> tuple[Array, Array]:
+    def _support(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> tuple[Array, Array]:
         """The columns `flags` and `losses`. The media of a scan differ for these only in whether they absorb."""
         energy, columns = modes.kr / self.system.kr_per_ev, np.full((2, modes.kr.size), "", object)
         absorbs = np.array([bool(medium.eps.imag or medium.mu.imag) for medium in in_ev])[modes.medium]
-        by_tables = self.system.resonator.checks_modes and not np.isnan(modes.error).all()
+        resonator = self.system.resonator
+        by_tables = resonator.checks_modes and not np.isnan(modes.error).all()
+        of_fit = fit_states(
+            resonator.materials, modes.kr, lambda at: resonator.energy_shares(modes.kr[at], media[modes.medium[at]])
+        )
         for rows in filter(np.any, (absorbs, ~absorbs)):
             materials = {**self._scan.geometry.materials, "medium": in_ev[modes.medium[rows][0]]}
-            columns[:, rows] = flags(materials, energy[rows], by_tables), losses(materials, energy[rows].real)
+            columns[0, rows] = flags(materials, energy[rows], by_tables, FitStates(*(one[rows] for one in of_fit)))
+            columns[1, rows] = losses(materials, energy[rows].real)
+        alone = np.isinf(modes.fit_kr) & ~of_fit.made
+        columns[0, alone] += np.where(columns[0, alone] == "", "", "; ").astype(object) + "another fit lacks this mode"
         return columns[0].astype(str), columns[1].astype(str)
 
     def _materials(self) -> Result:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.geometry.sphere.balance import of_the_fit
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.materials.flags import OF_THE_FIT, pole_distance
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import is_clear
-from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.tiles import CLEARANCE, Tile
+from hpc_rse.tracking.mode_solver import SAME_MODE
 
 NEIGHBOURS = 2.0
 """In gaps: far enough to reach the state on either side, since the spacing changes slowly."""
@@ -57,7 +57,7 @@ def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
     plasmon = metallic & (sphere.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
     leaky = (abs(y) < l + 1) & (-y.imag - absorbed > np.minimum(l ** (1 / 3), LEAKY_SLOPE * y.real))
     ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
-    of_fit = pole_distance(sphere.materials, kr) < OF_THE_FIT
+    of_fit = of_the_fit(sphere, medium, kr).made
     kinds = {"overdamped": kr.real == 0, "state of the fit": of_fit, "surface plasmon": plasmon, "leaky": leaky}
     kind = np.select(list(kinds.values()), list(kinds), ordered)
     return np.where(known, np.char.add(f"{sphere.polarization}, l = {l}, ", kind), "")
@@ -71,6 +71,6 @@ def label_among_neighbours(sphere: Sphere, medium: Material, kr: complex, gap: f
         return own
     frozen = medium.frozen_at(kr)
     roots = np.concatenate([factor.equation(frozen).solve(tile)[0].value for factor in sphere.factors(frozen)])
-    lower = roots[(roots.real < kr.real) & (abs(roots - kr) > SAME_ROOT * abs(kr))]
+    lower = roots[(roots.real < kr.real) & (abs(roots - kr) > SAME_MODE * gap)]
     place = 1 + np.count_nonzero(labels(sphere, medium, lower) == own)
     return own if place == 1 else f"{own} ({place})"

@@ -10,9 +10,10 @@ import numpy as np
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.sphere.balance import of_the_fit
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.materials.flags import BESIDE_POLE, OF_THE_FIT, beyond_formula, pole_distance
+from hpc_rse.materials.fit_states import beyond_formula
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, search
@@ -103,9 +104,7 @@ def nearest_states(sphere: Sphere, medium: Material, near: complex, count: int) 
         passed = (abs(roots.real) < ROW_SLOPE * abs(roots)) & (fitted | (abs(roots) <= ROW_LENGTH * overdamped))
         passed |= (roots.real < 0) | (in_row(roots) & (not literal))
         passed |= formulas_hold and beyond_formula(sphere.materials, roots)
-        distance = pole_distance(sphere.materials, roots) if fitted else np.full(roots.size, np.inf)
-        distorted = (BESIDE_POLE / distance.clip(OF_THE_FIT, BESIDE_POLE)) ** 2
-        return np.where(passed | (distance < OF_THE_FIT), np.inf, distorted)
+        return np.where(passed, np.inf, of_the_fit(sphere, medium, roots).penalty if fitted else 1.0)
 
     found = _closest(sphere, medium, near, count, penalty)
     last = found[-1].kr

@@ -12,11 +12,11 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis.field import Superposition
-from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.modes import OK, UNRESOLVED, Modes
 from hpc_rse.basis.resonator import Resonator, UnperturbedState
 from hpc_rse.basis.states import Basis
 from hpc_rse.basis.window import Window
-from hpc_rse.geometry.sphere import checking, exact, labels, with_data
+from hpc_rse.geometry.sphere import balance, checking, exact, labels, with_data
 from hpc_rse.geometry.sphere.auto_l import fundamental_near
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere
@@ -94,13 +94,20 @@ class SphereResonator(Resonator):
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
         if self.coarser is None:
             return {}
-        return {"layering_error": exact.layering_errors(self.sphere, self.coarser.sphere, modes, media)}
+        errors = exact.layering_errors(self.sphere, self.coarser.sphere, modes, media)
+        if (unknown := np.isinf(errors) & (modes.status == OK)).any():
+            modes.status[unknown] = UNRESOLVED
+            modes.notes.append("with half the layers a mode is another one, so it is unresolved; raise profile.layers")
+        return {"layering_error": errors}
 
     def targets(self, near: Sequence[complex]) -> Sequence[complex]:
         return near if self.fundamental is None else [self.fundamental]
 
     def is_whispering_gallery(self, kr: Complexes, medium: Material) -> Array:
         return labels.is_whispering_gallery(kr, self.l, medium)
+
+    def energy_shares(self, kr: complex, medium: Material) -> tuple[float, float]:
+        return balance.energy_shares(self.sphere, medium, kr)
 
     def leaky_depth(self, medium: Material) -> float:
         """The leaky states lie at the zeros of H, on an arc that reaches |y| ≈ l."""
