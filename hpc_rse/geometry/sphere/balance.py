@@ -25,8 +25,8 @@ from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, fit_states, fit
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Roots
 
-BURIED = 0.02
-"""With a smaller share of the mode in the medium, one minus the share inside has lost too many digits."""
+BESIDE_ZERO = 10
+"""σ is about |y| or less. At this many times that, y lies beside a zero of H, and u is small and noisy."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,10 @@ class ClosedForm:
         return 0j if overlap is None else complex(overlap.diagonal()[0])
 
     def outside(self) -> complex:
-        """W^E = ∫ E·E over the medium."""
-        share = complex(np.sum(volume_integrals(self.basis)))
-        if abs(1 - share) > BURIED or self.sphere.polarization == "mixed":
-            return complex(outside_integral(self.kr, share, self.medium))
+        """W^E = ∫ E·E over the medium: from u at the surface, where no digit is lost however small it is."""
         l, y_squared, sigma = self.sphere.l, (self.kr * self.basis.medium.index) ** 2, self._sigma()
+        if self.sphere.polarization == "mixed" or abs(sigma) > BESIDE_ZERO * (abs(y_squared) ** 0.5 + l):
+            return complex(outside_integral(self.kr, np.sum(volume_integrals(self.basis)), self.medium))
         transverse = (sigma * (2 * l + 1 - sigma) / y_squared - 1) / 2
         curl = (y_squared * transverse + l - sigma) / (self.kr * self.basis.medium.eps) ** 2
         return self._surface() * (transverse if self.sphere.polarization == "TE" else curl)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.basis.modes import Modes
-from hpc_rse.geometry.sphere.balance import BURIED, ClosedForm
+from hpc_rse.geometry.sphere.balance import ClosedForm
 from hpc_rse.geometry.sphere.exact import SENSITIVITY_ROUNDING, roots_beside, rounding
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.with_data import by_tables, root_by_tables, shifted_by_tables
@@ -23,6 +23,8 @@ MARGIN = 1.05
 """A stated error is this many times the measured one, so that it holds however it is rounded or normalised."""
 AMBIGUOUS = 10
 """Two roots within this many times the distance to the nearer could each be the one that a value stands for."""
+BURIED = 0.02
+"""With a smaller share of the mode in the medium, the expansion's one minus the share inside loses too many digits."""
 NARROW = 300
 """The least Q for the balance of energy, which is of first order in 1/Q."""
 BALANCE_LIMIT = 0.03
