@@ -46,8 +46,10 @@ def gallery(chance, layers):
 
 
 def dielectric(chance):
-    radius, l, index = spread(chance, 100, 1200), chance.randint(1, 8), constant(chance, 1.5, 3.5)
-    return [layer(radius, index)], chance.choice(["TE", "TM"]), l, 2 * math.pi * radius * index["n"] / (l + 2.5)
+    """Sized for a resonance in the range where the formula for water holds."""
+    near, l, index = chance.uniform(400, 1100), chance.randint(1, 8), constant(chance, 1.5, 3.5)
+    radius = round(near * (l + 2.5) / (2 * math.pi * index["n"]), 1)
+    return [layer(radius, index)], chance.choice(["TE", "TM"]), l, near
 
 
 def silicon(chance):

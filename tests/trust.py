@@ -57,7 +57,7 @@ def main():
     print("| kind | sensors | faults | median time | longest | true error over `error`, at most |\n" + "|---" * 6 + "|")
     for kind in sorted(tally, key=[*KINDS, "all"].index):
         wrong, seconds, worst = np.transpose(tally[kind])
-        times = f"{np.median(seconds):.1f} s | {seconds.max():.1f} s"
+        times = f"{np.median(seconds):.2f} s | {seconds.max():.1f} s"
         print(f"| {kind} | {wrong.size} | {wrong.sum():.0f} | {times} | {worst.max():.2f} |")
     return any(wrong for wrong, *_ in tally["all"])
 

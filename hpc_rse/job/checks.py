@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
 from hpc_rse.job.sections import Job
+from hpc_rse.materials.measured import span
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Method
 
@@ -26,6 +27,14 @@ def check_media(job: Job, materials: tuple[Material, ...], start: Material, medi
                 f"solve.near: missing; {'basis.medium' if start.dispersive else 'medium'} is dispersive, and so has "
                 'branch cuts and no whole spectrum or window. Make it constant, or choose modes, as in near = "780 nm"'
             )
+
+
+def check_basis_medium(job: Job, start: Material) -> list[str]:
+    """A warning if the modes are picked where its model does not hold. No row's flags would show that."""
+    data = start.measured
+    if data is None or all(data.low <= near.real <= data.high for near in job.solve.near):
+        return []
+    return [f"solve.near lies outside the range of basis.medium, {span(data.low, data.high)}; give it as a constant n"]
 
 
 def check_methods(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
-from hpc_rse.materials.fit_states import FitStates, pole_distance
+from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, pole_distance
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import NARROW, uses_table
@@ -24,15 +24,18 @@ RADIATIVE_Q = 1e4
 
 def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool, of_fit: FitStates) -> Array:
     """The reasons to distrust each mode, given the materials, in eV, by role, and whether the method reads tables."""
-    energy, distance = complex_energy.real, pole_distance(list(materials.values()), complex_energy)
+    inner = [material for role, material in materials.items() if role != "medium"]
+    energy, distance = complex_energy.real, pole_distance(inner, complex_energy)
     text = np.full(energy.size, "", object)
     for role, material in materials.items():
         if data := material.measured:
             outside = (energy < data.low * (1 - 1e-9)) | (energy > data.high * (1 + 1e-9))
-            nearest = ~outside & (pole_distance([material], complex_energy) <= distance)
+            own = np.where(outside, np.nan, pole_distance([material], complex_energy))
+            nearest = (own <= distance) & (role != "medium")
+            beside = own < BESIDE_POLE if role == "medium" else nearest & of_fit.beside
             text[outside] += f"outside the range of {role}; "
             text[nearest & of_fit.made] += f"made by the fit of {role}; "
-            text[nearest & of_fit.beside] += f"beside a fitted pole of {role}; "
+            text[beside] += f"beside a fitted pole of {role}; "
             whole, loss = _misses(data, complex_energy, by_tables)
             text[~outside & whole] += f"{role} poorly fitted; "
             text[~outside & loss & ~whole] += f"loss of {role} poorly fitted; "

@@ -114,7 +114,9 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
             words = [f"{rows[size][0]:g} {own[size].units}"] if size else []
-            label = " … ".join(dict.fromkeys(rows["label"][[0, -1]]))  # each size may have picked its own mode
+            # Each size may have picked its own mode, and then the label shows what varies.
+            ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
+            label = ", ".join(a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends)
             words += [rows[key][0] for key in classes] if along in orders else [label]
             name = f"{', '.join(words)}: {method}" if words else method
             yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows

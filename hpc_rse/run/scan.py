@@ -42,6 +42,7 @@ class Scan:
         return [
             *checks.check_methods(job, geometry.methods(), *everything),
             *(f"{role}: {note}" for role, measured in self.measured.items() for note in measured.notes),
+            *checks.check_basis_medium(job, geometry.basis_medium),
             *geometry.warnings(),
             *checks.check_basis(job, geometry.resonators),
         ]
