@@ -42,7 +42,7 @@ def outside_integrals(
     A and B are those of states normalised as if the medium were frozen at their kR. The result is for states
     normalised with its dispersion.
     """
-    electric = (1 - energy - balance) / (2 * medium.permittivity(kr))
+    electric = outside_integral(kr, energy + balance, medium)
     magnetic = (energy - 1 - balance) / (2 * medium.mu)
     norm = 1 + kr * medium.slope(kr) * electric
     return electric / norm, magnetic / norm

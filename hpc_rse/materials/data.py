@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
@@ -98,6 +97,8 @@ class OpticalData:
 
     def with_gaps_filled(self, energy: Reals) -> Reals:
         """With more points wherever two lie much farther apart than their neighbours, or a fit could swing there."""
+        from scipy.ndimage import median_filter  # every job imports this module, and few need it
+
         steps = np.diff(energy)
         parts = np.ceil(steps / (GAP * median_filter(steps, NEIGHBOURS, mode="mirror"))).clip(1, NEIGHBOURS)
         parts = np.where(parts > 1, 2 * parts, 1).astype(int)

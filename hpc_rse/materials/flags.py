@@ -84,7 +84,5 @@ def _misses(data: Measured, complex_energy: Complexes, by_tables: bool) -> tuple
     fitted = data.model.permittivity(within + 0j)
     eps = fitted.real + data.table.residual_at(within) + 1j * data.table.loss_at(within)
     by_model = ~(by_tables & uses_table(eps, complex_energy, data.absorbs))
-    loss_missed = abs(fitted.imag - eps.imag) > LOSS_MISS * np.minimum(fitted.imag, eps.imag)
-    return by_model & (abs(fitted - eps) > EPS_MISS * abs(eps)), by_model & loss_missed & (
-        abs(fitted.imag - eps.imag) > NO_LOSS
-    )
+    loss_missed = abs(fitted.imag - eps.imag) > np.maximum(LOSS_MISS * np.minimum(fitted.imag, eps.imag), NO_LOSS)
+    return by_model & (abs(fitted - eps) > EPS_MISS * abs(eps)), by_model & loss_missed
