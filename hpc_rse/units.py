@@ -84,6 +84,14 @@ def length(text: object) -> float:
     return value.real * factor
 
 
+def coordinate(text: object) -> float:
+    """A length of either sign, in nm. Zero needs no unit."""
+    value, kind, factor = (0j, "length", 1.0) if text == 0 and text is not False else _split(text, "40 nm")
+    if kind != "length" or value.imag:
+        raise ValueError(f'{text!r} must be a length, such as "40 nm"')
+    return value.real * factor
+
+
 def energy(text: object) -> complex:
     """An energy or a frequency, as a photon energy in eV."""
     value, kind, factor = _split(text, "0.084 eV")

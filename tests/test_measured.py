@@ -82,7 +82,15 @@ def test_a_row_says_when_its_q_lacks_absorption():
     assert said("silica", radius="3 um") == (f"radiative only; {lacking}", "")
     assert said("silica", {"n": "1.33+1e-7j"})[1] == f"Q is an upper bound: {lacking}"
     assert said({"n": 1.45}) == ("radiative only", "")
-    assert said("silicon", radius="2 um") == ("radiation and absorption", "loss of resonator poorly fitted")
+    assert said("silicon", radius="2 um") == ("radiation and absorption", "")
+
+
+def test_named_silicon_takes_its_table_where_its_fit_invents_loss():
+    job = changed(BEAD, resonator={"radius": "2 um", "material": "silicon"}, solve={"near": "775 nm"})
+    modes = api.run({**job, "medium": {"n": 1.33}}).modes
+    k = np.interp(modes.wavelength_nm, [729.3, 774.9, 826.6], [0.010, 0.008, 0.005])
+    group_index = 3.714 + 775 * (3.752 - 3.673) / (826.6 - 729.3)
+    assert modes.q == pytest.approx(group_index / (2 * k), rel=0.03)
 
 
 def test_picking_a_mode_where_the_basis_medium_has_no_data_is_noted():

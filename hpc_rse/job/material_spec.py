@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
@@ -35,6 +37,8 @@ from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.database import page_path
 from hpc_rse.materials.measured import Fit, Measured, fit_range, fitted, read_data, span
 from hpc_rse.materials.model import Material, Term
+from hpc_rse.materials.real_axis import Rows
+from hpc_rse.materials.tabulated import Tabulated
 from hpc_rse.materials.text_table import COLUMN_CHOICES
 
 
@@ -212,15 +216,7 @@ class MaterialSpec(Section):
                 raise InputError(f"range lies outside the data, which run from {span(*data.range)}")
             source, ends = self.file.name if self.file else str(self.material), self.range or fit_range(energies)
             return fitted(data, source, ends and (ends[0], ends[1]), self.fit_error, self.max_pairs, energies)
-        if self.material:
-            entry = _common()[self.material]
-            (model, low, high), *others = map(_fit_of, (entry, *entry.get("others", ())))
-            median, worst = entry["errors"]
-            poor = units.wavelength(entry.get("poor_loss_above_nm", math.inf))
-            return Measured(
-                model, entry["source"], low, high, median, worst, others=tuple(others), poor_loss_below=poor
-            )
-        return None
+        return _named(self.material) if self.material else None
 
     def materials(self, measured: Measured | None = None) -> list[Material]:
         """Every combination of the scanned values."""
@@ -231,6 +227,17 @@ class MaterialSpec(Section):
             Material(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen, terms, measured)
             for value, mu, pasteur, tellegen in product(values, self.mu, self.pasteur, self.tellegen)
         ]
+
+
+def _named(name: str) -> Measured:
+    entry, path = _common()[name], Path(str(files("hpc_rse.materials").joinpath(f"tables/{name}.csv")))
+    (model, low, high), *others = map(_fit_of, (entry, *entry.get("others", ())))
+    data, table = read_data(path, Hints()) if path.exists() else None, None
+    if data and "table_above_nm" in entry:
+        table = replace(Tabulated.of(data, model, low, high), needed_below=units.wavelength(entry["table_above_nm"]))
+    median, worst = entry["errors"]
+    rows = Rows.of(data) if data else None
+    return Measured(model, entry["source"], low, high, median, worst, table=table, others=tuple(others), rows=rows)
 
 
 def _fit_of(entry: dict[str, Any]) -> Fit:

@@ -10,7 +10,7 @@ from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, pole_distance
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.tabulated import NARROW, uses_table
+from hpc_rse.materials.tabulated import uses_table
 
 LOSS_MISS = 0.5
 """A mode is flagged if the fit's loss and the data's differ by this share of the smaller; Q would be as far off."""
@@ -78,11 +78,10 @@ def _misses(data: Measured, complex_energy: Complexes, by_tables: bool) -> tuple
     """Where the model that a mode was computed with misses the data's ε, and where their loss."""
     energy = complex_energy.real
     if data.table is None:
-        narrow = 2 * NARROW * abs(complex_energy.imag) < energy
-        return np.zeros(energy.size, bool), narrow & (energy < data.poor_loss_below)
+        return np.zeros(energy.size, bool), np.zeros(energy.size, bool)
     within = np.nan_to_num(energy, nan=data.low).clip(data.low, data.high)
     fitted = data.model.permittivity(within + 0j)
     eps = fitted.real + data.table.residual_at(within) + 1j * data.table.loss_at(within)
-    by_model = ~(by_tables & uses_table(eps, complex_energy, data.absorbs))
+    by_model = ~(by_tables & uses_table(eps, complex_energy, data.absorbs) & (energy <= data.table.needed_below))
     loss_missed = abs(fitted.imag - eps.imag) > np.maximum(LOSS_MISS * np.minimum(fitted.imag, eps.imag), NO_LOSS)
     return by_model & (abs(fitted - eps) > EPS_MISS * abs(eps)), by_model & loss_missed

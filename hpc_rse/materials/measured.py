@@ -14,6 +14,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import Rows
 from hpc_rse.materials.tabulated import Tabulated, is_clear
 from hpc_rse.textfile import read_text
 from hpc_rse.units import wavelength
@@ -44,8 +45,7 @@ class Measured:
 
     `low` to `high`, in eV, is where it holds. `energy` and `eps` are the data that it was fitted to, and the errors
     are taken at and between them. `table` gives the data themselves to modes where the material is clear. `others`
-    are fits that match the data as well. Below the energy `poor_loss_below`, a model that comes without its
-    data is known to miss their loss.
+    are fits that match the data as well. `rows` are all the data, for the real axis.
     """
 
     model: Material
@@ -59,7 +59,7 @@ class Measured:
     notes: tuple[str, ...] = ()
     table: Tabulated | None = None
     others: tuple[Fit, ...] = ()
-    poor_loss_below: float = 0.0
+    rows: Rows | None = None
 
     @property
     def pairs(self) -> int:
@@ -142,7 +142,8 @@ def fitted(
     if np.median(errors) > POOR_FIT:
         notes += (f"the fit is off by a median {np.median(errors):.0%}; narrow the key range, or raise max_pairs",)
     quality = float(np.median(errors)), float(errors.max())
-    return Measured(model, source, low, high, *quality, energy, data.permittivity(energy), notes, table, others)
+    eps, rows = data.permittivity(energy), Rows.of(data)
+    return Measured(model, source, low, high, *quality, energy, eps, notes, table, others, rows)
 
 
 def _clear_stretch(energy: Reals, eps: Complexes, anchors: Reals) -> tuple[float, float] | None:

@@ -34,7 +34,8 @@ def uses_table(eps: Any, k: Any, absorbing: bool) -> Any:
 class Tabulated:
     """At rising energies in eV: the data's Re ε minus the model's, their Im ε, and the slopes of both.
 
-    Outside `loss_range` the data say nothing of loss, and there is none.
+    Outside `loss_range` the data say nothing of loss, and there is none. Above the energy `needed_below`, the model
+    is as good as the table.
     """
 
     energy: Reals
@@ -42,6 +43,7 @@ class Tabulated:
     loss: Reals
     slopes: Complexes
     loss_range: tuple[float, float]
+    needed_below: float = np.inf
 
     @classmethod
     def of(cls, data: OpticalData, model: Material, low: float, high: float) -> Tabulated:
@@ -71,7 +73,7 @@ class Tabulated:
         unit, poles = material.k_per_ev.real, material.terms
         real, energy, absorbing = complex(k.real), k.real / unit, any(term.pole.imag for term in poles)
         inside = self.energy[0] <= energy <= self.energy[-1]
-        if absorbing and not inside:
+        if (absorbing and not inside) or energy > self.needed_below:
             return material
         eps = complex(material.permittivity(real).real + self.residual_at(energy), self.loss_at(energy))
         if not uses_table(eps, k, absorbing):
