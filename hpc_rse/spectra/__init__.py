@@ -1,0 +1,1 @@
+"""What is measured at real frequencies: cross-sections, their peaks, and the modes' terms in them."""

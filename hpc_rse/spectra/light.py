@@ -1,0 +1,30 @@
+"""What excites a particle: a plane wave, or a dipole."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+EXTINCTION, SCATTERING, ABSORPTION = QUANTITIES = ("extinction", "scattering", "absorption")
+
+
+class PlaneWave(NamedTuple):
+    """Unit vectors along the wave and along its electric field. One that is None is averaged over."""
+
+    direction: tuple[float, ...] | None = None
+    electric: tuple[complex, ...] | None = None
+
+    @property
+    def helicity(self) -> float:
+        """The mean: 1 for a wave along z with E ∝ (1, i, 0), and 0 for a linear or unpolarized one."""
+        if self.direction is None or self.electric is None:
+            return 0.0
+        return float(np.dot(self.direction, np.cross(np.conj(self.electric), self.electric)).imag)
+
+
+class Dipole(NamedTuple):
+    """An electric dipole's place, from the particle's centre, and its unit vector; None for the average."""
+
+    position_nm: tuple[float, ...]
+    direction: tuple[float, ...] | None = None

@@ -1,0 +1,98 @@
+"""What spectra ask of a particle, whatever its shape. Energies and materials are in eV, and lengths in nm."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.resonator import Resonator
+from hpc_rse.materials.model import Material
+from hpc_rse.spectra.light import Dipole, PlaneWave
+
+
+class Listing(NamedTuple):
+    """Which modes are wanted: those with a real energy between two ends and a Q of `min_q` or more.
+
+    Without `min_q` the particle chooses one. With `every_class`, the classes that a job names are no restriction.
+    """
+
+    low: float
+    high: float
+    min_q: float | None = None
+    every_class: bool = True
+
+
+class Residues(NamedTuple):
+    """For each mode, the ρ of its terms Re[ρ/(E - E_mode)] in the extinction, in nm² eV, and in a decay rate, in eV.
+
+    `radiated` is the share of its linewidth that is radiation, roughly.
+    """
+
+    extinction: Complexes
+    decay: Complexes
+    radiated: Reals
+
+
+class TMatrix(NamedTuple):
+    """T as [frequency, outgoing wave, regular wave], and the file's entries that describe the waves and the body."""
+
+    values: Complexes
+    datasets: dict[str, Array | float]
+    attributes: dict[str, dict[str, str]]
+
+
+class Particle(Protocol):
+    """A whole resonator of one size, with all its symmetry classes. `str` gives its name in messages."""
+
+    @property
+    @abstractmethod
+    def radius_nm(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def materials(self) -> tuple[Material, ...]: ...
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        """Its values of the geometry's columns of size."""
+        return {}
+
+    @abstractmethod
+    def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Particle:
+        """The same shape, of these materials, and so many times the size."""
+
+    @abstractmethod
+    def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
+
+    def doubts(self, energy: Reals, medium: Material, wave: PlaneWave) -> list[str]:
+        """Notes on how far those may be from the body that the job describes."""
+        return []
+
+    @abstractmethod
+    def decay_rates(self, energy: Reals, medium: Material, dipole: Dipole) -> Reals:
+        """The total and the radiative one, over the rate in the unbounded material that the dipole lies in."""
+
+    @abstractmethod
+    def classes(self, listing: Listing, medium: Material) -> Sequence[Resonator]:
+        """One resonator for each symmetry class that may have such modes."""
+
+    @abstractmethod
+    def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:
+        """The exact ones of that class, without the states that a fit makes."""
+
+    def in_words(self, labels: Array) -> Array:
+        """The names that people use, such as "magnetic dipole", for those labels that have one."""
+        return labels
+
+    @abstractmethod
+    def residues(
+        self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
+    ) -> Residues: ...
+
+    @abstractmethod
+    def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
+        """`eps` is [material, energy], with the medium's last."""

@@ -1,0 +1,68 @@
+"""A particle in a medium under one light, and the same with its materials a little different."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Reals
+from hpc_rse.materials import real_axis
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.spectra.light import QUANTITIES, PlaneWave
+from hpc_rse.spectra.particle import Particle
+from hpc_rse.spectra.summits import Curve
+
+WORTH_SHARING = 200
+"""Fewer energies than this take less time than the message that would carry them."""
+
+
+def shared(work: Callable[[Reals], Reals], energy: Reals, team: Team) -> Reals:
+    """`work(energy)`, whose last axis is the energy's. The ranks take turns along it, as the high ones cost most."""
+    if team.size == 1 or energy.size < max(WORTH_SHARING, team.size):
+        return work(energy)
+    parts = team.gather(work(energy[team.rank :: team.size]))
+    whole = np.empty((*parts[0].shape[:-1], energy.size))
+    for rank, part in enumerate(parts):
+        whole[..., rank :: team.size] = part
+    return whole
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What is put in a spectrometer. Every rank of the team makes the same calls."""
+
+    particle: Particle
+    medium: Material
+    wave: PlaneWave
+    team: Team = ALONE
+
+    def cross_sections(self, energy: Reals) -> Reals:
+        return shared(lambda own: self.particle.cross_sections(own, [self.medium], self.wave), energy, self.team)[:, 0]
+
+    def curve(self, quantity: str) -> Curve:
+        return lambda energy: self.cross_sections(energy)[QUANTITIES.index(quantity)]
+
+    def denser(self, change: float) -> Sample:
+        """With that added to the medium's ε at every frequency."""
+        return replace(self, medium=real_axis.raised_by(self.medium, change))
+
+    def smoothed(self) -> Sample:
+        """With no corners at the rows of its tables."""
+        return replace(self, particle=self.particle.changed(list(map(real_axis.smoothed, self.particle.materials))))
+
+    def variants(self) -> list[Sample]:
+        """With one of the particle's materials read from its data in another way, or off by their error."""
+        materials = self.particle.materials
+        return [
+            replace(self, particle=self.particle.changed([other if one == wrong else one for one in materials]))
+            for wrong in dict.fromkeys(materials)
+            for other in real_axis.variants(wrong)
+        ]
+
+    def corners(self) -> Array:
+        """The energies at which `smoothed` differs in kind."""
+        tables = (one.measured for one in self.particle.materials if real_axis.smoothed(one) is not one)
+        return np.concatenate([np.empty(0), *(data.rows.energy for data in tables if data and data.rows)])
