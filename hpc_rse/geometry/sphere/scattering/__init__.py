@@ -1,0 +1,1 @@
+"""A whole sphere at real frequencies, with every l and polarization: Mie theory."""
