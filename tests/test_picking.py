@@ -36,6 +36,16 @@ def test_a_real_plasmon_on_top_of_a_fitted_pole_is_kept(shell, near, peak):
     assert modes.sensitivity_nm_per_riu[0] > 150
 
 
+@pytest.mark.parametrize(("core", "shell", "peak"), [(20, 8, 418), (19, 7, 406)])
+def test_a_state_that_makes_a_peak_is_real_although_a_fitted_pole_holds_its_energy(core, shell, peak):
+    layers = [{"radius": f"{core} nm", "material": "gold"}, {"thickness": f"{shell} nm", "material": "silver"}]
+    particle = {"diameter": None, "material": None, "layers": layers}
+    modes = modes_of(resonator=particle, solve={"near": f"{peak} nm", "methods": ["exact", "rse"], "tolerance": 1e-4})
+    assert set(modes.label) == {"TM, l = 1, surface plasmon"}
+    assert modes.wavelength_nm == pytest.approx(peak, abs=10)
+    assert all(flags.startswith("beside a fitted pole") for flags in modes.flags)
+
+
 def test_a_broad_plasmon_is_preferred_to_a_state_outside_the_range_of_the_fit():
     modes = modes_of(resonator={"diameter": "50 nm", "material": "main/TiN/Pfluger"}, solve={"near": "700 nm"})
     assert 500 < modes.wavelength_nm[0] < 580

@@ -158,6 +158,10 @@ class Resonator(Protocol):
         """Those of the mode at kr in the fitted poles beside it, and in the medium. By default, all is in the poles."""
         return 1.0, 0.0
 
+    def makes_peak(self, kr: complex, medium: Material) -> bool:
+        """Whether the extinction has a peak of this mode's own making."""
+        return False
+
     def leaky_depth(self, medium: Material) -> float:
         """How far below the real axis, in kR, a window must look for modes."""
         return 0.0

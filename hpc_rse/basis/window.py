@@ -18,17 +18,19 @@ MARGIN = 30.0
 
 
 class Window(NamedTuple):
-    """A range of Re kR, both ends included."""
+    """A range of Re kR, both ends included, and the least Q of the modes that are wanted in it."""
 
     low: float
     high: float
+    min_q: float = 0.0
 
     def holds(self, kr: Complexes, margin: Reals | float = 0.0) -> Array:
         return (kr.real >= self.low - margin) & (kr.real <= self.high + margin)
 
     def select(self, modes: Modes) -> Modes:
         """Those in the range, and those that failed, numbered anew."""
-        return modes.take(np.flatnonzero(self.holds(modes.kr) | np.isnan(modes.kr))).numbered()
+        wanted = self.holds(modes.kr) & (modes.kr.real >= -2 * self.min_q * modes.kr.imag)
+        return modes.take(np.flatnonzero(wanted | np.isnan(modes.kr))).numbered()
 
     def cutoff(self, size_parameter: SizeParameter, depth: float) -> float:
         """The cut-off of a basis that resolves the modes in the range, down to this depth below the real axis.

@@ -23,6 +23,8 @@ A broad plasmon of gold in a silver shell can lie right on gold's pole, with 0.5
 """
 MIXED = 0.5
 """With this share in the medium, a state is a real mode mixed with the pole's own, and may be all there is of it."""
+AMONG_THE_ROW = 0.3
+"""Nearer to a pole than this, a state that makes a peak only draws the material's own band of absorption."""
 
 Shares = Callable[[int], tuple[float, float]]
 """From a state's place in the list, its shares of energy in the poles beside it, and in the medium."""
@@ -51,13 +53,17 @@ def pole_distance(materials: Sequence[Material], kr: Complexes) -> Reals:
         return abs(kr[:, None] - poles).min(axis=1, initial=np.inf) / abs(kr.imag)
 
 
-def fit_states(materials: Sequence[Material], kr: Complexes, shares: Shares) -> FitStates:
+def fit_states(
+    materials: Sequence[Material], kr: Complexes, shares: Shares, makes_peak: Callable[[int], bool]
+) -> FitStates:
+    """A state that makes a peak on the real axis can be measured, and so is real wherever its energy is."""
     distance = pole_distance(materials, kr)
     matters, owns, radiates = distance < AT_POLE, distance < AT_POLE, np.zeros(kr.size, bool)
     for at in np.flatnonzero((distance < BESIDE_POLE) & ~owns & (kr.real > 0)):
         in_poles, outside = shares(at)
         matters[at], owns[at] = in_poles > LEAST_SHARE, in_poles > max(LEAST_SHARE, OVER_OUTSIDE * outside)
         radiates[at] = outside > MIXED
+        owns[at] = owns[at] and not (distance[at] > AMONG_THE_ROW and makes_peak(int(at)))
     made = owns & ~radiates & (distance < OF_THE_FIT)
     penalty = np.where(owns, BESIDE_POLE / distance.clip(OF_THE_FIT, BESIDE_POLE), 1.0)
     for material in materials:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, UNRESOLVED, Modes
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.basis.states import KINDS, RESONANT, States
@@ -95,6 +95,10 @@ def _medium_columns(media: Sequence[Material], modes: Modes, energy: Reals) -> d
         if medium.dispersive:
             with np.errstate(divide="ignore", invalid="ignore"):
                 eps[modes.medium == index] = medium.permittivity(energy[modes.medium == index])
+    return medium_columns(eps, mu, pasteur, tellegen)
+
+
+def medium_columns(eps: Complexes, mu: Complexes, pasteur: Complexes, tellegen: Complexes) -> dict[str, Any]:
     return {
         "medium_eps": eps.real,
         "medium_eps_im": eps.imag,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hpc_rse.arrays import Indices
+from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.protocol import Geometry
 from hpc_rse.job import checks
@@ -11,6 +12,7 @@ from hpc_rse.job.sections import Job
 from hpc_rse.limits import MOST_SCAN_POINTS
 from hpc_rse.methods.common.basis_system import BasisSystem, LocalChoice, Restore, Settings
 from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.spectra.particle import Particle
 
 
 class Scan:
@@ -30,6 +32,10 @@ class Scan:
         self._first_sizes: dict[int, BasisSystem] = {}
 
     @property
+    def systems(self) -> list[Resonator | Particle]:
+        return [*self.geometry.resonators, *self.geometry.particles]
+
+    @property
     def has_fits(self) -> bool:
         """Whether a material was fitted to data for this job."""
         return any(measured.energy.size for measured in self.measured.values())
@@ -43,18 +49,25 @@ class Scan:
             *checks.check_methods(job, geometry.methods(), *everything),
             *(f"{role}: {note}" for role, measured in self.measured.items() for note in measured.notes),
             *checks.check_basis_medium(job, geometry.basis_medium),
+            *checks.check_spectrum(job, geometry.materials, self.media),
             *geometry.warnings(),
             *checks.check_basis(job, geometry.resonators),
         ]
 
-    def basis_system(self, number: int, team: Team, restore: Restore = lambda *_: None) -> BasisSystem:
-        """One resonator in the basis medium, with the states that the job follows already found."""
+    def basis_system(
+        self, number: int, team: Team, restore: Restore = lambda *_: None, resonator: Resonator | None = None
+    ) -> BasisSystem:
+        """One resonator in the basis medium, with the states that the job follows already found.
+
+        If the system is a particle, `resonator` is one of its classes.
+        """
         basis, solve = self.job.basis, self.job.solve
         settings = Settings(
             scanned=self.media,
             near=solve.near,
             count=solve.count,
             window=solve.window,
+            min_q=solve.min_q or 0.0,
             truncations=basis.truncations,
             needs_basis=self.job.needs_basis,
             pole_states=basis.pole_states,
@@ -67,7 +80,10 @@ class Scan:
         first = self.geometry.first_size(number) if solve.near else number
         if first != number and first not in self._first_sizes:
             self._first_sizes[first] = self.basis_system(first, ALONE)
-        resonator, origin = self.geometry.resonators[number], None if first == number else self._first_sizes[first]
+        resonator, origin = (
+            resonator or self.geometry.resonators[number],
+            None if first == number else self._first_sizes[first],
+        )
         return BasisSystem(resonator, self.geometry.basis_medium, settings, team, restore, origin)
 
     def point_numbers(self, system: int, truncation: int, media: Indices) -> Indices:

@@ -13,10 +13,8 @@ import numpy as np
 from hpc_rse.arrays import Array
 from hpc_rse.basis.labels import told_apart
 from hpc_rse.basis.modes import UNRESOLVED, Modes
-from hpc_rse.basis.resonator import ResonantStates, SavedStates
+from hpc_rse.basis.resonator import ResonantStates, Resonator, SavedStates
 from hpc_rse.linalg.solver import Solver
-from hpc_rse.materials.fit_states import FitStates, fit_states
-from hpc_rse.materials.flags import flags, losses
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Task
 from hpc_rse.parallel.team import Team
@@ -25,6 +23,7 @@ from hpc_rse.results.result import Result
 from hpc_rse.results.rows import SystemRows, material_records
 from hpc_rse.results.tables import Table
 from hpc_rse.run import basis_file
+from hpc_rse.run.describing import described, flag_notes
 from hpc_rse.run.scan import Scan
 
 log = logging.getLogger(__name__)
@@ -34,18 +33,23 @@ class Study:
     """The go-between of the methods and the result, for one system: it hands out tasks, and makes rows of the answers.
 
     Making one finds the basis, with all ranks of the team, and from the basis file `saved` if there is one. `record`
-    is then the system's own part of the result.
+    is then the system's own part of the result. For a particle, `resonator` is the class whose exact modes are to be
+    matched.
     """
 
-    def __init__(self, scan: Scan, number: int, team: Team, saved: Path | None = None) -> None:
+    def __init__(
+        self, scan: Scan, number: int, team: Team, saved: Path | None = None, resonator: Resonator | None = None
+    ) -> None:
         started, geometry = time.perf_counter(), scan.geometry
         self._scan, self._number = scan, number
-        self._methods = {name: geometry.methods()[name] for name in scan.job.solve.methods}
-        self.system = system = scan.basis_system(number, team, partial(_restore, saved, team, scan.has_fits))
+        self._methods = {
+            name: geometry.methods()[name] for name in scan.job.methods if not resonator or name != "exact"
+        }
+        self.system = system = scan.basis_system(number, team, partial(_restore, saved, team, scan.has_fits), resonator)
         self._rows = SystemRows(number, system.resonator, geometry.columns)
         parts = [
             Result(geometry.tables(number, system.frozen), notes=system.notes),
-            *([] if number else [self._materials()]),
+            *([] if number else [materials_of(scan)]),
         ]
         # A basis that cannot grow is all there already, and is listed whether or not the methods use it.
         if scan.job.needs_basis or not system.resonator.has_complete_basis:
@@ -79,39 +83,15 @@ class Study:
 
     def _described(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> dict[str, Array]:
         """Their labels, flags and the geometry's columns. A followed mode is labelled in the basis medium."""
-        system, resonator = self.system, self.system.resonator
-        resonator.spread(modes, media)
+        system = self.system
         if system.unperturbed:
             labels = system.labels[modes.number]
         else:
             kr = np.where(modes.status == UNRESOLVED, np.nan, modes.kr)
-            labels = told_apart(resonator.labels(kr, media[0]), kr, modes.medium)
-        flagged, lost = self._support(modes, media, in_ev)
-        modes.notes += [f"a mode is flagged: {flag}" for flag in np.unique(flagged) if flag]
-        return {"label": labels, "flags": flagged, "losses": lost, **resonator.mode_columns(modes, media)}
-
-    def _support(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> tuple[Array, Array]:
-        """The columns `flags` and `losses`. The media of a scan differ for these only in whether they absorb."""
-        energy, columns = modes.kr / self.system.kr_per_ev, np.full((2, modes.kr.size), "", object)
-        absorbs = np.array([bool(medium.eps.imag or medium.mu.imag) for medium in in_ev])[modes.medium]
-        resonator = self.system.resonator
-        by_tables = resonator.checks_modes and not np.isnan(modes.error).all()
-        of_fit = fit_states(
-            resonator.materials, modes.kr, lambda at: resonator.energy_shares(modes.kr[at], media[modes.medium[at]])
-        )
-        for rows in filter(np.any, (absorbs, ~absorbs)):
-            materials = {**self._scan.geometry.materials, "medium": in_ev[modes.medium[rows][0]]}
-            columns[0, rows] = flags(materials, energy[rows], by_tables, FitStates(*(one[rows] for one in of_fit)))
-            columns[1, rows] = losses(materials, energy[rows].real)
-        alone = np.isinf(modes.fit_kr) & ~of_fit.made
-        columns[0, alone] += np.where(columns[0, alone] == "", "", "; ").astype(object) + "another fit lacks this mode"
-        return columns[0].astype(str), columns[1].astype(str)
-
-    def _materials(self) -> Result:
-        """All systems share them, so they go with the first."""
-        geometry = self._scan.geometry
-        models = {**geometry.materials, "basis.medium": geometry.basis_medium, "medium": self._scan.media[0]}
-        return material_records(models, self._scan.measured)
+            labels = told_apart(system.resonator.labels(kr, media[0]), kr, modes.medium)
+        columns = described(system.resonator, self._scan.geometry.roles(self._number), modes, media, in_ev)
+        modes.notes += flag_notes(columns["flags"])
+        return {"label": labels, **columns}
 
     def _basis_tables(self, team: Team) -> Result:
         prepared = [method.prepare(self.system, team) for method in self._methods.values()]
@@ -120,6 +100,12 @@ class Study:
         basis = self._rows.basis(states, bases.states.residuals(bases.largest.cutoff))
         notes = [note for one in prepared for note in one.notes]
         return Result({"basis": basis, "tiles": self._rows.tiles(bases.states.tiles)}, notes=notes)
+
+
+def materials_of(scan: Scan) -> Result:
+    """All systems share them, so they go with the first."""
+    models = {**scan.geometry.materials, "basis.medium": scan.geometry.basis_medium, "medium": scan.media[0]}
+    return material_records(models, scan.measured)
 
 
 def _restore(path: Path | None, team: Team, has_fits: bool, states: ResonantStates, true: ResonantStates) -> None:

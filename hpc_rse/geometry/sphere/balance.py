@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, Basis, Channel
 from hpc_rse.expansion.sensitivity import dkr_dn, outside_integral
 from hpc_rse.expansion.single_mode import volume_integrals
@@ -21,7 +20,7 @@ from hpc_rse.geometry.sphere.root_search import basis_of
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.waves.overlaps import TRANSVERSE, Waves
 from hpc_rse.kernels.riccati import outgoing
-from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, fit_states, fitted_poles
+from hpc_rse.materials.fit_states import BESIDE_POLE, fitted_poles
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Roots
 
@@ -105,17 +104,3 @@ class ClosedForm:
         assert isinstance(waves, Waves)
         last, part = waves.regions[-1], ELECTRIC if self.sphere.polarization == "TE" else MAGNETIC
         return complex(last.amplitudes[part, TRANSVERSE].prod() * last.radial.ends[-1].value[0] ** 2)
-
-
-def energy_shares(sphere: Sphere, medium: Material, kr: complex) -> tuple[float, float]:
-    """See `Resonator.energy_shares`. Of TE and TM together, the factor that has a root nearest kr."""
-
-    def miss(factor: Sphere) -> float:
-        return abs((factor.equation(medium).refine(kr, abs(kr)) or (np.inf,))[0] - kr)
-
-    factors = sphere.factors(medium)
-    return ClosedForm.at(min(factors, key=miss) if factors[1:] else factors[0], medium, kr).shares()
-
-
-def of_the_fit(sphere: Sphere, medium: Material, kr: Complexes) -> FitStates:
-    return fit_states(sphere.materials, kr, lambda at: energy_shares(sphere, medium, complex(kr[at])))

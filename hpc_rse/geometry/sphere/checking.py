@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpc_rse.arrays import Array, Reals
-from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.geometry.sphere.balance import ClosedForm
 from hpc_rse.geometry.sphere.exact import SENSITIVITY_ROUNDING, roots_beside, rounding
 from hpc_rse.geometry.sphere.sphere import Sphere
@@ -38,7 +38,10 @@ def check(sphere: Sphere, modes: Modes, media: Sequence[Material], radius: Reals
         medium = media[modes.medium[row]]
         if beside := _own_root(sphere, medium, complex(modes.kr[row]), modes.dkr_dn[row], radius[row]):
             _to_tables(modes, row, beside[0], medium)
-            _judge(modes, row, *root_by_tables(beside[0], medium, beside[1]))
+            if by_data := root_by_tables(beside[0], medium, beside[1]):
+                _judge(modes, row, *by_data)
+            else:
+                modes.error[row], modes.status[row] = np.inf, UNRESOLVED
             found[row] = True
     return found
 

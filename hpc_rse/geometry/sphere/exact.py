@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.arrays import Reals
-from hpc_rse.basis.modes import OK, Modes, right_half
+from hpc_rse.basis.modes import OK, UNRESOLVED, Modes, right_half
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import ELECTRIC, Basis
 from hpc_rse.expansion.single_mode import SingleMode
@@ -58,6 +58,14 @@ def every_root(sphere: Sphere, medium: Material, cutoff: float, team: Team) -> M
         for row, kr in enumerate(modes.kr.tolist()):
             if by_tables(sphere, medium, kr) and (found := root_beside(sphere, medium, kr, SAME_ROOT * abs(kr))):
                 _enter(modes, row, found[0], medium, found[1])
+    return _resolved(modes)
+
+
+def at_roots(roots: Sequence[tuple[Sphere, complex]], medium: Material) -> Modes:
+    """The modes at these roots of the models, each given with the factor that it belongs to."""
+    modes = Modes.of(0, np.arange(len(roots)), np.zeros(len(roots), complex))
+    for row, (sphere, root) in enumerate(roots):
+        _enter(modes, row, sphere, medium, root)
     return _resolved(modes)
 
 
@@ -120,8 +128,9 @@ def _enter(modes: Modes, row: int, sphere: Sphere, medium: Material, root: compl
     """Fill a row from a root of the models, with the materials' own tables where they have them."""
     if is_mirror_symmetric(sphere, medium):
         root = complex(right_half(np.array(root), SAME_ROOT))
-    sphere, medium, root = root_by_tables(sphere, medium, root)
-    modes.kr[row], modes.status[row] = root, OK
+    by_data = root_by_tables(sphere, medium, root)
+    sphere, medium, root = by_data or (sphere, medium, root)
+    modes.kr[row], modes.status[row] = root, OK if by_data else UNRESOLVED
     polished = sphere.equation(medium).refine(root, abs(root))
     modes.error[row] = max(polished[1] if polished else 0.0, rounding(sphere))
     modes.dkr_dn[row] = ClosedForm.at(sphere, medium, root).dkr_dn()

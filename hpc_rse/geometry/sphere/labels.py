@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
-from hpc_rse.geometry.sphere.balance import of_the_fit
+from hpc_rse.geometry.sphere.fit_states import of_the_fit
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import is_clear
@@ -20,6 +22,7 @@ GALLERY_DEPTH, GALLERY_SLOPE = 0.5, 0.1
 """A whispering-gallery state has |Im y| below these shares of l^(1/3), where the leaky ones start, and of |Re y|."""
 LEAKY_SLOPE = 0.3
 """At a small l, a state with a larger -Im y/Re y rings for less than one period, and is called leaky."""
+MULTIPOLES = ("dipole", "quadrupole", "octupole", "hexadecapole")
 
 
 def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Array:
@@ -61,6 +64,14 @@ def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
     kinds = {"overdamped": kr.real == 0, "state of the fit": of_fit, "surface plasmon": plasmon, "leaky": leaky}
     kind = np.select(list(kinds.values()), list(kinds), ordered)
     return np.where(known, np.char.add(f"{sphere.polarization}, l = {l}, ", kind), "")
+
+
+def in_words(label: str) -> str:
+    """Such as "magnetic dipole" for "TE, l = 1, radial order 1", and "electric quadrupole, surface plasmon"."""
+    parts = re.fullmatch(r"(T[EM]), l = ([1-4])\b(?:, radial order 1\b)?(.*)", label)
+    if not parts:
+        return label
+    return f"{'magnetic' if parts[1] == 'TE' else 'electric'} {MULTIPOLES[int(parts[2]) - 1]}{parts[3]}"
 
 
 def label_among_neighbours(sphere: Sphere, medium: Material, kr: complex, gap: float) -> str:

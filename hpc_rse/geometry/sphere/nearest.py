@@ -10,7 +10,7 @@ import numpy as np
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.sphere.balance import of_the_fit
+from hpc_rse.geometry.sphere.fit_states import makes_peak, of_the_fit
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.fit_states import beyond_formula
@@ -28,6 +28,9 @@ SPARE_PER_STATE, SPARE = 4, 50
 """Added to the cut-off, so that beside a pole, where states lie about π apart in it, enough of the row is found."""
 ROW_LENGTH, ROW_SLOPE = 1.1, 0.1
 """The overdamped row lies within this multiple of the Drude pole's distance, and this angle of the imaginary axis."""
+OFF_PEAK = 3.0
+"""Distances count so many times, but for a plasmon that has a peak and holds `near` within its line. It is broad, and
+so farther in the complex plane than a narrower mode 100 nm away."""
 TINY = 1e-300
 """Added to a distance, so that a state which is passed over stays so even at the centre."""
 
@@ -94,17 +97,25 @@ def nearest_states(sphere: Sphere, medium: Material, near: complex, count: int) 
     poles, literal = np.array(sphere.size_parameter.poles), bool(complex(near).imag)
     overdamped = max((abs(pole) for pole in poles if pole.real == 0 and abs(near) > 2 * abs(pole)), default=0.0)
     fitted = not literal and any(material.measured and material.measured.absorbs for material in sphere.materials)
-
+    metallic = fitted and any(
+        material.permittivity(np.array([near], complex)).real < 0 for material in sphere.materials
+    )
     formulas_hold = not (literal or beyond_formula(sphere.materials, np.array([near], complex))[0])
 
     def in_row(roots: Complexes) -> Array:
         return np.asarray((abs(roots[:, None] - poles) < AT_POLE * abs(poles - near)).any(axis=1))
 
+    def of_metal(roots: Complexes, penalty: Reals) -> Reals:
+        within = np.flatnonzero((abs(roots.real - near) < abs(roots.imag)) & np.isfinite(penalty))
+        meant = [at for at in within if makes_peak(sphere, medium, complex(roots[at]))]
+        return np.where(np.isin(np.arange(roots.size), meant), 1.0, OFF_PEAK * penalty)
+
     def penalty(roots: Complexes) -> Reals:
         passed = (abs(roots.real) < ROW_SLOPE * abs(roots)) & (fitted | (abs(roots) <= ROW_LENGTH * overdamped))
         passed |= (roots.real < 0) | (in_row(roots) & (not literal))
         passed |= formulas_hold and beyond_formula(sphere.materials, roots)
-        return np.where(passed, np.inf, of_the_fit(sphere, medium, roots).penalty if fitted else 1.0)
+        factors = np.where(passed, np.inf, of_the_fit(sphere, medium, roots).penalty if fitted else 1.0)
+        return of_metal(roots, factors) if metallic else factors
 
     found = _closest(sphere, medium, near, count, penalty)
     last = found[-1].kr

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from hpc_rse.basis.modes import OK, UNRESOLVED, Modes
 from hpc_rse.basis.resonator import Resonator, UnperturbedState
 from hpc_rse.basis.states import Basis
 from hpc_rse.basis.window import Window
-from hpc_rse.geometry.sphere import balance, checking, exact, labels, with_data
+from hpc_rse.geometry.sphere import checking, exact, fit_states, labels, with_data
 from hpc_rse.geometry.sphere.auto_l import fundamental_near
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere
@@ -36,6 +37,7 @@ class SphereResonator(Resonator):
     """Concentric layers, from the core outwards: their materials in eV, and their outer radii.
 
     `fundamental` is the kR of the mode that l = "auto" chose, and `coarser` a graded sphere with half the layers.
+    `absent` are the job's layers that have no thickness here, by their places among all, with their materials.
     """
 
     materials_in_ev: tuple[Material, ...]
@@ -45,10 +47,36 @@ class SphereResonator(Resonator):
     thickness_nm: float = math.nan
     fundamental: complex | None = None
     coarser: SphereResonator | None = None
+    absent: tuple[tuple[int, Material], ...] = ()
+
+    @classmethod
+    def of_layers(
+        cls, materials: Sequence[Material], radii_nm: Sequence[float], l: int, polarization: str
+    ) -> SphereResonator:
+        """Without those that have no thickness."""
+        present = np.diff(radii_nm, prepend=0) > 0
+        absent = tuple((at, material) for at, material in enumerate(materials) if not present[at])
+        kept = tuple(compress(materials, present)), tuple(compress(radii_nm, present))
+        return cls(*kept, l, polarization, absent=absent)
+
+    def every_layer(self) -> tuple[list[Material], Reals]:
+        """The materials and thicknesses of the job's layers, absent ones too."""
+        materials, thicknesses = list(self.materials_in_ev), np.diff(self.radii_nm, prepend=0).tolist()
+        for at, material in self.absent:
+            materials.insert(at, material)
+            thicknesses.insert(at, 0.0)
+        return materials, np.array(thicknesses)
 
     def __str__(self) -> str:
-        layers = f" in {len(self.radii_nm)} layers" if len(self.radii_nm) > 1 else ""
-        return f"R = {self.radius_nm:g} nm{layers}, {self.polarization}, l = {self.l}"
+        return f"{self.size_in_words}, {self.polarization}, l = {self.l}"
+
+    @property
+    def size_in_words(self) -> str:
+        return f"R = {self.radius_nm:g} nm" + (f" in {len(self.radii_nm)} layers" if len(self.radii_nm) > 1 else "")
+
+    def of_class(self, l: int, polarization: str) -> SphereResonator:
+        coarser = self.coarser and self.coarser.of_class(l, polarization)
+        return replace(self, l=l, polarization=polarization, coarser=coarser)
 
     @cached_property
     def sphere(self) -> Sphere:
@@ -107,7 +135,10 @@ class SphereResonator(Resonator):
         return labels.is_whispering_gallery(kr, self.l, medium)
 
     def energy_shares(self, kr: complex, medium: Material) -> tuple[float, float]:
-        return balance.energy_shares(self.sphere, medium, kr)
+        return fit_states.energy_shares(self.sphere, medium, kr)
+
+    def makes_peak(self, kr: complex, medium: Material) -> bool:
+        return fit_states.makes_peak(self.sphere, medium, kr)
 
     def leaky_depth(self, medium: Material) -> float:
         """The leaky states lie at the zeros of H, on an arc that reaches |y| ≈ l."""
@@ -141,15 +172,16 @@ class SphereResonator(Resonator):
         with_data.spread(self.sphere, modes, media)
 
     def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
-        """Each layer's thickness changes in equal ratios, and the whole is scaled so that R does too."""
+        """Each layer's thickness changes in equal ratios, or from 0 in equal steps. R changes in equal ratios too."""
         assert isinstance(first, SphereResonator)
-        before, after = (np.diff(one.radii_nm, prepend=0) for one in (first, self))
-        growth = self.radius_nm / first.radius_nm
+        (materials, before), (_, after) = first.every_layer(), self.every_layer()
+        growth, always = self.radius_nm / first.radius_nm, before * after > 0
 
         def at(t: float) -> tuple[Sphere, Material]:
-            radii, radius = np.cumsum(before * (after / before) ** t), first.radius_nm * growth**t
-            sphere = replace(self, radii_nm=tuple((radii * radius / radii[-1]).tolist())).sphere
-            return sphere, medium_in_ev.rescaled(radius / HBAR_C)
+            radii = np.cumsum(np.where(always, before ** (1 - t) * after**t, before * (1 - t) + after * t))
+            radius = first.radius_nm * growth**t
+            layers = self.of_layers(materials, (radii * radius / radii[-1]).tolist(), self.l, self.polarization)
+            return layers.sphere, medium_in_ev.rescaled(radius / HBAR_C)
 
         return np.array([along_sizes(at, growth, state) for state in states])
 

@@ -34,14 +34,16 @@ def by_tables(sphere: Sphere, medium: Material, kr: complex) -> tuple[Sphere, Ma
     return None if same else (with_materials(sphere, inner), outer)
 
 
-def root_by_tables(sphere: Sphere, medium: Material, root: complex) -> tuple[Sphere, Material, complex]:
-    """From a root of the models, the root of the tables, with the sphere and the medium that it solves."""
+def root_by_tables(sphere: Sphere, medium: Material, root: complex) -> tuple[Sphere, Material, complex] | None:
+    """From a root of the models, the root of the tables, with the sphere and medium that it solves; None if lost."""
     found, guess = (sphere, medium, root), shifted_by_tables(sphere, medium, root)
     for _ in range(MOST_ITERATIONS):
         local = by_tables(sphere, medium, guess)
-        refined = local and local[0].equation(local[1]).refine(guess, abs(guess - root) + OTHER_ROOT[1] * abs(root))
-        if not (local and refined):
+        if local is None:
             break
+        refined = local[0].equation(local[1]).refine(guess, abs(guess - root) + OTHER_ROOT[1] * abs(root))
+        if refined is None:
+            return None
         found, step, guess = (*local, refined[0]), abs(refined[0] - guess), refined[0]
         if step <= SETTLED * abs(guess):
             break

@@ -57,6 +57,7 @@ class Settings:
     near: Sequence[complex]
     count: int
     window: Sequence[float]
+    min_q: float
     truncations: Sequence[Truncation]
     needs_basis: bool
     pole_states: str
@@ -92,7 +93,8 @@ class BasisSystem:
         self.notes: list[str] = []
         self._first_size = first_size
         counts = self._follow_sizes(medium_in_ev) or [settings.count] * len(self.targets)
-        self.window = Window(*(end * self.kr_per_ev for end in settings.window)) if settings.window else None
+        ends = [end * self.kr_per_ev for end in settings.window]
+        self.window = Window(ends[0], ends[1], settings.min_q) if ends else None
         self.size_parameter = SizeParameter(resonator.materials)
         if self.medium.dispersive:
             eps = complex(self.medium.permittivity(self.targets[0].real).real)
@@ -123,6 +125,7 @@ class BasisSystem:
     def truncations(self) -> Sequence[Truncation]:
         """The job's, or the default."""
         highest = max((state.size_parameter for state in self.unperturbed), default=0.0)
+        highest = self.window_cutoff(self.medium) / 2 if self.window else highest
         return self.settings.truncations or [Truncation(cutoff=DEFAULT_FACTOR * highest + DEFAULT_MARGIN)]
 
     def bases_in(self, medium: Material | None = None, frozen: bool = True) -> Bases:
