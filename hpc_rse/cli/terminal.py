@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from hpc_rse.results.peak_summary import peak_cells
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import material_lines, mode_cells
 
 
 def print_summary(result: Result, path: Path, rows: int = 24, details: bool = False) -> None:
-    cells = mode_cells(result.modes, rows, details)
-    print_columns(cells)
-    shown = len(cells["method"])
-    left_out = f" ({shown} shown; `hpc-rse export {path}` prints all)" if shown < result.modes.rows else ""
-    print(f"{result.modes.rows} values in {path}{left_out}")
+    if result.modes.rows or not result.spectra.rows:
+        _print_table(mode_cells(result.modes, rows, details), result.modes.rows, "values", path, "")
+    if result.peaks.rows:
+        _print_table(peak_cells(result.peaks, rows), result.peaks.rows, "peaks", path, " --table peaks")
+    if result.spectra.rows:
+        print(f"{result.spectra.rows} rows of spectra in {path}; `hpc-rse export {path} --table spectra` prints them")
     for (method,), fits in result.convergence.groups("method"):
         low, high = (f"{order:.2f}" for order in (fits["order"].min(), fits["order"].max()))
         print(f"order of convergence of {method}: {low if low == high else f'{low} to {high}'}")
@@ -27,6 +29,13 @@ def print_summary(result: Result, path: Path, rows: int = 24, details: bool = Fa
             print(line)
         for note in result.notes:
             print("note:", note)
+
+
+def _print_table(cells: dict[str, list[str]], total: int, noun: str, path: Path, option: str) -> None:
+    print_columns(cells)
+    shown = len(cells["n_b"])
+    left_out = f" ({shown} shown; `hpc-rse export {path}{option}` prints all)" if shown < total else ""
+    print(f"{total} {noun} in {path}{left_out}")
 
 
 def print_columns(columns: dict[str, list[str]]) -> None:

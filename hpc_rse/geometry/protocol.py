@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hpc_rse.results.columns import Columns
     from hpc_rse.results.result import Result
     from hpc_rse.results.tables import Table
+    from hpc_rse.spectra.particle import Particle
 
 
 class Geometry(Protocol):
@@ -54,8 +55,21 @@ class Geometry(Protocol):
     def resonators(self) -> Sequence[Resonator]:
         """One for each size and symmetry class that the job scans. Their places are the result's column `system`."""
 
+    @property
+    def particles(self) -> Sequence[Particle]:
+        """One for each size, if the job has a spectrum or lists modes. As systems, they follow the resonators."""
+        return ()
+
+    def particle(self, size: int) -> Particle | None:
+        """That of one size, whatever the job asks for; None if the geometry has no spectra."""
+        return None
+
     @abstractmethod
     def costs(self, system: int) -> Costs: ...
+
+    def roles(self, system: int) -> dict[str, Material]:
+        """Those of `materials` that this system has."""
+        return self.materials
 
     def first_size(self, system: int) -> int:
         """The system whose modes this one follows along the scanned sizes; itself, if it picks its own."""
@@ -79,11 +93,16 @@ class Geometry(Protocol):
         """Small calls, by name, that compile the kernels which the job will need."""
         return {}
 
-    def tables(self, system: int, frozen: Resonator) -> dict[str, Table]:
-        """What the result must record for `resonator_of`, about one resonator and the one whose basis it lists."""
+    def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:
+        """What the result must record for `resonator_of`, about one system and the resonator whose basis it lists."""
         return {}
 
     @classmethod
     def resonator_of(cls, result: Result, row: Table) -> Resonator | None:
         """That of one row, from the result alone; None if the result does not hold enough for its fields."""
+        return None
+
+    @classmethod
+    def particle_of(cls, result: Result, row: Table) -> Particle | None:
+        """That of one row of the spectra, with the materials' models."""
         return None

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
 from hpc_rse.job.sections import Job
 from hpc_rse.materials.measured import span
 from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import is_known_at, known_range, on_real_axis
 from hpc_rse.methods.common.task import Method
+from hpc_rse.units import wavelength
 
 SMALL_POLE = 0.2
 """The largest |Ω| R for which rescaled pole states pass without a warning."""
@@ -17,12 +21,13 @@ SMALL_POLE = 0.2
 
 def check_media(job: Job, materials: tuple[Material, ...], start: Material, media: Sequence[Material]) -> None:
     """The resonator's materials against the basis medium, `start`, and each new one."""
-    _check_medium("basis.medium", start, materials)
+    if job.uses_expansion:
+        _check_medium("basis.medium", start, materials)
     for medium in media:
         _check_medium("medium", medium, materials)
         if job.solve.near:
             _check_no_matching_between(start, medium, materials)
-        elif start.dispersive or medium.dispersive:
+        elif job.uses_expansion and (start.dispersive or medium.dispersive):
             raise InputError(
                 f"solve.near: missing; {'basis.medium' if start.dispersive else 'medium'} is dispersive, and so has "
                 'branch cuts and no whole spectrum or window. Make it constant, or choose modes, as in near = "780 nm"'
@@ -41,23 +46,25 @@ def check_methods(
     job: Job, known: Mapping[str, Method], materials: tuple[Material, ...], start: Material, media: Sequence[Material]
 ) -> list[str]:
     """The job's methods against the geometry's, `known`, and against what each can take. Returns their warnings."""
-    for name in job.solve.methods:
+    for name in job.methods if job.uses_expansion else ():
         if name not in known:
             raise InputError(f'solve.methods: this kind of resonator has no "{name}"; use {", ".join(known)}')
         if known[name].needs_near:
             _require_near(job, f'the method "{name}"')
         for medium in media:
             known[name].require(materials, start, medium)
-    return [known[name].warning for name in job.solve.methods if known[name].warning]
+    return [known[name].warning for name in job.methods if job.uses_expansion and known[name].warning]
 
 
 def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
     """How far a complete basis is to extend, and with which pole states. Returns the warnings."""
     basis, solve = job.basis, job.solve
-    if not resonators[0].has_complete_basis:
+    if not job.uses_expansion or (resonators and not resonators[0].has_complete_basis):
         return []
     if solve.tolerance:
         _require_near(job, "solve.tolerance")
+    if not resonators:
+        return []
     if job.needs_basis and not basis.truncations and not solve.tolerance:
         raise InputError("basis.size: missing; give size, such as size = 200, or cutoff, or solve.tolerance")
     if solve.tolerance and job.truncations > 1:
@@ -68,6 +75,26 @@ def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
     if basis.pole_states == "rescaled" and (pole := max(map(abs, poles), default=0.0)) > SMALL_POLE:
         return [f'rescaled pole states need |ΩR| ≪ 1, and here it reaches {pole:.2g}; use pole_states = "exact"']
     return []
+
+
+def check_spectrum(job: Job, materials: Mapping[str, Material], media: Sequence[Material]) -> list[str]:
+    """The materials, by role, and the media at its frequencies. Returns the warnings."""
+    if job.spectrum is None:
+        return []
+    energy = job.spectrum.grid[0]
+    with np.errstate(all="ignore"):
+        for role, material in {**materials, "medium": media[0]}.items():
+            eps = on_real_axis(material, energy)
+            if (bad := ~np.isfinite(eps) | (eps == 0) | ((role == "medium") & (eps.real <= 0))).any():
+                raise InputError(
+                    f"spectrum: at {wavelength(energy[bad][0]):.6g} nm ε of {role} is {eps[bad][0]:.3g}, "
+                    "so no wave travels in it; leave that wavelength out"
+                )
+    return [
+        f"the spectrum reaches beyond the data of {role}, {span(*known_range(material))}; there it is extrapolated"
+        for role, material in {**materials, "medium": media[0]}.items()
+        if not is_known_at(material, energy).all()
+    ]
 
 
 def _require_near(job: Job, what: str) -> None:

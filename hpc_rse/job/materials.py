@@ -13,7 +13,8 @@ class JobMaterials:
     """A job's media, and the means to resolve its other materials. `measured` keeps, by role, those from data."""
 
     def __init__(self, job: Job) -> None:
-        self._energies = [energy.real or abs(energy) for energy in (*job.solve.near, *job.solve.window)]
+        looked_at = job.solve.near or (*job.solve.window, *(job.spectrum.ends if job.spectrum else ()))
+        self._energies = [energy.real or abs(energy) for energy in looked_at]
         self.measured: dict[str, Measured] = {}
         self.media = self._every("medium", job.medium)
         self.basis_medium = self.resolved("basis.medium", job.basis.medium)

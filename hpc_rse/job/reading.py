@@ -46,8 +46,10 @@ class JobText:
         return validated(model, self.text, self.folder)
 
     def fingerprint(self, job: Job) -> str:
-        """The same for jobs that ask for the same numbers, whatever their comments, layout, [run] and [slurm]."""
-        keys = {name: section for name, section in tomllib.loads(self.text).items() if name not in ("run", "slurm")}
+        """The same for jobs that ask for the same numbers, whatever their comments, layout, [run], [slurm], [infer]."""
+        keys = {
+            name: section for name, section in tomllib.loads(self.text).items() if name not in ("run", "slurm", "infer")
+        }
         keys["basis"] = {key: value for key, value in keys.get("basis", {}).items() if key != "file"}
         keys["files"] = [_content_of(path) for path in _files_in(job) if path != job.basis.file]
         return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -11,6 +11,7 @@ from hpc_rse import limits, units
 from hpc_rse.basis.truncation import Truncation
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.slurm_spec import SlurmSection
+from hpc_rse.job.spectrum_spec import InferSection, SpectrumSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
@@ -49,7 +50,7 @@ class BasisSection(Section):
 
     @property
     def classes(self) -> int:
-        """How many symmetry classes the job scans."""
+        """How many symmetry classes the job scans; 0 if it leaves them open."""
         return 1
 
 
@@ -81,6 +82,7 @@ class SolveSection(Section):
     near: Annotated[tuple[complex, ...], PlainValidator(listed(units.photon_energy))] = ()
     count: Annotated[int, PlainValidator(whole_between(1, limits.MOST_FOLLOWED_MODES))] = 1
     window: Band = ()
+    min_q: Annotated[float, PlainValidator(real_between(0.1, 1e99))] | None = None
     tolerance: Annotated[float, PlainValidator(real_between(1e-13, 0.1))] | None = None
     max_size: Size = 100_000
     local: LocalSpec = LocalSpec()
@@ -115,12 +117,52 @@ class RunSection(Section):
 class Job(Section):
     """A whole job. A geometry subclasses it, with its own `resonator` and perhaps `basis`."""
 
+    has_particles: ClassVar[bool] = False
+    """Whether the geometry can treat a resonator as a whole, with all its classes."""
+
     resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
     basis: BasisSection = BasisSection()
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
     solve: SolveSection = SolveSection()
+    spectrum: SpectrumSection | None = None
+    infer: InferSection = InferSection()
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
+
+    @model_validator(mode="after")
+    def _ranges_have_a_use(self) -> Self:
+        if self.spectrum and not self.has_particles:
+            raise ValueError("spectrum: this kind of resonator has none; drop the section")
+        if self.solve.min_q and not (self.solve.window or self.spectrum):
+            raise ValueError("solve.min_q: it picks among the modes of a window or a spectrum; add one, or drop it")
+        if self.lists_modes and self.truncations > 1:
+            raise ValueError("basis.size: a scan over the size is for one symmetry class; name it under [basis]")
+        return self
+
+    @property
+    def lists_modes(self) -> bool:
+        """Whether the window is searched in the whole particle, as it is unless a class is to be expanded."""
+        expands = self.basis.truncations or (
+            "methods" in self.solve.model_fields_set and self.solve.methods != ("exact",)
+        )
+        return bool(self.has_particles and self.solve.window and not (self.basis.classes and expands))
+
+    @property
+    def has_basis_systems(self) -> bool:
+        """Whether modes are computed class by class, from the states in the basis medium."""
+        wanted = self.solve.near or self.solve.window or self.basis.truncations or not self.spectrum
+        return bool(wanted) and not self.lists_modes
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Unless it names some or gives a basis, a job on the whole particle is solved exactly."""
+        chosen = self.has_basis_systems or self.basis.truncations or "methods" in self.solve.model_fields_set
+        return self.solve.methods if chosen else ("exact",)
+
+    @property
+    def uses_expansion(self) -> bool:
+        """Whether anything is computed in the basis medium."""
+        return self.has_basis_systems or (self.lists_modes and self.methods != ("exact",))
 
     @property
     def truncations(self) -> int:
@@ -129,11 +171,11 @@ class Job(Section):
 
     @property
     def points(self) -> int:
-        return self.resonator.sizes * self.basis.classes * self.truncations * self.medium.points
+        return self.resonator.sizes * max(self.basis.classes, 1) * self.truncations * self.medium.points
 
     @property
     def uses_matrix(self) -> bool:
-        return any(method in MATRIX_METHODS for method in self.solve.methods)
+        return any(method in MATRIX_METHODS for method in self.methods)
 
     @property
     def needs_basis(self) -> bool:

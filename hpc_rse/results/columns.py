@@ -58,6 +58,7 @@ _COMMON: dict[str, dict[str, Column]] = {
         "wavelength_spread_nm": Column("f8", "nm", "how far other fits to the materials' data move the wavelength"),
         "sensitivity_spread_nm_per_riu": Column("f8", "nm", "how far they move the sensitivity"),
         "losses": Column("U", "", "which losses Q includes"),
+        "shift_nm": Column("f8", "nm", "change of the wavelength from the first medium and size"),
     },
     "basis": {
         "system": _SYSTEM,
@@ -103,6 +104,84 @@ _COMMON: dict[str, dict[str, Column]] = {
         "coefficient": Column("c16", "1", "its share of the mode, with 1 for the largest"),
     },
 }
+
+
+def _as_for_modes(*keys: str) -> dict[str, Column]:
+    return {key: _COMMON["modes"][key] for key in keys}
+
+
+_PLACE = _as_for_modes("system", "point", "medium")
+_MEDIUM = _as_for_modes(*(key for key in _COMMON["modes"] if key.startswith("medium_")))
+_POLE = {"mode": Column("i8", "1", "number of the mode in the table residues; -1 for none"), **_as_for_modes("label")}
+_COMMON |= {
+    "spectra": {
+        **_as_for_modes("method"),
+        **_PLACE,
+        **_MEDIUM,
+        "wavelength_nm": Column("f8", "nm", "vacuum wavelength"),
+        "energy_ev": Column("f8", "eV", "photon energy"),
+        "extinction_nm2": Column("f8", "nm^2", "extinction cross-section"),
+        "scattering_nm2": Column("f8", "nm^2", "scattering cross-section"),
+        "absorption_nm2": Column("f8", "nm^2", "absorption cross-section"),
+        "dichroism_nm2": Column("f8", "nm^2", "extinction for positive helicity minus that for negative"),
+        "background_nm2": Column("f8", "nm^2", "what the modes' terms leave of the extinction"),
+        "decay_total": Column("f8", "1", "the dipole's decay rate, over that in the unbounded material around it"),
+        "decay_radiative": Column("f8", "1", "the part of it that is radiated"),
+        "decay_background": Column("f8", "1", "what the modes' terms leave of the total"),
+        "refined": Column("i8", "1", "1 for a row that was added at a narrow line"),
+        "extrapolated": Column("i8", "1", "1 where a material has no data"),
+    },
+    "peaks": {
+        **_as_for_modes("method"),
+        **_PLACE,
+        **_MEDIUM,
+        "quantity": Column("U", "", "extinction, scattering or absorption"),
+        "wavelength_nm": Column("f8", "nm", "vacuum wavelength of the maximum"),
+        "energy_ev": Column("f8", "eV", "its photon energy"),
+        "width_nm": Column("f8", "nm", "full width halfway between base_nm2 and height_nm2"),
+        "height_nm2": Column("f8", "nm^2", "the cross-section at the maximum"),
+        "base_nm2": Column("f8", "nm^2", "the level that the peak stands on"),
+        **_as_for_modes("sensitivity_nm_per_riu"),
+        "figure_of_merit": Column("f8", "1", "size of the sensitivity over width_nm"),
+        **_as_for_modes("shift_nm"),
+        "wavelength_spread_nm": Column("f8", "nm", "how far the errors of the materials' data move the wavelength"),
+        **_as_for_modes("sensitivity_spread_nm_per_riu"),
+        **_POLE,
+        "pole_wavelength_nm": Column("f8", "nm", "the mode's vacuum wavelength"),
+        "pole_linewidth_nm": Column("f8", "nm", "the mode's linewidth"),
+        "pole_q": Column("f8", "1", "the mode's quality factor"),
+        "pole_sensitivity_nm_per_riu": Column("f8", "nm", "the mode's sensitivity"),
+        "flags": Column("U", "", "reasons to distrust the peak"),
+    },
+    "residues": {
+        **_PLACE,
+        **_as_for_modes("medium_n"),
+        **_POLE,
+        **_as_for_modes("wavelength_nm", "q"),
+        "pole_ev": Column("c16", "eV", "complex energy of the mode"),
+        "residue_nm2_ev": Column("c16", "nm^2 eV", "its term in the extinction is Re[residue/(E - pole)]"),
+        "height_nm2": Column("f8", "nm^2", "that term's height, from its lowest to its highest value"),
+        "strength_nm2_ev": Column("f8", "nm^2 eV", "the area under a Lorentzian of that height: large if bright"),
+        "decay_residue_ev": Column("c16", "eV", "the residue of its term in the dipole's decay rate"),
+        **_as_for_modes("flags"),
+    },
+    "terms": {
+        **_PLACE,
+        **_as_for_modes("medium_n"),
+        **_POLE,
+        "wavelength_nm": Column("f8", "nm", "vacuum wavelength"),
+        "energy_ev": Column("f8", "eV", "photon energy"),
+        "extinction_nm2": Column("f8", "nm^2", "the mode's term in the extinction"),
+        "decay": Column("f8", "1", "its term in the dipole's total decay rate"),
+    },
+    "permittivities": {
+        "system": _SYSTEM,
+        **{key: _COMMON["fits"][key] for key in ("role", "energy_ev")},
+        "eps": Column("c16", "1", "the permittivity that the spectrum used"),
+    },
+}
+OF_SPECTRA = {"spectra": "frequency", "peaks": "peak", "residues": "pole", "permittivities": "value"}
+"""The tables that only a job with a spectrum fills, with their dimensions."""
 DIMENSIONS = {
     "modes": "row",
     "basis": "state",
@@ -111,6 +190,7 @@ DIMENSIONS = {
     "layers": "layer",
     "fits": "sample",
     "coefficients": "term",
+    **OF_SPECTRA,
 }
 
 
@@ -120,13 +200,18 @@ def system_columns(geometry: Columns) -> dict[str, Column]:
     return own if "radius_nm" in own else {"radius_nm": _RADIUS, **own}
 
 
+def size_columns(geometry: Columns) -> dict[str, Column]:
+    """Those of a system that a whole particle has too."""
+    return {key: column for key, column in system_columns(geometry).items() if column.dtype == "f8"}
+
+
 def columns_of(table: str, geometry: Columns) -> dict[str, Column]:
     """In order. A geometry's system columns follow `system`, and those of a mode come just before `flags`."""
     columns: dict[str, Column] = {}
     for key, column in _COMMON[table].items():
-        if key == "flags":
+        if key == "flags" and table == "modes":
             columns |= {key: own for key, own in geometry.items() if own.of_mode}
         columns[key] = column
-        if key == "system" and table != "layers":
-            columns |= system_columns(geometry)
+        if key == "system" and table not in ("layers", "permittivities"):
+            columns |= size_columns(geometry) if table == "spectra" else system_columns(geometry)
     return columns

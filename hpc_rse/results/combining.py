@@ -33,6 +33,9 @@ def combined(parts: Sequence[Result]) -> Result:
             tables[name].take(np.argsort(tables[name]["system"], kind="stable")) if len(kept) > 1 else tables[name]
         )
     tables["modes"] = tables["modes"].take(order)
+    for name in ("spectra", "peaks", "residues"):
+        if (np.diff(tables[name]["point"]) < 0).any():
+            tables[name] = tables[name].take(np.argsort(tables[name]["point"], kind="stable"))
     coefficients = Table("coefficients", {**tables["coefficients"], "mode_row": moved})
     tables["coefficients"] = coefficients.take(np.argsort(moved, kind="stable"))
     timings: dict[str, float] = {}

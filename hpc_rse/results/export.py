@@ -32,7 +32,7 @@ def write_rows(rows: Sequence[Mapping[str, object]], stream: TextIO) -> None:
     def cell(value: object) -> object:
         if isinstance(value, str):
             return value if number(value) is not None and value[:1] != "=" else _text(np.array([value]))[0]
-        return "" if value != value else value
+        return "" if value is None or value != value else value
 
     csv.writer(stream, lineterminator="\n").writerows(
         map(cell, row) for row in [rows[0], *(row.values() for row in rows)]
@@ -48,7 +48,7 @@ def _cells(table: Table) -> dict[str, Array]:
             cells[key] = (
                 _numbers(values) if values.dtype.kind == "f" else _text(values) if values.dtype.kind == "U" else values
             )
-    if "q" in cells:
+    if "q" in cells and "kr" in table:
         cells["q"][np.isnan(table["q"]) & ~np.isnan(table["kr"])] = "unresolved"
     return cells
 

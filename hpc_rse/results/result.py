@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hpc_rse.results.columns import DIMENSIONS
+from hpc_rse.results.derived import terms_of
 from hpc_rse.results.released import RELEASED_COLUMNS
 from hpc_rse.results.tables import Table
 
@@ -27,7 +28,7 @@ class Result:
 
     def __post_init__(self) -> None:
         # An empty table takes the geometry's columns from those of the modes or, in a part without any, the basis.
-        given = [self.tables[name] for name in ("modes", "basis") if name in self.tables]
+        given = [self.tables[name] for name in ("modes", "basis", "spectra") if name in self.tables]
         own = max(given, key=lambda table: table.rows > 0).geometry_columns if given else RELEASED_COLUMNS
         filled = {name: table for name, table in self.tables.items() if table.rows}
         self.tables = {name: filled[name] if name in filled else Table(name, None, own) for name in DIMENSIONS}
@@ -59,6 +60,23 @@ class Result:
     @property
     def fits(self) -> Table:
         return self.tables["fits"]
+
+    @property
+    def spectra(self) -> Table:
+        return self.tables["spectra"]
+
+    @property
+    def peaks(self) -> Table:
+        return self.tables["peaks"]
+
+    @property
+    def residues(self) -> Table:
+        return self.tables["residues"]
+
+    @property
+    def terms(self) -> Table:
+        """Each mode's term at each wavelength. It is not stored, but worked out from the residues."""
+        return terms_of(self.residues, self.spectra)
 
     @property
     def failures(self) -> int:

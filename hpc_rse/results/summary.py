@@ -37,6 +37,13 @@ NARROW_WIDTH = 0.03
 """The relative error of a linewidth that is given although it lies below the error of kR."""
 
 
+def lists_classes(modes: Table) -> bool:
+    """Whether one scan point has modes of several symmetry classes, which only their labels tell apart."""
+    keys = [key for key, column in system_columns(modes.geometry_columns).items() if column.dtype != "f8"]
+    same_point = modes["point"][1:] == modes["point"][:-1]
+    return any((same_point & (modes[key][1:] != modes[key][:-1])).any() for key in keys)
+
+
 def _sample(modes: Table, rows: int) -> Table:
     """Evenly spread scan points with all their methods, and as many of their first modes as fit."""
     if modes.rows <= rows:
@@ -57,6 +64,8 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
     axes = [*((key, column.heading or key, "{:.6g}" if column.dtype == "f8" else "{}") for key, column in own), *_AXES]
     varied = [column for column in axes if np.unique((sized if column[1] == "N" else modes)[column[0]]).size > 1]
     columns = [*varied, *_VALUES]
+    if np.unique(modes["system"]).size > 1 and np.nan_to_num(modes["shift_nm"]).any():
+        columns.insert(-3, ("shift_nm", "shift/nm", "{:.5g}"))
     columns += [
         (key, column.heading, "{:.1e}" if column.dtype == "f8" else "{}")
         for key, column in modes.geometry_columns.items()
@@ -64,7 +73,7 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
     ]
     cells = {
         heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]
-        for key, heading, form in (*columns, *(_MORE if wide else ()))
+        for key, heading, form in (*columns, *(_MORE if wide else _MORE[-1:] if lists_classes(modes) else ()))
     }
     cells = _to_meaningful_digits(cells, shown)
     cells["Q"] = [
@@ -89,22 +98,22 @@ def _to_meaningful_digits(cells: dict[str, list[str]], modes: Table) -> dict[str
         of_slope = np.fmax(modes["sensitivity_error_nm_per_riu"], modes["sensitivity_spread_nm_per_riu"]) / sensitivity
     relative = {"energy/eV": of_place, "lambda/nm": of_place, "Q": of_width, "width/nm": of_width, "nm/RIU": of_slope}
     rough = (modes["sensitivity_error_nm_per_riu"] > ROUGH_SENSITIVITY * sensitivity).any()
-    relative["FOM"], rounded = np.fmax(of_width, of_slope), {}
+    relative["FOM"], shortened = np.fmax(of_width, of_slope), {}
     for heading, texts in cells.items():
-        rounded[heading] = list(map(_rounded, texts, relative[heading])) if heading in relative else texts
+        shortened[heading] = list(map(rounded, texts, relative[heading])) if heading in relative else texts
         if heading == "nm/RIU" and rough:
-            rounded["error/nm/RIU"] = _plus_minus(modes["sensitivity_error_nm_per_riu"])
+            shortened["error/nm/RIU"] = plus_minus(modes["sensitivity_error_nm_per_riu"])
         spread = modes[_SPREADS[heading]] if heading in _SPREADS else np.full(1, np.nan)
         if not np.isnan(spread).all():
-            rounded[f"fit/{heading.removeprefix('lambda/')}"] = _plus_minus(spread)
-    return rounded
+            shortened[f"fit/{heading.removeprefix('lambda/')}"] = plus_minus(spread)
+    return shortened
 
 
-def _plus_minus(values: Array) -> list[str]:
+def plus_minus(values: Array) -> list[str]:
     return ["-" if value != value else f"+-{value:.2g}" for value in values]
 
 
-def _rounded(text: str, relative: float) -> str:
+def rounded(text: str, relative: float) -> str:
     if text == "-" or not (0 < relative < np.inf and 0 < abs(float(text)) < np.inf):
         return text
     value = float(text)

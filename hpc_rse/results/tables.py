@@ -73,7 +73,9 @@ class Table(Mapping[str, Array]):
         except ImportError:
             raise InputError("this needs xarray; install it with `pip install xarray`") from None
         about = {key: {"units": column.units, "long_name": column.meaning} for key, column in self.schema.items()}
-        return xarray.Dataset({key: (DIMENSIONS[self.name], values.copy(), about[key]) for key, values in self.items()})
+        return xarray.Dataset(
+            {key: (DIMENSIONS.get(self.name, "row"), values.copy(), about[key]) for key, values in self.items()}
+        )
 
     def units(self, column: str) -> str:
         return self.schema[column].units
@@ -83,5 +85,7 @@ class Table(Mapping[str, Array]):
         parts = [part for part in parts if part.rows]
         if not parts:
             return Table(name)
+        if len(parts) == 1:
+            return parts[0]
         columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return Table(name, columns, parts[0].geometry_columns)

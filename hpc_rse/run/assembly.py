@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from hpc_rse.results import file
 from hpc_rse.results import writing as writing
 from hpc_rse.results.combining import combined
 from hpc_rse.results.convergence import convergence_rows
+from hpc_rse.results.derived import with_shifts
 from hpc_rse.results.result import Result
 from hpc_rse.run.workspace import Manifest, Workspace
 
@@ -31,6 +33,9 @@ def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping
     modes = result.modes
     if ((modes["losses"] == "") & ~np.isnan(modes["kr"])).any() and not np.isnan(result.fits["eps_data"]).all():
         result.notes.append(EARLIER_FIT)
+    followed = "near" in tomllib.loads(manifest.job).get("solve", {})
+    result.tables["modes"] = with_shifts(modes, ("method", "label"), followed)
+    result.tables["peaks"] = with_shifts(result.peaks, ("quantity", "label"), followed=False)
     result.tables["convergence"] = convergence_rows(result.modes, manifest.media, manifest.extents)
     settings = {**parts[-1].settings, "fingerprint": manifest.fingerprint}
     return dataclasses.replace(result, job=manifest.job, versions=parts[-1].versions, settings=settings)
@@ -93,7 +98,7 @@ def status(output: Path) -> Status:
     workspace = Workspace(output)
     if output.exists() and workspace.manifest() is None:
         result = file.load(output)
-        return Status(True, [f"complete: {result.modes.rows} values", _failures([result])])
+        return Status(True, [f"complete: {result.modes.rows + result.spectra.rows} values", _failures([result])])
     manifest, finished = _manifest_of(workspace), workspace.finished()
     pieces = [workspace.load(workspace.piece_path(number), manifest.fingerprint) for number in sorted(finished)]
     bases = sum(workspace.system_path(number).exists() for number in range(manifest.systems))

@@ -23,6 +23,6 @@ class CheckedJob:
     def of(cls, text: JobText, scan: Scan, array: int = 0) -> CheckedJob:
         """`array` is the number of tasks that will share it, if it goes as a job array."""
         warnings = scan.check()
-        costs = [scan.geometry.costs(number) for number in range(len(scan.geometry.resonators))]
+        costs = [scan.geometry.costs(number) for number in range(len(scan.systems))]
         shape = len(costs), len(scan.media), scan.job.truncations, pieces_per_system(scan, costs, array)
         return cls(scan, costs, Manifest(text.fingerprint(scan.job), text.text, *shape, warnings, array))

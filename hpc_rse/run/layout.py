@@ -36,7 +36,7 @@ def pieces_per_system(scan: Scan, costs: list[Costs], at_least: int = 1) -> int:
     dearest = max(costs, key=lambda cost: cost.medium_seconds)
     worthwhile = max(PIECE_SECONDS, PIECE_STARTS * dearest.first_seconds) / dearest.medium_seconds
     media = scan.job.run.media_per_piece or min(math.ceil(worthwhile), MOST_MEDIA_PER_PIECE)
-    if not scan.job.solve.near:
+    if scan.job.uses_expansion and not scan.job.solve.near:
         media = scan.job.run.media_per_piece or 1
     return min(max(math.ceil(len(scan.media) / media), math.ceil(at_least / len(costs))), len(scan.media))
 
@@ -108,4 +108,7 @@ def _too_large(costs: Costs, memory: float, free: float) -> str:
         what, cure = f"a stored matrix of {costs.rows:,} rows", 'use more nodes, or run.operator = "matrix-free"'
     else:
         what, cure = "this job", "use fewer ranks on each node and more nodes, a smaller basis, or no coefficients"
-    return f"basis.size: {what} needs about {gigabytes(memory)} on a rank, and {gigabytes(free)} is free; {cure}"
+    if not costs.size:
+        cure = "scan fewer points or wavelengths at a time, or raise solve.min_q"
+    what = "basis.size: " * bool(costs.size) + what
+    return f"{what} needs about {gigabytes(memory)} on a rank, and {gigabytes(free)} is free; {cure}"

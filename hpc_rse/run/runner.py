@@ -81,7 +81,9 @@ def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> No
     team.by_leader(lambda: writing.require_free(output, force))
     scan, searches = checked.scan, []
     compile_kernels(scan.geometry.kernel_samples(), team)
-    for number in range(checked.manifest.systems):
+    if not scan.geometry.resonators:
+        raise InputError("basis: a spectrum, or a window over every class, has no basis to save")
+    for number in range(len(scan.geometry.resonators)):
         searches += Study(scan, number, team, scan.job.basis.file).saved_states()
         if not searches:
             raise InputError(

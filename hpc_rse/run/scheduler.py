@@ -15,6 +15,7 @@ from hpc_rse.results.result import Result
 from hpc_rse.run import basis_file
 from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import Layout, Piece
+from hpc_rse.run.particle_study import ParticleStudy
 from hpc_rse.run.stopping import Stopper
 from hpc_rse.run.study import Study
 from hpc_rse.run.workspace import Workspace
@@ -83,11 +84,12 @@ class Scheduler:
         costs = self.checked.costs[number]
         return costs.basis_seconds + costs.seconds(sum(len(piece.media) for piece in pieces))
 
-    def _prepare(self, number: int, team: Team) -> Study:
+    def _prepare(self, number: int, team: Team) -> Study | ParticleStudy:
         scan, workspace, saved = self.checked.scan, self.workspace, self.checked.scan.job.basis.file
         if workspace and team.broadcast(workspace.search_path(number).exists()):
             saved = workspace.search_path(number)
-        study = Study(scan, number, team, saved)
+        is_particle = number >= len(scan.geometry.resonators)
+        study = ParticleStudy(scan, number) if is_particle else Study(scan, number, team, saved)
         self.systems[number] = study.record
 
         def save(workspace: Workspace) -> None:
@@ -100,7 +102,7 @@ class Scheduler:
             team.by_leader(lambda: save(workspace))
         return study
 
-    def _compute(self, study: Study, piece: Piece, solver: Solver) -> None:
+    def _compute(self, study: Study | ParticleStudy, piece: Piece, solver: Solver) -> None:
         started, workspace = time.perf_counter(), self.workspace
         self.pieces[piece.number] = result = study.compute(piece.media, solver)
         result.versions, result.settings = self.stamp.versions, self.stamp.settings

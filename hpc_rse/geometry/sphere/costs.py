@@ -6,10 +6,12 @@ import math
 from collections.abc import Sequence
 
 from hpc_rse.basis.window import Window
+from hpc_rse.errors import InputError
 from hpc_rse.geometry.costs import SHARED_BYTES_PER_ROW, Costs
 from hpc_rse.geometry.sphere.resonator import SphereResonator
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.job.sections import Job
+from hpc_rse.limits import LARGEST_L
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.window import WORTH_REFINING
 from hpc_rse.units import HBAR_C
@@ -28,6 +30,12 @@ BYTES_PER_VALUE, BYTES_PER_COEFFICIENT, BYTES_PER_LISTED_STATE = 1500, 350, 300
 """The rows of the result, with the copies that joining them makes."""
 BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 50, 500
 """One more layer: its overlap's stored block, and the pairs of states that the multipole method leaves out."""
+SECONDS_PER_TERM, SECONDS_PER_DIPOLE = 1e-8, 3e-4
+"""A spectrum at one wavelength: each order of Mie's series, and a decay rate."""
+SECONDS_PER_CLASS, SECONDS_PER_LISTED_MODE = 3e-3, 1e-3
+"""Listing a particle's modes, with their peaks."""
+BYTES_PER_WAVELENGTH, ROWS_PER_LINE = 700, 6
+"""A row of a spectrum, with its copies; and the rows that refinement adds for each listed mode, on average."""
 
 
 def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], basis_medium: Material) -> Costs:
@@ -55,6 +63,24 @@ def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], ba
     kept = modes * methods * job.points * each_value + BYTES_PER_LISTED_STATE * size * (systems - 1)
     kept += (layers - 1) * _bytes_per_layer(size, rows, poles)
     return Costs(size, rows, dense, stored, layers * basis_seconds, layers * medium, layers * first, kept)
+
+
+def particle_costs(job: Job, layers: SphereResonator, media: Sequence[Material]) -> Costs:
+    """Below a size parameter x inside, the guided modes number about x²/4, less as many for the medium's own."""
+    spectrum, lists = job.spectrum, job.lists_modes or bool(job.spectrum and job.spectrum.modes)
+    low, high = (end * layers.radius_nm / HBAR_C for end in (spectrum.ends if spectrum else job.solve.window))
+    outside = media[0].rescaled(layers.radius_nm / HBAR_C).frozen_at(high).index.real
+    inside = max(outside, *(material.frozen_at(high).index.real for material in layers.materials))
+    orders, count = outside * high + 8, len(layers.radii_nm)
+    if outside * high > LARGEST_L:
+        raise InputError(f"{layers.size_in_words} needs l up to {orders:,.0f}, beyond {LARGEST_L:,}; check the units")
+    modes = lists * (2 * orders + (inside**2 - outside**2) * (high**2 - low**2) / 4)
+    wavelengths = spectrum.grid[0].size if spectrum else 0
+    each = SECONDS_PER_TERM * orders + SECONDS_PER_DIPOLE * count * bool(spectrum and spectrum.dipole)
+    seconds = wavelengths * each + count * (lists * 2 * orders * SECONDS_PER_CLASS + modes * SECONDS_PER_LISTED_MODE)
+    rows = wavelengths + ROWS_PER_LINE * modes * bool(spectrum)
+    kept = job.resonator.sizes * len(media) * (BYTES_PER_WAVELENGTH * rows + BYTES_PER_VALUE * modes)
+    return Costs(0, 0, basis_seconds=0.0, medium_seconds=seconds, first_seconds=0.01, kept_bytes=kept)
 
 
 def _sizes(job: Job, sphere: Sphere) -> list[int]:

@@ -18,8 +18,10 @@ from hpc_rse.results.tables import Table
 if TYPE_CHECKING:
     from hpc_rse.basis.resonator import Resonator
     from hpc_rse.geometry.costs import Costs
+    from hpc_rse.geometry.sphere.particle import SphereParticle
     from hpc_rse.geometry.sphere.resonator import SphereResonator
     from hpc_rse.job.materials import JobMaterials
+    from hpc_rse.materials.model import Material
     from hpc_rse.results.result import Result
 
 LIKE_VACUUM = 1.05
@@ -33,7 +35,7 @@ class SphereGeometry(Geometry):
 
     @classmethod
     def load(cls) -> None:
-        import hpc_rse.geometry.sphere.resonator  # noqa: F401
+        import hpc_rse.geometry.sphere.particle  # noqa: F401
 
     def __init__(self, job: SphereJob, materials: JobMaterials) -> None:
         self._job, self._media, self.basis_medium, section = job, materials.media, materials.basis_medium, job.resonator
@@ -46,18 +48,36 @@ class SphereGeometry(Geometry):
             sizes = section.layer_radii()
             self.materials = {role: materials.resolved(role, spec) for role, spec in specs.items()}
         everything = (*self.materials.values(), self.basis_medium, *self._media)
-        if set(job.basis.polarization) != {"mixed"} and not all(material.isotropic for material in everything):
-            raise InputError('basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"')
-        self._resonators = [self._resonator(*one) for one in product(sizes, job.basis.l, job.basis.polarization)]
+        if not all(material.isotropic for material in everything):
+            if set(job.basis.polarization) - {"mixed"}:
+                raise InputError(
+                    'basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"'
+                )
+            if not section.material:
+                raise InputError("resonator: layered spheres, and the media around them, must be isotropic")
+        classes = list(product(job.basis.l, job.basis.polarization)) if job.has_basis_systems else []
+        self._sizes = sizes
+        self._resonators = [self._resonator(radii, *one) for radii in sizes for one in classes]
+        self._particles = [self.particle(at) for at in range(len(sizes))] if job.spectrum or job.lists_modes else []
 
     @property
     def resonators(self) -> list[SphereResonator]:
         return self._resonators
 
-    def costs(self, system: int) -> Costs:
-        from hpc_rse.geometry.sphere.costs import costs_of
+    @property
+    def particles(self) -> list[SphereParticle]:
+        return self._particles
 
+    def costs(self, system: int) -> Costs:
+        from hpc_rse.geometry.sphere.costs import costs_of, particle_costs
+
+        if system >= len(self.resonators):
+            return particle_costs(self._job, self._layers(system), self._media)
         return costs_of(self._job, self.resonators[system], self._media, self.basis_medium)
+
+    def roles(self, system: int) -> dict[str, Material]:
+        absent = dict(self._layers(system).absent)
+        return {role: material for at, (role, material) in enumerate(self.materials.items()) if at not in absent}
 
     def first_size(self, system: int) -> int:
         return system if self._job.basis.l == (AUTO,) else system % self._job.basis.classes
@@ -77,12 +97,16 @@ class SphereGeometry(Geometry):
     def kernel_samples(self) -> Mapping[str, Callable[[], None]]:
         from hpc_rse.geometry.sphere.kernel_samples import samples_for
 
-        return samples_for({type(resonator.sphere) for resonator in self.resonators})
+        job, everything = self._job, (*self.materials.values(), *self._media)
+        kinds = {type(self._layers(system).sphere) for system in range(len(self.resonators) + len(self.particles))}
+        has_modes = job.has_basis_systems or job.lists_modes or bool(job.spectrum and job.spectrum.modes)
+        coupled = not all(material.isotropic for material in everything)
+        return samples_for(kinds if has_modes else set(), coupled, bool(job.spectrum))
 
-    def tables(self, system: int, frozen: Resonator) -> dict[str, Table]:
-        resonator = self.resonators[system]
-        pairs = zip(frozen.materials, resonator.materials, strict=True)
-        columns = {"system": system, "radius_nm": resonator.radii_nm, "role": list(self.materials)}
+    def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:
+        resonator = self._layers(system)
+        pairs = zip((frozen or resonator).materials, resonator.materials, strict=True)
+        columns = {"system": system, "radius_nm": resonator.radii_nm, "role": list(self.roles(system))}
         eps = [math.nan if own == true else own.eps.real for own, true in pairs]
         return {"layers": Table("layers", {**columns, "basis_eps": eps})}
 
@@ -97,14 +121,33 @@ class SphereGeometry(Geometry):
         if row.name == "basis":
             pairs = zip(materials, layers["basis_eps"], strict=True)
             materials = tuple(m if math.isnan(eps) else replace(m, eps=complex(eps), terms=()) for m, eps in pairs)
-        radii, l, polarization = tuple(layers["radius_nm"].tolist()), int(row["l"][0]), str(row["polarization"][0])
-        return SphereResonator(materials, radii, l, polarization)
+        l, polarization = (1, "TE") if row.name == "spectra" else (int(row["l"][0]), str(row["polarization"][0]))
+        return SphereResonator(materials, tuple(layers["radius_nm"].tolist()), l, polarization)
+
+    @classmethod
+    def particle_of(cls, result: Result, row: Table) -> SphereParticle | None:
+        from hpc_rse.geometry.sphere.particle import SphereParticle
+
+        layers = cls.resonator_of(result, row)
+        return SphereParticle(layers) if layers else None
+
+    def _layers(self, system: int) -> SphereResonator:
+        count = len(self.resonators)
+        return self.resonators[system] if system < count else self.particles[system - count].layers
+
+    def particle(self, size: int) -> SphereParticle:
+        from hpc_rse.geometry.sphere.particle import SphereParticle
+
+        return SphereParticle(
+            self._resonator(self._sizes[size], 1, "TE"), self._job.basis.l, self._job.basis.polarization
+        )
 
     def _resonator(self, radii: tuple[float, ...], l: int, polarization: str) -> SphereResonator:
         from hpc_rse.geometry.sphere.resonator import SphereResonator
 
         section, materials = self._job.resonator, tuple(self.materials.values())
-        resonator = SphereResonator(materials, radii, l or 1, polarization, section.thickness(radii))
+        resonator = SphereResonator.of_layers(materials, radii, l or 1, polarization)
+        resonator = replace(resonator, thickness_nm=section.thickness(radii))
         if l == AUTO:
             resonator = resonator.with_fundamental_near(self._job.solve.near[0].real, self.basis_medium)
         if section.profile:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
+from hpc_rse import units
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.profile import Profile
 from hpc_rse.job.material_spec import OneMaterial
@@ -18,6 +19,11 @@ from hpc_rse.limits import LARGEST_L, MOST_LAYERS
 
 AUTO = 0
 """The l that stands for "auto"."""
+
+
+def _thickness(value: Any) -> float:
+    """Zero is the bare sphere of a scan over a coat."""
+    return units.length(value) if units.coordinate(value) else 0.0
 
 
 class Sized(Section):
@@ -34,7 +40,7 @@ class Sized(Section):
 class Layer(Sized):
     """One entry of resonator.layers."""
 
-    thickness: LengthAxis = ()
+    thickness: Annotated[tuple[float, ...], PlainValidator(axis(_thickness))] = ()
     material: OneMaterial = Field(description="the material, such as { eps = 4 }")
 
     @model_validator(mode="after")
@@ -78,7 +84,7 @@ class SphereSection(Sized, ResonatorSection):
         for sizes in product(*(layer.radii or layer.thickness for layer in self.layers)):
             steps = zip(sizes, self.layers, strict=True)
             radii = list(accumulate(steps, lambda below, step: step[0] + below * bool(step[1].thickness), initial=0.0))
-            if (np.diff(radii) <= 1e-9 * np.array(radii[1:])).any():
+            if not radii[-1] or ((np.diff(radii) <= 1e-9 * np.array(radii[1:])) & (np.array(sizes) > 0)).any():
                 raise InputError(
                     f"resonator.layers: the radii {radii[1:]} nm must grow; list the layers from the core outwards"
                 )
@@ -104,14 +110,22 @@ class SphereBasis(BasisSection):
 class SphereJob(Job):
     """A job on a sphere."""
 
+    has_particles = True
     resonator: SphereSection = Field(description="a [resonator] section with radius and material")
     basis: SphereBasis = SphereBasis()
 
     @model_validator(mode="after")
     def _basis_suits_resonator(self) -> Self:
-        if not self.basis.polarization:
-            raise ValueError('basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM')
-        if not self.basis.l:
+        if not self.basis.polarization and self.has_basis_systems:
+            raise ValueError(
+                'basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM. For the modes of every '
+                'class, give only a range, as in solve.window = ["400 nm", "900 nm"]'
+            )
+        if (self.basis.l or self.basis.polarization) and not (self.has_basis_systems or self.lists_modes):
+            raise ValueError(
+                "basis: a spectrum has every l and polarization; drop them, or pick modes with solve.near or window"
+            )
+        if not self.basis.l and self.has_basis_systems:
             raise ValueError('basis.l: missing; give the angular momentum, 1 for a dipole, or "auto"')
         if self.basis.l == (AUTO,) and len(self.solve.near) != 1:
             raise ValueError('basis.l: "auto" needs one value of solve.near, such as near = "780 nm"')

@@ -10,11 +10,15 @@ import numpy as np
 from hpc_rse.basis.states import ELECTRIC, Channel
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere
+from hpc_rse.geometry.sphere.particle import SphereParticle
+from hpc_rse.geometry.sphere.resonator import SphereResonator
 from hpc_rse.geometry.sphere.root_search import RootSearch
+from hpc_rse.geometry.sphere.scattering.residues import class_extinction
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE
+from hpc_rse.spectra.light import PlaneWave
 
 CUTOFF = 900.0
 """It gives enough states for the product to use the multipole kernels."""
@@ -26,14 +30,26 @@ _SAMPLES: tuple[Sphere, ...] = (
 )
 
 
-def samples_for(kinds: set[type]) -> dict[str, Callable[[], None]]:
-    """The uniform sphere is always among them, since the bi-isotropic one can split into two."""
-    return {type(one).__name__: partial(_solve, one) for one in _SAMPLES if type(one) in kinds | {UniformSphere}}
+def samples_for(kinds: set[type], coupled: bool, spectrum: bool) -> dict[str, Callable[[], None]]:
+    """For the modes of these kinds of sphere, and for a spectrum.
+
+    The uniform sphere is always among them, since the bi-isotropic one, which `coupled` adds, can split into two.
+    """
+    kinds = kinds and kinds | {UniformSphere, BiIsotropicSphere if coupled else UniformSphere}
+    samples: dict[str, Callable[[], None]] = {"spectrum": _spectrum} if spectrum else {}
+    return samples | {type(one).__name__: partial(_solve, one) for one in _SAMPLES if type(one) in kinds}
+
+
+def _spectrum() -> None:
+    particle = SphereParticle(SphereResonator((Material(4),), (100.0,), 1, "TE"))
+    for medium in (Material(1), Material(1 + 0.1j), Material(1, pasteur=0.1)):
+        particle.cross_sections(np.ones(2), [medium], PlaneWave())
 
 
 def _solve(sphere: Sphere) -> None:
     basis = RootSearch(sphere, Material(1)).basis(CUTOFF)
     sphere.equation(basis.medium).refine(basis.states.kr[-1], 1.0)
+    class_extinction(sphere, basis.medium, np.ones(2))
     basis.pole_states(0, -0.1j, 9.0, None)
     overlap = basis.states.overlap(Channel(0, ELECTRIC, ELECTRIC))
     assert overlap is not None

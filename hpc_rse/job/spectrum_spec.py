@@ -1,0 +1,106 @@
+"""The sections [spectrum] and [infer] of a job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from hpc_rse import units
+from hpc_rse.arrays import Reals
+from hpc_rse.job.values import LengthAxis, Section, axis, number, one_of, real
+from hpc_rse.spectra.light import Dipole, PlaneWave
+
+RESONANCE = "resonance"
+MEASURED = ("extinction-peak", "scattering-peak", RESONANCE)
+PERPENDICULAR = 1e-3
+"""The cosine that two vectors may have, since people type a few digits."""
+
+
+def _vector(parse: Callable[[Any], Any], example: str) -> Callable[[Any], tuple[Any, ...]]:
+    def parse_vector(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, list) or len(value) != 3:
+            raise ValueError(f"give x, y and z, such as {example}")
+        return tuple(map(parse, value))
+
+    return parse_vector
+
+
+def _unit_vector(parse: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    def parse_vector(value: Any) -> tuple[Any, ...]:
+        vector = np.array(_vector(parse, "[0, 0, 1]")(value))
+        if not np.linalg.norm(vector):
+            raise ValueError("a direction cannot be zero")
+        return tuple((vector / np.linalg.norm(vector)).tolist())
+
+    return parse_vector
+
+
+def _real_energy(value: Any) -> float:
+    energy = units.energy(value)
+    if energy.imag or energy.real <= 0:
+        raise ValueError(f'{value!r} must be real and positive, such as "2 eV"')
+    return energy.real
+
+
+Direction = Annotated[tuple[float, ...], PlainValidator(_unit_vector(real))]
+
+
+class DipoleSpec(Section):
+    """spectrum.dipole."""
+
+    position: Annotated[tuple[float, ...], PlainValidator(_vector(units.coordinate, '["0 nm", "0 nm", "40 nm"]'))] = (
+        Field(description='its place from the centre, such as ["0 nm", "0 nm", "40 nm"]')
+    )
+    direction: Direction | None = None
+
+
+class SpectrumSection(Section):
+    """[spectrum]: the real frequencies, and the light."""
+
+    wavelength: LengthAxis = ()
+    energy: Annotated[tuple[float, ...], PlainValidator(axis(_real_energy))] = ()
+    direction: Direction | None = None
+    electric: Annotated[tuple[complex, ...], PlainValidator(_unit_vector(number))] | None = None
+    dipole: DipoleSpec | None = None
+    modes: bool = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.wavelength) == bool(self.energy):
+            raise ValueError(
+                'give wavelength or energy, such as wavelength = { start = "400 nm", stop = "900 nm", num = 501 }'
+            )
+        if self.electric and not self.direction:
+            raise ValueError("electric needs the wave's direction too, such as direction = [1, 0, 0]")
+        if self.electric and self.direction and abs(np.dot(self.direction, self.electric)) > PERPENDICULAR:
+            raise ValueError("electric must be perpendicular to direction")
+        return self
+
+    @property
+    def grid(self) -> tuple[Reals, Reals]:
+        """The energies in eV, rising, and their wavelengths in nm. Whichever were given are exactly as given."""
+        if self.energy:
+            return np.sort(self.energy), units.wavelength(np.sort(self.energy))
+        return units.wavelength(np.sort(self.wavelength)[::-1]), np.sort(self.wavelength)[::-1]
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low, high = self.grid[0][[0, -1]].tolist()
+        return low, high
+
+    @property
+    def wave(self) -> PlaneWave:
+        return PlaneWave(self.direction, self.electric)
+
+    @property
+    def emitter(self) -> Dipole | None:
+        return Dipole(self.dipole.position, self.dipole.direction) if self.dipole else None
+
+
+class InferSection(Section):
+    """[infer]: what the wavelengths that `infer` is given are."""
+
+    measured: Annotated[str, PlainValidator(one_of(*MEASURED))] | None = None

@@ -1,0 +1,55 @@
+"""A result's peaks in a few lines of text, each beside its pole."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.results.columns import size_columns
+from hpc_rse.results.summary import plus_minus, rounded
+from hpc_rse.results.tables import Table
+
+POINTS_SHOWN = 3
+"""If not all fit: the first, the middle and the last of a scan."""
+OF_A_WIDTH = 1e-3
+"""A wavelength is printed to this share of its width, or to its spread if that is more."""
+
+
+def _sample(peaks: Table, rows: int) -> Table:
+    """Of extinction and scattering, in evenly spread scan points, the peaks that rise most."""
+    if peaks.rows <= rows:
+        return peaks
+    peaks = peaks.take(peaks["quantity"] != "absorption") if (peaks["quantity"] != "absorption").any() else peaks
+    points, counts = np.unique(peaks["point"], return_counts=True)
+    wanted = min(max(rows // counts.max(), POINTS_SHOWN), points.size)
+    # A bump that no mode explains counts for less than any line.
+    rise = (peaks["height_nm2"] - peaks["base_nm2"]) * (peaks["mode"] >= 0)
+    chosen = []
+    for point in points[np.linspace(0, points.size - 1, wanted).round().astype(int)]:
+        own = np.flatnonzero(peaks["point"] == point)
+        chosen += sorted(own[np.argsort(-rise[own], kind="stable")[: max(rows // wanted, 1)]])
+    return peaks.take(np.array(chosen))
+
+
+def peak_cells(peaks: Table, rows: int) -> dict[str, list[str]]:
+    """The columns, by heading, of at most so many rows."""
+    shown = _sample(peaks, rows)
+
+    def texts(key: str, form: str) -> list[str]:
+        return ["-" if value != value or value == "" else form.format(value) for value in shown[key].tolist()]
+
+    sizes = {key: column.heading for key, column in size_columns(peaks.geometry_columns).items()}
+    axes = sizes | {"medium_eps_im": "Im eps_b", "medium_pasteur": "pasteur", "medium_tellegen": "tellegen"}
+    scans = np.unique(peaks["point"]).size > 1
+    cells = {heading: texts(key, "{:.6g}") for key, heading in axes.items() if scans and np.unique(peaks[key]).size > 1}
+    spread = shown["wavelength_spread_nm"]
+    relative = np.fmax(OF_A_WIDTH * shown["width_nm"], spread) / shown["wavelength_nm"]
+    cells |= {"n_b": texts("medium_n", "{:.6g}"), "peak of": texts("quantity", "{}")}
+    cells["peak/nm"] = list(map(rounded, texts("wavelength_nm", "{:.10g}"), relative))
+    cells |= {} if np.isnan(spread).all() else {"data/nm": plus_minus(spread)}
+    cells["pole/nm"] = list(map(rounded, texts("pole_wavelength_nm", "{:.10g}"), relative))
+    cells |= {"shift/nm": texts("shift_nm", "{:.4g}")} if scans else {}
+    cells |= {"width/nm": texts("width_nm", "{:.3g}"), "height/nm2": texts("height_nm2", "{:.4g}")}
+    cells["nm/RIU"] = texts("sensitivity_nm_per_riu", "{:.4g}")
+    cells |= {} if np.isnan(spread).all() else {"data/nm/RIU": plus_minus(shown["sensitivity_spread_nm_per_riu"])}
+    cells |= {"FOM": texts("figure_of_merit", "{:.3g}"), "mode": texts("label", "{}")}
+    return cells | ({"flags": shown["flags"].tolist()} if (shown["flags"] != "").any() else {})

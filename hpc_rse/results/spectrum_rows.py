@@ -1,0 +1,139 @@
+"""From a particle's spectra, poles and peaks to the rows of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Reals
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import is_known_at, on_real_axis
+from hpc_rse.results.columns import Columns, system_columns
+from hpc_rse.results.rows import medium_columns
+from hpc_rse.results.tables import Table
+from hpc_rse.spectra.particle import Particle
+from hpc_rse.spectra.peaks import NO_MODE, Peaks
+from hpc_rse.spectra.poles import Poles
+from hpc_rse.units import wavelength
+
+SECTIONS = ("extinction_nm2", "scattering_nm2", "absorption_nm2", "dichroism_nm2")
+OF_POLE = ("wavelength_nm", "linewidth_nm", "q", "sensitivity_nm_per_riu")
+
+
+@dataclass(frozen=True)
+class SpectrumRows:
+    """The maker of one particle's rows. `roles` are its materials, in eV, and `places` the numbers of scan points."""
+
+    number: int
+    particle: Particle
+    roles: Mapping[str, Material]
+    geometry_columns: Columns
+
+    def spectra(
+        self,
+        places: Mapping[str, Array],
+        media: Sequence[Material],
+        energy: Reals,
+        wavelength_nm: Reals,
+        sections: Reals,
+        more: Mapping[str, Array],
+    ) -> Table:
+        """In order of wavelength. `sections` are [which, medium, energy]; `more` broadcast to the last two."""
+        columns = {key: values[:, None] for key, values in places.items()} | _medium_columns(media, energy)
+        columns |= {"wavelength_nm": wavelength_nm, "energy_ev": energy, **dict(zip(SECTIONS, sections, strict=True))}
+        known = np.all([is_known_at(one, energy) for one in (*self.roles.values(), media[0])], axis=0)
+        flat = {
+            key: values.item() if values.size == 1 else np.broadcast_to(values, sections.shape[1:])[:, ::-1].ravel()
+            for key, values in {**columns, **more, "extrapolated": ~known}.items()
+        }
+        return self._table("spectra", {**flat, "method": "exact", "energy_ev": np.atleast_1d(flat["energy_ev"])})
+
+    def residues(self, modes: Table, poles: Poles, of_dipole: bool) -> Table:
+        decay = {"decay_residue_ev": poles.residues.decay} if of_dipole else {}
+        columns = {"pole_ev": poles.energy, "residue_nm2_ev": poles.residues.extinction, **decay}
+        columns |= {"height_nm2": poles.height, "strength_nm2_ev": np.pi * abs(poles.residues.extinction)}
+        return self._table("residues", {**modes, **columns})
+
+    def peaks(
+        self,
+        places: Mapping[str, Array],
+        medium: Material,
+        found: Mapping[str, Peaks],
+        modes: Table,
+        ends: tuple[float, float],
+    ) -> Table:
+        """Those between the two energies. `modes` are the rows of the poles that they are linked to."""
+        parts = []
+        for quantity, every in found.items():
+            peaks = Peaks(*(column[(every.energy >= ends[0]) & (every.energy <= ends[1])] for column in every))
+            pole = Table.stacked("modes", [modes, Table("modes", {"mode": [NO_MODE]}, self.geometry_columns)]).take(
+                peaks.mode
+            )
+            width = np.where(np.isnan(peaks.width), pole["linewidth_nm"], peaks.width)
+            columns = {key: pole[key] for key in ("mode", "label", *system_columns(self.geometry_columns))}
+            columns |= {key: values[0] for key, values in places.items()}
+            columns |= {
+                key: np.broadcast_to(own, (1, width.size))[0]
+                for key, own in _medium_columns([medium], peaks.energy).items()
+            }
+            with np.errstate(divide="ignore", over="ignore"):  # a width below the smallest double
+                merit = abs(peaks.sensitivity) / width
+            own = {
+                "method": "exact",
+                "quantity": quantity,
+                "wavelength_nm": wavelength(peaks.energy),
+                "energy_ev": peaks.energy,
+                "width_nm": width,
+                "height_nm2": peaks.height,
+                "base_nm2": peaks.base,
+                "sensitivity_nm_per_riu": peaks.sensitivity,
+                "figure_of_merit": merit,
+                "wavelength_spread_nm": peaks.wavelength_spread,
+                "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
+                **{f"pole_{key}": pole[key] for key in OF_POLE},
+                "flags": self._flags(peaks, medium, pole["flags"]),
+            }
+            parts.append(self._table("peaks", {**columns, **own}))
+        return Table.stacked("peaks", parts)
+
+    def permittivities(self, energy: Reals) -> Table:
+        rows = [
+            Table(
+                "permittivities",
+                {"system": self.number, "role": role, "energy_ev": energy, "eps": on_real_axis(one, energy)},
+            )
+            for role, one in self.roles.items()
+        ]
+        return Table.stacked("permittivities", rows)
+
+    def _flags(self, peaks: Peaks, medium: Material, of_pole: Array) -> Array:
+        """Of its mode's flags, a peak shares only that about missing losses, since it does not use the fit."""
+        doubts = {
+            **{
+                f"outside the data of {role}": ~is_known_at(one, peaks.energy)
+                for role, one in {**self.roles, "medium": medium}.items()
+            },
+            "on a row of a table": peaks.on_corner,
+            "too narrow to sample": np.isnan(peaks.width),
+            "width from one flank": peaks.one_flank,
+        }
+        shared = ([flag[flag.index("Q is") :]] if "Q is" in flag else [] for flag in of_pole.tolist())
+        return np.array(
+            ["; ".join([*(text for text, rows in doubts.items() if rows[at]), *own]) for at, own in enumerate(shared)],
+            str,
+        )
+
+    def _table(self, name: str, columns: Mapping[str, Any]) -> Table:
+        system = {"system": self.number, "radius_nm": self.particle.radius_nm, **self.particle.columns}
+        return Table(name, {**columns, **system}, self.geometry_columns)
+
+
+def _medium_columns(media: Sequence[Material], energy: Reals) -> dict[str, Array]:
+    """Each as [medium, energy], or with one entry along an axis on which it is constant."""
+    varies = media[0].dispersive or media[0].measured
+    eps = np.array([on_real_axis(medium, energy) if varies else [medium.eps] for medium in media], complex)
+    constants = np.array([(medium.mu, medium.pasteur, medium.tellegen) for medium in media], complex)
+    return medium_columns(eps, *(constants if (constants != constants[0]).any() else constants[:1]).T[:, :, None])

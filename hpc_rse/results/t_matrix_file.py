@@ -1,0 +1,31 @@
+"""A T-matrix as a .tmat.h5 file, version 1 (Asadova et al., JQSRT 333, 109310, 2025)."""
+
+from __future__ import annotations
+
+import importlib.metadata
+from pathlib import Path
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.results import hdf5
+from hpc_rse.spectra.particle import TMatrix
+
+
+def write(path: Path, name: str, matrix: TMatrix, wavelength_nm: Reals, eps: Complexes, medium: Material) -> None:
+    """`eps` is the medium's at each wavelength. The format's chirality is minus the Pasteur parameter."""
+    datasets = {"vacuum_wavelength": wavelength_nm, "embedding/relative_permittivity": eps, **matrix.datasets}
+    datasets["embedding/relative_permeability"] = np.array(medium.mu)
+    if medium.pasteur:  # the format has the first name, and treams 0.4 reads the second
+        datasets["embedding/chirality"] = datasets["embedding/chirality_parameter"] = -medium.pasteur.real
+    with hdf5.create(path, ALONE) as file:
+        file.attrs.update(name=name, storage_format_version="v1", keywords="passive")
+        file.create_dataset("tmatrix", data=matrix.values, compression="gzip", compression_opts=1)
+        for key, values in datasets.items():
+            file[key] = np.asarray(values).astype(object) if np.asarray(values).dtype.kind == "U" else values
+        for key, attributes in matrix.attributes.items():
+            file.require_group(key).attrs.update(attributes)
+        file["vacuum_wavelength"].attrs["unit"] = "nm"
+        file.require_group("computation").attrs["software"] = f"hpc-rse={importlib.metadata.version('hpc-rse')}"

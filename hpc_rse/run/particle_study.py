@@ -1,0 +1,175 @@
+"""One size of a scan as a whole particle: its modes of every class, and its spectrum, in each piece of the media."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hpc_rse.arrays import Reals
+from hpc_rse.basis.labels import told_apart
+from hpc_rse.basis.resonator import Resonator, SavedStates
+from hpc_rse.errors import ConvergenceError
+from hpc_rse.job.spectrum_spec import SpectrumSection
+from hpc_rse.linalg.solver import Solver
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import known_range
+from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.results.combining import combined
+from hpc_rse.results.result import Result
+from hpc_rse.results.rows import SystemRows
+from hpc_rse.results.spectrum_rows import SpectrumRows
+from hpc_rse.results.tables import Table
+from hpc_rse.run.describing import described, flag_notes
+from hpc_rse.run.scan import Scan
+from hpc_rse.run.study import Study, materials_of
+from hpc_rse.spectra.particle import Listing, Residues
+from hpc_rse.spectra.peaks import every_peak, search_grid
+from hpc_rse.spectra.poles import Poles
+from hpc_rse.spectra.sample import Sample, shared
+from hpc_rse.units import HBAR_C
+
+log = logging.getLogger(__name__)
+
+
+class ParticleStudy:
+    """As `Study`, for a system that is one of the geometry's particles. It has no basis to find."""
+
+    def __init__(self, scan: Scan, number: int) -> None:
+        geometry, spectrum = scan.geometry, scan.job.spectrum
+        self._scan, self._number = scan, number
+        self._particle = particle = geometry.particles[number - len(geometry.resonators)]
+        self._roles = geometry.roles(number)
+        self._rows = SpectrumRows(number, particle, self._roles, geometry.columns)
+        parts = [Result(geometry.tables(number, None)), *([] if number else [materials_of(scan)])]
+        if spectrum:
+            notes = particle.doubts(spectrum.grid[0], scan.media[0], spectrum.wave)
+            parts.append(Result({"permittivities": self._rows.permittivities(spectrum.grid[0])}, notes=notes))
+        self.record = combined(parts)
+
+    def saved_states(self) -> list[SavedStates]:
+        return []
+
+    def compute(self, indices: range, solver: Solver) -> Result:
+        job, team, started, parts = self._scan.job, solver.team, time.perf_counter(), []
+        if job.spectrum and not job.spectrum.modes:
+            parts.append(self._bare_spectra(job.spectrum, indices, team))
+        for index in indices:
+            if job.lists_modes:
+                parts.append(self._window(index, solver))
+            if job.spectrum and job.spectrum.modes:
+                parts.append(self._spectrum(job.spectrum, index, team))
+        return combined([*parts, Result({}, timings={"particle": time.perf_counter() - started})])
+
+    def _places(self, indices: Sequence[int]) -> dict[str, Reals]:
+        return {"point": self._scan.point_numbers(self._number, 0, np.array(indices)), "medium": np.array(indices)}
+
+    def _bare_spectra(self, spectrum: SpectrumSection, indices: range, team: Team) -> Result:
+        """All the media at once, since they share the field inside."""
+        (energy, wavelength), media = spectrum.grid, [self._scan.media[index] for index in indices]
+        sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
+        rates = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
+        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True))
+        return Result(
+            {"spectra": self._rows.spectra(self._places(indices), media, energy, wavelength, sections, columns)}
+        )
+
+    def _decay(self, spectrum: SpectrumSection, energy: Reals, medium: Material, team: Team) -> Reals:
+        if dipole := spectrum.emitter:
+            return shared(lambda own: self._particle.decay_rates(own, medium, dipole), energy, team)
+        return np.full((2, 1), np.nan)
+
+    def _window(self, index: int, solver: Solver) -> Result:
+        """The exact modes say which classes have any, and the job's other methods are then applied to those."""
+        solve, team = self._scan.job.solve, solver.team
+        listing = Listing(solve.window[0], solve.window[1], solve.min_q, every_class=False)
+        classes, modes, _ = self._listed(listing, index, team)
+        methods, exact = self._scan.job.methods, _numbered(modes, np.argsort(modes["energy_ev"], kind="stable"))
+        parts = [Result({"modes": exact})] if "exact" in methods else []
+        for resonator in classes if self._scan.job.uses_expansion else ():
+            study = Study(self._scan, self._number, team, resonator=resonator)
+            own = exact.where(**{key: value for key, value in resonator.columns.items() if value == value})
+            rows = study.compute(range(index, index + 1), solver).modes
+            parts += [Result({"modes": _matched(one, own)}) for _, one in rows.groups("method")]
+        result = combined(parts)
+        empty = [] if modes.rows else [f"{self._particle}: no mode in the window has such a Q; lower solve.min_q"]
+        return replace(result, notes=[*empty, *flag_notes(result.modes["flags"])])
+
+    def _spectrum(self, spectrum: SpectrumSection, index: int, team: Team) -> Result:
+        job, medium, (given, wavelength) = self._scan.job, self._scan.media[index], spectrum.grid
+        sample, places = Sample(self._particle, medium, spectrum.wave, team), self._places([index])
+        ranges = np.array([known_range(material) for material in (*self._particle.materials, medium)])
+        grid = search_grid(sample, spectrum.ends, (ranges[:, 0].max(), ranges[:, 1].min()))
+        _, modes, residues = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
+        inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])
+        order = np.lexsort((modes["energy_ev"], ~inside))
+        modes, residues = _numbered(modes, order), Residues(*(column[order] for column in residues))
+        poles = Poles(modes["kr"] * HBAR_C / self._particle.radius_nm, residues, modes["sensitivity_nm_per_riu"])
+        seen = poles.seen_in(grid, sample.cross_sections(grid))
+        added = poles.refinement(given, seen | poles.shows_above(residues.decay, np.ones(1)))
+        order = np.argsort(np.r_[given, added])
+        energy = np.r_[given, added][order]
+        sections, (total, radiative) = sample.cross_sections(energy), self._decay(spectrum, energy, medium, team)
+        of_modes = poles.sums_of_terms(energy)
+        columns = {"refined": order >= given.size, "background_nm2": sections[0] - of_modes[0]}
+        columns |= {"decay_total": total, "decay_radiative": radiative, "decay_background": total - of_modes[1]}
+        wavelength = np.r_[wavelength, 2 * np.pi * HBAR_C / added][order]
+        peaks = every_peak(sample, poles, grid, seen)
+        tables = {
+            "spectra": self._rows.spectra(places, [medium], energy, wavelength, sections[:, None], columns),
+            "residues": self._rows.residues(modes, poles, bool(spectrum.dipole)),
+            "peaks": self._rows.peaks(places, medium, peaks, modes, spectrum.ends),
+        }
+        if not (job.has_basis_systems or job.lists_modes):
+            tables["modes"] = modes.take(slice(inside.sum()))
+        return Result(tables)
+
+    def _listed(
+        self, listing: Listing, index: int, team: Team, spectrum: SpectrumSection | None = None
+    ) -> tuple[list[Resonator], Table, Residues]:
+        """The classes that have such modes, the modes' rows, and for a spectrum their residues."""
+        particle, in_ev = self._particle, self._scan.media[index]
+        classes, medium = particle.classes(listing, in_ev), in_ev.rescaled(particle.radius_nm / HBAR_C)
+        places, none = {key: values[0] for key, values in self._places([index]).items()}, Residues(*np.empty((3, 0)))
+
+        def of_class(at: int) -> tuple[Table, Residues] | ConvergenceError | None:
+            resonator = classes[at]
+            log.info("%s is searched", resonator, extra={"progress": (at, len(classes))})
+            try:
+                modes = particle.modes(resonator, listing, in_ev)
+            except ConvergenceError as error:  # raised on all ranks, below
+                return ConvergenceError(f"{resonator}: {error}")
+            if not modes.kr.size:
+                return None
+            labels = particle.in_words(told_apart(resonator.labels(modes.kr, medium), modes.kr))
+            columns = {**places, "label": labels, **described(resonator, self._roles, modes, [medium], [in_ev])}
+            rows = SystemRows(self._number, resonator, self._scan.geometry.columns).modes(
+                "exact", modes, [in_ev], columns
+            )
+            residues = spectrum and particle.residues(resonator, modes.kr, in_ev, spectrum.wave, spectrum.emitter)
+            return rows.modes, residues or none
+
+        answers = (team if len(classes) >= team.size else ALONE).share(of_class, range(len(classes)))
+        for answer in answers:
+            if isinstance(answer, ConvergenceError):
+                raise answer
+        found = [answer for answer in answers if isinstance(answer, tuple)]
+        residues = Residues(*map(np.concatenate, zip(none, *(own for _, own in found), strict=True)))
+        modes = Table.stacked("modes", [rows for rows, _ in found])
+        return [one for one, answer in zip(classes, answers, strict=True) if answer], modes, residues
+
+
+def _numbered(modes: Table, order: Reals) -> Table:
+    return Table("modes", {**modes.take(order), "mode": np.arange(modes.rows)}, modes.geometry_columns)
+
+
+def _matched(rows: Table, exact: Table) -> Table:
+    """Those rows of another method that are each other's nearest with an exact mode, under its number and label."""
+    apart = np.nan_to_num(abs(rows["kr"][:, None] - exact["kr"]), nan=np.inf)
+    nearest = apart.argmin(axis=0)
+    mutual = apart.argmin(axis=1)[nearest] == np.arange(exact.rows)
+    names = {key: exact[key][mutual] for key in ("mode", "label")}
+    return Table("modes", {**rows.take(nearest[mutual]), **names}, rows.geometry_columns)
