@@ -52,14 +52,17 @@ def plot(
     *,
     row: int | None = None,
     force: bool = False,
+    measurement: tuple[Any, Any] | None = None,
 ) -> Figure:
-    """A "scan", "convergence", "spectrum", "fits" or "field" picture; by default the first that the result can give.
+    """A picture of one kind, such as "extinction", "scan" or "field"; by default the first that the result can give.
 
-    It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map.
+    It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map. A `measurement`,
+    as wavelengths in nm and signals, is laid over an "extinction" or a "scattering".
     """
+    from hpc_rse.observables.spectrum_file import MeasuredSpectrum
     from hpc_rse.pictures.choosing import picture, save
 
-    figure = picture(result, kind, row)
+    figure = picture(result, kind, row, None if measurement is None else MeasuredSpectrum.of(*measurement))
     if output is not None and rank() == 0:
         save(figure, Path(output), force)
     return figure
@@ -83,14 +86,33 @@ def infer(
     wavelengths_nm: Sequence[float],
     uncertainty_nm: float = 0.01,
     radius_range: float = 0.05,
+    *,
+    measured: str | None = None,
+    signal: Sequence[float] | None = None,
+    reference: Sequence[float] | None = None,
+    reference_n: float | None = None,
 ) -> list[Inference]:
     """Every index within the job's range of media, best first, that explains one wavelength for each of its modes.
 
-    With two or more modes the radius is fitted too, within `radius_range` of the job's, relatively.
+    `measured` says what those are: "extinction-peak", "scattering-peak" or "resonance". With a `signal` at each, they
+    are a whole spectrum. From that, or from two or more modes, the radius is fitted too, within `radius_range` of the
+    job's, relatively. `reference` holds the same wavelengths, or the same signal, in a medium of index `reference_n`.
     """
-    from hpc_rse.observables.inference import InverseModel
+    from hpc_rse.observables.inference import InverseModel, from_spectrum
+    from hpc_rse.observables.sensor import Sensor
+    from hpc_rse.observables.solving import Calibration
+    from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 
-    return InverseModel(job, radius_range, uncertainty_nm).solve(wavelengths_nm)
+    if (reference is None) != (reference_n is None):
+        raise InputError("a reference needs both reference and reference_n, the index of its medium")
+    if signal is not None:
+        spectrum = MeasuredSpectrum.of(wavelengths_nm, signal)
+        known = None if reference_n is None else (MeasuredSpectrum.of(wavelengths_nm, reference), reference_n)
+        sensor = Sensor(job, spectrum.wavelength_nm[[0, -1]].tolist())
+        return from_spectrum(sensor, spectrum, radius_range, measured, known)
+    given = [float(value) for value in wavelengths_nm]
+    calibration = None if reference is None or reference_n is None else Calibration(reference, reference_n)
+    return InverseModel(Sensor(job, given), radius_range, uncertainty_nm, measured, given, calibration).solve(given)
 
 
 def rank() -> int:

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from hpc_rse.cli import cluster, compute, inspect, sensing
+from hpc_rse.cli import cluster, compute, infer, inspect, sensing
 from hpc_rse.errors import Interrupted, RseError
 from hpc_rse.parallel.failure import describe
 from hpc_rse.parallel.launch import launched_as
@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 COMMANDS = (
     *(inspect.init, compute.run, inspect.show, inspect.export),
-    *(sensing.plot, sensing.report, sensing.material, sensing.infer, sensing.import_comsol),
+    *(sensing.plot, sensing.report, sensing.material, infer.infer, sensing.import_comsol),
     *(cluster.plan, cluster.submit, cluster.status, cluster.merge, compute.basis, cluster.doctor),
 )
 for command in COMMANDS:

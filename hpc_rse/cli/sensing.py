@@ -1,25 +1,25 @@
-"""The commands for designing a sensor: materials, pictures, and the inverse problem."""
+"""The commands for designing a sensor: materials and pictures."""
 
 from __future__ import annotations
 
 import json
-import math
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 from hpc_rse import api, units
-from hpc_rse.cli.compute import Force, JobFile, Output
+from hpc_rse.cli.compute import Force, Output
 from hpc_rse.cli.inspect import ResultFile
-from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.errors import InputError
 
 Text = str | None
+SignalColumn = Annotated[
+    Text, typer.Option(help="Of a measured spectrum with several: the signal's heading or number.")
+]
 
 
-def _parsed(option: str, parse: Any, text: str) -> Any:
+def parsed(option: str, parse: Any, text: str) -> Any:
     try:
         return parse(text)
     except ValueError as error:
@@ -54,7 +54,7 @@ def material(
         "loss": loss,
         "max_pairs": max_pairs,
     }
-    energy = _parsed("--at", units.photon_energy, at).real if at else None
+    energy = parsed("--at", units.photon_energy, at).real if at else None
     spec = material_from(source, {key: value for key, value in keys.items() if value is not None})
     measured = spec.measured([energy] if energy else [])
     assert measured is not None
@@ -70,14 +70,20 @@ def plot(
     result: ResultFile,
     output: Output = None,
     kind: Annotated[
-        Text, typer.Option(help="scan, convergence, spectrum, field or fits.  [default: by the result]")
+        Text, typer.Option(help="extinction, scattering, decay, scan, convergence, spectrum, field or fits.")
     ] = None,
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,
     force: Force = False,
+    measurement: Annotated[Path | None, typer.Option(help="A spectrometer's file, to lay over a spectrum.")] = None,
+    unit: Annotated[Text, typer.Option(help="The unit of its wavelengths, if it has none.")] = None,
+    column: SignalColumn = None,
 ) -> None:
     """Draw a result as PNG, SVG or PDF."""
+    from hpc_rse.observables.spectrum_file import read_spectrum
+
     output = output or Path(f"{result.stem}{'-' + kind if kind else ''}.png")
-    api.plot(api.load(result), kind, output, row=row, force=force)
+    loaded, measured = api.load(result), read_spectrum(measurement, unit, column) if measurement else None
+    api.plot(loaded, kind, output, row=row, force=force, measurement=measured)
     print(f"wrote {output}")
 
 
@@ -88,51 +94,6 @@ def report(result: ResultFile, output: Output = None, force: Force = False) -> N
     output = output or Path(f"{result.stem}.html")
     write_report(api.load(result), result.name, output, force)
     print(f"wrote {output}")
-
-
-def infer(
-    job: JobFile,
-    wavelengths: Annotated[
-        list[str] | None, typer.Argument(help='One for each mode of the job, like "780.12 nm".')
-    ] = None,
-    series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
-    uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
-    radius_range: Annotated[
-        float, typer.Option(min=0, max=0.5, help="How far the radius may be off; 0 fixes it.")
-    ] = 0.05,
-    unit: Annotated[Text, typer.Option(help="The unit of a series that has none.")] = None,
-) -> None:
-    """Find the medium's index, and from two or more modes the radius, from measured wavelengths. Prints CSV."""
-    from hpc_rse.observables.inference import InverseModel
-    from hpc_rse.observables.measurements import Measurement, read_series
-    from hpc_rse.results.export import write_rows
-
-    if bool(wavelengths) == bool(series):
-        raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE')
-    given = [_parsed("wavelength", units.length, text) for text in wavelengths or ()]
-    model = InverseModel(job, radius_range, _parsed("--uncertainty", units.length, uncertainty))
-    rows, missed = [], 0
-    for count, (measured, others) in enumerate(
-        read_series(series, model.labels, unit) if series else [Measurement(given, {})]
-    ):
-        known = bool(np.isfinite(measured).all())
-        solutions = model.solve(measured) if known else []
-        status = "missing" if not known else ("no solution", "ok", "several solutions")[min(len(solutions), 2)]
-        missed += status != "ok"
-        blank = dict.fromkeys(api.Inference.__annotations__, math.nan)
-        rows += [{**others, "row": count, "status": status, **values} for values in map(vars, solutions)]
-        rows += [] if solutions else [{**others, "row": count, "status": status, **blank}]
-    write_rows(rows, sys.stdout)
-    ranges = (
-        f"{label}: {low:.7g} to {high:.7g} nm"
-        for label, (low, high) in zip(model.labels, model.reachable(), strict=True)
-    )
-    searched = "for n from {:g} to {:g}".format(*model.index_range)
-    print(f"with an uncertainty of {uncertainty}; {searched} the modes reach", *ranges, sep="\n  ", file=sys.stderr)
-    if missed:
-        raise ConvergenceError(
-            f"{missed} of the measurements have no solution in range, or several; see the column status"
-        )
 
 
 def import_comsol(

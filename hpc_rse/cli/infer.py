@@ -1,0 +1,109 @@
+"""The command for the inverse problem."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+
+from hpc_rse import units
+from hpc_rse.cli.compute import JobFile
+from hpc_rse.cli.sensing import SignalColumn, Text, parsed
+from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.results.export import write_rows
+from hpc_rse.results.inference import Inference
+
+if TYPE_CHECKING:
+    from hpc_rse.observables.inference import InverseModel
+
+Row = dict[str, object]
+
+
+def infer(
+    job: JobFile,
+    wavelengths: Annotated[
+        list[str] | None, typer.Argument(help='One for each mode of the job, like "780.12 nm".')
+    ] = None,
+    series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
+    uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
+    radius_range: Annotated[
+        float, typer.Option(min=0, max=0.5, help="How far the radius may be off; 0 fixes it.")
+    ] = 0.05,
+    unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths, if it has none.")] = None,
+    measured: Annotated[
+        Text, typer.Option(help="extinction-peak, scattering-peak or resonance.  [default: the job's infer.measured]")
+    ] = None,
+    spectrum: Annotated[Path | None, typer.Option(help="A spectrometer's file, to fit as a whole.")] = None,
+    column: SignalColumn = None,
+    reference: Annotated[
+        list[str] | None, typer.Option(help="The same in a known medium: a spectrum's file, or once each wavelength.")
+    ] = None,
+    reference_n: Annotated[float | None, typer.Option(help="The index of that known medium.")] = None,
+) -> None:
+    """Find the medium's index, and perhaps the radius, from measured wavelengths or a spectrum. Prints CSV."""
+    from hpc_rse.observables.inference import InverseModel, from_spectrum
+    from hpc_rse.observables.measurements import Measurement, read_series
+    from hpc_rse.observables.sensor import Sensor
+    from hpc_rse.observables.solving import Calibration
+    from hpc_rse.observables.spectrum_file import read_spectrum
+
+    if sum(map(bool, (wavelengths, series, spectrum))) != 1:
+        raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE, or --spectrum FILE')
+    if bool(reference) != (reference_n is not None):
+        raise InputError("a reference needs both --reference and --reference-n, the index of its medium")
+    if spectrum:
+        if len(reference or ()) > 1:
+            raise InputError("--reference: for a spectrum, give one file")
+        data = read_spectrum(spectrum, unit, column)
+        known = (read_spectrum(Path(reference[0]), unit, column), reference_n or 0) if reference else None
+        sensor = Sensor(job, data.wavelength_nm[[0, -1]].tolist())
+        return _finish([_rows({}, 0, from_spectrum(sensor, data, radius_range, measured, known))])
+    given = [parsed("wavelength", units.length, text) for text in wavelengths or ()]
+    references = [parsed("--reference", units.length, text) for text in reference or ()]
+    sensor = Sensor(job, given or references)
+    labels = [str(label) for system in sensor.systems for label in system.labels] or [""] * max(len(references), 1)
+    measurements = read_series(series, labels, unit) if series else [Measurement(given, {})]
+    whole = [one.wavelengths for one in measurements if np.isfinite(one.wavelengths).all()]
+    error, calibration = parsed("--uncertainty", units.length, uncertainty), Calibration(references, reference_n or 0)
+    example = np.median(whole, axis=0).tolist() if whole else []
+    model = InverseModel(sensor, radius_range, error, measured, example, calibration if reference else None)
+    answers = [
+        _rows(others, count, model.solve(values) if np.isfinite(values).all() else None)
+        for count, (values, others) in enumerate(measurements)
+    ]
+    return _finish(answers, _reach(model, uncertainty, sensor.index_range))
+
+
+def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None) -> list[Row]:
+    """One for each solution, or a blank one. `solutions` is None for a measurement that is missing."""
+    blank = {field.name: math.nan for field in dataclasses.fields(Inference)}
+    status = "missing" if solutions is None else "no solution" if not solutions else "several solutions"
+    status = solutions[0].status if solutions and len(solutions) == 1 else status
+    start = {**others, "row": count, "status": status}
+    return [{**start, **values, "status": status} for values in [vars(one) for one in solutions or ()] or [blank]]
+
+
+def _reach(model: InverseModel, uncertainty: str, index_range: tuple[float, float]) -> str:
+    reached = zip(model.labels, model.reachable(), strict=True)
+    lines = [
+        f"{label}: " + (f"{low:.7g} to {high:.7g} nm" if low == low else "no peak") for label, (low, high) in reached
+    ]
+    what = f"{model.measured.replace('-', ' ')}s" if model.measured else "modes"
+    searched = "for n from {:g} to {:g}".format(*index_range)
+    return "\n  ".join([f"with an uncertainty of {uncertainty}; {searched} the {what} reach", *lines])
+
+
+def _finish(answers: list[list[Row]], remark: str = "") -> None:
+    write_rows([row for rows in answers for row in rows], sys.stdout)
+    if remark:
+        print(remark, file=sys.stderr)
+    if missed := sum(rows[0]["status"] != "ok" for rows in answers):
+        raise ConvergenceError(
+            f"{missed} of the measurements have no solution in range, several, or a doubtful one; see their status"
+        )

@@ -1,0 +1,83 @@
+"""A job as a sensor: one resonator, and the range of indices in which its medium is sought."""
+
+from __future__ import annotations
+
+import logging
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.registry import geometry_for
+from hpc_rse.job.reading import JobSource, JobText
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import known_range
+from hpc_rse.methods.common.basis_system import BasisSystem
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.run.scan import Scan
+from hpc_rse.spectra.light import PlaneWave
+from hpc_rse.spectra.particle import Particle
+from hpc_rse.spectra.sample import Sample
+from hpc_rse.units import wavelength
+
+log = logging.getLogger(__name__)
+
+
+class Sensor:
+    """A job that has no range of wavelengths of its own takes that of the measurement, `measured_nm`."""
+
+    def __init__(self, job: JobSource, measured_nm: Sequence[float] = ()) -> None:
+        text = JobText.of(job)
+        geometry, self._has_range = geometry_for(text.text), True
+        with suppress(tomllib.TOMLDecodeError, RecursionError, TypeError):  # reported below
+            keys = tomllib.loads(text.text)
+            self._has_range = "spectrum" in keys or any(key in keys.get("solve", {}) for key in ("near", "window"))
+            if not (self._has_range or "basis" in keys) and measured_nm and geometry.job_model.has_particles:
+                ends = f'["{min(measured_nm)} nm", "{max(measured_nm)} nm"]'
+                text = replace(text, text=f"{text.text}\n[spectrum]\nwavelength = {ends}\n")
+        self.scan = scan = Scan(geometry, text.parse(geometry.job_model))
+        self.job, medium, indices = scan.job, scan.media[0], [m.index.real for m in scan.media]
+        if "exact" not in scan.geometry.methods() or scan.job.resonator.sizes > 1:
+            raise InputError(
+                'infer needs a resonator that has the method "exact", such as a sphere, with no scan over its size'
+            )
+        for line in scan.geometry.advice():
+            log.warning("%s", line)
+        if (
+            min(indices) == max(indices)
+            or any(m.dispersive or replace(m, eps=medium.eps) != medium or m.eps.imag for m in scan.media)
+            or not medium.isotropic
+        ):
+            raise InputError(
+                "medium.n: infer searches the range that this key scans; give one, such as n = [1.30, 1.40]"
+            )
+        self.index_range, self.radius_nm = (min(indices), max(indices)), scan.systems[0].radius_nm
+
+    @cached_property
+    def systems(self) -> list[BasisSystem]:
+        """Those whose modes the job follows."""
+        count = len(self.scan.geometry.resonators) if self.job.solve.near else 0
+        return [self.scan.basis_system(number, ALONE) for number in range(count)]
+
+    @cached_property
+    def particle(self) -> Particle | None:
+        return self.scan.geometry.particle(0)
+
+    def medium(self, index: float) -> Material:
+        return replace(self.scan.media[0], eps=complex(index**2 / self.scan.media[0].mu))
+
+    def sample(self, index: float, factor: float = 1.0) -> Sample:
+        """In that medium, and with so many times the radius."""
+        if self.particle is None:
+            raise InputError('this kind of resonator has no spectrum; use measured = "resonance"')
+        wave = self.job.spectrum.wave if self.job.spectrum else PlaneWave()
+        return Sample(self.particle.changed(self.particle.materials, factor), self.medium(index), wave)
+
+    def wavelengths_with_data(self) -> tuple[float, float]:
+        """Where every material is known, within the job's own spectrum or window."""
+        ranges = [known_range(material) for material in self.scan.geometry.materials.values()]
+        ends = self.job.spectrum.ends if self.job.spectrum else self.job.solve.window
+        lows, highs = zip(*ranges, *([ends] if ends and self._has_range else []), strict=True)
+        return wavelength(min(highs) * (1 + 1e-12)), wavelength(max(*lows, 1e-300) * (1 - 1e-12))

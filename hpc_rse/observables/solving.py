@@ -1,0 +1,214 @@
+"""Every index and radius at which a model gives the measured wavelengths, with their uncertainties."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+from scipy.optimize import least_squares
+from scipy.stats import chi2
+
+from hpc_rse.arrays import Array, Reals
+from hpc_rse.errors import InputError
+from hpc_rse.results.inference import Inference
+
+ON_EDGE = "on the edge of the range"
+CONFIDENCE = 0.999
+"""Data that a fit misses by more than chance would allow at this level have no solution."""
+MOST_VALLEYS = 20
+"""A mode turns back a few times at most, so more valleys than this are rounding on a flat misfit."""
+EDGE = 1e-5
+"""A fit that ends this close to a bound, in halves of the range, was stopped by it."""
+MISSING = 1e6
+"""In nm: the miss of a peak that does not exist."""
+SECANT = 0.01
+"""Of the index: where a table's corners make a peak move in steps, its slope is taken over this much either way."""
+
+
+class Ranges(NamedTuple):
+    """The least and greatest index, and how far the radius may be off, relatively. A `place` is -1 to 1 in each."""
+
+    indices: tuple[float, float]
+    spread: float
+
+    def values(self, place: Reals) -> tuple[float, float]:
+        """The index, and the radius's factor."""
+        return float(np.mean(self.indices) + place[0] * np.ptp(self.indices) / 2), float(1 + self.spread * place[1])
+
+    def place_of(self, index: float) -> float:
+        return float((index - np.mean(self.indices)) / np.ptp(self.indices) * 2)
+
+    def axes(self, indices: int, radii: int) -> tuple[Reals, Reals]:
+        return np.linspace(-1, 1, indices), np.linspace(-1, 1, radii) if self.spread else np.zeros(1)
+
+
+class Forward:
+    """What would be measured, in nm, at each place. `step` is that of its derivatives."""
+
+    labels: list[str]
+    axes: tuple[Reals, Reals]
+    step = 1e-5
+
+    @abstractmethod
+    def wavelengths(self, place: Reals) -> Reals: ...
+
+    def smooth_wavelengths(self, place: Reals) -> Reals:
+        return self.wavelengths(place)
+
+    @abstractmethod
+    def material_errors(self, place: Reals) -> Reals:
+        """As [independent cause, wavelength]: the change for one standard error of the materials."""
+
+    def tabulated(self) -> Reals:
+        """As [wavelength, index, radius]."""
+        table = [[self.wavelengths(np.array([a, b])) for b in self.axes[1]] for a in self.axes[0]]
+        return np.moveaxis(np.array(table), -1, 0)
+
+    @cached_property
+    def grid(self) -> Reals:
+        return self.tabulated()
+
+
+def is_on_edge(place: Reals) -> Array:
+    return abs(place) > 1 - EDGE
+
+
+class Calibration(NamedTuple):
+    """The wavelengths that the same particle showed in a medium of known index."""
+
+    wavelengths_nm: Sequence[float]
+    n: float
+
+
+class Solver:
+    """With a reference, each wavelength of the model is scaled to agree with it, and the radius is not fitted.
+
+    Its range then only adds to the uncertainty. `bounds` are those of the index, which the model's ranges contain.
+    """
+
+    def __init__(
+        self,
+        model: Forward,
+        ranges: Ranges,
+        bounds: tuple[float, float],
+        radius_nm: float,
+        uncertainty: float,
+        with_material: bool,
+        reference: Calibration | None,
+    ) -> None:
+        self._model, self._ranges, self._radius, self._with_material = model, ranges, radius_nm, with_material
+        self._unknowns = 2 if ranges.spread and not reference else 1
+        self._bounds = np.array([list(map(ranges.place_of, bounds)), [-1, 1]])[: self._unknowns]
+        self._known, self._ratio, self._uncertainty = None, np.ones(len(model.labels)), uncertainty
+        if reference:
+            self._known = np.array([ranges.place_of(reference.n), 0.0])
+            self._ratio = self._checked(reference.wavelengths_nm) / model.wavelengths(self._known)
+            self._uncertainty = np.sqrt(2) * uncertainty
+            if not (abs(self._ratio - 1) < 0.1).all():
+                expected = ", ".join(f"{value:.5g} nm" for value in model.wavelengths(self._known))
+                raise InputError(f"the reference is over 10% from what the job gives in that medium: {expected}")
+
+    def solve(self, measured: Sequence[float]) -> list[Inference]:
+        """Every distinct solution in range, best first."""
+        data, solutions = self._checked(measured), list[Inference]()
+
+        def misses(free: Reals) -> Reals:
+            miss = self._ratio * self._model.wavelengths(_place(free)) - data
+            return np.asarray(np.nan_to_num(miss, nan=MISSING) / self._uncertainty)
+
+        for start in self._starts(data):
+            start = np.clip(start, *(self._bounds.T + np.array([[1e-9], [-1e-9]])))
+            fit = least_squares(
+                misses,
+                start,
+                lambda free: _slopes(misses, free, self._model.step),
+                self._bounds.T,
+                xtol=1e-14,
+                ftol=1e-14,
+                gtol=None,
+                max_nfev=60,
+            )
+            new = self._inference(fit.x, fit.fun) if abs(fit.fun).max() * self._uncertainty < MISSING else None
+            if new and new.chi_squared <= chi2.ppf(CONFIDENCE, max(data.size - self._unknowns, 1)):
+                solutions.append(new)
+        kept: list[Inference] = []
+        for new in sorted(solutions, key=lambda solution: solution.chi_squared):
+            kept += [new] * all(abs(new.n - old.n) > min(new.n_uncertainty, old.n_uncertainty) for old in kept)
+        return kept
+
+    def reachable(self) -> list[tuple[float, float]]:
+        """The least and greatest wavelength of each mode or peak."""
+        return [(float(np.fmin.reduce(own, None)), float(np.fmax.reduce(own, None))) for own in self._grid()]
+
+    def _checked(self, wavelengths: Sequence[float]) -> Reals:
+        if np.shape(wavelengths) != (len(self._model.labels),):
+            order = "; ".join(self._model.labels)
+            raise InputError(f"give one wavelength for each mode of the job, in this order: {order}")
+        return np.array(wavelengths, float)
+
+    def _grid(self) -> Reals:
+        grid = self._model.grid
+        return self._ratio[:, None, None] * (grid if self._unknowns == 2 else grid[:, :, [grid.shape[2] // 2]])
+
+    def _starts(self, data: Reals) -> list[Reals]:
+        """For each index, the best radius by one Newton step from the grid: the valley is far narrower than a cell."""
+        (indices, radii), grid = self._model.axes, np.nan_to_num(self._grid(), nan=MISSING)
+        residual, step = grid - data[:, None, None], np.zeros(grid.shape[1:])
+        if self._unknowns == 2:
+            slope, cell = np.gradient(grid, radii, axis=2), radii[1] - radii[0]
+            step = (-(residual * slope).sum(axis=0) / (slope**2).sum(axis=0).clip(min=1e-300)).clip(-cell, cell)
+            residual = residual + step * slope
+        surface = (residual**2).sum(axis=0)
+        profile, best = surface.min(axis=1), surface.argmin(axis=1)
+        valleys = np.flatnonzero((profile == minimum_filter(profile, 3, mode="nearest")) & (profile < MISSING))
+        valleys = valleys[np.argsort(profile[valleys], kind="stable")[:MOST_VALLEYS]]
+        return [np.array([indices[at], radii[best[at]] + step[at, best[at]]])[: self._unknowns] for at in valleys]
+
+    def _inference(self, free: Reals, misses: Reals) -> Inference:
+        """The errors are carried to the unknowns by the model's slopes."""
+        model, place, half_range = self._model, _place(free), np.ptp(self._ranges.indices) / 2
+        cornered = (model.smooth_wavelengths(place) != model.wavelengths(place)).any()
+        step = SECANT / half_range if cornered else model.step
+        slopes = np.nan_to_num(_slopes(lambda at: self._ratio * model.smooth_wavelengths(_place(at)), free, step))
+        response, errors = np.linalg.pinv(slopes, 1e-15), self._errors(place)
+        material = np.sqrt(((errors @ response.T) ** 2).sum(axis=0))
+        total = np.hypot(self._uncertainty * np.linalg.norm(response, axis=1), material)
+        total[~slopes.any(axis=0)] = np.inf
+        chi_squared = np.sum(misses**2 / (1 + (errors**2).sum(axis=0) / self._uncertainty**2))
+        index, factor = self._ranges.values(place)
+        edge = is_on_edge((free - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2).any()
+        return Inference(
+            n=index,
+            n_uncertainty=float(total[0] * half_range),
+            radius_nm=self._radius * factor,
+            radius_uncertainty_nm=float(self._radius * self._ranges.spread * total[1]) if free.size > 1 else 0.0,
+            chi_squared=float(chi_squared),
+            n_uncertainty_of_particle=float(material[0] * half_range),
+            status=ON_EDGE if edge else "ok",
+        )
+
+    def _errors(self, place: Reals) -> Reals:
+        """As `Forward.material_errors`. A reference leaves only their change, and that of the unknown radius's."""
+        model = self._model
+        if self._known is None:
+            return model.material_errors(place) if self._with_material else np.zeros((0, len(model.labels)))
+
+        def relative(at: Reals) -> Reals:
+            own = model.wavelengths(at)
+            resized = np.ptp([model.wavelengths(np.array([at[0], side])) for side in (-1, 1)], axis=0) / np.sqrt(12)
+            return np.nan_to_num(np.vstack([model.material_errors(at), resized]) / own)
+
+        return np.asarray((relative(place) - relative(self._known)) * model.wavelengths(place))
+
+
+def _place(free: Reals) -> Reals:
+    return np.r_[free, 0.0][:2]
+
+
+def _slopes(function: Callable[[Reals], Reals], at: Reals, step: float) -> Reals:
+    """By central differences. A step that is relative to the place, as SciPy's, would vanish in the middle."""
+    return np.array([function(at + own) - function(at - own) for own in step * np.eye(at.size)]).T / (2 * step)

@@ -1,0 +1,182 @@
+"""The medium's index from a whole measured spectrum, whose scale and straight baseline are unknown.
+
+The radius is fitted too. With a reference spectrum, both share the radius and an offset of the index, which takes
+up whatever is wrong with the particle's model in both alike.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+from scipy.optimize import OptimizeResult, least_squares
+
+from hpc_rse.arrays import Reals
+from hpc_rse.errors import InputError
+from hpc_rse.observables.sensor import Sensor
+from hpc_rse.observables.solving import ON_EDGE, is_on_edge
+from hpc_rse.observables.spectrum_file import MeasuredSpectrum
+from hpc_rse.results.inference import Inference
+from hpc_rse.spectra.sample import Sample
+from hpc_rse.units import HBAR_C, wavelength
+
+FEWEST_STARTS, STARTS_PER_PHASE, MOST_WORK = (21, 5), 12, 3e9
+"""The misfit is tabulated at so many indices and radii, and at so many more for each radian by which the range of
+either moves the phase n k R. Their product with the points and the orders is limited to a minute's work."""
+VALLEYS = 6
+"""The deepest so many of the table are fitted."""
+LARGEST_OFFSET = 0.2
+"""Of the index. It moves a gold peak by 20 nm, which no error of the material would."""
+SMOOTH_FEATURES = 8
+"""What a fit leaves beyond the noise is counted as so many independent points, about one for each feature."""
+POOR = 0.15
+"""A fit is poor if that remainder is this share of the fitted spectrum, about its straight baseline."""
+AS_GOOD = 9.0
+"""In χ²: another valley within three standard deviations of the best is a solution too."""
+
+
+class Linear(NamedTuple):
+    """signal = scale × model + baseline + residual."""
+
+    scale: float
+    baseline: Reals
+    residual: Reals
+
+
+def scale_and_baseline(wavelength_nm: Reals, model: Reals, signal: Reals) -> Linear:
+    """By least squares, with a scale that is not negative."""
+    x = wavelength_nm - wavelength_nm.mean()
+
+    def line(values: Reals) -> Reals:
+        return np.asarray(values.mean() + x * (x @ values) / (x @ x))
+
+    shape = model - line(model)
+    scale = max(float(shape @ signal / (shape @ shape)), 0.0)
+    baseline = line(signal - scale * model)
+    return Linear(scale, baseline, signal - scale * model - baseline)
+
+
+def _noise(residual: Reals) -> float:
+    """From the differences between neighbours, which a smooth misfit does not reach."""
+    return float(np.sqrt(np.mean(np.diff(residual) ** 2) / 2))
+
+
+def _smooth_misfit(residual: Reals) -> float:
+    """The root mean square of what is not noise, beyond what noise alone could leave by chance."""
+    return float(np.sqrt(max(np.mean(residual**2) - _noise(residual) ** 2 * (1 + 3 / np.sqrt(residual.size)), 0)))
+
+
+class SpectrumFit:
+    """The unknowns are the index, the radius's factor if it is free, and with a reference the offset."""
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        quantity: str,
+        radius_range: float,
+        measured: MeasuredSpectrum,
+        reference: tuple[MeasuredSpectrum, float] | None,
+    ) -> None:
+        self._sensor, self._quantity, self._spread = sensor, quantity, radius_range
+        self._data = [one.between(*sensor.wavelengths_with_data()) for one in (measured, *(reference or ())[:1])]
+        self._known = reference[1] if reference else np.nan
+        bounds = [sensor.index_range, (1 - radius_range, 1 + radius_range), (-LARGEST_OFFSET, LARGEST_OFFSET)]
+        self._free = np.array([True, radius_range > 0, reference is not None])
+        self._bounds = np.array(bounds)[self._free]
+        # Each spectrum is weighted by its own size, so that their units do not matter.
+        sizes = [
+            float(np.std(one.signal - np.polyval(np.polyfit(one.wavelength_nm, one.signal, 1), one.wavelength_nm)))
+            for one in self._data
+        ]
+        if not all(size > 1e-9 * abs(one.signal).max() for size, one in zip(sizes, self._data, strict=True)):
+            raise InputError("the measured spectrum is a straight line; check which column is the signal")
+        self._sizes = sizes
+
+    def solve(self) -> list[Inference]:
+        """The best fit, and any other that is as good."""
+        fits = sorted((self._fit(start) for start in self._starts()), key=lambda fit: fit.cost)
+        best, variance = self._inference(fits[0])
+        solutions = [best]
+        for fit in fits[1:]:
+            if 2 * (fit.cost - fits[0].cost) < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
+                other = self._inference(fit)[0]
+                solutions += [other] * all(abs(other.n - old.n) > old.n_uncertainty for old in solutions)
+        return solutions
+
+    def _values(self, free: Reals) -> Reals:
+        values = np.array([0.0, 1.0, 0.0])
+        values[self._free] = free
+        return values
+
+    def _samples(self, free: Reals) -> list[Sample]:
+        index, factor, offset = self._values(free)
+        return [self._sensor.sample(n + offset, factor) for n in (index, self._known)[: len(self._data)]]
+
+    def _residual(self, at: int, sample: Sample) -> Reals:
+        wavelength_nm, measured = self._data[at]
+        model = sample.curve(self._quantity)(wavelength(wavelength_nm))
+        return scale_and_baseline(wavelength_nm, model, measured).residual / self._sizes[at]
+
+    def _residuals(self, free: Reals) -> Reals:
+        return np.concatenate([self._residual(at, sample) for at, sample in enumerate(self._samples(free))])
+
+    def _starts(self) -> list[Reals]:
+        """The valleys of the measured spectrum's own misfit."""
+        (low, high), wavelength_nm = self._sensor.index_range, self._data[0].wavelength_nm
+        z = wavelength(wavelength_nm[0]) * self._sensor.radius_nm / HBAR_C
+        phases = z * np.array([high - low, 2 * high * self._spread])
+        counts = (FEWEST_STARTS + STARTS_PER_PHASE * phases).astype(int)
+        indices, factors = (
+            np.linspace(low, high, counts[0]),
+            1 + self._spread * np.linspace(-1, 1, counts[1] if self._spread else 1),
+        )
+        if indices.size * factors.size * wavelength_nm.size * z * high > MOST_WORK:
+            raise InputError(
+                "so large a sphere has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
+                "[spectrum], or give the wavelengths of two modes"
+            )
+        misfit = np.array(
+            [[np.sum(self._residual(0, self._sensor.sample(n, f)) ** 2) for f in factors] for n in indices]
+        )
+        valleys = np.argwhere(misfit == minimum_filter(misfit, 3, mode="nearest"))
+        deepest = valleys[np.argsort(misfit[tuple(valleys.T)])[:VALLEYS]]
+        return [np.array([indices[i], factors[j], 0.0])[self._free] for i, j in deepest]
+
+    def _fit(self, start: Reals) -> OptimizeResult:
+        middle = self._bounds.mean(axis=1)
+        start = middle + (start - middle) * (1 - 1e-6)
+        return least_squares(
+            self._residuals, start, "3-point", self._bounds.T, x_scale="jac", xtol=1e-12, ftol=1e-12, gtol=1e-14
+        )
+
+    def _inference(self, fit: OptimizeResult) -> tuple[Inference, float]:
+        """Also the variance that each point was taken to have."""
+        response, parts = np.linalg.pinv(fit.jac), np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
+        noise = np.concatenate([np.full(part.size, _noise(part)) for part in parts])
+        # A misfit that the reference shares cancels, but for the part that moves with the peak.
+        unshared = parts[0] - (
+            np.interp(self._data[0].wavelength_nm, self._data[1].wavelength_nm, parts[1]) if parts[1:] else 0
+        )
+        variance = noise**2 + _smooth_misfit(unshared) ** 2 * unshared.size / SMOOTH_FEATURES
+        random = np.sqrt(response**2 @ variance)
+        variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
+        moved = [np.concatenate([self._residual(at, one) for at, one in enumerate(samples)]) for samples in variants]
+        material = np.sqrt(sum(((response @ (one - fit.fun)) ** 2 for one in moved), 0 * fit.x))
+        total, radius = np.hypot(random, material), self._sensor.radius_nm
+        status = "poor fit" if max(map(_smooth_misfit, parts)) > POOR or not fit.jac[:, 0].any() else "ok"
+        # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
+        edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
+        if self._spread and total[1] > self._spread / 3:
+            edges[1] = False
+        chi_squared = float(np.sum((fit.fun / np.maximum(noise, np.finfo(float).eps)) ** 2))
+        found = Inference(
+            n=float(fit.x[0]),
+            n_uncertainty=float(total[0]),
+            radius_nm=float(radius * self._values(fit.x)[1]),
+            radius_uncertainty_nm=float(radius * total[1]) if self._spread else 0.0,
+            chi_squared=chi_squared,
+            n_uncertainty_of_particle=float(material[0]),
+            status=ON_EDGE if edges.any() and status == "ok" else status,
+        )
+        return found, float(variance.mean())
