@@ -12,9 +12,10 @@ from hpc_rse import api
 from hpc_rse.cli.compute import Force
 from hpc_rse.cli.terminal import print_summary
 from hpc_rse.errors import InputError
-from hpc_rse.results.columns import DIMENSIONS as TABLES
+from hpc_rse.results.columns import DIMENSIONS
 from hpc_rse.results.export import write_csv
 
+TABLES = (*DIMENSIONS, "terms")
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result file.", show_default=False)]
 
 
@@ -22,11 +23,25 @@ def export(
     result: ResultFile,
     basis: Annotated[bool, typer.Option("--basis", help="The basis states, as --table basis.")] = False,
     table: Annotated[str, typer.Option(help=f"One of {', '.join(TABLES)}.")] = "modes",
+    tmatrix: Annotated[bool, typer.Option("--tmatrix", help="Write a spectrum's T-matrix as a .tmat.h5 file.")] = False,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="That file.  [default: RESULT.tmat.h5]")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
+    point: Annotated[int | None, typer.Option(help="The T-matrix's scan point.  [default: the first]")] = None,
+    force: Force = False,
 ) -> None:
-    """Print a table of a result as CSV, at full precision."""
+    """Print a table of a result as CSV, at full precision, or write its T-matrix."""
     if table not in TABLES:
         raise InputError(f"--table: {table!r} must be one of {', '.join(TABLES)}")
-    write_csv(api.load(result).tables["basis" if basis else table], sys.stdout)
+    if (file or output or point is not None) and not tmatrix:
+        raise InputError("a file and --point go with --tmatrix; a table is printed, so save it with > FILE")
+    loaded = api.load(result)
+    if tmatrix:
+        from hpc_rse.observables.t_matrices import write_t_matrix
+
+        output = output or file or Path(f"{result.stem}.tmat.h5")
+        print(f"wrote {output}: {write_t_matrix(loaded, point, output, force)}")
+    else:
+        write_csv(loaded.terms if table == "terms" else loaded.tables["basis" if basis else table], sys.stdout)
 
 
 def show(result: ResultFile, rows: Annotated[int, typer.Option(min=1, help="The most modes to list.")] = 24) -> None:

@@ -9,20 +9,33 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpc_rse.errors import InputError, RseError
-from hpc_rse.pictures import plots, report
+from hpc_rse.observables.spectrum_file import MeasuredSpectrum
+from hpc_rse.pictures import plots, report, spectra
 from hpc_rse.results.result import Result
 from hpc_rse.results.writing import require_free, write_whole
 
-KINDS = (*plots.PLOTS, "field")
+CROSS_SECTIONS = ("extinction", "scattering")
+KINDS = (*CROSS_SECTIONS, "decay", *plots.PLOTS, "field")
 FORMATS = (".png", ".svg", ".pdf")
 
 
-def picture(result: Result, kind: str | None, row: int | None = None) -> Figure:
+def picture(
+    result: Result, kind: str | None, row: int | None = None, measurement: MeasuredSpectrum | None = None
+) -> Figure:
     """Without a kind, the first that the result can give. `row` is the mode of a field map."""
+    kind = kind or ("extinction" if result.spectra.rows or measurement else None)
+    if kind in CROSS_SECTIONS:
+        return spectra.extinction(result, measurement, kind)
+    if measurement:
+        raise InputError("a measurement can be laid only over the kinds extinction and scattering")
+    if kind == "decay":
+        return spectra.decay(result)
     if kind == "field":
         from hpc_rse.observables.fields import field_of
 
         modes = result.modes
+        if not modes.rows:
+            raise InputError("this result has no modes")
         row = int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
         view = field_of(result, row, False, False, None).cross_section()
         return plots.field_map(view, f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}")
@@ -45,7 +58,7 @@ def save(figure: Figure, path: Path, force: bool) -> None:
 def write_report(result: Result, title: str, path: Path, force: bool) -> None:
     require_free(path, force)
     figures = {}
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if kind != "scattering"):
         with suppress(RseError):  # a picture that this result cannot give
             figures[kind.capitalize()] = picture(result, kind)
     write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

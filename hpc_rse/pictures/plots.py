@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
 from hpc_rse.materials.record import model_of
-from hpc_rse.results.columns import system_columns
+from hpc_rse.results.columns import size_columns, system_columns
 from hpc_rse.results.result import Result
+from hpc_rse.results.summary import lists_classes
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
 
@@ -40,6 +41,8 @@ def _varies(table: Table, key: str) -> bool:
 
 def spectrum(result: Result) -> Figure:
     """Energies in the complex plane. Unresolved modes are grey, and the view is fitted to the rest."""
+    if not result.modes.rows + result.basis.rows:
+        raise InputError("this result has no modes")
     figure = _figure()
     axes, modes, basis = figure.subplots(), result.modes, result.basis.where(kind="resonant")
     good = modes.take(np.isin(modes["status"], ("ok", "above-tolerance")))
@@ -83,7 +86,7 @@ def spectrum(result: Result) -> Figure:
 
 def _axes(modes: Table) -> dict[str, str]:
     """The label of each column that a plot can run along, in order of preference."""
-    own = reversed(system_columns(modes.geometry_columns).items())
+    own = reversed((size_columns if lists_classes(modes) else system_columns)(modes.geometry_columns).items())
     return _MEDIUM_AXES | {key: column.axis for key, column in own if column.axis}
 
 
@@ -108,8 +111,9 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
     else:  # an order that merely follows the size stays on one line
         count = len(list(modes.groups(along)))
         others = [*classes, "medium", *(key for key in orders if len(list(modes.groups(along, key))) > count)]
+    name_key = "label" if lists_classes(modes) else "mode"
     size = next((key for key in reversed(sizes) if along in _MEDIUM_AXES and _varies(modes, key)), None)
-    for colour, (_, family) in enumerate(islice(modes.groups("mode", *others), MOST_CURVES)):
+    for colour, (_, family) in enumerate(islice(modes.groups(name_key, *others), MOST_CURVES)):
         for (method,), rows in family.groups("method"):
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])

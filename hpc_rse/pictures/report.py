@@ -9,6 +9,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from hpc_rse.results.peak_summary import peak_cells
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import material_lines, mode_cells
 
@@ -33,18 +34,21 @@ def _image(name: str, figure: Figure) -> str:
     return f'<h2>{escape(name)}</h2><img alt="{escape(name)}" src="data:image/png;base64,{data}">'
 
 
-def page(result: Result, title: str, figures: Mapping[str, Figure]) -> str:
-    cells = mode_cells(result.modes, 40, wide=True)
+def _table(name: str, cells: Mapping[str, list[str]], total: int) -> str:
     rows = [("th", list(cells)), *(("td", row) for row in zip(*cells.values(), strict=True))]
     table = "".join("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in rows)
+    return f'<h2>{name}</h2><p>{len(rows) - 1} of {total} values.</p><div class="wide"><table>{table}</table></div>'
+
+
+def page(result: Result, title: str, figures: Mapping[str, Figure]) -> str:
     records = (result.settings, result.versions, {name: f"{seconds:.3g} s" for name, seconds in result.timings.items()})
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
         _list(result.notes, "notes"),
-        f"<h2>Modes</h2><p>{len(rows) - 1} of {result.modes.rows} values.</p>",
-        f'<div class="wide"><table>{table}</table></div>',
+        _table("Peaks", peak_cells(result.peaks, 40), result.peaks.rows) if result.peaks.rows else "",
+        _table("Modes", mode_cells(result.modes, 40, wide=True), result.modes.rows) if result.modes.rows else "",
         *(_image(name, figure) for name, figure in figures.items()),
         _list(material_lines(result)),
         f"<h2>Job</h2><pre>{escape(result.job)}</pre><h2>Run</h2>",

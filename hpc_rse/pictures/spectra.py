@@ -1,0 +1,114 @@
+"""Pictures of a spectrum: the cross-sections with their modes, and a dipole's decay rate."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpc_rse.errors import InputError
+from hpc_rse.observables.spectrum_file import MeasuredSpectrum
+from hpc_rse.observables.spectrum_fit import scale_and_baseline
+from hpc_rse.results.columns import size_columns
+from hpc_rse.results.derived import terms_of
+from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
+
+MOST_SPECTRA, MOST_NAMED = 6, 6
+"""Scan points, and modes with a name and a term, that one picture can hold."""
+WORTH_NAMING = 0.02
+"""A mode's term must be this share as high as the highest."""
+
+
+def _chosen(result: Result) -> list[tuple[str, Table]]:
+    """A few evenly spread scan points, each with what tells it from the others."""
+    spectra = result.spectra
+    if not spectra.rows:
+        raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
+    points, starts = np.unique(spectra["point"], return_index=True)
+    firsts, sizes = spectra.take(starts), size_columns(spectra.geometry_columns)
+    forms = {key: f"{column.axis.split(' (')[0]} {{:g}} nm" for key, column in sizes.items()}
+    forms |= {"medium_n": "n = {:.4g}", "medium_pasteur": "ϰ = {:g}", "medium_tellegen": "χ = {:g}"}
+    varied = [key for key in forms if np.unique(firsts[key]).size > 1]
+    places = np.linspace(0, points.size - 1, min(points.size, MOST_SPECTRA)).round().astype(int)
+    return [
+        (", ".join(forms[key].format(firsts[key][at]) for key in varied), spectra.where(point=points[at]))
+        for at in places
+    ]
+
+
+def _mark_modes(axes: Axes, result: Result, rows: Table, residue: str, term: str) -> None:
+    """A tick at each pole. The strongest are named, with their terms."""
+    poles, (low, high) = result.residues.where(point=rows["point"][0]), rows["wavelength_nm"][[0, -1]]
+    poles = poles.take((poles["wavelength_nm"] >= low) & (poles["wavelength_nm"] <= high))
+    if not poles.rows:
+        return
+    axes.plot(
+        poles["wavelength_nm"], np.full(poles.rows, 0.015), "k|", transform=axes.get_xaxis_transform(), label="poles"
+    )
+    height = abs(poles[residue]) / np.maximum(-poles["pole_ev"].imag, np.finfo(float).tiny)
+    strong = np.flatnonzero(height > WORTH_NAMING * height.max())
+    if strong.size > 2 * MOST_NAMED:  # a forest of lines, as in a microsphere
+        return
+    for colour, at in enumerate(strong[np.argsort(-height[strong])[:MOST_NAMED]], 3):
+        own = poles.take(np.array([at]))
+        axes.plot(rows["wavelength_nm"], terms_of(own, rows)[term], f"C{colour}", lw=0.8, label=own["label"][0])
+        axes.axvline(own["wavelength_nm"][0], color=f"C{colour}", lw=0.8, ls=":")
+
+
+def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quantity: str = "extinction") -> Figure:
+    """One scan point has all three cross-sections and the modes' terms. A scan has one curve for each of a few."""
+    figure, chosen, key = Figure(figsize=(9, 4.5), layout="constrained"), _chosen(result), f"{quantity}_nm2"
+    axes = figure.subplots()
+    if len(chosen) == 1:
+        rows = chosen[0][1]
+        axes.plot(rows["wavelength_nm"], rows["extinction_nm2"], "C0", label="extinction")
+        for name, style in (("scattering", "C1--"), ("absorption", "C2-.")) if rows["absorption_nm2"].any() else ():
+            axes.plot(rows["wavelength_nm"], rows[f"{name}_nm2"], style, label=name)
+        _mark_modes(axes, result, rows, "residue_nm2_ev", "extinction_nm2")
+    for colour, (name, rows) in enumerate(chosen if len(chosen) > 1 else ()):
+        axes.plot(rows["wavelength_nm"], rows[key], f"C{colour}", label=name)
+        peaks = result.peaks.where(point=rows["point"][0], quantity="extinction")["pole_wavelength_nm"]
+        height = np.interp(peaks, rows["wavelength_nm"], rows[key], np.nan, np.nan)
+        axes.plot(peaks, height, f"C{colour}|", ms=10, label="poles" if colour == len(chosen) - 1 else None)
+    if measurement:
+        _overlay(axes, result.spectra, measurement, key)
+    axes.set(xlabel="wavelength (nm)", ylabel=f"{'cross-section' if len(chosen) == 1 else quantity} (nm²)")
+    figure.legend(loc="outside right upper", fontsize="small")
+    return figure
+
+
+def _overlay(axes: Axes, spectra: Table, measurement: MeasuredSpectrum, key: str) -> None:
+    """With the scale and baseline that bring it closest to any one of the spectra."""
+    low, high = spectra["wavelength_nm"].min(), spectra["wavelength_nm"].max()
+    wavelength_nm, signal = measurement.between(low, high)
+    each = (spectra.where(point=point) for point in np.unique(spectra["point"]))
+    fits = [
+        scale_and_baseline(wavelength_nm, np.interp(wavelength_nm, own["wavelength_nm"], own[key]), signal)
+        for own in each
+    ]
+    best = min(fits, key=lambda fit: float(fit.residual @ fit.residual))
+    if best.scale <= 0:
+        raise InputError("the measurement resembles none of the spectra; if it is a transmittance, head its column so")
+    axes.plot(
+        wavelength_nm, (signal - best.baseline) / best.scale, ".", color="0.5", ms=2, zorder=1, label="measured, scaled"
+    )
+
+
+def decay(result: Result) -> Figure:
+    """The Purcell spectrum."""
+    figure, chosen = Figure(figsize=(9, 4.5), layout="constrained"), _chosen(result)
+    if np.isnan(result.spectra["decay_total"]).all():
+        raise InputError("this result has no dipole; add spectrum.dipole to its job")
+    axes = figure.subplots()
+    for colour, (name, rows) in enumerate(chosen):
+        axes.plot(rows["wavelength_nm"], rows["decay_total"], f"C{colour}", label=name or "total")
+        axes.plot(rows["wavelength_nm"], rows["decay_radiative"], f"C{colour}--", label=None if colour else "radiative")
+    if len(chosen) == 1:
+        _mark_modes(axes, result, chosen[0][1], "decay_residue_ev", "decay")
+    total, radiative = result.spectra["decay_total"], result.spectra["decay_radiative"]
+    if total.max() > 30 * radiative.min() > 0:
+        axes.set(yscale="log", ylim=(radiative.min() / 2, 2 * total.max()))
+    axes.set(xlabel="wavelength (nm)", ylabel="decay rate, over that with no particle")
+    figure.legend(loc="outside right upper", fontsize="small")
+    return figure
