@@ -37,10 +37,12 @@ lint:
 	$(BIN)/mypy
 
 # scikit-zeros needs NumPy 2, which Debian's PETSc cannot use, so that comparison has an environment of its own.
-benchmark: setup
+benchmark:
+	@scripts/setup --tests
 	@$(BIN)/python -m venv .venv/numpy2 && .venv/numpy2/bin/pip install --quiet --editable . skzeros
 	@.venv/numpy2/bin/python benchmarks/root_search.py
 	@$(BIN)/python benchmarks/one_core.py
+	@$(BIN)/python benchmarks/spectra.py
 	@$(BIN)/python benchmarks/two_ranks.py
 
 clean:

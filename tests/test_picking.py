@@ -46,6 +46,17 @@ def test_a_state_that_makes_a_peak_is_real_although_a_fitted_pole_holds_its_ener
     assert all(flags.startswith("beside a fitted pole") for flags in modes.flags)
 
 
+@pytest.mark.parametrize(
+    ("core", "shell", "n", "peak", "pole"),
+    [(("gold", 36.8), ("silver", 12.7), 1, 382, 410), (("silver", 22.7), ("gold", 6.1), 1.33, 438, 422)],
+)
+def test_a_broad_plasmon_under_near_is_preferred_to_a_narrow_one_far_off(core, shell, n, peak, pole):
+    layers = [{"radius": f"{core[1]} nm", "material": core[0]}, {"thickness": f"{shell[1]} nm", "material": shell[0]}]
+    particle, medium = {"diameter": None, "material": None, "layers": layers}, {"n": n}
+    modes = modes_of(resonator=particle, basis={"medium": medium}, medium=medium, solve={"near": f"{peak} nm"})
+    assert modes.wavelength_nm[0] == pytest.approx(pole, abs=5)
+
+
 def test_a_broad_plasmon_is_preferred_to_a_state_outside_the_range_of_the_fit():
     modes = modes_of(resonator={"diameter": "50 nm", "material": "main/TiN/Pfluger"}, solve={"near": "700 nm"})
     assert 500 < modes.wavelength_nm[0] < 580

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from hpc_rse.results.peak_summary import peak_cells
+from hpc_rse.results.peak_summary import bright_modes, peak_cells
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import material_lines, mode_cells
 
 
 def print_summary(result: Result, path: Path, rows: int = 24, details: bool = False) -> None:
     if result.modes.rows or not result.spectra.rows:
-        _print_table(mode_cells(result.modes, rows, details), result.modes.rows, "values", path, "")
+        _print_table(mode_cells(bright_modes(result), rows, details), result.modes.rows, "values", path, "")
     if result.peaks.rows:
         _print_table(peak_cells(result.peaks, rows), result.peaks.rows, "peaks", path, " --table peaks")
     if result.spectra.rows:

@@ -72,7 +72,7 @@ class InverseModel:
         if not (uncertainty > 0 and all(value > 0 for value in example)):
             raise InputError("the uncertainty and the wavelengths must be positive")
         self._sensor, self._uncertainty, self._example, self._reference = sensor, uncertainty, example, reference
-        self.measured = _measured(sensor, measured)
+        self.measured, self._warned = _measured(sensor, measured), False
         count = sum(len(system.unperturbed) for system in sensor.systems) or len(example)
         indices = [*sensor.index_range, *([reference.n] if reference else [])]
         self._ranges = Ranges((min(indices), max(indices)), radius_range if count > 1 or reference else 0.0)
@@ -87,9 +87,9 @@ class InverseModel:
         if self.measured is None and self._if_peaks:
             others = self._if_peaks.solve(wavelengths)
             answer = ", or ".join(f"n = {one.n:.6g} +- {one.n_uncertainty:.2g}" for one in others)
-            log.warning(
-                "as extinction peaks, %s would give %s", _in_words(wavelengths), answer or "no solution in range"
-            )
+            if not self._warned:  # a series has the others in a column
+                given, self._warned = _in_words(wavelengths), True
+                log.warning("as extinction peaks, %s would give %s", given, answer or "no solution in range")
             return [replace(one, n_if_extinction_peak=others[0].n) if others else one for one in solutions]
         return solutions
 

@@ -27,6 +27,8 @@ MISSING = 1e6
 """In nm: the miss of a peak that does not exist."""
 SECANT = 0.01
 """Of the index: where a table's corners make a peak move in steps, its slope is taken over this much either way."""
+AT_REST, PLATEAU, BISECTIONS = 1e-7, 0.02, 20
+"""A peak rests if it moves by less than that share over so much of half the range. The bisections reach `EDGE`."""
 
 
 class Ranges(NamedTuple):
@@ -132,8 +134,10 @@ class Solver:
                 gtol=None,
                 max_nfev=60,
             )
-            new = self._inference(fit.x, fit.fun) if abs(fit.fun).max() * self._uncertainty < MISSING else None
-            if new and new.chi_squared <= chi2.ppf(CONFIDENCE, max(data.size - self._unknowns, 1)):
+            if abs(fit.fun).max() * self._uncertainty >= MISSING:
+                continue
+            new = self._inference(fit.x, fit.fun, self._plateau(fit.x))
+            if new.chi_squared <= chi2.ppf(CONFIDENCE, max(data.size - self._unknowns, 1)):
                 solutions.append(new)
         kept: list[Inference] = []
         for new in sorted(solutions, key=lambda solution: solution.chi_squared):
@@ -168,19 +172,38 @@ class Solver:
         valleys = valleys[np.argsort(profile[valleys], kind="stable")[:MOST_VALLEYS]]
         return [np.array([indices[at], radii[best[at]] + step[at, best[at]]])[: self._unknowns] for at in valleys]
 
-    def _inference(self, free: Reals, misses: Reals) -> Inference:
-        """The errors are carried to the unknowns by the model's slopes."""
+    def _plateau(self, free: Reals) -> Reals:
+        """The least and greatest place of the index with the same wavelengths: a peak can rest on a table's row."""
+        model, ends = self._model, np.full(2, free[0])
+        own = model.wavelengths(_place(free))
+
+        def rests_at(index: float) -> bool:
+            return bool(abs(model.wavelengths(_place(np.r_[index, free[1:]])) - own).max() < AT_REST * own.max())
+
+        if self._has_corners(free) and any(rests_at(free[0] + side * PLATEAU) for side in (-1, 1)):
+            for side, outer in enumerate(self._bounds[0]):
+                for _ in range(BISECTIONS):
+                    middle = (ends[side] + outer) / 2
+                    ends[side], outer = (middle, outer) if rests_at(middle) else (ends[side], middle)
+        return ends
+
+    def _has_corners(self, free: Reals) -> bool:
+        return bool((self._model.smooth_wavelengths(_place(free)) != self._model.wavelengths(_place(free))).any())
+
+    def _inference(self, free: Reals, misses: Reals, plateau: Reals) -> Inference:
+        """The errors are carried to the unknowns by the model's slopes. On a plateau, the answer is its middle."""
+        free, extremes = np.r_[plateau.mean(), free[1:]], np.array([np.r_[end, free[1:]] for end in plateau])
         model, place, half_range = self._model, _place(free), np.ptp(self._ranges.indices) / 2
-        cornered = (model.smooth_wavelengths(place) != model.wavelengths(place)).any()
-        step = SECANT / half_range if cornered else model.step
+        step = SECANT / half_range if self._has_corners(free) else model.step
         slopes = np.nan_to_num(_slopes(lambda at: self._ratio * model.smooth_wavelengths(_place(at)), free, step))
         response, errors = np.linalg.pinv(slopes, 1e-15), self._errors(place)
         material = np.sqrt(((errors @ response.T) ** 2).sum(axis=0))
+        material[0] = np.hypot(material[0], np.ptp(plateau) / 2)
         total = np.hypot(self._uncertainty * np.linalg.norm(response, axis=1), material)
         total[~slopes.any(axis=0)] = np.inf
         chi_squared = np.sum(misses**2 / (1 + (errors**2).sum(axis=0) / self._uncertainty**2))
         index, factor = self._ranges.values(place)
-        edge = is_on_edge((free - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2).any()
+        edge = is_on_edge((extremes - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2).any()
         return Inference(
             n=index,
             n_uncertainty=float(total[0] * half_range),

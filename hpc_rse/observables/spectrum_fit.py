@@ -152,17 +152,16 @@ class SpectrumFit:
 
     def _inference(self, fit: OptimizeResult) -> tuple[Inference, float]:
         """Also the variance that each point was taken to have."""
-        response, parts = np.linalg.pinv(fit.jac), np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
+        parts = np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
         noise = np.concatenate([np.full(part.size, _noise(part)) for part in parts])
         # A misfit that the reference shares cancels, but for the part that moves with the peak.
         unshared = parts[0] - (
             np.interp(self._data[0].wavelength_nm, self._data[1].wavelength_nm, parts[1]) if parts[1:] else 0
         )
         variance = noise**2 + _smooth_misfit(unshared) ** 2 * unshared.size / SMOOTH_FEATURES
-        random = np.sqrt(response**2 @ variance)
         variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
         moved = [np.concatenate([self._residual(at, one) for at, one in enumerate(samples)]) for samples in variants]
-        material = np.sqrt(sum(((response @ (one - fit.fun)) ** 2 for one in moved), 0 * fit.x))
+        random, material = self._errors(fit.jac, variance, np.reshape(moved, (-1, fit.fun.size)) - fit.fun)
         total, radius = np.hypot(random, material), self._sensor.radius_nm
         status = "poor fit" if max(map(_smooth_misfit, parts)) > POOR or not fit.jac[:, 0].any() else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
@@ -174,9 +173,23 @@ class SpectrumFit:
             n=float(fit.x[0]),
             n_uncertainty=float(total[0]),
             radius_nm=float(radius * self._values(fit.x)[1]),
-            radius_uncertainty_nm=float(radius * total[1]) if self._spread else 0.0,
+            radius_uncertainty_nm=float(radius * min(total[1], self._spread)) if self._spread else 0.0,
             chi_squared=chi_squared,
             n_uncertainty_of_particle=float(material[0]),
             status=ON_EDGE if edges.any() and status == "ok" else status,
         )
         return found, float(variance.mean())
+
+    def _errors(self, slopes: Reals, variance: Reals, changes: Reals) -> tuple[Reals, Reals]:
+        """Of each unknown, from the points' variance, and from the changes that the materials' errors make in them.
+
+        Neither can move the radius beyond its range, nor so the others by way of the radius.
+        """
+        is_radius = np.flatnonzero(self._free) == 1
+        held = np.linalg.pinv(slopes * ~is_radius)
+        of_radius, with_radius = is_radius @ np.linalg.pinv(slopes), is_radius - held @ (slopes @ is_radius)
+        random = np.hypot(
+            np.sqrt(held**2 @ variance), with_radius * min(np.sqrt(of_radius**2 @ variance), self._spread)
+        )
+        moves = changes @ held.T + np.outer((changes @ of_radius).clip(-self._spread, self._spread), with_radius)
+        return random, np.linalg.norm(moves, axis=0)

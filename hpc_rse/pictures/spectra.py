@@ -70,7 +70,7 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
         axes.plot(rows["wavelength_nm"], rows[key], f"C{colour}", label=name)
         peaks = result.peaks.where(point=rows["point"][0], quantity="extinction")["pole_wavelength_nm"]
         height = np.interp(peaks, rows["wavelength_nm"], rows[key], np.nan, np.nan)
-        axes.plot(peaks, height, f"C{colour}|", ms=10, label="poles" if colour == len(chosen) - 1 else None)
+        axes.plot(peaks, height, f"C{colour}o", mfc="white", ms=5, label="poles" if colour == len(chosen) - 1 else None)
     if measurement:
         _overlay(axes, result.spectra, measurement, key)
     axes.set(xlabel="wavelength (nm)", ylabel=f"{'cross-section' if len(chosen) == 1 else quantity} (nm²)")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.results.columns import size_columns
+from hpc_rse.results.result import Result
 from hpc_rse.results.summary import plus_minus, rounded
 from hpc_rse.results.tables import Table
 
@@ -12,6 +13,24 @@ POINTS_SHOWN = 3
 """If not all fit: the first, the middle and the last of a scan."""
 OF_A_WIDTH = 1e-3
 """A wavelength is printed to this share of its width, or to its spread if that is more."""
+BRIGHT = 0.01
+"""Of the highest term at a scan point: a mode with less is left out of a summary."""
+
+
+def bright_modes(result: Result) -> Table:
+    """Of a spectrum's own modes, those that show in it or in a dipole's decay. Modes that the job picks all count."""
+    modes, terms = result.modes, result.residues
+    keys = [np.rec.fromarrays([one["point"], one["mode"], one["wavelength_nm"]]) for one in (modes, terms)]
+    if not (modes.rows and np.isin(keys[0], keys[1]).all()):
+        return modes
+    bright = np.zeros(terms.rows, bool)
+    for residue in (terms["residue_nm2_ev"], terms["decay_residue_ev"]):
+        height = np.nan_to_num(abs(residue)) / np.maximum(-terms["pole_ev"].imag, np.finfo(float).tiny)
+        highest = np.zeros(terms["point"].max() + 1)
+        np.maximum.at(highest, terms["point"], height)
+        bright |= height > BRIGHT * highest[terms["point"]]
+    shown = np.isin(keys[0], keys[1][bright])
+    return modes.take(shown) if shown.any() else modes
 
 
 def _sample(peaks: Table, rows: int) -> Table:

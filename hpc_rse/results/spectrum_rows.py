@@ -21,6 +21,8 @@ from hpc_rse.units import wavelength
 
 SECTIONS = ("extinction_nm2", "scattering_nm2", "absorption_nm2", "dichroism_nm2")
 OF_POLE = ("wavelength_nm", "linewidth_nm", "q", "sensitivity_nm_per_riu")
+SHOULDER = 1 / 3
+"""A peak with less than this share of its mode's linewidth is only the tip of a line on another's flank."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class SpectrumRows:
                 for key, own in _medium_columns([medium], peaks.energy).items()
             }
             with np.errstate(divide="ignore", over="ignore"):  # a width below the smallest double
-                merit = abs(peaks.sensitivity) / width
+                shoulder = (peaks.base > 0) & (width < SHOULDER * pole["linewidth_nm"])
+                merit = np.where(shoulder, np.nan, abs(peaks.sensitivity) / width)
             own = {
                 "method": "exact",
                 "quantity": quantity,
@@ -94,7 +97,7 @@ class SpectrumRows:
                 "wavelength_spread_nm": peaks.wavelength_spread,
                 "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
                 **{f"pole_{key}": pole[key] for key in OF_POLE},
-                "flags": self._flags(peaks, medium, pole["flags"]),
+                "flags": self._flags(peaks, medium, pole["flags"], shoulder),
             }
             parts.append(self._table("peaks", {**columns, **own}))
         return Table.stacked("peaks", parts)
@@ -109,7 +112,7 @@ class SpectrumRows:
         ]
         return Table.stacked("permittivities", rows)
 
-    def _flags(self, peaks: Peaks, medium: Material, of_pole: Array) -> Array:
+    def _flags(self, peaks: Peaks, medium: Material, of_pole: Array, shoulder: Array) -> Array:
         """Of its mode's flags, a peak shares only that about missing losses, since it does not use the fit."""
         doubts = {
             **{
@@ -119,6 +122,7 @@ class SpectrumRows:
             "on a row of a table": peaks.on_corner,
             "too narrow to sample": np.isnan(peaks.width),
             "width from one flank": peaks.one_flank,
+            "a shoulder": shoulder,
         }
         shared = ([flag[flag.index("Q is") :]] if "Q is" in flag else [] for flag in of_pole.tolist())
         return np.array(

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from hpc_rse.materials.model import Material
     from hpc_rse.results.result import Result
 
+MANY_SPECTRA = 30
+"""Their modes take from ten seconds to some minutes."""
 LIKE_VACUUM = 1.05
 """Up to this index of the medium, a mode that is picked in vacuum hardly moves."""
 
@@ -83,8 +85,10 @@ class SphereGeometry(Geometry):
         return system if self._job.basis.l == (AUTO,) else system % self._job.basis.classes
 
     def advice(self) -> list[str]:
-        """For a job that picks its modes in vacuum only because it names no basis medium."""
+        """For a long scan of spectra, and for a job that picks its modes in vacuum because it names no basis medium."""
         job = self._job
+        if job.spectrum and "modes" not in job.spectrum.model_fields_set and job.points > MANY_SPECTRA:
+            return ["most of the time goes to each spectrum's modes and peaks; spectrum.modes = false leaves them out"]
         if not job.solve.near or "medium" in job.basis.model_fields_set:
             return []
         index = min(medium.frozen_at(job.solve.near[0].real).index.real for medium in self._media)

@@ -13,7 +13,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.fit_states import makes_peak, of_the_fit
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.materials.fit_states import beyond_formula
+from hpc_rse.materials.fit_states import FitStates, beyond_formula
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, search
@@ -28,9 +28,9 @@ SPARE_PER_STATE, SPARE = 4, 50
 """Added to the cut-off, so that beside a pole, where states lie about π apart in it, enough of the row is found."""
 ROW_LENGTH, ROW_SLOPE = 1.1, 0.1
 """The overdamped row lies within this multiple of the Drude pole's distance, and this angle of the imaginary axis."""
-OFF_PEAK = 3.0
-"""Distances count so many times, but for a plasmon that has a peak and holds `near` within its line. It is broad, and
-so farther in the complex plane than a narrower mode 100 nm away."""
+OFF_PEAK, PLASMON_Q = 3.0, 2.0
+"""With a metal, distances count so many times, but for a plasmon whose line holds `near`: one that makes a peak, or has
+this Q and is clear of the fit's poles. Being broad, it can be farther in the complex plane than a mode 100 nm away."""
 TINY = 1e-300
 """Added to a distance, so that a state which is passed over stays so even at the centre."""
 
@@ -105,17 +105,21 @@ def nearest_states(sphere: Sphere, medium: Material, near: complex, count: int) 
     def in_row(roots: Complexes) -> Array:
         return np.asarray((abs(roots[:, None] - poles) < AT_POLE * abs(poles - near)).any(axis=1))
 
-    def of_metal(roots: Complexes, penalty: Reals) -> Reals:
-        within = np.flatnonzero((abs(roots.real - near) < abs(roots.imag)) & np.isfinite(penalty))
-        meant = [at for at in within if makes_peak(sphere, medium, complex(roots[at]))]
-        return np.where(np.isin(np.arange(roots.size), meant), 1.0, OFF_PEAK * penalty)
+    def of_metal(roots: Complexes, states: FitStates) -> Reals:
+        within = (abs(roots.real - near) < abs(roots.imag)) & ~states.made
+        meant = within & ~states.beside & (roots.real > 2 * PLASMON_Q * abs(roots.imag))
+        for at in np.flatnonzero(within & ~meant):
+            meant[at] = makes_peak(sphere, medium, complex(roots[at]))
+        return np.where(meant, 1.0, OFF_PEAK * states.penalty)
 
     def penalty(roots: Complexes) -> Reals:
         passed = (abs(roots.real) < ROW_SLOPE * abs(roots)) & (fitted | (abs(roots) <= ROW_LENGTH * overdamped))
         passed |= (roots.real < 0) | (in_row(roots) & (not literal))
         passed |= formulas_hold and beyond_formula(sphere.materials, roots)
-        factors = np.where(passed, np.inf, of_the_fit(sphere, medium, roots).penalty if fitted else 1.0)
-        return of_metal(roots, factors) if metallic else factors
+        if not fitted:
+            return np.where(passed, np.inf, 1.0)
+        states = of_the_fit(sphere, medium, roots)
+        return np.where(passed, np.inf, of_metal(roots, states) if metallic else states.penalty)
 
     found = _closest(sphere, medium, near, count, penalty)
     last = found[-1].kr
