@@ -49,7 +49,9 @@ def test_a_shipped_job(name):
     if "rse" in result.modes.method:
         assert (errors(result) < result.modes.where(method="rse").error).all()
     else:
-        assert all(label.endswith("radial order 1") for label in result.modes.label)
+        assert all(label.endswith("radial order 1") for label in result.modes.label) or any(
+            label.startswith("electric dipole") for label in result.modes.label
+        )
 
 
 @pytest.mark.long

@@ -28,7 +28,7 @@ Row = dict[str, object]
 def infer(
     job: JobFile,
     wavelengths: Annotated[
-        list[str] | None, typer.Argument(help='One for each mode of the job, like "780.12 nm".')
+        list[str] | None, typer.Argument(help='One for each mode of the job, like "780.12 nm"; or a spectrum.')
     ] = None,
     series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
     uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
@@ -53,6 +53,8 @@ def infer(
     from hpc_rse.observables.solving import Calibration
     from hpc_rse.observables.spectrum_file import read_spectrum
 
+    if wavelengths and len(wavelengths) == 1 and not spectrum and Path(wavelengths[0]).is_file():
+        spectrum = Path(wavelengths.pop())
     if sum(map(bool, (wavelengths, series, spectrum))) != 1:
         raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE, or --spectrum FILE')
     if bool(reference) != (reference_n is not None):

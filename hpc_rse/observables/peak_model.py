@@ -82,4 +82,6 @@ class PeakModel(Forward):
         rise = 1 - valleys(energy, values, tops, np.full(tops.size, np.inf)).max(axis=1) / values[tops]
         tops = tops[rise >= min(least, rise.max())]
         top = tops[[abs(tops - SAMPLES // 2).argmin()]]
-        return float(wavelength(summits(curve, energy[top - 1], energy[top + 1], ROUNDS)[0]))
+        found, corners = summits(curve, energy[top - 1], energy[top + 1], ROUNDS), sample.corners()
+        rivals = np.r_[found, corners[abs(corners - found) < energy[1] - energy[0]]]  # on a corner, exactly that
+        return float(wavelength(rivals[curve(rivals).argmax()]))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import minimum_filter
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, brentq, least_squares
 from scipy.stats import chi2
 
 from hpc_rse.arrays import Array, Reals
@@ -27,8 +27,8 @@ MISSING = 1e6
 """In nm: the miss of a peak that does not exist."""
 SECANT = 0.01
 """Of the index: where a table's corners make a peak move in steps, its slope is taken over this much either way."""
-AT_REST, PLATEAU, BISECTIONS = 1e-7, 0.02, 20
-"""A peak rests if it moves by less than that share over so much of half the range. The bisections reach `EDGE`."""
+PLATEAU, BISECTIONS = 1e-3, 20
+"""A peak rests if it stays put over this share of half the range. The bisections of its ends reach `EDGE`."""
 
 
 class Ranges(NamedTuple):
@@ -116,37 +116,38 @@ class Solver:
 
     def solve(self, measured: Sequence[float]) -> list[Inference]:
         """Every distinct solution in range, best first."""
-        data, solutions = self._checked(measured), list[Inference]()
+        data, found, stopped = self._checked(measured), list[tuple[float, Inference]](), list[tuple[float, Inference]]()
+        limit = chi2.ppf(CONFIDENCE, max(data.size - self._unknowns, 1))
 
         def misses(free: Reals) -> Reals:
             miss = self._ratio * self._model.wavelengths(_place(free)) - data
             return np.asarray(np.nan_to_num(miss, nan=MISSING) / self._uncertainty)
 
-        for start in self._starts(data):
-            start = np.clip(start, *(self._bounds.T + np.array([[1e-9], [-1e-9]])))
-            fit = least_squares(
-                misses,
-                start,
-                lambda free: _slopes(misses, free, self._model.step),
-                self._bounds.T,
-                xtol=1e-14,
-                ftol=1e-14,
-                gtol=None,
-                max_nfev=60,
-            )
+        for fit in (self._fit(misses, start) for start in [*self._starts(data), *self._crossings(data, misses)]):
             if abs(fit.fun).max() * self._uncertainty >= MISSING:
                 continue
-            new = self._inference(fit.x, fit.fun, self._plateau(fit.x))
-            if new.chi_squared <= chi2.ppf(CONFIDENCE, max(data.size - self._unknowns, 1)):
-                solutions.append(new)
+            plateau = self._plateau(fit.x)
+            new, is_flat = self._inference(fit.x, fit.fun, plateau), plateau[0] < plateau[1]
+            if new.chi_squared > limit:
+                continue
+            if (is_flat or new.status == ON_EDGE) and fit.fun @ fit.fun > limit:
+                stopped.append((new.chi_squared, new))  # a solution only for want of a better one
+            else:
+                found.append((-1 if is_flat else new.chi_squared, new))  # a plateau includes the root at its end
         kept: list[Inference] = []
-        for new in sorted(solutions, key=lambda solution: solution.chi_squared):
+        for _, new in sorted(found or stopped, key=lambda solution: solution[0]):
             kept += [new] * all(abs(new.n - old.n) > min(new.n_uncertainty, old.n_uncertainty) for old in kept)
         return kept
 
     def reachable(self) -> list[tuple[float, float]]:
         """The least and greatest wavelength of each mode or peak."""
         return [(float(np.fmin.reduce(own, None)), float(np.fmax.reduce(own, None))) for own in self._grid()]
+
+    def _fit(self, misses: Callable[[Reals], Reals], start: Reals) -> OptimizeResult:
+        start = np.clip(start, *(self._bounds.T + np.array([[1e-9], [-1e-9]])))
+        slopes = partial(_slopes, misses, step=self._model.step)
+        tolerances = {"xtol": 1e-14, "ftol": 1e-14, "gtol": np.finfo(float).eps}
+        return least_squares(misses, start, slopes, self._bounds.T, max_nfev=60, **tolerances)
 
     def _checked(self, wavelengths: Sequence[float]) -> Reals:
         if np.shape(wavelengths) != (len(self._model.labels),):
@@ -172,15 +173,23 @@ class Solver:
         valleys = valleys[np.argsort(profile[valleys], kind="stable")[:MOST_VALLEYS]]
         return [np.array([indices[at], radii[best[at]] + step[at, best[at]]])[: self._unknowns] for at in valleys]
 
+    def _crossings(self, data: Reals, misses: Callable[[Reals], Reals]) -> list[Reals]:
+        """The roots for a single wavelength. From a plateau beside one, no slope would lead to it."""
+        indices, miss = self._model.axes[0], self._grid()[0, :, 0] - data[0]
+        brackets = np.flatnonzero(miss[:-1] * miss[1:] < 0) if data.size == 1 and self._has_corners(indices[:1]) else ()
+        return [
+            np.array([brentq(lambda at: misses(np.array([at]))[0], *indices[i : i + 2], xtol=EDGE)]) for i in brackets
+        ]
+
     def _plateau(self, free: Reals) -> Reals:
         """The least and greatest place of the index with the same wavelengths: a peak can rest on a table's row."""
         model, ends = self._model, np.full(2, free[0])
         own = model.wavelengths(_place(free))
 
         def rests_at(index: float) -> bool:
-            return bool(abs(model.wavelengths(_place(np.r_[index, free[1:]])) - own).max() < AT_REST * own.max())
+            return np.array_equal(model.wavelengths(_place(np.r_[index, free[1:]])), own)
 
-        if self._has_corners(free) and any(rests_at(free[0] + side * PLATEAU) for side in (-1, 1)):
+        if any(rests_at(free[0] + side * PLATEAU) for side in (-1, 1)):
             for side, outer in enumerate(self._bounds[0]):
                 for _ in range(BISECTIONS):
                     middle = (ends[side] + outer) / 2

@@ -1,0 +1,148 @@
+"""The index from peaks and spectra that miepython makes, and the files that spectrometers write."""
+
+import csv
+import io
+
+import mie
+import numpy as np
+import pytest
+from support import changed, written
+from support import hpc_rse as command
+
+import hpc_rse
+from hpc_rse.errors import InputError
+from hpc_rse.observables.spectrum_file import read_spectrum
+
+GOLD, WAVELENGTHS = mie.tabulated("gold"), np.linspace(420, 780, 181)
+PARTICLE = {"resonator": {"diameter": "60 nm", "material": "gold"}, "medium": {"n": [1.30, 1.42]}}
+DIPOLE = changed(PARTICLE, basis={"l": 1, "polarization": "TM", "medium": {"n": 1.33}}, solve={"near": "540 nm"})
+
+
+def measured(index, diameter, medium, seed=0):
+    """With an unknown scale, a sloping baseline and 0.3% of noise."""
+    extinction = mie.uniform(index, diameter, WAVELENGTHS, medium)[0]
+    noise = np.random.default_rng(seed).normal(0, 0.003, WAVELENGTHS.size)
+    return 0.8 * extinction / extinction.max() + 0.05 + 1e-4 * WAVELENGTHS + noise
+
+
+@pytest.mark.parametrize("job", [PARTICLE, DIPOLE], ids=["no mode named", "dipole"])
+@pytest.mark.parametrize(
+    ("name", "diameter", "quantity", "ends"), [("gold", 40, 0, (500, 600)), ("silver", 100, 1, (420, 600))]
+)
+def test_the_index_from_a_peak(job, name, diameter, quantity, ends):
+    peak = mie.peak(mie.tabulated(name), diameter, 1.36, ends, quantity)
+    job = changed(job, resonator={"diameter": f"{diameter} nm", "material": name})
+    job = changed(job, solve={"near": f"{peak} nm"}) if "solve" in job else job
+    (found,) = hpc_rse.infer(job, [peak], measured=("extinction-peak", "scattering-peak")[quantity])
+    assert (found.n, found.status) == (pytest.approx(1.36, abs=1e-6), "ok")
+    assert 0.005 < found.n_uncertainty_of_particle < found.n_uncertainty < 0.1
+
+
+def test_the_index_and_the_radius_from_the_peaks_of_a_microsphere():
+    job = {"resonator": {"diameter": "6 um", "material": {"n": 1.8}}, "medium": {"n": [1.32, 1.35]}}
+    job |= {"basis": {"l": 40, "polarization": ["TE", "TM"], "medium": {"n": 1.33}}, "solve": {"near": "750 nm"}}
+    poles = hpc_rse.run(
+        changed(job, resonator={"diameter": "6.02 um"}, medium={"n": 1.341}, solve={"methods": ["exact"]})
+    ).modes
+    ends = poles.wavelength_nm[:, None] + poles.linewidth_nm[:, None] * [-1, 1]
+    (found,) = hpc_rse.infer(job, [mie.peak(1.8, 6020, 1.341, own) for own in ends], 1e-4, measured="extinction-peak")
+    assert (found.n, found.radius_nm) == pytest.approx((1.341, 3010), rel=1e-6)
+
+
+def test_a_peak_taken_for_a_resonance_comes_with_the_other_answer(caplog):
+    (found,) = hpc_rse.infer(changed(DIPOLE, medium={"n": [1.2, 1.42]}), [mie.peak(GOLD, 60, 1.36, (500, 600))])
+    assert found.n < 1.3
+    assert found.n_if_extinction_peak == pytest.approx(1.36, abs=1e-6)
+    assert "--measured extinction-peak" in caplog.text
+
+
+def test_a_peak_that_rests_on_a_row_of_the_table_gives_one_index_that_covers_the_truth():
+    for truth in (1.35, 1.385):
+        peak = mie.peak(GOLD, 60, truth, (500, 600), 1)
+        assert peak == pytest.approx(548.6, abs=1e-4)
+        (found,) = hpc_rse.infer(PARTICLE, [peak], measured="scattering-peak")
+        assert abs(found.n - truth) < found.n_uncertainty_of_particle
+
+
+def test_a_reference_cancels_the_errors_of_size_and_material():
+    def other_gold(wavelength):
+        return np.sqrt(GOLD(wavelength) ** 2 + 0.1 + 0.1j)
+
+    job = changed(PARTICLE, resonator={"diameter": "100 nm"}, infer={"measured": "extinction-peak"})
+    known, unknown = (mie.peak(other_gold, 103, n, (540, 640)) for n in (1.333, 1.345))
+    (alone,), (referred,) = (
+        hpc_rse.infer(job, [unknown]),
+        hpc_rse.infer(job, [unknown], reference=[known], reference_n=1.333),
+    )
+    assert abs(referred.n - 1.345) < 2 * referred.n_uncertainty < alone.n_uncertainty / 2
+    assert abs(referred.n - 1.345) < abs(alone.n - 1.345) / 5
+    signal, reference = measured(other_gold, 103, 1.345), measured(other_gold, 103, 1.333, 1)
+    (fitted,) = hpc_rse.infer(job, WAVELENGTHS, signal=signal, reference=reference, reference_n=1.333)
+    assert abs(fitted.n - 1.345) < 2 * fitted.n_uncertainty < 0.004
+
+
+def test_noisy_spectra_scatter_as_their_uncertainty_says():
+    """A constant index has no error of its own, so the whole uncertainty is the noise's."""
+    job = changed(PARTICLE, resonator={"diameter": "300 nm", "material": {"n": 2.6}})
+    found = [hpc_rse.infer(job, WAVELENGTHS, signal=measured(2.6, 306, 1.35, seed))[0] for seed in range(20)]
+    assert {one.status for one in found} == {"ok"}
+    assert 0.6 < np.sqrt(np.mean([((one.n - 1.35) / one.n_uncertainty) ** 2 for one in found])) < 1.4
+    assert found[0].radius_nm == pytest.approx(153, abs=3 * found[0].radius_uncertainty_nm)
+
+
+def test_a_fit_on_the_edge_or_to_another_particle_is_not_ok():
+    (beyond,) = hpc_rse.infer(PARTICLE, WAVELENGTHS, signal=measured(GOLD, 60, 1.45))
+    (peak,) = hpc_rse.infer(PARTICLE, [mie.peak(GOLD, 60, 1.425, (500, 600))], measured="extinction-peak")
+    assert beyond.status == peak.status == "on the edge of the range"
+    rod = measured(GOLD, 60, 1.35) + np.exp(-(((WAVELENGTHS - 680) / 30) ** 2))
+    assert hpc_rse.infer(PARTICLE, WAVELENGTHS, signal=rod)[0].status == "poor fit"
+
+
+def test_the_command_fits_a_file(tmp_path):
+    for name, medium in (("water", 1.333), ("sample", 1.36)):
+        table = np.c_[WAVELENGTHS, measured(GOLD, 60, medium, len(name))]
+        np.savetxt(tmp_path / f"{name}.csv", table, delimiter=",", header="Wavelength (nm),Abs", comments="")
+    job = written(PARTICLE, tmp_path / "job.toml")
+    done = command("infer", job, "sample.csv", "--reference", "water.csv", "--reference-n", 1.333, cwd=tmp_path)
+    (row,) = csv.DictReader(io.StringIO(done.stdout))
+    assert (float(row["n"]), row["status"]) == (pytest.approx(1.36, abs=1e-3), "ok")
+
+
+X = np.arange(450.5, 1100, 40)
+Y = np.round(np.exp(-(((X - 530) / 90) ** 2)) + 0.05, 4)
+
+
+def spectrum_file(path, above, row, below=""):
+    rows = [row.format(i=i, x=x, y=y, t=10**-y, ev=1239.841984 / x) for i, (x, y) in enumerate(zip(X, Y, strict=True))]
+    path.write_text("\n".join([above, *rows, below]), encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("above", "row", "below"),
+    [
+        ("AuNP,,\nWavelength (nm),Abs,", "{x},{y},", "\nCollection Time: 1:00\nStop (nm),400"),
+        ("Number of Pixels: 17\n>>>>>Begin Spectral Data<<<<<", "{x}\t{y}", ">>>>>End<<<<<"),
+        ("XUNITS,NANOMETERS\nYUNITS,TRANSMITTANCE\nXYDATA", "{x},{t}", "[Comments]"),
+        ("Wave;Sample;Absorbance\n[nm];[counts];[A.U.]", "{x};100;{y}", ""),
+        (",name,wavelength_nm,signal", "{i},gold,{x},{y}", ""),
+        ("Abs,Energy (eV)", "{y},{ev}", ""),
+    ],
+)
+def test_the_files_of_spectrometers(above, row, below, tmp_path):
+    np.testing.assert_allclose(read_spectrum(spectrum_file(tmp_path / "a.csv", above, row, below)), [X, Y])
+
+
+def test_each_sample_of_a_file_has_its_own_wavelengths(tmp_path):
+    path = spectrum_file(tmp_path / "a.csv", "Wavelength (nm),Abs,Wavelength (nm),Abs", "4{i:02},0.5,{x},{y}")
+    with pytest.raises(InputError, match="choose the signal with --column"):
+        read_spectrum(path)
+    np.testing.assert_allclose(read_spectrum(path, column="4"), [X, Y])
+
+
+def test_a_value_out_of_range_is_left_out_and_an_unknown_unit_is_refused(tmp_path):
+    path = spectrum_file(tmp_path / "a.csv", "nm,A", "{x},{y}")
+    path.write_text(path.read_text().replace(f"{Y[2]}", "OVER"))
+    np.testing.assert_allclose(read_spectrum(path), np.delete([X, Y], 2, axis=1))
+    with pytest.raises(InputError, match="gives no unit"):
+        read_spectrum(spectrum_file(path, "x,y", "{ev},{y}"))
