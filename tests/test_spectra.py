@@ -173,6 +173,13 @@ def test_a_window_needs_no_class_and_names_its_modes():
         assert abs(hpc_rse.run(whole).modes.kr - kr).min() < 1e-12
 
 
+def test_a_window_with_one_mode_can_be_drawn():
+    job = {"resonator": {"diameter": "1077.7 nm", "material": "water"}, "medium": {"material": "air"}}
+    result = hpc_rse.run(changed(job, solve={"window": ["1200 nm", "1400 nm"]}))
+    assert result.modes.rows == 1
+    assert hpc_rse.plot(result).axes[0].has_data()
+
+
 def test_a_window_over_every_class_can_be_expanded():
     job = sphere(200, {"n": 3.7}, {"n": 1.2}, {})
     solve = {"window": ["500 nm", "900 nm"], "min_q": 3, "methods": ["exact", "rse"]}

@@ -44,6 +44,7 @@ def infer(
     reference: Annotated[
         list[str] | None, typer.Option(help="The same in a known medium: a spectrum's file, or once each wavelength.")
     ] = None,
+    reference_column: Annotated[Text, typer.Option(help="The reference's column, by default in the same file.")] = None,
     reference_n: Annotated[float | None, typer.Option(help="The index of that known medium.")] = None,
 ) -> None:
     """Find the medium's index, and perhaps the radius, from measured wavelengths or a spectrum. Prints CSV."""
@@ -57,13 +58,20 @@ def infer(
         spectrum = Path(wavelengths.pop())
     if sum(map(bool, (wavelengths, series, spectrum))) != 1:
         raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE, or --spectrum FILE')
+    if reference_column and not spectrum:
+        raise InputError("--reference-column goes with a spectrum's file")
+    reference = reference or [str(spectrum)] * bool(reference_column)
     if bool(reference) != (reference_n is not None):
         raise InputError("a reference needs both --reference and --reference-n, the index of its medium")
     if spectrum:
         if len(reference or ()) > 1:
             raise InputError("--reference: for a spectrum, give one file")
         data = read_spectrum(spectrum, unit, column)
-        known = (read_spectrum(Path(reference[0]), unit, column), reference_n or 0) if reference else None
+        known = (
+            (read_spectrum(Path(reference[0]), unit, reference_column or column), reference_n or 0)
+            if reference
+            else None
+        )
         sensor = Sensor(job, data.wavelength_nm[[0, -1]].tolist())
         return _finish([_rows({}, 0, from_spectrum(sensor, data, radius_range, measured, known))])
     given = [parsed("wavelength", units.length, text) for text in wavelengths or ()]

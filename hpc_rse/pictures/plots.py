@@ -75,7 +75,7 @@ def spectrum(result: Result) -> Figure:
             )
     if shown.size:
         resolved = good.where(method="rse")
-        top = (resolved if resolved.rows else good)["energy_ev"].max()
+        top = shown[good["method"] == "rse"].real.max() if resolved.rows else shown.real.max()
         low, depth = shown.real.min(), min(shown[shown.real <= top].imag.min(), -1e-3 * top)
         margin = 0.1 * (top - low) + 0.03 * top
         axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
