@@ -13,7 +13,7 @@ from hpc_rse.materials.measured import span
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.real_axis import is_known_at, known_range, on_real_axis
 from hpc_rse.methods.common.task import Method
-from hpc_rse.units import wavelength
+from hpc_rse.units import HBAR_C, wavelength
 
 SMALL_POLE = 0.2
 """The largest |Ω| R for which rescaled pole states pass without a warning."""
@@ -71,6 +71,11 @@ def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
         raise InputError("solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one")
     if job.grows_basis and basis.pole_states != "exact":
         raise InputError('solve.tolerance: only exact pole states converge; drop it, or use pole_states = "exact"')
+    first, near = resonators[0], [energy * resonators[0].radius_nm / HBAR_C for energy in solve.near]
+    if job.grows_basis and not job.freezes and first.frozen_for(near).materials != first.materials:
+        return [
+            "basis.pole_states: a glass's pole states converge slowly or not at all; without this key it needs none"
+        ]
     poles = (pole for resonator in resonators for material in resonator.materials for pole in material.residues)
     if basis.pole_states == "rescaled" and (pole := max(map(abs, poles), default=0.0)) > SMALL_POLE:
         return [f'rescaled pole states need |ΩR| ≪ 1, and here it reaches {pole:.2g}; use pole_states = "exact"']

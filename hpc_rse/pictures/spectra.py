@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,6 +18,8 @@ from hpc_rse.results.tables import Table
 
 MOST_SPECTRA, MOST_NAMED = 6, 6
 """Scan points, and modes with a name and a term, that one picture can hold."""
+FEW_POINTS = 100
+"""So many bold dots would hide the curve."""
 WORTH_NAMING = 0.02
 """A mode's term must be this share as high as the highest."""
 
@@ -90,9 +94,10 @@ def _overlay(axes: Axes, spectra: Table, measurement: MeasuredSpectrum, key: str
     best = min(fits, key=lambda fit: float(fit.residual @ fit.residual))
     if best.scale <= 0:
         raise InputError("the measurement resembles none of the spectra; if it is a transmittance, head its column so")
-    axes.plot(
-        wavelength_nm, (signal - best.baseline) / best.scale, ".", color="0.5", ms=2, zorder=1, label="measured, scaled"
+    style: dict[str, Any] = (
+        {"color": "k", "ms": 6} if signal.size < FEW_POINTS else {"color": "0.5", "ms": 2, "zorder": 1}
     )
+    axes.plot(wavelength_nm, (signal - best.baseline) / best.scale, ".", label="measured, scaled", **style)
 
 
 def decay(result: Result) -> Figure:

@@ -117,6 +117,8 @@ class ModeTracker:
             waiting = waiting[np.isnan(values[0, waiting])]
             if not waiting.size:
                 return
+            if not guide.rough and any(solver.failures for solver in (guide, *self._nested.solvers)):
+                break  # the eigensolver stalls even from an exact start, and in a larger guide would too, for minutes
         self._causes.append(self._cause(guide, track, path))
 
     def _cause(self, guide: ModeSolver, track: Track[Eigenvector], path: Path) -> str:
