@@ -83,13 +83,13 @@ def field(
 
 def infer(
     job: PathLike | Mapping[str, Any],
-    wavelengths_nm: Sequence[float],
+    wavelengths_nm: Sequence[float] | float,
     uncertainty_nm: float = 0.01,
     radius_range: float = 0.05,
     *,
     measured: str | None = None,
     signal: Sequence[float] | None = None,
-    reference: Sequence[float] | None = None,
+    reference: Sequence[float] | float | None = None,
     reference_n: float | None = None,
 ) -> list[Inference]:
     """Every index within the job's range of media, best first, that explains one wavelength for each of its modes.
@@ -99,6 +99,7 @@ def infer(
     job's, relatively. `reference` holds the same wavelengths, or the same signal, in a medium of index `reference_n`.
     """
     from hpc_rse.observables.inference import InverseModel, from_spectrum
+    from hpc_rse.observables.measurements import in_nm
     from hpc_rse.observables.sensor import Sensor
     from hpc_rse.observables.solving import Calibration
     from hpc_rse.observables.spectrum_file import MeasuredSpectrum
@@ -110,9 +111,11 @@ def infer(
         known = None if reference_n is None else (MeasuredSpectrum.of(wavelengths_nm, reference), reference_n)
         sensor = Sensor(job, spectrum.wavelength_nm[[0, -1]].tolist())
         return from_spectrum(sensor, spectrum, radius_range, measured, known)
-    given = [float(value) for value in wavelengths_nm]
-    calibration = None if reference is None or reference_n is None else Calibration(reference, reference_n)
-    return InverseModel(Sensor(job, given), radius_range, uncertainty_nm, measured, given, calibration).solve(given)
+    given, errors = in_nm("wavelengths_nm", wavelengths_nm), in_nm("uncertainty_nm", uncertainty_nm)
+    if len(errors) != 1:
+        raise InputError("uncertainty_nm: give one number for all the wavelengths; a spectrum's values go in signal")
+    calibration = None if reference_n is None else Calibration(in_nm("reference", reference), reference_n)
+    return InverseModel(Sensor(job, given), radius_range, errors[0], measured, given, calibration).solve(given)
 
 
 def rank() -> int:

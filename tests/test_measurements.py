@@ -146,3 +146,36 @@ def test_a_value_out_of_range_is_left_out_and_an_unknown_unit_is_refused(tmp_pat
     np.testing.assert_allclose(read_spectrum(path), np.delete([X, Y], 2, axis=1))
     with pytest.raises(InputError, match="gives no unit"):
         read_spectrum(spectrum_file(path, "x,y", "{ev},{y}"))
+
+
+def test_a_spectrum_of_another_size_is_not_ok_until_the_radius_may_reach_it():
+    signal = measured(GOLD, 80, 1.333)
+    job = changed(PARTICLE, medium={"n": [1.3, 1.5]})
+    assert hpc_rse.infer(job, WAVELENGTHS, signal=signal)[0].status == "on the edge of the range"
+    (found,) = hpc_rse.infer(job, WAVELENGTHS, radius_range=0.5, signal=signal)
+    assert (found.n, found.radius_nm, found.status) == (pytest.approx(1.333, abs=5e-3), pytest.approx(40, abs=1), "ok")
+
+
+def test_noise_alone_is_a_poor_fit():
+    for seed in range(3):
+        noise = np.random.default_rng(seed).normal(1, 0.01, WAVELENGTHS.size)
+        assert hpc_rse.infer(PARTICLE, WAVELENGTHS, signal=noise)[0].status == "poor fit"
+
+
+def test_a_wavelength_may_stand_alone_or_have_a_unit():
+    job = changed(PARTICLE, infer={"measured": "extinction-peak"})
+    assert hpc_rse.infer(job, 538.0) == hpc_rse.infer(job, [538]) == hpc_rse.infer(job, "538 nm")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(([537, 538],), "one peak"), (("spectrum.csv",), "numbers in nm"), ((WAVELENGTHS, WAVELENGTHS), "in signal")],
+)
+def test_what_is_no_list_of_peaks_is_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        hpc_rse.infer(PARTICLE, *arguments, measured="extinction-peak")
+
+
+def test_a_series_of_peaks_is_not_read_as_a_spectrum(tmp_path):
+    with pytest.raises(InputError, match="--series"):
+        read_spectrum(spectrum_file(tmp_path / "a.csv", "time (s),peak (nm)", "{y},{x}"))

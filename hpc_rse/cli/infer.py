@@ -16,8 +16,9 @@ from hpc_rse import units
 from hpc_rse.cli.compute import JobFile
 from hpc_rse.cli.sensing import SignalColumn, Text, parsed
 from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.parallel.launch import launched_as
 from hpc_rse.results.export import write_rows
-from hpc_rse.results.inference import Inference
+from hpc_rse.results.inference import ON_EDGE, Inference
 
 if TYPE_CHECKING:
     from hpc_rse.observables.inference import InverseModel
@@ -54,7 +55,7 @@ def infer(
     from hpc_rse.observables.solving import Calibration
     from hpc_rse.observables.spectrum_file import read_spectrum
 
-    if wavelengths and len(wavelengths) == 1 and not spectrum and Path(wavelengths[0]).is_file():
+    if wavelengths and len(wavelengths) == 1 and not spectrum and _names_a_file(wavelengths[0]):
         spectrum = Path(wavelengths.pop())
     if sum(map(bool, (wavelengths, series, spectrum))) != 1:
         raise InputError('give either the wavelengths, such as "780.12 nm", or --series FILE, or --spectrum FILE')
@@ -90,6 +91,10 @@ def infer(
     return _finish(answers, _reach(model, uncertainty, sensor.index_range))
 
 
+def _names_a_file(text: str) -> bool:
+    return Path(text).is_file() or Path(text).suffix[1:].isalpha()
+
+
 def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None) -> list[Row]:
     """One for each solution, or a blank one. `solutions` is None for a measurement that is missing."""
     blank = {field.name: math.nan for field in dataclasses.fields(Inference)}
@@ -105,15 +110,17 @@ def _reach(model: InverseModel, uncertainty: str, index_range: tuple[float, floa
         f"{label}: " + (f"{low:.7g} to {high:.7g} nm" if low == low else "no peak") for label, (low, high) in reached
     ]
     what = f"{model.measured.replace('-', ' ')}s" if model.measured else "modes"
-    searched = "for n from {:g} to {:g}".format(*index_range)
-    return "\n  ".join([f"with an uncertainty of {uncertainty}; {searched} the {what} reach", *lines])
+    searched = "For n from {:g} to {:g}".format(*index_range)
+    return "\n  ".join([f"The uncertainty of a wavelength is {uncertainty}. {searched}, the {what} reach", *lines])
 
 
 def _finish(answers: list[list[Row]], remark: str = "") -> None:
-    write_rows([row for rows in answers for row in rows], sys.stdout)
-    if remark:
-        print(remark, file=sys.stderr)
+    if launched_as()[1] == 0:
+        write_rows([row for rows in answers for row in rows], sys.stdout)
+        print(remark, file=sys.stderr, end="\n" * bool(remark))
+    on_edge = any(rows[0]["status"] == ON_EDGE for rows in answers)
     if missed := sum(rows[0]["status"] != "ok" for rows in answers):
         raise ConvergenceError(
             f"{missed} of the measurements have no solution in range, several, or a doubtful one; see their status"
+            + ". On the edge, widen the job's medium.n or --radius-range, or correct its size" * on_edge
         )

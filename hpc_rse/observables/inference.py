@@ -15,7 +15,7 @@ from hpc_rse.job.values import one_of
 from hpc_rse.observables.peak_model import PeakModel
 from hpc_rse.observables.pole_model import PoleModel
 from hpc_rse.observables.sensor import Sensor
-from hpc_rse.observables.solving import Calibration, Forward, Ranges, Solver
+from hpc_rse.observables.solving import WIDEST_RADIUS_RANGE, Calibration, Forward, Ranges, Solver
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.observables.spectrum_fit import SpectrumFit
 from hpc_rse.results.inference import Inference
@@ -33,8 +33,8 @@ def _measured(sensor: Sensor, given: str | None) -> str | None:
 
 
 def _require_ranges(radius_range: float, reference_index: float | None) -> None:
-    if not 0 <= radius_range <= 0.5:
-        raise InputError("the radius's range must lie between 0 and 0.5")
+    if not 0 <= radius_range <= WIDEST_RADIUS_RANGE:
+        raise InputError(f"the radius's range must lie between 0 and {WIDEST_RADIUS_RANGE}")
     if reference_index is not None and not 1 <= reference_index < 10:
         raise InputError("--reference-n: the index of the reference's medium must lie between 1 and 10")
 

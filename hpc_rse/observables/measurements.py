@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
+import reprlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hpc_rse import units
 from hpc_rse.cells import Line, lines_of, number
@@ -22,6 +25,15 @@ class Measurement(NamedTuple):
 
     wavelengths: list[float]
     others: dict[str, str]
+
+
+def in_nm(name: str, given: Any) -> list[float]:
+    """From the argument with that name: a number in nm, a text such as "0.53 um", or a sequence of those."""
+    try:
+        values = np.atleast_1d(np.asarray(given, object)).tolist()
+        return [units.length(one) if isinstance(one, str) and number(one) is None else float(one) for one in values]
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: give numbers in nm, not {reprlib.repr(given)}") from None
 
 
 def read_series(path: Path, labels: Sequence[str], unit: str | None) -> list[Measurement]:
@@ -81,6 +93,7 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
     if len(headings) < width:
         headings = [""] * width
     named = [at for at, heading in enumerate(headings) if _is_wavelength(heading)]
+    named = named or [at for at, heading in enumerate(headings) if re.search("peak|resonance", heading.lower())]
     chosen = list(range(modes)) if len(headings) == modes else named
     if len(chosen) != modes:
         raise InputError(

@@ -11,7 +11,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.observables.pole_model import PoleModel
 from hpc_rse.observables.sensor import Sensor
 from hpc_rse.observables.solving import Forward, Ranges
-from hpc_rse.spectra.peaks import REACH
+from hpc_rse.spectra.peaks import FARTHEST, REACH
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.spectra.summits import local_maxima, summits
 from hpc_rse.spectra.widths import WIGGLE, valleys
@@ -21,13 +21,15 @@ GRID = (41, 5)
 """Indices and radii at which the misfit is tabulated. A peak costs far more than a pole."""
 SAMPLES, ROUNDS = 201, 7
 """Of the range in which a peak is sought, and of the search for its top. Those give it to 1e-6 of that range."""
+SAME_PEAK = 1e-4
+"""Two searches for one peak end closer than this, relatively."""
 UNGUIDED, SMALL_PARTICLE = 0.25, 12
 """Without a mode to guide it, a peak is sought within this share of the measured wavelength. That is safe up to this
 |n| k R, beyond which lines are too many and too narrow."""
 AT_ITS_POLE = 1e7
 """From this Q on, a peak is within 1e-10 of its pole."""
-FARTHEST, SHARP = 0.4, 100
-"""No peak is sought beyond this share of its pole's energy. One of a mode with this Q counts however low it is."""
+SHARP = 100
+"""A peak of a mode with this Q counts however low it is."""
 
 
 class PeakModel(Forward):
@@ -48,6 +50,8 @@ class PeakModel(Forward):
                     "solve.near: missing; so large a particle has many peaks, so name the modes that were measured, "
                     "with near and a class under [basis]"
                 )
+        if not poles and self._near.size > 1:
+            self._require_distinct()
 
     def wavelengths(self, place: Reals) -> Reals:
         return self._peaks(self._sample(place), place)
@@ -58,6 +62,15 @@ class PeakModel(Forward):
     def material_errors(self, place: Reals) -> Reals:
         others = [self._peaks(other, place) for other in self._sample(place).variants()]
         return np.nan_to_num(np.reshape(others, (-1, len(self.labels))) - self.wavelengths(place))
+
+    def _require_distinct(self) -> None:
+        for index in (-1, 0, 1):
+            found = np.sort(self.wavelengths(np.array([index, 0.0])))
+            if not (np.diff(found) < SAME_PEAK * found[1:]).any():
+                return
+        raise InputError(
+            "two of the wavelengths belong to one peak. Give one for each peak; for repeated measurements, use --series"
+        )
 
     def _sample(self, place: Reals) -> Sample:
         return self._sensor.sample(*self._ranges.values(place))

@@ -9,6 +9,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.registry import geometry_for
 from hpc_rse.job.reading import JobSource, JobText
@@ -17,7 +20,7 @@ from hpc_rse.materials.real_axis import known_range
 from hpc_rse.methods.common.basis_system import BasisSystem
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.scan import Scan
-from hpc_rse.spectra.light import PlaneWave
+from hpc_rse.spectra.light import QUANTITIES, PlaneWave
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import wavelength
@@ -74,6 +77,11 @@ class Sensor:
             raise InputError('this kind of resonator has no spectrum; use measured = "resonance"')
         wave = self.job.spectrum.wave if self.job.spectrum else PlaneWave()
         return Sample(self.particle.changed(self.particle.materials, factor), self.medium(index), wave)
+
+    def spectra(self, quantity: str, energy: Reals, indices: Reals, factor: float) -> Reals:
+        """As [index, energy]. The media share the field inside, so this is quicker than a sample of each."""
+        sample, media = self.sample(indices[0], factor), list(map(self.medium, indices))
+        return np.asarray(sample.particle.cross_sections(energy, media, sample.wave)[QUANTITIES.index(quantity)])
 
     def wavelengths_with_data(self) -> tuple[float, float]:
         """Where every material is known, within the job's own spectrum or window."""

@@ -14,9 +14,9 @@ from scipy.stats import chi2
 
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
-from hpc_rse.results.inference import Inference
+from hpc_rse.results.inference import ON_EDGE, Inference
 
-ON_EDGE = "on the edge of the range"
+WIDEST_RADIUS_RANGE = 0.5
 CONFIDENCE = 0.999
 """Data that a fit misses by more than chance would allow at this level have no solution."""
 MOST_VALLEYS = 20

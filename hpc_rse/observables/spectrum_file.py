@@ -27,6 +27,7 @@ IN_NM = (150, 3400)
 """The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
 _WAVELENGTH = re.compile("wavel|lambda|λ", re.IGNORECASE)
 _EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
+_TIME, _SERIES = re.compile(r"\btime|^t\W+(s|min|h)\b", re.IGNORECASE), "a table of measured peaks goes with --series"
 _JCAMP_UNITS = re.compile(r"#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
 _TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
 
@@ -40,7 +41,10 @@ class MeasuredSpectrum(NamedTuple):
     @classmethod
     def of(cls, wavelength_nm: Any, signal: Any) -> MeasuredSpectrum:
         """In any order. Points without a finite value are left out."""
-        x, y = np.asarray(wavelength_nm, float), np.asarray(signal, float)
+        try:
+            x, y = np.asarray(wavelength_nm, float), np.asarray(signal, float)
+        except (TypeError, ValueError):
+            raise InputError("a spectrum's wavelengths, in nm, and its signals must be arrays of numbers") from None
         if x.shape != y.shape or x.ndim != 1 or (x <= 0).any():
             raise InputError("a spectrum needs one value of the signal for each wavelength, and those must be positive")
         order = np.argsort(x, kind="stable")
@@ -59,6 +63,10 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
     """`column` is the signal's heading, or its place from 1. A transmittance is turned into an absorbance."""
     headings, rows = _table(lines_of(read_text(path), path.name), path.name)
     axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or _WAVELENGTH.search(heading)] or [0]
+    if re.search("peak|resonance", headings[axes[0]], re.IGNORECASE) or (
+        axes == [1] and _TIME.search(headings[0]) and len(headings) == 2
+    ):
+        raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
     chosen = _signal_column(headings, rows, axes, column, path.name)
     axis = max((at for at in axes if at < chosen), default=axes[0])  # each sample may have wavelengths of its own
     kind, factor = _axis_unit(headings[axis], rows[:, axis], unit, path.name)
@@ -100,7 +108,9 @@ def _table(lines: list[Line], source: str) -> tuple[list[str], Reals]:
             runs.append([])
     long = [run for run in runs if len(run) >= FEWEST_POINTS]
     if not long:
-        raise InputError(f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal")
+        raise InputError(
+            f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal; {_SERIES}"
+        )
     run = long[0]
     broken = [other for other in runs if other and other is not run and (other in long or other[0] == run[-1] + 2)]
     if broken:

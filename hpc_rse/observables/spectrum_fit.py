@@ -6,6 +6,7 @@ up whatever is wrong with the particle's model in both alike.
 
 from __future__ import annotations
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from scipy.optimize import OptimizeResult, least_squares
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.observables.sensor import Sensor
-from hpc_rse.observables.solving import ON_EDGE, is_on_edge
+from hpc_rse.observables.solving import WIDEST_RADIUS_RANGE, is_on_edge
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
-from hpc_rse.results.inference import Inference
+from hpc_rse.results.inference import ON_EDGE, Inference
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
+
+log = logging.getLogger(__name__)
 
 FEWEST_STARTS, STARTS_PER_PHASE, MOST_WORK = (21, 5), 12, 3e9
 """The misfit is tabulated at so many indices and radii, and at so many more for each radian by which the range of
@@ -34,6 +37,8 @@ POOR = 0.15
 """A fit is poor if that remainder is this share of the fitted spectrum, about its straight baseline."""
 AS_GOOD = 9.0
 """In χ²: another valley within three standard deviations of the best is a solution too."""
+BY_CHANCE = 25.0
+"""In χ²: the best of many models can take this much out of pure noise."""
 
 
 class Linear(NamedTuple):
@@ -44,16 +49,16 @@ class Linear(NamedTuple):
     residual: Reals
 
 
+def _line(wavelength_nm: Reals, values: Reals) -> Reals:
+    x = wavelength_nm - wavelength_nm.mean()
+    return np.asarray(values.mean() + x * (x @ values) / (x @ x))
+
+
 def scale_and_baseline(wavelength_nm: Reals, model: Reals, signal: Reals) -> Linear:
     """By least squares, with a scale that is not negative."""
-    x = wavelength_nm - wavelength_nm.mean()
-
-    def line(values: Reals) -> Reals:
-        return np.asarray(values.mean() + x * (x @ values) / (x @ x))
-
-    shape = model - line(model)
+    shape = model - _line(wavelength_nm, model)
     scale = max(float(shape @ signal / (shape @ shape)), 0.0)
-    baseline = line(signal - scale * model)
+    baseline = _line(wavelength_nm, signal - scale * model)
     return Linear(scale, baseline, signal - scale * model - baseline)
 
 
@@ -85,17 +90,14 @@ class SpectrumFit:
         self._free = np.array([True, radius_range > 0, reference is not None])
         self._bounds = np.array(bounds)[self._free]
         # Each spectrum is weighted by its own size, so that their units do not matter.
-        sizes = [
-            float(np.std(one.signal - np.polyval(np.polyfit(one.wavelength_nm, one.signal, 1), one.wavelength_nm)))
-            for one in self._data
-        ]
+        sizes = [float(np.std(one.signal - _line(*one))) for one in self._data]
         if not all(size > 1e-9 * abs(one.signal).max() for size, one in zip(sizes, self._data, strict=True)):
             raise InputError("the measured spectrum is a straight line; check which column is the signal")
         self._sizes = sizes
 
     def solve(self) -> list[Inference]:
         """The best fit, and any other that is as good."""
-        fits = sorted((self._fit(start) for start in self._starts()), key=lambda fit: fit.cost)
+        fits = sorted((self._fit(start, self._bounds) for start in self._starts()), key=lambda fit: fit.cost)
         best, variance = self._inference(fits[0])
         solutions = [best]
         for fit in fits[1:]:
@@ -136,38 +138,68 @@ class SpectrumFit:
                 "so large a sphere has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
                 "[spectrum], or give the wavelengths of two modes"
             )
-        misfit = np.array(
-            [[np.sum(self._residual(0, self._sensor.sample(n, f)) ** 2) for f in factors] for n in indices]
-        )
+        misfit = np.empty((indices.size, factors.size))
+        for at, factor in enumerate(factors):
+            log.info("trying radius %d of %d", at + 1, factors.size, extra={"progress": (at, factors.size)})
+            models = self._sensor.spectra(self._quantity, wavelength(wavelength_nm), indices, factor)
+            fits = (scale_and_baseline(wavelength_nm, model, self._data[0].signal) for model in models)
+            misfit[:, at] = [fit.residual @ fit.residual for fit in fits]
         valleys = np.argwhere(misfit == minimum_filter(misfit, 3, mode="nearest"))
         deepest = valleys[np.argsort(misfit[tuple(valleys.T)])[:VALLEYS]]
         return [np.array([indices[i], factors[j], 0.0])[self._free] for i, j in deepest]
 
-    def _fit(self, start: Reals) -> OptimizeResult:
-        middle = self._bounds.mean(axis=1)
+    def _fit(self, start: Reals, bounds: Reals) -> OptimizeResult:
+        middle = bounds.mean(axis=1)
         start = middle + (start - middle) * (1 - 1e-6)
         return least_squares(
-            self._residuals, start, "3-point", self._bounds.T, x_scale="jac", xtol=1e-12, ftol=1e-12, gtol=1e-14
+            self._residuals, start, "3-point", bounds.T, x_scale="jac", xtol=1e-12, ftol=1e-12, gtol=1e-14
         )
 
-    def _inference(self, fit: OptimizeResult) -> tuple[Inference, float]:
-        """Also the variance that each point was taken to have."""
-        parts = np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
+    def _parts(self, fit: OptimizeResult) -> list[Reals]:
+        """The residuals of each spectrum."""
+        return np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
+
+    def _noise_and_variance(self, fit: OptimizeResult) -> tuple[Reals, Reals]:
+        """Of each point. The second counts the smooth misfit too."""
+        parts = self._parts(fit)
         noise = np.concatenate([np.full(part.size, _noise(part)) for part in parts])
         # A misfit that the reference shares cancels, but for the part that moves with the peak.
         unshared = parts[0] - (
             np.interp(self._data[0].wavelength_nm, self._data[1].wavelength_nm, parts[1]) if parts[1:] else 0
         )
-        variance = noise**2 + _smooth_misfit(unshared) ** 2 * unshared.size / SMOOTH_FEATURES
+        return noise, noise**2 + _smooth_misfit(unshared) ** 2 * unshared.size / SMOOTH_FEATURES
+
+    def _is_poor(self, fit: OptimizeResult) -> bool:
+        """If it leaves much more than noise, or explains no more than it would of noise alone."""
+        return any(
+            _smooth_misfit(part) > POOR or part.size - part @ part <= BY_CHANCE * _noise(part) ** 2
+            for part in self._parts(fit)
+        )
+
+    def _wants_another_radius(self, fit: OptimizeResult) -> bool:
+        """Whether a radius far outside its range fits clearly better."""
+        bounds = self._bounds.copy()
+        bounds[1] = 1 - WIDEST_RADIUS_RANGE, 1 / (1 - WIDEST_RADIUS_RANGE)
+        freer = self._fit(fit.x, bounds)
+        # A wrong metal distorts both spectra alike, and a radius can mimic that, so the shared misfit counts here.
+        variance = np.mean(
+            [_noise(part) ** 2 + _smooth_misfit(part) ** 2 * part.size / SMOOTH_FEATURES for part in self._parts(freer)]
+        )
+        return bool(2 * (fit.cost - freer.cost) > AS_GOOD * variance)
+
+    def _inference(self, fit: OptimizeResult) -> tuple[Inference, float]:
+        """Also the variance that each point was taken to have."""
+        noise, variance = self._noise_and_variance(fit)
         variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
         moved = [np.concatenate([self._residual(at, one) for at, one in enumerate(samples)]) for samples in variants]
         random, material = self._errors(fit.jac, variance, np.reshape(moved, (-1, fit.fun.size)) - fit.fun)
         total, radius = np.hypot(random, material), self._sensor.radius_nm
-        status = "poor fit" if max(map(_smooth_misfit, parts)) > POOR or not fit.jac[:, 0].any() else "ok"
+        total[~fit.jac.any(axis=0)] = np.inf
+        status = "poor fit" if self._is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
         edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
-        if self._spread and total[1] > self._spread / 3:
-            edges[1] = False
+        if self._spread and edges[1] and total[1] > self._spread / 3:
+            edges[1] = self._wants_another_radius(fit)
         chi_squared = float(np.sum((fit.fun / np.maximum(noise, np.finfo(float).eps)) ** 2))
         found = Inference(
             n=float(fit.x[0]),

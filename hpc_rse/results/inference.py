@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+ON_EDGE = "on the edge of the range"
+
 
 @dataclass(frozen=True)
 class Inference:
