@@ -21,8 +21,10 @@ from hpc_rse.units import wavelength
 
 SECTIONS = ("extinction_nm2", "scattering_nm2", "absorption_nm2", "dichroism_nm2")
 OF_POLE = ("wavelength_nm", "linewidth_nm", "q", "sensitivity_nm_per_riu")
-SHOULDER = 1 / 3
+SHOULDER = 1 / 2
 """A peak with less than this share of its mode's linewidth is only the tip of a line on another's flank."""
+UNLIKE = 1.5
+"""A width that is off its mode's linewidth by this factor is shaped by other lines, or by the background."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,9 @@ class SpectrumRows:
                 key: np.broadcast_to(own, (1, width.size))[0]
                 for key, own in _medium_columns([medium], peaks.energy).items()
             }
-            with np.errstate(divide="ignore", over="ignore"):  # a width below the smallest double
+            with np.errstate(all="ignore"):  # a width below the smallest double
                 shoulder = (peaks.base > 0) & (width < SHOULDER * pole["linewidth_nm"])
+                unlike = ~shoulder & (abs(np.log(width / pole["linewidth_nm"])) > np.log(UNLIKE))
                 merit = np.where(shoulder, np.nan, abs(peaks.sensitivity) / width)
             own = {
                 "method": "exact",
@@ -97,7 +100,9 @@ class SpectrumRows:
                 "wavelength_spread_nm": peaks.wavelength_spread,
                 "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
                 **{f"pole_{key}": pole[key] for key in OF_POLE},
-                "flags": self._flags(peaks, medium, pole["flags"], shoulder),
+                "flags": self._flags(
+                    peaks, medium, pole["flags"], {"a shoulder": shoulder, "width unlike the pole's": unlike}
+                ),
             }
             parts.append(self._table("peaks", {**columns, **own}))
         return Table.stacked("peaks", parts)
@@ -112,17 +117,17 @@ class SpectrumRows:
         ]
         return Table.stacked("permittivities", rows)
 
-    def _flags(self, peaks: Peaks, medium: Material, of_pole: Array, shoulder: Array) -> Array:
+    def _flags(self, peaks: Peaks, medium: Material, of_pole: Array, of_width: Mapping[str, Array]) -> Array:
         """Of its mode's flags, a peak shares only that about missing losses, since it does not use the fit."""
         doubts = {
             **{
-                f"outside the data of {role}": ~is_known_at(one, peaks.energy)
+                f"outside the range of {role}": ~is_known_at(one, peaks.energy)
                 for role, one in {**self.roles, "medium": medium}.items()
             },
             "on a row of a table": peaks.on_corner,
             "too narrow to sample": np.isnan(peaks.width),
             "width from one flank": peaks.one_flank,
-            "a shoulder": shoulder,
+            **of_width,
         }
         shared = ([flag[flag.index("Q is") :]] if "Q is" in flag else [] for flag in of_pole.tolist())
         return np.array(

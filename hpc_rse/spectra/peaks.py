@@ -20,8 +20,8 @@ MARGIN, MARGIN_IN_Y = 0.5, 3.0
 """The search reaches past a spectrum's ends by the first share, or in a large particle by the second in y = n k R."""
 FEWEST_POINTS, POINTS_PER_Y = 400, 10
 """A mode too broad to be listed is at least 1 wide in y, so it has ten points or more."""
-REACH = 2.5
-"""In half-widths: how far from its pole the interference with the background can move a peak."""
+REACH, FARTHEST = 2.5, 0.4
+"""How far the background can move a peak from its pole: in half-widths, and at most as a share of the energy."""
 ACCOUNTS_FOR = 0.2
 """A mode must be at least this share as high as the peak rises over the mode's width."""
 LEAST_SHARE = 0.01
@@ -53,11 +53,11 @@ def peaks_of(sample: Sample, quantity: str, poles: Poles, energy: Reals, values:
     curve, tops = sample.curve(quantity), local_maxima(values)
     modes = _linked(poles, _heights(poles, quantity), energy, values, tops)
     reach = np.r_[OFFSETS[-1] * poles.half_width, np.inf][modes]
-    lowest = valleys(energy, values, tops, reach)
+    lowest = valleys(energy, values, tops, reach, _least_rise(poles, modes))
     rise = values[tops] - lowest.max(axis=1, initial=-np.inf)
     by_rise = np.argsort(-rise, kind="stable")
     modes[np.setdiff1d(by_rise, by_rise[np.unique(modes[by_rise], return_index=True)[1]])] = NO_MODE
-    kept = rise > abs(values[tops]) * np.where(np.r_[poles.q, 0][modes] > SHARP, FAINT, WIGGLE)
+    kept = rise > abs(values[tops]) * _least_rise(poles, modes)
     tops, modes = tops[kept], modes[kept]
     place = summits(curve, energy[tops - 1], energy[tops + 1])
     shape = widths(curve, energy, values, tops, place, lowest[kept])
@@ -90,6 +90,10 @@ def every_peak(sample: Sample, poles: Poles, grid: Reals, seen: Array) -> dict[s
     return {name: peaks_of(sample, name, poles, energy, own) for name, own in zip(wanted, values, strict=False)}
 
 
+def _least_rise(poles: Poles, modes: Indices) -> Reals:
+    return np.where(np.r_[poles.q, 0][modes] > SHARP, FAINT, WIGGLE)
+
+
 def _heights(poles: Poles, quantity: str) -> Reals:
     shares = {SCATTERING: poles.residues.radiated, ABSORPTION: 1 - poles.residues.radiated}
     return poles.height * (shares[quantity].clip(LEAST_SHARE, 1) if quantity in shares else 1)
@@ -98,7 +102,8 @@ def _heights(poles: Poles, quantity: str) -> Reals:
 def _linked(poles: Poles, heights: Reals, energy: Reals, values: Reals, tops: Indices) -> Indices:
     """For each maximum, the mode whose line bends the spectrum most there."""
     centre, width = poles.energy.real, poles.half_width
-    first, last = (np.searchsorted(energy[tops], centre + side * REACH * width) for side in (-1, 1))
+    reach = np.minimum(REACH * width, FARTHEST * centre)
+    first, last = (np.searchsorted(energy[tops], centre + side * reach) for side in (-1, 1))
     counts = (last - first) * (poles.q < TOO_NARROW)
     mode = np.repeat(np.arange(centre.size), counts)
     top = np.arange(mode.size) + np.repeat(first - (np.cumsum(counts) - counts), counts)

@@ -20,6 +20,8 @@ REACH = 0.2
 """In widths: how far a peak is sought after a small change of the materials."""
 BROAD = 100
 """Up to this Q, the error of an absorbing table moves a peak by less than its width, so that it can be found again."""
+PINNED = 0.05
+"""Of half the rows' spacing. A peak on a row that moves less than this with the errors is a feature of the table."""
 
 
 def shifts(
@@ -39,7 +41,15 @@ def shifts(
         sensitivity[on_corner] = _found_again(sample.smoothed(), quantity, energy[on_corner], width[on_corner])[1]
         moved = np.array([_found_again(other, quantity, energy[broad], width[broad]) for other in sample.variants()])
         spreads[:, broad] = np.fmax.reduce(abs(moved - [wavelength(energy[broad]), sensitivity[broad]]))
+        half = _half_spacing(corners, energy)
+        spreads[0] = np.where(on_corner & ~(spreads[0] > PINNED * half), half, spreads[0])
     return sensitivity, spreads[0], spreads[1], on_corner
+
+
+def _half_spacing(corners: Reals, energy: Reals) -> Reals:
+    """In nm, of the rows at each energy. A feature of a table is placed no better than that."""
+    rows = np.unique(wavelength(corners))
+    return np.asarray(np.interp(wavelength(energy), rows, np.gradient(rows)) / 2)
 
 
 def _found_again(sample: Sample, quantity: str, energy: Reals, width: Reals) -> tuple[Reals, Reals]:

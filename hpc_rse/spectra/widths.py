@@ -1,8 +1,8 @@
 """The full width of a peak at half its height, also where it stands on something.
 
 Each flank is followed down to its first valley. If both fall to half the height, the width lies between those two
-places. If only one does, as in gold, the width is twice that flank's. If neither does, the height is counted from
-the higher valley.
+places. If only one does, as in gold, or the other only far away, the width is twice that flank's. If neither does, the
+height is counted from the higher valley.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from hpc_rse.units import wavelength
 
 WIGGLE = 0.02
 """A rise of less than this share of a peak's height is the scatter of a table, and ends no flank."""
+LOPSIDED = 3.0
+"""A flank so many times as long as the other has crossed a plateau, such as gold's interband absorption."""
 
 
 class Widths(NamedTuple):
@@ -27,14 +29,15 @@ class Widths(NamedTuple):
     one_flank: Array
 
 
-def valleys(energy: Reals, values: Reals, tops: Indices, reach: Reals) -> Reals:
-    """As [peak, side], the lowest value before the curve climbs again, within each peak's reach."""
+def valleys(energy: Reals, values: Reals, tops: Indices, reach: Reals, wiggle: Reals | float = WIGGLE) -> Reals:
+    """As [peak, side], the lowest value within reach, before the curve climbs by `wiggle` times the peak's height."""
+    climb = wiggle * abs(values[tops])
     first, last = (np.searchsorted(energy, energy[tops] + side * reach) for side in (-1, 1))
     lowest = np.empty((tops.size, 2))
     for at, top in enumerate(tops.tolist()):
         for side, flank in enumerate((values[max(first[at] - 1, 0) : top][::-1], values[top + 1 : last[at] + 1])):
             floor = np.minimum.accumulate(flank)
-            climbs = flank > np.minimum(floor + WIGGLE * abs(values[top]), values[top])
+            climbs = flank > np.minimum(floor + climb[at], values[top])
             lowest[at, side] = floor[climbs.argmax() if climbs.any() else -1]
     return lowest
 
@@ -50,7 +53,9 @@ def widths(curve: Curve, energy: Reals, values: Reals, tops: Indices, place: Rea
         below = np.array([_first_below(values, top, side, target) for top, target in own], int)
         inside = np.where(below == tops[used] + side, place[used], energy[below - side])
         half[used] = abs(wavelength(crossings(curve, inside, energy[below], level[used])) - wavelength(place[used]))
-    return Widths(2 * np.nanmean(halves, axis=0), base, one_flank)
+    lopsided = (base == 0) & (halves.max(axis=0) > LOPSIDED * halves.min(axis=0))
+    half = np.where(lopsided, halves.min(axis=0), np.nanmean(halves, axis=0))
+    return Widths(2 * half, base, one_flank | lopsided)
 
 
 def _first_below(values: Reals, top: int, side: int, level: float) -> int:

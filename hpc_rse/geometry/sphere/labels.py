@@ -57,7 +57,9 @@ def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
         eps = np.array([material.permittivity(kr.real + 0j) for material in sphere.materials])
         # Absorption gives a state this much of its width, without making it leaky.
         absorbed = y.real * np.where(is_clear(eps), 0.5 * eps.imag / eps.real, 0).max(axis=0)
-    plasmon = metallic & (sphere.polarization != "TE") & (-y.imag < y.real) & (order <= 1)
+    # The leaky states of a large metal sphere ring too, but lie l^(1/3) or more below its plasmon.
+    rings = -y.imag < np.minimum(y.real, np.maximum(l ** (1 / 3), LEAKY_SLOPE * y.real))
+    plasmon = metallic & (sphere.polarization != "TE") & rings & (order <= 1)
     leaky = (abs(y) < l + 1) & (-y.imag - absorbed > np.minimum(l ** (1 / 3), LEAKY_SLOPE * y.real))
     ordered = np.char.add("radial order ", np.maximum(order, 1).astype(f"U{len(str(order.max(initial=1)))}"))
     of_fit = of_the_fit(sphere, medium, kr).made
