@@ -12,6 +12,7 @@ from support import hpc_rse as command
 
 import hpc_rse
 from hpc_rse.errors import InputError
+from hpc_rse.materials.record import model_of
 
 
 def between(start, stop, num, **keys):
@@ -248,3 +249,34 @@ def test_a_picture_marks_the_modes_and_carries_a_measurement():
 def test_wrong_light_is_refused(spectrum, message):
     with pytest.raises(InputError, match=message):
         hpc_rse.run(changed(GOLD, spectrum=spectrum))
+
+
+def test_a_flank_across_golds_interband_plateau_gives_no_width():
+    peaks = hpc_rse.run(sphere(80, "gold", {"n": [1.30, 1.34]}, between(450, 900, 5))).peaks
+    rows = peaks.where(quantity="absorption", label="electric dipole, surface plasmon")
+    assert rows.width_nm == pytest.approx(rows.pole_linewidth_nm, rel=0.15)
+    assert set(rows["flags"]) == {"width from one flank"}
+
+
+def test_a_large_gold_sphere_has_one_plasmon_of_each_order_and_no_mode_behind_a_bump_of_its_table():
+    result = hpc_rse.run(sphere(1000, "gold", {"n": 1.33}, between(450, 900, 5)))
+    eighth = result.modes.where(l=8, polarization="TM")
+    assert eighth.label[:2].tolist() == ["TM, l = 8, leaky", "TM, l = 8, surface plasmon"]
+    bump = result.peaks.where(quantity="absorption")
+    assert (bump.mode[0], bump.wavelength_spread_nm[0]) == (-1, pytest.approx(12, abs=3))
+
+
+def test_one_wavelength_is_printed_and_exported(tmp_path):
+    job = written(sphere(60, "gold", {"n": 1.33}, {"wavelength": "633 nm"}), tmp_path / "job.toml")
+    expected = f"{mie.uniform(mie.tabulated('gold'), 60, 633, 1.33)[0, 0]:.6g}"
+    assert expected in command("run", job, cwd=tmp_path).stdout
+    assert "extinction_nm2" in command("export", "job.h5", cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("name", ["gold", "silver", "silicon"])
+def test_a_named_fit_has_its_stated_errors_at_and_between_the_rows(name):
+    result = hpc_rse.run(sphere(60, name, {"n": 1.33}, {"wavelength": "600 nm", "modes": False}))
+    record, rows = result.materials["resonator"], result.fits.energy_ev
+    energy = np.r_[rows, (rows[1:] + rows[:-1]) / 2]
+    errors = abs(model_of(record).permittivity(energy + 0j) / mie.tabulated(name)(1239.841984 / energy) ** 2 - 1)
+    assert (record["median_error"], record["worst_error"]) == pytest.approx((np.median(errors), errors.max()), rel=0.1)

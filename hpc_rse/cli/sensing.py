@@ -70,7 +70,8 @@ def plot(
     result: ResultFile,
     output: Output = None,
     kind: Annotated[
-        Text, typer.Option(help="extinction, scattering, decay, scan, convergence, spectrum, field or fits.")
+        Text,
+        typer.Option(help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field or fits."),
     ] = None,
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,
     force: Force = False,

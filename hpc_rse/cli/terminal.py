@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from hpc_rse.results.peak_summary import bright_modes, peak_cells
+from hpc_rse.results.peak_summary import bright_modes, peak_cells, spectrum_cells
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import material_lines, mode_cells
 
@@ -14,6 +14,8 @@ def print_summary(result: Result, path: Path, rows: int = 24, details: bool = Fa
         _print_table(mode_cells(bright_modes(result), rows, details), result.modes.rows, "values", path, "")
     if result.peaks.rows:
         _print_table(peak_cells(result.peaks, rows), result.peaks.rows, "peaks", path, " --table peaks")
+    if 0 < result.spectra.rows <= rows // 2:
+        print_columns(spectrum_cells(result.spectra))
     if result.spectra.rows:
         print(f"{result.spectra.rows} rows of spectra in {path}; `hpc-rse export {path} --table spectra` prints them")
     for (method,), fits in result.convergence.groups("method"):

@@ -28,9 +28,11 @@ def check_media(job: Job, materials: tuple[Material, ...], start: Material, medi
         if job.solve.near:
             _check_no_matching_between(start, medium, materials)
         elif job.uses_expansion and (start.dispersive or medium.dispersive):
+            exact = ', or drop the basis and use methods = ["exact"]' * bool(job.has_particles and job.solve.window)
             raise InputError(
                 f"solve.near: missing; {'basis.medium' if start.dispersive else 'medium'} is dispersive, and so has "
                 'branch cuts and no whole spectrum or window. Make it constant, or choose modes, as in near = "780 nm"'
+                + exact
             )
 
 
@@ -95,7 +97,8 @@ def check_spectrum(job: Job, materials: Mapping[str, Material], media: Sequence[
                     f"spectrum: at {wavelength(energy[bad][0]):.6g} nm ε of {role} is {eps[bad][0]:.3g}, "
                     "so no wave travels in it; leave that wavelength out"
                 )
-    return [
+    two = ["the spectrum has only the two points listed; a range is { start = ..., stop = ..., num = ... }"]
+    return two * (energy.size == 2) + [
         f"the spectrum reaches beyond the data of {role}, {span(*known_range(material))}; there it is extrapolated"
         for role, material in {**materials, "medium": media[0]}.items()
         if not is_known_at(material, energy).all()

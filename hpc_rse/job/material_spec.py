@@ -116,6 +116,8 @@ def _common() -> dict[str, Any]:
 
 
 def _known_name(value: Any) -> str:
+    if isinstance(value, list):
+        raise ValueError("names cannot be scanned; write a job for each, or scan an index, as in n = [1, 1.33]")
     name = str(value).strip()
     name = name if "/" in name else _FORMULAS.get(name.lower(), name.lower())
     if "/" not in name and name not in _common():

@@ -13,9 +13,9 @@ from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.pictures import plots, report, spectra
 from hpc_rse.results.result import Result
 from hpc_rse.results.writing import require_free, write_whole
+from hpc_rse.spectra.light import ABSORPTION, QUANTITIES, SCATTERING
 
-CROSS_SECTIONS = ("extinction", "scattering")
-KINDS = (*CROSS_SECTIONS, "decay", *plots.PLOTS, "field")
+KINDS = (*QUANTITIES, "decay", *plots.PLOTS, "field")
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -24,10 +24,10 @@ def picture(
 ) -> Figure:
     """Without a kind, the first that the result can give. `row` is the mode of a field map."""
     kind = kind or ("extinction" if result.spectra.rows or measurement else None)
-    if kind in CROSS_SECTIONS:
+    if kind in QUANTITIES:
         return spectra.extinction(result, measurement, kind)
     if measurement:
-        raise InputError("a measurement can be laid only over the kinds extinction and scattering")
+        raise InputError("a measurement can be laid only over the kinds extinction, scattering and absorption")
     if kind == "decay":
         return spectra.decay(result)
     if kind == "field":
@@ -58,7 +58,7 @@ def save(figure: Figure, path: Path, force: bool) -> None:
 def write_report(result: Result, title: str, path: Path, force: bool) -> None:
     require_free(path, force)
     figures = {}
-    for kind in (kind for kind in KINDS if kind != "scattering"):
+    for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION)):
         with suppress(RseError):  # a picture that this result cannot give
             figures[kind.capitalize()] = picture(result, kind)
     write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

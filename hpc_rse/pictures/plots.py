@@ -6,17 +6,21 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
 from hpc_rse.materials.record import model_of
 from hpc_rse.results.columns import size_columns, system_columns
+from hpc_rse.results.peak_summary import bright_modes
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import lists_classes
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
 
+MOST_LABELS = 12
+"""More names than this would overlap in the complex plane."""
 MOST_CURVES = 24
 """Modes in one plot of a scan. More could not be told apart."""
 _MEDIUM_AXES = {
@@ -79,9 +83,23 @@ def spectrum(result: Result) -> Figure:
         low, depth = shown.real.min(), min(shown[shown.real <= top].imag.min(), -1e-3 * top)
         margin = 0.1 * (top - low) + 0.03 * top
         axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
+    _name_modes(axes, good)
     axes.set(xlabel="Re E (eV)", ylabel="Im E (eV)")
     axes.legend()
     return figure
+
+
+def _name_modes(axes: Axes, modes: Table) -> None:
+    """Those of the first scan point, if they are of several classes. Upright names stay clear of each other."""
+    if not lists_classes(modes):
+        return
+    first = modes.where(point=modes["point"][0], method=modes["method"][0])
+    energy = first["kr"] * HBAR_C / first["radius_nm"]
+    for label, own in zip(first["label"], energy, strict=True) if first.rows <= MOST_LABELS else ():
+        offset, anchor = ((0, 6), "bottom") if own.imag < np.mean(axes.get_ylim()) else ((0, -6), "top")
+        axes.annotate(
+            label, (own.real, own.imag), offset, "data", "offset points", rotation=90, size=7, ha="center", va=anchor
+        )
 
 
 def _axes(modes: Table) -> dict[str, str]:
@@ -132,17 +150,23 @@ def scan(result: Result) -> Figure:
     if along is None:
         raise InputError("this result scans nothing; give a list or a range for the medium, a size or an order")
     panels = figure.subplots(1, 3)
-    modes = result.modes.take((result.modes["status"] != "unresolved") & (result.modes["energy_ev"] > 0))
+    modes = bright_modes(result)
+    modes = modes.take((modes["status"] != "unresolved") & (modes["energy_ev"] > 0))
     for label, style, rows in _curves(modes, along):
         for axes, key in zip(panels, ("wavelength_nm", "q", "sensitivity_nm_per_riu"), strict=True):
             axes.plot(rows[along], rows[key], style, label=label, mfc="none", markevery=max(rows.rows // 20, 1))
+    peaks = result.peaks.where(quantity="extinction")
+    for axes, key in zip(panels[::2], ("wavelength_nm", "sensitivity_nm_per_riu"), strict=True) if peaks.rows else ():
+        axes.plot(peaks[along], peaks[key], "k*", label="extinction peaks")
     for axes, label in zip(panels, ("wavelength (nm)", "Q", "sensitivity (nm/RIU)"), strict=True):
         axes.set(xlabel=_axes(modes)[along], ylabel=label)
         axes.ticklabel_format(useOffset=False)
     q = modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]
     if q.size and q.max() > 30 * q.min():
         panels[1].set_yscale("log")
-    if modes.rows:
+    if lists_classes(modes):  # too many lines for a panel to hold their names
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize="small")
+    elif modes.rows:
         panels[0].legend(fontsize="small")
     return figure
 

@@ -16,10 +16,11 @@ from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 
-MOST_SPECTRA, MOST_NAMED = 6, 6
+MOST_SPECTRA, MOST_NAMED = 10, 6
 """Scan points, and modes with a name and a term, that one picture can hold."""
 FEW_POINTS = 100
 """So many bold dots would hide the curve."""
+FEWEST_JOINED, MARKS = 3, {"-": "o", "--": "x", "-.": "+"}
 WORTH_NAMING = 0.02
 """A mode's term must be this share as high as the highest."""
 
@@ -39,6 +40,17 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
         (", ".join(forms[key].format(firsts[key][at]) for key in varied), spectra.where(point=points[at]))
         for at in places
     ]
+
+
+def _style(rows: Table, colour: int, line: str = "-") -> str:
+    """A few wavelengths are no curve."""
+    return f"C{colour}{line}" if rows.rows > FEWEST_JOINED else f"C{colour}{MARKS[line]}"
+
+
+def _legend(figure: Figure, result: Result, shown: int) -> None:
+    points = np.unique(result.spectra["point"]).size
+    title = f"{shown} of {points} scan points" if shown < points else None
+    figure.legend(loc="outside right upper", fontsize="small", title=title, title_fontsize="small")
 
 
 def _mark_modes(axes: Axes, result: Result, rows: Table, residue: str, term: str) -> None:
@@ -66,19 +78,22 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
     axes = figure.subplots()
     if len(chosen) == 1:
         rows = chosen[0][1]
-        axes.plot(rows["wavelength_nm"], rows["extinction_nm2"], "C0", label="extinction")
-        for name, style in (("scattering", "C1--"), ("absorption", "C2-.")) if rows["absorption_nm2"].any() else ():
-            axes.plot(rows["wavelength_nm"], rows[f"{name}_nm2"], style, label=name)
+        axes.plot(rows["wavelength_nm"], rows["extinction_nm2"], _style(rows, 0), label="extinction")
+        for name, colour, line in (
+            (("scattering", 1, "--"), ("absorption", 2, "-.")) if rows["absorption_nm2"].any() else ()
+        ):
+            axes.plot(rows["wavelength_nm"], rows[f"{name}_nm2"], _style(rows, colour, line), label=name)
         _mark_modes(axes, result, rows, "residue_nm2_ev", "extinction_nm2")
     for colour, (name, rows) in enumerate(chosen if len(chosen) > 1 else ()):
-        axes.plot(rows["wavelength_nm"], rows[key], f"C{colour}", label=name)
-        peaks = result.peaks.where(point=rows["point"][0], quantity="extinction")["pole_wavelength_nm"]
-        height = np.interp(peaks, rows["wavelength_nm"], rows[key], np.nan, np.nan)
-        axes.plot(peaks, height, f"C{colour}o", mfc="white", ms=5, label="poles" if colour == len(chosen) - 1 else None)
+        axes.plot(rows["wavelength_nm"], rows[key], _style(rows, colour), label=name)
+        poles = result.peaks.where(point=rows["point"][0], quantity="extinction")["pole_wavelength_nm"]
+        height = np.interp(poles, rows["wavelength_nm"], rows[key], np.nan, np.nan)
+        named = poles.size and colour == len(chosen) - 1
+        axes.plot(poles, height, f"C{colour}o", mfc="white", ms=5, label="poles" if named else None)
     if measurement:
         _overlay(axes, result.spectra, measurement, key)
     axes.set(xlabel="wavelength (nm)", ylabel=f"{'cross-section' if len(chosen) == 1 else quantity} (nm²)")
-    figure.legend(loc="outside right upper", fontsize="small")
+    _legend(figure, result, len(chosen))
     return figure
 
 
@@ -107,13 +122,18 @@ def decay(result: Result) -> Figure:
         raise InputError("this result has no dipole; add spectrum.dipole to its job")
     axes = figure.subplots()
     for colour, (name, rows) in enumerate(chosen):
-        axes.plot(rows["wavelength_nm"], rows["decay_total"], f"C{colour}", label=name or "total")
-        axes.plot(rows["wavelength_nm"], rows["decay_radiative"], f"C{colour}--", label=None if colour else "radiative")
+        axes.plot(rows["wavelength_nm"], rows["decay_total"], _style(rows, colour), label=name or "total")
+        axes.plot(
+            rows["wavelength_nm"],
+            rows["decay_radiative"],
+            _style(rows, colour, "--"),
+            label=None if colour else "radiative",
+        )
     if len(chosen) == 1:
         _mark_modes(axes, result, chosen[0][1], "decay_residue_ev", "decay")
     total, radiative = result.spectra["decay_total"], result.spectra["decay_radiative"]
     if total.max() > 30 * radiative.min() > 0:
         axes.set(yscale="log", ylim=(radiative.min() / 2, 2 * total.max()))
     axes.set(xlabel="wavelength (nm)", ylabel="decay rate, over that with no particle")
-    figure.legend(loc="outside right upper", fontsize="small")
+    _legend(figure, result, len(chosen))
     return figure

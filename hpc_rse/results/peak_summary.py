@@ -1,6 +1,8 @@
-"""A result's peaks in a few lines of text, each beside its pole."""
+"""A spectrum in a few lines of text: its bright modes, each peak beside its pole, and its values if they are few."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from hpc_rse.results.columns import size_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import plus_minus, rounded
 from hpc_rse.results.tables import Table
+from hpc_rse.spectra.light import QUANTITIES
 
 POINTS_SHOWN = 3
 """If not all fit: the first, the middle and the last of a scan."""
@@ -49,25 +52,39 @@ def _sample(peaks: Table, rows: int) -> Table:
     return peaks.take(np.array(chosen))
 
 
+def _texts(table: Table, key: str, form: str) -> list[str]:
+    return ["-" if value != value or value == "" else form.format(value) for value in table[key].tolist()]
+
+
+def _scan_cells(whole: Table, shown: Table) -> dict[str, list[str]]:
+    """The index, after whatever else tells the scan points apart."""
+    sizes = {key: column.heading for key, column in size_columns(whole.geometry_columns).items()}
+    axes = sizes | {"medium_eps_im": "Im eps_b", "medium_pasteur": "pasteur", "medium_tellegen": "tellegen"}
+    varied = [key for key in axes if np.unique(whole["point"]).size > 1 and np.unique(whole[key]).size > 1]
+    return {axes.get(key, "n_b"): _texts(shown, key, "{:.6g}") for key in (*varied, "medium_n")}
+
+
+def spectrum_cells(spectra: Table) -> dict[str, list[str]]:
+    """The columns, by heading."""
+    headings = {"wavelength_nm": "lambda/nm", **{f"{name}_nm2": f"{name}/nm2" for name in (*QUANTITIES, "dichroism")}}
+    headings |= {"decay_total": "total decay", "decay_radiative": "radiative decay"}
+    filled = (key for key in headings if np.nan_to_num(spectra[key]).any())
+    return _scan_cells(spectra, spectra) | {headings[key]: _texts(spectra, key, "{:.6g}") for key in filled}
+
+
 def peak_cells(peaks: Table, rows: int) -> dict[str, list[str]]:
     """The columns, by heading, of at most so many rows."""
-    shown = _sample(peaks, rows)
-
-    def texts(key: str, form: str) -> list[str]:
-        return ["-" if value != value or value == "" else form.format(value) for value in shown[key].tolist()]
-
-    sizes = {key: column.heading for key, column in size_columns(peaks.geometry_columns).items()}
-    axes = sizes | {"medium_eps_im": "Im eps_b", "medium_pasteur": "pasteur", "medium_tellegen": "tellegen"}
-    scans = np.unique(peaks["point"]).size > 1
-    cells = {heading: texts(key, "{:.6g}") for key, heading in axes.items() if scans and np.unique(peaks[key]).size > 1}
+    shown, scans = _sample(peaks, rows), np.unique(peaks["point"]).size > 1
+    cells, texts = _scan_cells(peaks, shown), partial(_texts, shown)
     spread = shown["wavelength_spread_nm"]
     relative = np.fmax(OF_A_WIDTH * shown["width_nm"], spread) / shown["wavelength_nm"]
-    cells |= {"n_b": texts("medium_n", "{:.6g}"), "peak of": texts("quantity", "{}")}
+    cells["peak of"] = texts("quantity", "{}")
     cells["peak/nm"] = list(map(rounded, texts("wavelength_nm", "{:.10g}"), relative))
     cells |= {} if np.isnan(spread).all() else {"data/nm": plus_minus(spread)}
     cells["pole/nm"] = list(map(rounded, texts("pole_wavelength_nm", "{:.10g}"), relative))
     cells |= {"shift/nm": texts("shift_nm", "{:.4g}")} if scans else {}
-    cells |= {"width/nm": texts("width_nm", "{:.3g}"), "height/nm2": texts("height_nm2", "{:.4g}")}
+    cells |= {"width/nm": texts("width_nm", "{:.3g}"), "pole's/nm": texts("pole_linewidth_nm", "{:.3g}")}
+    cells |= {"height/nm2": texts("height_nm2", "{:.4g}")}
     cells["nm/RIU"] = texts("sensitivity_nm_per_riu", "{:.4g}")
     cells |= {} if np.isnan(spread).all() else {"data/nm/RIU": plus_minus(shown["sensitivity_spread_nm_per_riu"])}
     cells |= {"FOM": texts("figure_of_merit", "{:.3g}"), "mode": texts("label", "{}")}

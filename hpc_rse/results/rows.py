@@ -119,8 +119,13 @@ def material_records(models: Mapping[str, Material], measured: Mapping[str, Meas
 
 def fit_rows(role: str, measured: Measured) -> Table:
     """Where the model leaves the loss to the table, `eps_model` has that loss."""
-    energy = measured.energy if measured.energy.size else np.geomspace(measured.low, measured.high, 100)
-    data, model = {"eps_data": measured.eps} if measured.energy.size else {}, measured.model.permittivity(energy)
+    energy, eps, rows = measured.energy, measured.eps, measured.rows
+    if rows and not energy.size:  # a built-in fit, whose table comes with the package
+        energy = rows.energy[(rows.energy >= measured.low) & (rows.energy <= measured.high)]
+        eps = rows.permittivity(energy)
+    data = {"eps_data": eps} if energy.size else {}
+    energy = energy if energy.size else np.geomspace(measured.low, measured.high, 100)
+    model = measured.model.permittivity(energy)
     if measured.table and not measured.absorbs:
         model = np.real(model) + 1j * measured.table.loss_at(energy)
     return Table("fits", {"role": role, "energy_ev": energy, **data, "eps_model": model})

@@ -116,6 +116,11 @@ class SphereJob(Job):
 
     @model_validator(mode="after")
     def _basis_suits_resonator(self) -> Self:
+        if not self.basis.polarization and self.spectrum and self.solve.near:
+            raise ValueError(
+                "basis.polarization: missing; solve.near follows a mode of one class, named under [basis]. "
+                "A spectrum finds its own modes, so for that alone drop near"
+            )
         if not self.basis.polarization and self.has_basis_systems:
             raise ValueError(
                 'basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM. For the modes of every '
