@@ -179,3 +179,15 @@ def test_what_is_no_list_of_peaks_is_refused(arguments, cause):
 def test_a_series_of_peaks_is_not_read_as_a_spectrum(tmp_path):
     with pytest.raises(InputError, match="--series"):
         read_spectrum(spectrum_file(tmp_path / "a.csv", "time (s),peak (nm)", "{y},{x}"))
+
+
+@pytest.mark.parametrize(("diameter", "index", "medium"), [(6386, 1.9, 1.341), (4000, 1.9, 1.02)])
+def test_lines_narrower_than_the_points_do_not_trap_the_fit(diameter, index, medium):
+    wavelengths = np.linspace(590, 710, 400)
+    signal = mie.uniform(index, 1.004 * diameter, wavelengths, medium)[0]
+    signal *= np.random.default_rng(0).normal(1, 1e-4, signal.size)
+    job = {"resonator": {"diameter": f"{diameter} nm", "material": {"n": index}}}
+    job["medium"] = {"n": [medium - 0.007, medium + 0.01]}
+    (found,) = hpc_rse.infer(job, wavelengths, radius_range=0.01, signal=signal)
+    assert found.status == "ok"
+    assert abs(found.n - medium) < 3 * found.n_uncertainty < 1e-4

@@ -14,6 +14,7 @@ import typer
 
 from hpc_rse import units
 from hpc_rse.cli.compute import JobFile
+from hpc_rse.cli.progress import reporting
 from hpc_rse.cli.sensing import SignalColumn, Text, parsed
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.parallel.launch import launched_as
@@ -74,7 +75,9 @@ def infer(
             else None
         )
         sensor = Sensor(job, data.wavelength_nm[[0, -1]].tolist())
-        return _finish([_rows({}, 0, from_spectrum(sensor, data, radius_range, measured, known))])
+        with reporting(quiet=False):  # a large sphere takes minutes
+            solutions = from_spectrum(sensor, data, radius_range, measured, known)
+        return _finish([_rows({}, 0, solutions)])
     given = [parsed("wavelength", units.length, text) for text in wavelengths or ()]
     references = [parsed("--reference", units.length, text) for text in reference or ()]
     sensor = Sensor(job, given or references)

@@ -15,7 +15,7 @@ from hpc_rse.spectra.peaks import FARTHEST, REACH
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.spectra.summits import local_maxima, summits
 from hpc_rse.spectra.widths import WIGGLE, valleys
-from hpc_rse.units import HBAR_C, wavelength
+from hpc_rse.units import wavelength
 
 GRID = (41, 5)
 """Indices and radii at which the misfit is tabulated. A peak costs far more than a pole."""
@@ -44,8 +44,7 @@ class PeakModel(Forward):
         self._near, self.axes = np.array(near_nm, float), ranges.axes(*GRID)
         self.labels = poles.labels if poles else [f"the {quantity} peak near {near:.5g} nm" for near in near_nm]
         for near in () if poles else wavelength(self._near).tolist():
-            index = max(material.frozen_at(near).index.real for material in sensor.scan.geometry.materials.values())
-            if max(index, ranges.indices[1]) * near * sensor.radius_nm / HBAR_C > SMALL_PARTICLE:
+            if sensor.largest_phase(near) > SMALL_PARTICLE:
                 raise InputError(
                     "solve.near: missing; so large a particle has many peaks, so name the modes that were measured, "
                     "with near and a class under [basis]"

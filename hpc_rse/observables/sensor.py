@@ -23,7 +23,7 @@ from hpc_rse.run.scan import Scan
 from hpc_rse.spectra.light import QUANTITIES, PlaneWave
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.sample import Sample
-from hpc_rse.units import wavelength
+from hpc_rse.units import HBAR_C, wavelength
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +67,11 @@ class Sensor:
     @cached_property
     def particle(self) -> Particle | None:
         return self.scan.geometry.particle(0)
+
+    def largest_phase(self, energy: float) -> float:
+        """n k R for the highest index, of the materials and of the media."""
+        own = (material.frozen_at(energy).index.real for material in self.scan.geometry.materials.values())
+        return float(max(*own, self.index_range[1]) * energy * self.radius_nm / HBAR_C)
 
     def medium(self, index: float) -> Material:
         return replace(self.scan.media[0], eps=complex(index**2 / self.scan.media[0].mu))

@@ -145,7 +145,7 @@ class Solver:
 
     def _fit(self, misses: Callable[[Reals], Reals], start: Reals) -> OptimizeResult:
         start = np.clip(start, *(self._bounds.T + np.array([[1e-9], [-1e-9]])))
-        slopes = partial(_slopes, misses, step=self._model.step)
+        slopes = partial(slopes_of, misses, step=self._model.step)
         tolerances = {"xtol": 1e-14, "ftol": 1e-14, "gtol": np.finfo(float).eps}
         return least_squares(misses, start, slopes, self._bounds.T, max_nfev=60, **tolerances)
 
@@ -204,7 +204,7 @@ class Solver:
         free, extremes = np.r_[plateau.mean(), free[1:]], np.array([np.r_[end, free[1:]] for end in plateau])
         model, place, half_range = self._model, _place(free), np.ptp(self._ranges.indices) / 2
         step = SECANT / half_range if self._has_corners(free) else model.step
-        slopes = np.nan_to_num(_slopes(lambda at: self._ratio * model.smooth_wavelengths(_place(at)), free, step))
+        slopes = np.nan_to_num(slopes_of(lambda at: self._ratio * model.smooth_wavelengths(_place(at)), free, step))
         response, errors = np.linalg.pinv(slopes, 1e-15), self._errors(place)
         material = np.sqrt(((errors @ response.T) ** 2).sum(axis=0))
         material[0] = np.hypot(material[0], np.ptp(plateau) / 2)
@@ -241,6 +241,6 @@ def _place(free: Reals) -> Reals:
     return np.r_[free, 0.0][:2]
 
 
-def _slopes(function: Callable[[Reals], Reals], at: Reals, step: float) -> Reals:
+def slopes_of(function: Callable[[Reals], Reals], at: Reals, step: float) -> Reals:
     """By central differences. A step that is relative to the place, as SciPy's, would vanish in the middle."""
     return np.array([function(at + own) - function(at - own) for own in step * np.eye(at.size)]).T / (2 * step)

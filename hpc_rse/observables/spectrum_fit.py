@@ -7,69 +7,39 @@ up whatever is wrong with the particle's model in both alike.
 from __future__ import annotations
 
 import logging
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import minimum_filter
-from scipy.optimize import OptimizeResult, least_squares
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
+from hpc_rse.observables import misfit
 from hpc_rse.observables.sensor import Sensor
 from hpc_rse.observables.solving import WIDEST_RADIUS_RANGE, is_on_edge
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
+from hpc_rse.observables.staged_fit import Fit, StagedFit, medians
 from hpc_rse.results.inference import ON_EDGE, Inference
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
 
 log = logging.getLogger(__name__)
 
-FEWEST_STARTS, STARTS_PER_PHASE, MOST_WORK = (21, 5), 12, 3e9
+FEWEST_STARTS, STARTS_PER_PHASE, MOST_WORK = (21, 5), 12, 3e10
 """The misfit is tabulated at so many indices and radii, and at so many more for each radian by which the range of
-either moves the phase n k R. Their product with the points and the orders is limited to a minute's work."""
-VALLEYS = 6
-"""The deepest so many of the table are fitted."""
+either moves the phase n k R. Their product with the points and the orders is limited to about ten minutes' work."""
+VALLEYS, TRIED_PER_PHASE = 6, 2
+"""So many valleys of the table are fitted. More are tried, since each radian of the radius's range adds a rival."""
+NARROW_LINES = 8
+"""From this |n| k R on, a particle can have lines narrower than the points' spacing."""
 LARGEST_OFFSET = 0.2
 """Of the index. It moves a gold peak by 20 nm, which no error of the material would."""
-SMOOTH_FEATURES = 8
-"""What a fit leaves beyond the noise is counted as so many independent points, about one for each feature."""
 POOR = 0.15
-"""A fit is poor if that remainder is this share of the fitted spectrum, about its straight baseline."""
+"""A fit is poor if its smooth misfit is this share of the fitted spectrum, about its straight baseline."""
 AS_GOOD = 9.0
 """In χ²: another valley within three standard deviations of the best is a solution too."""
 BY_CHANCE = 25.0
 """In χ²: the best of many models can take this much out of pure noise."""
-
-
-class Linear(NamedTuple):
-    """signal = scale × model + baseline + residual."""
-
-    scale: float
-    baseline: Reals
-    residual: Reals
-
-
-def _line(wavelength_nm: Reals, values: Reals) -> Reals:
-    x = wavelength_nm - wavelength_nm.mean()
-    return np.asarray(values.mean() + x * (x @ values) / (x @ x))
-
-
-def scale_and_baseline(wavelength_nm: Reals, model: Reals, signal: Reals) -> Linear:
-    """By least squares, with a scale that is not negative."""
-    shape = model - _line(wavelength_nm, model)
-    scale = max(float(shape @ signal / (shape @ shape)), 0.0)
-    baseline = _line(wavelength_nm, signal - scale * model)
-    return Linear(scale, baseline, signal - scale * model - baseline)
-
-
-def _noise(residual: Reals) -> float:
-    """From the differences between neighbours, which a smooth misfit does not reach."""
-    return float(np.sqrt(np.mean(np.diff(residual) ** 2) / 2))
-
-
-def _smooth_misfit(residual: Reals) -> float:
-    """The root mean square of what is not noise, beyond what noise alone could leave by chance."""
-    return float(np.sqrt(max(np.mean(residual**2) - _noise(residual) ** 2 * (1 + 3 / np.sqrt(residual.size)), 0)))
 
 
 class SpectrumFit:
@@ -90,18 +60,26 @@ class SpectrumFit:
         self._free = np.array([True, radius_range > 0, reference is not None])
         self._bounds = np.array(bounds)[self._free]
         # Each spectrum is weighted by its own size, so that their units do not matter.
-        sizes = [float(np.std(one.signal - _line(*one))) for one in self._data]
+        sizes = [float(np.std(one.signal - misfit.straight_line(*one))) for one in self._data]
         if not all(size > 1e-9 * abs(one.signal).max() for size, one in zip(sizes, self._data, strict=True)):
             raise InputError("the measured spectrum is a straight line; check which column is the signal")
         self._sizes = sizes
+        wavelength_nm = self._data[0].wavelength_nm
+        spacing = float(np.ptp(np.log(wavelength_nm)) / (wavelength_nm.size - 1))
+        phase = sensor.largest_phase(wavelength(wavelength_nm[0]))
+        cell = 1 / (STARTS_PER_PHASE * phase * spacing)  # of the table of starts, in points
+        self._windows = medians(wavelength_nm.size, cell) if phase > NARROW_LINES else [1]
+        self._fits = StagedFit(self._residuals, self._bounds, self._windows, spacing)
 
     def solve(self) -> list[Inference]:
         """The best fit, and any other that is as good."""
-        fits = sorted((self._fit(start, self._bounds) for start in self._starts()), key=lambda fit: fit.cost)
+        fits = sorted(
+            map(self._fits.starting_at, self._fits.most_promising(self._starts(), VALLEYS)), key=lambda fit: fit.cost
+        )
         best, variance = self._inference(fits[0])
         solutions = [best]
         for fit in fits[1:]:
-            if 2 * (fit.cost - fits[0].cost) < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
+            if fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
                 other = self._inference(fit)[0]
                 solutions += [other] * all(abs(other.n - old.n) > old.n_uncertainty for old in solutions)
         return solutions
@@ -115,13 +93,17 @@ class SpectrumFit:
         index, factor, offset = self._values(free)
         return [self._sensor.sample(n + offset, factor) for n in (index, self._known)[: len(self._data)]]
 
-    def _residual(self, at: int, sample: Sample) -> Reals:
+    def _compared(self, at: int, model: Reals, window: int) -> Reals:
         wavelength_nm, measured = self._data[at]
-        model = sample.curve(self._quantity)(wavelength(wavelength_nm))
-        return scale_and_baseline(wavelength_nm, model, measured).residual / self._sizes[at]
+        both = (misfit.without_narrow_lines(wavelength_nm, one, window) for one in (model, measured))
+        return misfit.scale_and_baseline(wavelength_nm, *both).residual / self._sizes[at]
 
-    def _residuals(self, free: Reals) -> Reals:
-        return np.concatenate([self._residual(at, sample) for at, sample in enumerate(self._samples(free))])
+    def _residuals_of(self, samples: Sequence[Sample], window: int) -> Reals:
+        models = (one.curve(self._quantity)(wavelength(x)) for one, (x, _) in zip(samples, self._data, strict=True))
+        return np.concatenate([self._compared(at, model, window) for at, model in enumerate(models)])
+
+    def _residuals(self, free: Reals, window: int) -> Reals:
+        return self._residuals_of(self._samples(free), window)
 
     def _starts(self) -> list[Reals]:
         """The valleys of the measured spectrum's own misfit."""
@@ -138,69 +120,60 @@ class SpectrumFit:
                 "so large a sphere has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
                 "[spectrum], or give the wavelengths of two modes"
             )
-        misfit = np.empty((indices.size, factors.size))
+        table = np.empty((indices.size, factors.size))
         for at, factor in enumerate(factors):
             log.info("trying radius %d of %d", at + 1, factors.size, extra={"progress": (at, factors.size)})
             models = self._sensor.spectra(self._quantity, wavelength(wavelength_nm), indices, factor)
-            fits = (scale_and_baseline(wavelength_nm, model, self._data[0].signal) for model in models)
-            misfit[:, at] = [fit.residual @ fit.residual for fit in fits]
-        valleys = np.argwhere(misfit == minimum_filter(misfit, 3, mode="nearest"))
-        deepest = valleys[np.argsort(misfit[tuple(valleys.T)])[:VALLEYS]]
+            table[:, at] = [np.sum(self._compared(0, model, self._windows[0]) ** 2) for model in models]
+        valleys = np.argwhere(table == minimum_filter(table, 3, mode="nearest"))
+        deepest = valleys[np.argsort(table[tuple(valleys.T)])[: VALLEYS + int(TRIED_PER_PHASE * phases[1])]]
         return [np.array([indices[i], factors[j], 0.0])[self._free] for i, j in deepest]
 
-    def _fit(self, start: Reals, bounds: Reals) -> OptimizeResult:
-        middle = bounds.mean(axis=1)
-        start = middle + (start - middle) * (1 - 1e-6)
-        return least_squares(
-            self._residuals, start, "3-point", bounds.T, x_scale="jac", xtol=1e-12, ftol=1e-12, gtol=1e-14
-        )
-
-    def _parts(self, fit: OptimizeResult) -> list[Reals]:
+    def _parts(self, fit: Fit) -> list[Reals]:
         """The residuals of each spectrum."""
-        return np.split(fit.fun, [self._data[0].signal.size])[: len(self._data)]
+        return np.split(fit.residuals, [self._data[0].signal.size])[: len(self._data)]
 
-    def _noise_and_variance(self, fit: OptimizeResult) -> tuple[Reals, Reals]:
+    def _noise_and_variance(self, fit: Fit) -> tuple[Reals, Reals]:
         """Of each point. The second counts the smooth misfit too."""
         parts = self._parts(fit)
-        noise = np.concatenate([np.full(part.size, _noise(part)) for part in parts])
+        noise = np.concatenate([np.full(part.size, misfit.noise(part)) for part in parts])
         # A misfit that the reference shares cancels, but for the part that moves with the peak.
         unshared = parts[0] - (
             np.interp(self._data[0].wavelength_nm, self._data[1].wavelength_nm, parts[1]) if parts[1:] else 0
         )
-        return noise, noise**2 + _smooth_misfit(unshared) ** 2 * unshared.size / SMOOTH_FEATURES
+        return noise, noise**2 + misfit.smooth_variance(unshared)
 
-    def _is_poor(self, fit: OptimizeResult) -> bool:
+    def _is_poor(self, fit: Fit) -> bool:
         """If it leaves much more than noise, or explains no more than it would of noise alone."""
         return any(
-            _smooth_misfit(part) > POOR or part.size - part @ part <= BY_CHANCE * _noise(part) ** 2
+            misfit.smooth_misfit(part) > POOR or part.size - part @ part <= BY_CHANCE * misfit.noise(part) ** 2
             for part in self._parts(fit)
         )
 
-    def _wants_another_radius(self, fit: OptimizeResult) -> bool:
+    def _wants_another_radius(self, fit: Fit) -> bool:
         """Whether a radius far outside its range fits clearly better."""
         bounds = self._bounds.copy()
         bounds[1] = 1 - WIDEST_RADIUS_RANGE, 1 / (1 - WIDEST_RADIUS_RANGE)
-        freer = self._fit(fit.x, bounds)
+        freer = self._fits._replace(bounds=bounds).starting_at(fit.x)
         # A wrong metal distorts both spectra alike, and a radius can mimic that, so the shared misfit counts here.
-        variance = np.mean(
-            [_noise(part) ** 2 + _smooth_misfit(part) ** 2 * part.size / SMOOTH_FEATURES for part in self._parts(freer)]
-        )
-        return bool(2 * (fit.cost - freer.cost) > AS_GOOD * variance)
+        variance = np.mean([misfit.noise(part) ** 2 + misfit.smooth_variance(part) for part in self._parts(freer)])
+        return bool(fit.cost - freer.cost > AS_GOOD * variance)
 
-    def _inference(self, fit: OptimizeResult) -> tuple[Inference, float]:
+    def _inference(self, fit: Fit) -> tuple[Inference, float]:
         """Also the variance that each point was taken to have."""
         noise, variance = self._noise_and_variance(fit)
         variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
-        moved = [np.concatenate([self._residual(at, one) for at, one in enumerate(samples)]) for samples in variants]
-        random, material = self._errors(fit.jac, variance, np.reshape(moved, (-1, fit.fun.size)) - fit.fun)
-        total, radius = np.hypot(random, material), self._sensor.radius_nm
-        total[~fit.jac.any(axis=0)] = np.inf
+        moved = [self._residuals_of(samples, self._windows[-1]) for samples in variants]
+        own = self._residuals(fit.x, self._windows[-1])
+        random, material = self._errors(fit.slopes, variance, np.reshape(moved, (-1, own.size)) - own)
+        total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.radius_nm
+        total[~fit.slopes.any(axis=0)] = np.inf
         status = "poor fit" if self._is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
         edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
         if self._spread and edges[1] and total[1] > self._spread / 3:
             edges[1] = self._wants_another_radius(fit)
-        chi_squared = float(np.sum((fit.fun / np.maximum(noise, np.finfo(float).eps)) ** 2))
+        chi_squared = float(np.sum((fit.residuals / np.maximum(noise, np.finfo(float).eps)) ** 2))
         found = Inference(
             n=float(fit.x[0]),
             n_uncertainty=float(total[0]),

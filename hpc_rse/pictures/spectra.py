@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpc_rse.errors import InputError
+from hpc_rse.observables.misfit import scale_and_baseline
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
-from hpc_rse.observables.spectrum_fit import scale_and_baseline
 from hpc_rse.results.columns import size_columns
 from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result

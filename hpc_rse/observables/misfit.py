@@ -1,0 +1,57 @@
+"""How a computed spectrum differs from a measured one, whose scale and straight baseline are unknown."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from hpc_rse.arrays import Reals
+
+SMOOTH_FEATURES = 8
+"""What a fit leaves beyond the noise is counted as so many independent points, about one for each feature."""
+
+
+class Linear(NamedTuple):
+    """signal = scale × model + baseline + residual."""
+
+    scale: float
+    baseline: Reals
+    residual: Reals
+
+
+def straight_line(wavelength_nm: Reals, values: Reals) -> Reals:
+    x = wavelength_nm - wavelength_nm.mean()
+    return np.asarray(values.mean() + x * (x @ values) / (x @ x))
+
+
+def scale_and_baseline(wavelength_nm: Reals, model: Reals, signal: Reals) -> Linear:
+    """By least squares, with a scale that is not negative."""
+    shape = model - straight_line(wavelength_nm, model)
+    scale = max(float(shape @ signal / (shape @ shape)), 0.0)
+    baseline = straight_line(wavelength_nm, signal - scale * model)
+    return Linear(scale, baseline, signal - scale * model - baseline)
+
+
+def without_narrow_lines(wavelength_nm: Reals, values: Reals, window: int) -> Reals:
+    """The running median over so many points, about the straight line. It removes lines under half as wide."""
+    if window == 1:
+        return values
+    line = straight_line(wavelength_nm, values)
+    return np.asarray(line + median_filter(values - line, window, mode="mirror"))
+
+
+def noise(residual: Reals) -> float:
+    """From the differences between neighbours, which a smooth misfit does not reach."""
+    return float(np.sqrt(np.mean(np.diff(residual) ** 2) / 2))
+
+
+def smooth_misfit(residual: Reals) -> float:
+    """The root mean square of what is not noise, beyond what noise alone could leave by chance."""
+    return float(np.sqrt(max(np.mean(residual**2) - noise(residual) ** 2 * (1 + 3 / np.sqrt(residual.size)), 0)))
+
+
+def smooth_variance(residual: Reals) -> float:
+    """The variance of independent points that would move a fit as far as the smooth misfit does."""
+    return smooth_misfit(residual) ** 2 * residual.size / SMOOTH_FEATURES
