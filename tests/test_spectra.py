@@ -266,11 +266,11 @@ def test_a_large_gold_sphere_has_one_plasmon_of_each_order_and_no_mode_behind_a_
     assert (bump.mode[0], bump.wavelength_spread_nm[0]) == (-1, pytest.approx(12, abs=3))
 
 
-def test_one_wavelength_is_printed_and_exported(tmp_path):
+def test_one_wavelength_is_printed(tmp_path):
     job = written(sphere(60, "gold", {"n": 1.33}, {"wavelength": "633 nm"}), tmp_path / "job.toml")
     expected = f"{mie.uniform(mie.tabulated('gold'), 60, 633, 1.33)[0, 0]:.6g}"
     assert expected in command("run", job, cwd=tmp_path).stdout
-    assert "extinction_nm2" in command("export", "job.h5", cwd=tmp_path).stdout
+    assert "--table spectra" in command("export", "job.h5", cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize("name", ["gold", "silver", "silicon"])

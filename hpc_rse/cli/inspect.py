@@ -22,9 +22,7 @@ ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result 
 def export(
     result: ResultFile,
     basis: Annotated[bool, typer.Option("--basis", help="The basis states, as --table basis.")] = False,
-    table: Annotated[
-        str | None, typer.Option(help=f"One of {', '.join(TABLES)}.  [default: modes, or spectra if there are none]")
-    ] = None,
+    table: Annotated[str, typer.Option(help=f"One of {', '.join(TABLES)}.")] = "modes",
     tmatrix: Annotated[bool, typer.Option("--tmatrix", help="Write a spectrum's T-matrix as a .tmat.h5 file.")] = False,
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="That file.  [default: RESULT.tmat.h5]")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
@@ -32,7 +30,7 @@ def export(
     force: Force = False,
 ) -> None:
     """Print a table of a result as CSV, at full precision, or write its T-matrix."""
-    if table not in (None, *TABLES):
+    if table not in TABLES:
         raise InputError(f"--table: {table!r} must be one of {', '.join(TABLES)}")
     if (file or output or point is not None) and not tmatrix:
         raise InputError("a file and --point go with --tmatrix; a table is printed, so save it with > FILE")
@@ -43,7 +41,8 @@ def export(
         output = output or file or Path(f"{result.stem}.tmat.h5")
         print(f"wrote {output}: {write_t_matrix(loaded, point, output, force)}")
     else:
-        table = table or ("spectra" if loaded.spectra.rows and not loaded.modes.rows else "modes")
+        if table == "modes" and loaded.spectra.rows and not (basis or loaded.modes.rows):
+            print("this result has no modes; --table spectra prints its spectrum", file=sys.stderr)
         write_csv(loaded.terms if table == "terms" else loaded.tables["basis" if basis else table], sys.stdout)
 
 
