@@ -191,3 +191,9 @@ def test_lines_narrower_than_the_points_do_not_trap_the_fit(diameter, index, med
     (found,) = hpc_rse.infer(job, wavelengths, radius_range=0.01, signal=signal)
     assert found.status == "ok"
     assert abs(found.n - medium) < 3 * found.n_uncertainty < 1e-4
+
+
+def test_a_size_that_golds_error_could_mimic_is_named_and_widens_the_uncertainty(caplog):
+    (found,) = hpc_rse.infer(changed(PARTICLE, medium={"n": [1.2, 1.4]}), WAVELENGTHS, signal=measured(GOLD, 30, 1.36))
+    assert abs(found.n - 1.36) < 2 * found.n_uncertainty
+    assert "would fit better" in caplog.text

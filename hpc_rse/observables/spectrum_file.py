@@ -27,7 +27,8 @@ IN_NM = (150, 3400)
 """The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
 _WAVELENGTH = re.compile("wavel|lambda|λ", re.IGNORECASE)
 _EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
-_TIME, _SERIES = re.compile(r"\btime|^t\W+(s|min|h)\b", re.IGNORECASE), "a table of measured peaks goes with --series"
+_PEAK = re.compile("peak|resonance", re.IGNORECASE)
+_SERIES = "a table of measured peaks goes with --series"
 _JCAMP_UNITS = re.compile(r"#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
 _TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
 
@@ -63,9 +64,7 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
     """`column` is the signal's heading, or its place from 1. A transmittance is turned into an absorbance."""
     headings, rows = _table(lines_of(read_text(path), path.name), path.name)
     axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or _WAVELENGTH.search(heading)] or [0]
-    if re.search("peak|resonance", headings[axes[0]], re.IGNORECASE) or (
-        axes == [1] and _TIME.search(headings[0]) and len(headings) == 2
-    ):
+    if _PEAK.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
         raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
     chosen = _signal_column(headings, rows, axes, column, path.name)
     axis = max((at for at in axes if at < chosen), default=axes[0])  # each sample may have wavelengths of its own

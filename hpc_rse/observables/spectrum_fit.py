@@ -80,8 +80,8 @@ class SpectrumFit:
         solutions = [best]
         for fit in fits[1:]:
             if fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
-                other = self._inference(fit)[0]
-                solutions += [other] * all(abs(other.n - old.n) > old.n_uncertainty for old in solutions)
+                is_new = all(abs(fit.x[0] - old.n) > old.n_uncertainty for old in solutions)
+                solutions += [self._inference(fit)[0]] if is_new else []
         return solutions
 
     def _values(self, free: Reals) -> Reals:
@@ -150,14 +150,23 @@ class SpectrumFit:
             for part in self._parts(fit)
         )
 
-    def _wants_another_radius(self, fit: Fit) -> bool:
-        """Whether a radius far outside its range fits clearly better."""
+    def _beyond_the_bound(self, fit: Fit, changes: Reals) -> tuple[bool, float]:
+        """Whether the spectrum needs a radius outside its range, and what that doubt adds to the index's uncertainty.
+
+        The `changes` that a metal's errors make can look like another size. If they could explain the better fit,
+        either may be the cause, and the other index is put at two standard errors.
+        """
         bounds = self._bounds.copy()
         bounds[1] = 1 - WIDEST_RADIUS_RANGE, 1 / (1 - WIDEST_RADIUS_RANGE)
         freer = self._fits._replace(bounds=bounds).starting_at(fit.x)
-        # A wrong metal distorts both spectra alike, and a radius can mimic that, so the shared misfit counts here.
         variance = np.mean([misfit.noise(part) ** 2 + misfit.smooth_variance(part) for part in self._parts(freer)])
-        return bool(fit.cost - freer.cost > AS_GOOD * variance)
+        if fit.cost - freer.cost <= AS_GOOD * variance:
+            return False, 0.0
+        radius = freer.x[1] * self._sensor.radius_nm
+        log.warning("a radius of %.3g nm would fit better, so the job's size or its material is off", radius)
+        of_shape = changes - changes @ np.linalg.pinv(freer.slopes).T @ freer.slopes.T
+        variance += np.sum(of_shape**2) / misfit.SMOOTH_FEATURES
+        return bool(fit.cost - freer.cost > AS_GOOD * variance), float(abs(freer.x[0] - fit.x[0]) / 2)
 
     def _inference(self, fit: Fit) -> tuple[Inference, float]:
         """Also the variance that each point was taken to have."""
@@ -165,14 +174,16 @@ class SpectrumFit:
         variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
         moved = [self._residuals_of(samples, self._windows[-1]) for samples in variants]
         own = self._residuals(fit.x, self._windows[-1])
-        random, material = self._errors(fit.slopes, variance, np.reshape(moved, (-1, own.size)) - own)
+        changes = np.reshape(moved, (-1, own.size)) - own
+        random, material = self._errors(fit.slopes, variance, changes)
         total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.radius_nm
         total[~fit.slopes.any(axis=0)] = np.inf
         status = "poor fit" if self._is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
         edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
         if self._spread and edges[1] and total[1] > self._spread / 3:
-            edges[1] = self._wants_another_radius(fit)
+            edges[1], doubt = self._beyond_the_bound(fit, changes)
+            total[0], material[0] = np.hypot([total[0], material[0]], doubt)
         chi_squared = float(np.sum((fit.residuals / np.maximum(noise, np.finfo(float).eps)) ** 2))
         found = Inference(
             n=float(fit.x[0]),

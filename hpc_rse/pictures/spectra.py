@@ -21,6 +21,7 @@ MOST_SPECTRA, MOST_NAMED = 10, 6
 FEW_POINTS = 100
 """So many bold dots would hide the curve."""
 FEWEST_JOINED, MARKS = 3, {"-": "o", "--": "x", "-.": "+"}
+"""Up to so many wavelengths, each style of line is drawn as this mark."""
 WORTH_NAMING = 0.02
 """A mode's term must be this share as high as the highest."""
 
@@ -79,9 +80,8 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
     if len(chosen) == 1:
         rows = chosen[0][1]
         axes.plot(rows["wavelength_nm"], rows["extinction_nm2"], _style(rows, 0), label="extinction")
-        for name, colour, line in (
-            (("scattering", 1, "--"), ("absorption", 2, "-.")) if rows["absorption_nm2"].any() else ()
-        ):
+        parts = (("scattering", 1, "--"), ("absorption", 2, "-.")) if rows["absorption_nm2"].any() else ()
+        for name, colour, line in parts:
             axes.plot(rows["wavelength_nm"], rows[f"{name}_nm2"], _style(rows, colour, line), label=name)
         _mark_modes(axes, result, rows, "residue_nm2_ev", "extinction_nm2")
     for colour, (name, rows) in enumerate(chosen if len(chosen) > 1 else ()):
