@@ -113,6 +113,7 @@ def test_a_signal_saves_and_exits_with_75(number, ranks, paths, undisturbed, req
     assert_finished(result, undisturbed)
 
 
+@pytest.mark.long
 def test_a_changed_job_is_not_resumed_but_a_reworded_one_is(paths, undisturbed):
     job, result = paths
     stop_early(job, result)
@@ -142,6 +143,7 @@ def test_a_second_run_on_one_output_is_refused(paths, undisturbed):
     assert_finished(result, undisturbed)
 
 
+@pytest.mark.long
 def test_merge_names_missing_parts_and_refuses_foreign_ones(paths, undisturbed, tmp_path_factory):
     job, result = paths
     with pytest.raises(api.InputError, match="run --part 0/4 first"):

@@ -220,6 +220,7 @@ def test_treams_reads_the_t_matrix_and_gets_the_same_extinction(name, tmp_path):
 
 
 @pytest.mark.parametrize("job", [GOLD, changed(BEAD, spectrum=between(600, 640, 300))], ids=["media", "one medium"])
+@pytest.mark.long
 def test_two_ranks_give_the_same_spectra(job, mpi, tmp_path):
     command("run", written(job, tmp_path / "a.toml"), "-o", tmp_path / "a.h5", ranks=2)
     shared, alone = hpc_rse.load(tmp_path / "a.h5"), hpc_rse.run(job)
