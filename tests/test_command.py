@@ -69,6 +69,7 @@ def test_each_stored_state_lies_in_one_stored_tile_that_counted_it(gold):
     assert 100 < len(inside) <= tiles.counted.sum() < 1.5 * len(inside)
 
 
+@pytest.mark.long
 def test_a_result_is_replaced_only_by_force(tmp_path):
     job, result = written(GOLD_JOB, tmp_path / "job.toml"), tmp_path / "result.h5"
     result.write_text("precious")

@@ -114,6 +114,7 @@ def test_a_stopped_run_carries_on(tmp_path):
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.long
 def test_it_runs_on_slepc_and_two_ranks(tmp_path, request):
     job = changed(SLAB, basis={"size": 400}, medium={"n": 1.3}, run={"groups": 1})
     program = "import slabs; from hpc_rse.geometry.registry import register; register(slabs.SlabGeometry)"

@@ -102,6 +102,7 @@ def test_a_slab_converges_to_its_exact_modes_in_the_new_medium(tmp_path, monkeyp
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.long
 def test_overlaps_are_integrated_on_several_ranks(tmp_path):
     job = slab_job(tmp_path / "modes.h5", 30)
     hpc_rse("run", written(job, tmp_path / "job.toml"), cwd=tmp_path, ranks=3)

@@ -105,6 +105,7 @@ def test_every_method_and_a_scan_over_the_thickness():
 
 
 @pytest.mark.usefixtures("mpi")
+@pytest.mark.long
 def test_the_matrix_free_operator_on_two_ranks_equals_the_stored_matrix(tmp_path):
     job = changed(NANOSHELL, basis={"size": 700})
     hpc_rse("run", written(job, tmp_path / "job.toml"), cwd=tmp_path, ranks=2)

@@ -164,6 +164,7 @@ def test_merge_names_missing_parts_and_refuses_foreign_ones(paths, undisturbed, 
     assert_finished(result, undisturbed)
 
 
+@pytest.mark.long
 def test_a_saved_basis_is_reused_and_checked(tmp_path, monkeypatch):
     hpc_rse("basis", written(changed(GOLD_JOB, basis={"size": 200}), tmp_path / "job.toml"), cwd=tmp_path)
     job = changed(GOLD_JOB, basis={"file": str(tmp_path / "job-basis.h5")}, medium={"eps": 2.7})

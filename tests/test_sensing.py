@@ -179,6 +179,7 @@ def test_infer_says_when_there_are_several_solutions():
     np.testing.assert_allclose(back.wavelength_nm, 773, atol=1e-4)
 
 
+@pytest.mark.long
 def test_infer_on_a_series_keeps_other_columns_as_text(tmp_path):
     rows = [
         f"{name};{a:.6f};{b:.6f}".replace(".", ",")
@@ -194,6 +195,7 @@ def test_infer_on_a_series_keeps_other_columns_as_text(tmp_path):
     assert "order of the job's modes" in swapped.stderr
 
 
+@pytest.mark.long
 def test_pictures_and_the_report(tmp_path):
     keys = changed(GOLD_JOB, resonator={"material": "gold"}, basis={"size": [80, 160]}, medium={"eps": [1.2, 1.6]})
     job = written(keys, tmp_path / "job.toml")
