@@ -33,7 +33,8 @@ def split(text: str, separator: str | None = None) -> list[str]:
     """At the separator given, or else at the one that the line seems to use."""
     if separator is None:
         bare = re.sub(r'"[^"]*"', "", text)
-        spaced_decimals = len(bare.split()) > 1 and all(_NUMBER.fullmatch(word) for word in bare.split())
+        words = bare.split()
+        spaced_decimals = len(words) > 1 and all(_NUMBER.fullmatch(word) and word[-1] != "," for word in words)
         separator = next((mark for mark in ";\t|," if mark in bare and not (mark == "," and spaced_decimals)), " ")
     cells = next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     cells = [cell.strip().strip('"').strip() for cell in cells]

@@ -11,6 +11,7 @@ from support import hpc_rse as command
 
 import hpc_rse
 from hpc_rse.errors import InputError
+from hpc_rse.observables.measurements import read_series
 from hpc_rse.observables.spectrum_file import read_spectrum
 
 GOLD, WAVELENGTHS = mie.tabulated("gold"), np.linspace(420, 780, 181)
@@ -197,3 +198,10 @@ def test_a_size_that_golds_error_could_mimic_is_named_and_widens_the_uncertainty
     (found,) = hpc_rse.infer(changed(PARTICLE, medium={"n": [1.2, 1.4]}), WAVELENGTHS, signal=measured(GOLD, 30, 1.36))
     assert abs(found.n - 1.36) < 2 * found.n_uncertainty
     assert "would fit better" in caplog.text
+
+
+@pytest.mark.parametrize(("rows", "first"), [("0,\n60,540.4", np.nan), ("0, 540.1\n60, 540.4", 540.1)])
+def test_a_series_may_begin_with_a_gap_or_have_spaces_after_whole_numbers(rows, first, tmp_path):
+    (tmp_path / "a.csv").write_text(f"time (s),peak (nm)\n{rows}\n")
+    series = read_series(tmp_path / "a.csv", [""], None)
+    np.testing.assert_array_equal([one.wavelengths for one in series], [[first], [540.4]])

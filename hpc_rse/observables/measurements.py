@@ -89,7 +89,8 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
         len(lines[first].cells),
         next((own for own in lines[:first][::-1] if re.search(r"[^\W\d]", own.text)), None),
     )
-    headings = [] if above is None else [above.text.strip()] if width == 1 else above.cells
+    is_single = width == 1 and not re.search(r"[,;\t] *$", lines[first].text)  # or its other cells are only empty
+    headings = [] if above is None else [above.text.strip()] if is_single else above.cells
     if len(headings) < width:
         headings = [""] * width
     named = [at for at, heading in enumerate(headings) if _is_wavelength(heading)]
