@@ -177,6 +177,11 @@ def test_what_is_no_list_of_peaks_is_refused(arguments, cause):
         hpc_rse.infer(PARTICLE, *arguments, measured="extinction-peak")
 
 
+def test_a_single_column_may_end_its_rows_with_a_separator(tmp_path):
+    (tmp_path / "a.csv").write_text("peak wavelength (nm)\n540.1,\n540.4,\n")
+    assert [one.wavelengths for one in read_series(tmp_path / "a.csv", [""], None)] == [[540.1], [540.4]]
+
+
 def test_a_series_of_peaks_is_not_read_as_a_spectrum(tmp_path):
     with pytest.raises(InputError, match="--series"):
         read_spectrum(spectrum_file(tmp_path / "a.csv", "time (s),peak (nm)", "{y},{x}"))

@@ -89,7 +89,9 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
         len(lines[first].cells),
         next((own for own in lines[:first][::-1] if re.search(r"[^\W\d]", own.text)), None),
     )
-    is_single = width == 1 and not re.search(r"[,;\t] *$", lines[first].text)  # or its other cells are only empty
+    # A row that ends in the heading's separator has more cells, which are only empty.
+    last = lines[first].text.rstrip(" ")[-1]
+    is_single = width == 1 and not (above and last in ",;\t" and last in above.text)
     headings = [] if above is None else [above.text.strip()] if is_single else above.cells
     if len(headings) < width:
         headings = [""] * width
