@@ -17,6 +17,7 @@ from hpc_rse.cli.compute import JobFile
 from hpc_rse.cli.progress import reporting
 from hpc_rse.cli.sensing import SignalColumn, Text, parsed
 from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.parallel.launch import launched_as
 from hpc_rse.results.export import write_rows
 from hpc_rse.results.inference import ON_EDGE, Inference
@@ -35,7 +36,7 @@ def infer(
     series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
     uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
     radius_range: Annotated[
-        float, typer.Option(min=0, max=0.5, help="How far the radius may be off; 0 fixes it.")
+        float, typer.Option(min=0, max=WIDEST_RADIUS_RANGE, help="How far the radius may be off; 0 fixes it.")
     ] = 0.05,
     unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths, if it has none.")] = None,
     measured: Annotated[
@@ -120,7 +121,8 @@ def _reach(model: InverseModel, uncertainty: str, index_range: tuple[float, floa
 def _finish(answers: list[list[Row]], remark: str = "") -> None:
     if launched_as()[1] == 0:
         write_rows([row for rows in answers for row in rows], sys.stdout)
-        print(remark, file=sys.stderr, end="\n" * bool(remark))
+        if remark:
+            print(remark, file=sys.stderr)
     on_edge = any(rows[0]["status"] == ON_EDGE for rows in answers)
     if missed := sum(rows[0]["status"] != "ok" for rows in answers):
         raise ConvergenceError(

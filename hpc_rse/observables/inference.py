@@ -12,10 +12,11 @@ import numpy as np
 from hpc_rse.errors import InputError
 from hpc_rse.job.spectrum_spec import MEASURED, RESONANCE
 from hpc_rse.job.values import one_of
+from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.observables.peak_model import PeakModel
 from hpc_rse.observables.pole_model import PoleModel
 from hpc_rse.observables.sensor import Sensor
-from hpc_rse.observables.solving import WIDEST_RADIUS_RANGE, Calibration, Forward, Ranges, Solver
+from hpc_rse.observables.solving import Calibration, Forward, Ranges, Solver
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.observables.spectrum_fit import SpectrumFit
 from hpc_rse.results.inference import Inference

@@ -16,6 +16,8 @@ from hpc_rse.errors import InputError
 from hpc_rse.materials.text_table import unit_in
 from hpc_rse.textfile import read_text
 
+PEAK_HEADING = re.compile("peak|resonance", re.IGNORECASE)
+
 
 class Measurement(NamedTuple):
     """One row of measured wavelengths.
@@ -96,7 +98,7 @@ def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[
     if len(headings) < width:
         headings = [""] * width
     named = [at for at, heading in enumerate(headings) if _is_wavelength(heading)]
-    named = named or [at for at, heading in enumerate(headings) if re.search("peak|resonance", heading.lower())]
+    named = named or [at for at, heading in enumerate(headings) if PEAK_HEADING.search(heading)]
     chosen = list(range(modes)) if len(headings) == modes else named
     if len(chosen) != modes:
         raise InputError(

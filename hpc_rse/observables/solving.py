@@ -16,7 +16,6 @@ from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.results.inference import ON_EDGE, Inference
 
-WIDEST_RADIUS_RANGE = 0.5
 CONFIDENCE = 0.999
 """Data that a fit misses by more than chance would allow at this level have no solution."""
 MOST_VALLEYS = 20

@@ -15,6 +15,7 @@ from hpc_rse.arrays import Reals
 from hpc_rse.cells import Line, lines_of, number, split
 from hpc_rse.errors import InputError
 from hpc_rse.materials.text_table import unit_in
+from hpc_rse.observables.measurements import PEAK_HEADING
 from hpc_rse.textfile import read_text
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,6 @@ IN_NM = (150, 3400)
 """The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
 _WAVELENGTH = re.compile("wavel|lambda|λ", re.IGNORECASE)
 _EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
-_PEAK = re.compile("peak|resonance", re.IGNORECASE)
 _SERIES = "a table of measured peaks goes with --series"
 _JCAMP_UNITS = re.compile(r"#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
 _TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
@@ -64,7 +64,7 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
     """`column` is the signal's heading, or its place from 1. A transmittance is turned into an absorbance."""
     headings, rows = _table(lines_of(read_text(path), path.name), path.name)
     axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or _WAVELENGTH.search(heading)] or [0]
-    if _PEAK.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
+    if PEAK_HEADING.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
         raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
     chosen = _signal_column(headings, rows, axes, column, path.name)
     axis = max((at for at in axes if at < chosen), default=axes[0])  # each sample may have wavelengths of its own

@@ -14,9 +14,10 @@ from scipy.ndimage import minimum_filter
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
+from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.observables import misfit
 from hpc_rse.observables.sensor import Sensor
-from hpc_rse.observables.solving import WIDEST_RADIUS_RANGE, is_on_edge
+from hpc_rse.observables.solving import is_on_edge
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.observables.staged_fit import Fit, StagedFit, medians
 from hpc_rse.results.inference import ON_EDGE, Inference
@@ -68,8 +69,11 @@ class SpectrumFit:
         spacing = float(np.ptp(np.log(wavelength_nm)) / (wavelength_nm.size - 1))
         phase = sensor.largest_phase(wavelength(wavelength_nm[0]))
         cell = 1 / (STARTS_PER_PHASE * phase * spacing)  # of the table of starts, in points
-        self._windows = medians(wavelength_nm.size, cell) if phase > NARROW_LINES else [1]
-        self._fits = StagedFit(self._residuals, self._bounds, self._windows, spacing)
+        windows = medians(wavelength_nm.size, cell) if phase > NARROW_LINES else [1]
+        self._fits = StagedFit(self._residuals, self._bounds, windows, spacing)
+        self._signals = {
+            window: [misfit.without_narrow_lines(x, y, window) for x, y in self._data] for window in {1, *windows}
+        }
 
     def solve(self) -> list[Inference]:
         """The best fit, and any other that is as good."""
@@ -79,9 +83,9 @@ class SpectrumFit:
         best, variance = self._inference(fits[0])
         solutions = [best]
         for fit in fits[1:]:
-            if fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
-                is_new = all(abs(fit.x[0] - old.n) > old.n_uncertainty for old in solutions)
-                solutions += [self._inference(fit)[0]] if is_new else []
+            is_new = all(abs(fit.x[0] - old.n) > old.n_uncertainty for old in solutions)
+            if is_new and fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
+                solutions.append(self._inference(fit)[0])
         return solutions
 
     def _values(self, free: Reals) -> Reals:
@@ -94,9 +98,9 @@ class SpectrumFit:
         return [self._sensor.sample(n + offset, factor) for n in (index, self._known)[: len(self._data)]]
 
     def _compared(self, at: int, model: Reals, window: int) -> Reals:
-        wavelength_nm, measured = self._data[at]
-        both = (misfit.without_narrow_lines(wavelength_nm, one, window) for one in (model, measured))
-        return misfit.scale_and_baseline(wavelength_nm, *both).residual / self._sizes[at]
+        wavelength_nm = self._data[at].wavelength_nm
+        model = misfit.without_narrow_lines(wavelength_nm, model, window)
+        return misfit.scale_and_baseline(wavelength_nm, model, self._signals[window][at]).residual / self._sizes[at]
 
     def _residuals_of(self, samples: Sequence[Sample], window: int) -> Reals:
         models = (one.curve(self._quantity)(wavelength(x)) for one, (x, _) in zip(samples, self._data, strict=True))
@@ -124,7 +128,7 @@ class SpectrumFit:
         for at, factor in enumerate(factors):
             log.info("trying radius %d of %d", at + 1, factors.size, extra={"progress": (at, factors.size)})
             models = self._sensor.spectra(self._quantity, wavelength(wavelength_nm), indices, factor)
-            table[:, at] = [np.sum(self._compared(0, model, self._windows[0]) ** 2) for model in models]
+            table[:, at] = [np.sum(self._compared(0, model, self._fits.windows[0]) ** 2) for model in models]
         valleys = np.argwhere(table == minimum_filter(table, 3, mode="nearest"))
         deepest = valleys[np.argsort(table[tuple(valleys.T)])[: VALLEYS + int(TRIED_PER_PHASE * phases[1])]]
         return [np.array([indices[i], factors[j], 0.0])[self._free] for i, j in deepest]
@@ -172,8 +176,8 @@ class SpectrumFit:
         """Also the variance that each point was taken to have."""
         noise, variance = self._noise_and_variance(fit)
         variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
-        moved = [self._residuals_of(samples, self._windows[-1]) for samples in variants]
-        own = self._residuals(fit.x, self._windows[-1])
+        moved = [self._residuals_of(samples, self._fits.windows[-1]) for samples in variants]
+        own = self._residuals(fit.x, self._fits.windows[-1])
         changes = np.reshape(moved, (-1, own.size)) - own
         random, material = self._errors(fit.slopes, variance, changes)
         total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.radius_nm

@@ -20,7 +20,7 @@ MOST_SPECTRA, MOST_NAMED = 10, 6
 """Scan points, and modes with a name and a term, that one picture can hold."""
 FEW_POINTS = 100
 """So many bold dots would hide the curve."""
-FEWEST_JOINED, MARKS = 3, {"-": "o", "--": "x", "-.": "+"}
+MOST_MARKED, MARKS = 3, {"-": "o", "--": "x", "-.": "+"}
 """Up to so many wavelengths, each style of line is drawn as this mark."""
 WORTH_NAMING = 0.02
 """A mode's term must be this share as high as the highest."""
@@ -45,7 +45,7 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
 
 def _style(rows: Table, colour: int, line: str = "-") -> str:
     """A few wavelengths are no curve."""
-    return f"C{colour}{line}" if rows.rows > FEWEST_JOINED else f"C{colour}{MARKS[line]}"
+    return f"C{colour}{line}" if rows.rows > MOST_MARKED else f"C{colour}{MARKS[line]}"
 
 
 def _legend(figure: Figure, result: Result, shown: int) -> None:
