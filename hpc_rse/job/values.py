@@ -65,6 +65,11 @@ def one_of(*choices: str) -> Callable[[Any], str]:
     return parse
 
 
+def thickness(value: Any) -> float:
+    """A length that may be zero, as at the start of a scan over a coat."""
+    return units.length(value) if units.coordinate(value) else 0.0
+
+
 def rate(value: Any) -> float:
     """An energy that is real and not negative, in eV."""
     parsed = units.energy(value)
@@ -158,4 +163,5 @@ Rate = Annotated[float, PlainValidator(rate)]
 RealList = Annotated[tuple[float, ...], PlainValidator(listed(real, unique=False))]
 NumberAxis = Annotated[tuple[complex, ...], PlainValidator(axis(number))]
 RealAxis = Annotated[tuple[float, ...], PlainValidator(axis(real))]
+ThicknessAxis = Annotated[tuple[float, ...], PlainValidator(axis(thickness))]
 LengthAxis = Annotated[tuple[float, ...], PlainValidator(axis(units.length))]

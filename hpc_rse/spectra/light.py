@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpc_rse.arrays import Complexes
+from hpc_rse.errors import InputError
+
 EXTINCTION, SCATTERING, ABSORPTION = QUANTITIES = ("extinction", "scattering", "absorption")
+CLEAR_HOST = 1e-3
+"""The greatest Im ε/Re ε around a dipole. In an absorbing material a point dipole's rate is infinite."""
 
 
 class PlaneWave(NamedTuple):
@@ -28,3 +33,11 @@ class Dipole(NamedTuple):
 
     position_nm: tuple[float, ...]
     direction: tuple[float, ...] | None = None
+
+
+def require_clear_host(index_squared: Complexes) -> None:
+    if (index_squared.imag > CLEAR_HOST * index_squared.real).any() or (index_squared.real <= 0).any():
+        raise InputError(
+            "spectrum.dipole.position: it lies in an absorbing material, where a point dipole has no finite rate; "
+            "move it out, or give it a clear layer of its own"
+        )

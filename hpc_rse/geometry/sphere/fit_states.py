@@ -11,13 +11,7 @@ from hpc_rse.geometry.sphere.scattering.residues import class_extinction, residu
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.fit_states import FitStates, fit_states
 from hpc_rse.materials.model import Material
-from hpc_rse.spectra.summits import local_maxima
-from hpc_rse.spectra.widths import WIGGLE, valleys
-
-OFFSETS, CURVATURE_STEP = np.linspace(-1.5, 1.5, 61), 4
-"""Where a line is sampled, in half-widths, and the samples over which its curvature is taken."""
-OWN_SHARE = 0.5
-"""Of the curvature at a peak. In gold, silver, copper and silicon a mode gives 0.7 or more, and others 0.4 or less."""
+from hpc_rse.spectra.own_peak import line_of, makes_own_peak
 
 
 def energy_shares(sphere: Sphere, medium: Material, kr: complex) -> tuple[float, float]:
@@ -30,15 +24,12 @@ def energy_shares(sphere: Sphere, medium: Material, kr: complex) -> tuple[float,
 def makes_peak(sphere: Sphere, medium: Material, kr: complex) -> bool:
     """Whether the extinction of this class has a peak within the line, whose curvature is mostly this mode's term."""
     found = root_beside(sphere, medium, kr, abs(kr.imag))
-    if found is None or kr.real <= OFFSETS[0] * kr.imag:
+    z = line_of(kr)
+    if found is None or z is None:
         return False
-    (factor, root), z = found, kr.real - kr.imag * OFFSETS
-    values = class_extinction(factor, medium, z)
+    factor, root = found
     term = (residues(factor, medium, np.array([root]), 0.0, None).extinction / (z - root)).real
-    tops = local_maxima(values[CURVATURE_STEP - 1 : 1 - CURVATURE_STEP]) + CURVATURE_STEP - 1
-    tops = tops[valleys(z, values, tops, np.full(tops.size, np.inf)).max(axis=1) < (1 - WIGGLE) * values[tops]]
-    own, whole = (2 * one[tops] - one[tops - CURVATURE_STEP] - one[tops + CURVATURE_STEP] for one in (term, values))
-    return bool((own > OWN_SHARE * abs(whole)).any())
+    return makes_own_peak(z, class_extinction(factor, medium, z), term)
 
 
 def of_the_fit(sphere: Sphere, medium: Material, kr: Complexes) -> FitStates:

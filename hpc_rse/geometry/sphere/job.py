@@ -9,21 +9,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from hpc_rse import units
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.profile import Profile
 from hpc_rse.job.material_spec import OneMaterial
 from hpc_rse.job.sections import BasisSection, Job, ResonatorSection
-from hpc_rse.job.values import LengthAxis, Section, axis, listed, one_of, whole_between
+from hpc_rse.job.values import LengthAxis, Section, ThicknessAxis, axis, listed, one_of, whole_between
 from hpc_rse.limits import LARGEST_L, MOST_LAYERS
 
 AUTO = 0
 """The l that stands for "auto"."""
-
-
-def _thickness(value: Any) -> float:
-    """Zero is the bare sphere of a scan over a coat."""
-    return units.length(value) if units.coordinate(value) else 0.0
 
 
 class Sized(Section):
@@ -40,7 +34,7 @@ class Sized(Section):
 class Layer(Sized):
     """One entry of resonator.layers."""
 
-    thickness: Annotated[tuple[float, ...], PlainValidator(axis(_thickness))] = ()
+    thickness: ThicknessAxis = ()
     material: OneMaterial = Field(description="the material, such as { eps = 4 }")
 
     @model_validator(mode="after")

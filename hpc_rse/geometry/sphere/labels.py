@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.geometry.multipoles import MULTIPOLES
 from hpc_rse.geometry.sphere.fit_states import of_the_fit
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
@@ -22,7 +23,6 @@ GALLERY_DEPTH, GALLERY_SLOPE = 0.5, 0.1
 """A whispering-gallery state has |Im y| below these shares of l^(1/3), where the leaky ones start, and of |Re y|."""
 LEAKY_SLOPE = 0.3
 """At a small l, a state with a larger -Im y/Re y rings for less than one period, and is called leaky."""
-MULTIPOLES = ("dipole", "quadrupole", "octupole", "hexadecapole")
 
 
 def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Array:

@@ -17,12 +17,10 @@ from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.scattering.helicity import IDENTITY, SIGNS, PartialWaves, in_batches, inverse, product
 from hpc_rse.geometry.sphere.scattering.mie import last_order
 from hpc_rse.limits import MOST_DIPOLE_ORDERS
-from hpc_rse.spectra.light import Dipole
+from hpc_rse.spectra.light import Dipole, require_clear_host
 
 CENTRE = 1e-6
 """A dipole at the centre is moved to this share of the core's radius, which changes its rate by the square."""
-CLEAR_HOST = 1e-3
-"""The greatest Im ε/Re ε around a dipole. In an absorbing material a point dipole's rate is infinite."""
 QUENCHING_LEFT = 1e-10
 """The sum over l goes on until the absorption that is left is this share of the unbounded rate."""
 
@@ -44,12 +42,7 @@ class Source(NamedTuple):
 
 def decay_rates(waves: PartialWaves, source: Source) -> Reals:
     """The total and the radiative rate, at real frequencies."""
-    host = waves.eps[source.layer] * waves.materials[source.layer].mu
-    if (host.imag > CLEAR_HOST * host.real).any() or (host.real <= 0).any():
-        raise InputError(
-            "spectrum.dipole.position: it lies in an absorbing material, where a point dipole has no finite rate; "
-            "move it out, or give it a clear layer of its own"
-        )
+    require_clear_host(waves.eps[source.layer] * waves.materials[source.layer].mu)
 
     def rates(batch: PartialWaves) -> Reals:
         field, power = (own.sum(axis=1) for own in emission(batch, source))

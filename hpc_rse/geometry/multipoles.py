@@ -1,0 +1,3 @@
+"""What people call the lowest multipoles."""
+
+MULTIPOLES = ("dipole", "quadrupole", "octupole", "hexadecapole")
