@@ -74,7 +74,7 @@ def field(
     """The normalised field of a row of `result.modes`, or of `result.basis`.
 
     It is the closed form at the exact root beside that row. With `expanded` it is the sum over the basis that `rse`
-    found. m is l by default, or 0 for l ≤ 3.
+    found. m is l by default, or 0 for l ≤ 3. A shape's field is that of its finite elements, and has the row's m.
     """
     from hpc_rse.observables.fields import field_of
 

@@ -126,6 +126,11 @@ class Resonator(Protocol):
     def has_complete_basis(self) -> bool:
         """Whether the basis can grow until the expansion converges. Only then does `rse` estimate its error."""
 
+    @property
+    def takes_dispersive_media(self) -> bool:
+        """Whether `states` does. Each state's own basis then has the medium frozen at its kR."""
+        return False
+
     @abstractmethod
     def states(self, medium: Material) -> ResonantStates: ...
 
@@ -140,6 +145,10 @@ class Resonator(Protocol):
     @property
     def columns(self) -> Mapping[str, Any]:
         """Its values of the geometry's columns."""
+        return {}
+
+    def columns_of(self, state: UnperturbedState) -> Mapping[str, Any]:
+        """Those in which a followed state is more particular than the resonator, if that has several classes."""
         return {}
 
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
@@ -198,6 +207,11 @@ class Resonator(Protocol):
     def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
         """Where the states of the same resonator at another size go, as it changes into this one; NaN if lost."""
         return np.full(len(states), complex(np.nan, np.nan))
+
+    @property
+    def scales_as_a_whole(self) -> bool:
+        """Whether `follow_size` changes all sizes alike, which leaves kR as it is unless a material is dispersive."""
+        return True
 
     def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
         """The mode at kr, in the resonator scaled by each factor and in units of that R; NaN where it is lost."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -35,13 +36,15 @@ class StoredFields:
 
     matrices: dict[Channel, Complexes]
 
-    def take(self, chosen: Indices | slice) -> StoredFields:
-        return StoredFields({channel: matrix[chosen][:, chosen] for channel, matrix in self.matrices.items()})
+    def take(self, chosen: Indices | slice) -> Self:
+        return replace(self, matrices={channel: matrix[chosen][:, chosen] for channel, matrix in self.matrices.items()})
 
-    def scaled(self, factors: Reals) -> StoredFields:
-        return StoredFields({channel: matrix * np.outer(factors, factors) for channel, matrix in self.matrices.items()})
+    def scaled(self, factors: Reals) -> Self:
+        return replace(
+            self, matrices={channel: matrix * np.outer(factors, factors) for channel, matrix in self.matrices.items()}
+        )
 
-    def join(self, others: Sequence[StoredFields]) -> StoredFields:
+    def join(self, others: Sequence[Self]) -> Self:
         raise TypeError("the overlaps between two sets of stored fields are not known")
 
     def overlap(self, channel: Channel) -> StoredOverlap | None:

@@ -36,7 +36,7 @@ def infer(
     series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
     uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
     radius_range: Annotated[
-        float, typer.Option(min=0, max=WIDEST_RADIUS_RANGE, help="How far the radius may be off; 0 fixes it.")
+        float, typer.Option(min=0, max=WIDEST_RADIUS_RANGE, help="How far the size may be off; 0 fixes it.")
     ] = 0.05,
     unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths, if it has none.")] = None,
     measured: Annotated[
@@ -78,7 +78,7 @@ def infer(
         sensor = Sensor(job, data.wavelength_nm[[0, -1]].tolist())
         with reporting(quiet=False):  # a large sphere takes minutes
             solutions = from_spectrum(sensor, data, radius_range, measured, known)
-        return _finish([_rows({}, 0, solutions)])
+        return _finish([_rows({}, 0, solutions, sensor.size_name)])
     given = [parsed("wavelength", units.length, text) for text in wavelengths or ()]
     references = [parsed("--reference", units.length, text) for text in reference or ()]
     sensor = Sensor(job, given or references)
@@ -89,7 +89,7 @@ def infer(
     example = np.median(whole, axis=0).tolist() if whole else []
     model = InverseModel(sensor, radius_range, error, measured, example, calibration if reference else None)
     answers = [
-        _rows(others, count, model.solve(values) if np.isfinite(values).all() else None)
+        _rows(others, count, model.solve(values) if np.isfinite(values).all() else None, sensor.size_name)
         for count, (values, others) in enumerate(measurements)
     ]
     return _finish(answers, _reach(model, uncertainty, sensor.index_range))
@@ -99,13 +99,17 @@ def _names_a_file(text: str) -> bool:
     return Path(text).is_file() or Path(text).suffix[1:].isalpha()
 
 
-def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None) -> list[Row]:
-    """One for each solution, or a blank one. `solutions` is None for a measurement that is missing."""
+def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None, size: str) -> list[Row]:
+    """One for each solution, or a blank one. `solutions` is None for a measurement that is missing.
+
+    The columns of the radius are named after the `size` that was fitted.
+    """
     blank = {field.name: math.nan for field in dataclasses.fields(Inference)}
     status = "missing" if solutions is None else "no solution" if not solutions else "several solutions"
     status = solutions[0].status if solutions and len(solutions) == 1 else status
     start = {**others, "row": count, "status": status}
-    return [{**start, **values, "status": status} for values in [vars(one) for one in solutions or ()] or [blank]]
+    every = [vars(one) for one in solutions or ()] or [blank]
+    return [{**start, **{key.replace("radius", size): own[key] for key in own}, "status": status} for own in every]
 
 
 def _reach(model: InverseModel, uncertainty: str, index_range: tuple[float, float]) -> str:

@@ -52,16 +52,15 @@ class Plan:
         systems = [f"  {system}" for system in scan.systems]
         size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
         about = "about " if scan.job.grows_basis or scan.job.basis.cutoff else ""
+        basis = f"basis: N = {about}{size:,} resonant states, and about {rows:,} matrix rows"
+        largest = max(costs, key=lambda cost: cost.memory(1))
         axes = f"systems {manifest.systems:,}, sizes {manifest.extents}, media {manifest.media:,}"
         return [
             f"scan points: {scan.job.points:,} ({axes})",
             *(systems if len(systems) <= 6 else [*systems[:3], "  ...", *systems[-2:]]),
             f"methods: {', '.join(scan.job.methods)}",
             f"tasks: {manifest.pieces:,}, each of up to {len(pieces[0].media):,} media",
-            *(
-                [f"basis: N = {about}{size:,} resonant states, and about {rows:,} matrix rows"]
-                * scan.job.has_basis_systems
-            ),
+            *([largest.text] if largest.text else [basis] * scan.job.has_basis_systems),
             f"ranks: {self.useful_ranks} would be sensible",
             f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
             f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",

@@ -21,7 +21,8 @@ class Costs:
 
     `size` counts resonant states and `rows` all states. `dense` is the size of a dense eigenproblem, or 0, and
     `stored` whether the job asks for a stored matrix. The seconds are those for the basis, for each medium, and for
-    starting a piece. `kept_bytes` are what the results take.
+    starting a piece. `kept_bytes` are what the results take. A geometry whose size is not that of a basis describes it
+    in `text`, with a `cure` for too little memory.
     """
 
     size: int
@@ -32,6 +33,8 @@ class Costs:
     medium_seconds: float = 1e-3
     first_seconds: float = 0.1
     kept_bytes: float = 0.0
+    text: str = ""
+    cure: str = ""
 
     def memory(self, ranks: int) -> float:
         """Bytes on the busiest of the ranks that share one piece of work."""

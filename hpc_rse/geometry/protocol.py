@@ -31,6 +31,8 @@ class Geometry(Protocol):
 
     key: ClassVar[str]
     """The key of [resonator] that selects this geometry."""
+    other_keys: ClassVar[tuple[str, ...]] = ()
+    """Further keys that do."""
     job_model: ClassVar[type[Job]]
     """The job, with this geometry's own keys."""
     columns: ClassVar[Columns]
@@ -62,6 +64,11 @@ class Geometry(Protocol):
 
     def particle(self, size: int) -> Particle | None:
         """That of one size, whatever the job asks for; None if the geometry has no spectra."""
+        return None
+
+    @property
+    def free_size(self) -> tuple[str, float] | None:
+        """The name of the one size that `infer` varies, and its value in nm; None if it varies all in proportion."""
         return None
 
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -22,11 +23,17 @@ DEFAULT_SIZE = 8
 """The largest local basis in the paper: four states and their mirror partners."""
 
 
-def solve(task: Task) -> list[Modes]:
-    basis, expand = task.basis(frozen=False), partial(DispersiveExpansion, pole_choice="none")
-    farthest = max(task.settings.scanned, key=lambda medium: abs(medium.matrix() - basis.medium.matrix()).sum())
+def _whole_basis(task: Task, state: UnperturbedState) -> Basis:
+    return task.basis(frozen=False)
+
+
+def solve(task: Task, states_for: Callable[[Task, UnperturbedState], Basis] = _whole_basis) -> list[Modes]:
+    """`states_for` gives those among which a state's local basis is chosen."""
+    start, expand = task.system.constant_medium, partial(DispersiveExpansion, pole_choice="none")
+    farthest = max(task.settings.scanned, key=lambda medium: abs(medium.matrix() - start.matrix()).sum())
 
     def followed(state: UnperturbedState) -> Modes:
+        basis = states_for(task, state)
         task.require_within(basis, state)
         chosen = _local_basis(task.system, basis.resonant(), state.kr, task.system.in_kr(farthest))
         return approximate.followed(task, state, chosen, expand)

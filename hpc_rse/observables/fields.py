@@ -33,8 +33,8 @@ def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | Non
     medium = start if basis else _medium_of(result, own).rescaled(resonator.radius_nm / HBAR_C)
     if expanded:
         reciprocal = not any(material.tellegen for material in (*resonator.materials, start, medium))
-        if basis or own["method"][0] != "rse" or not reciprocal:
-            raise InputError("expanded fields are for rows of the method rse, without a Tellegen parameter")
+        if basis or own["method"][0] != "rse" or not reciprocal or not resonator.has_complete_basis:
+            raise InputError("expanded fields are for a sphere's rows of the method rse, without a Tellegen parameter")
         mode = rse.superposition(resonator, start, medium, kr, int(own["basis_size"][0]), ScipySolver(ALONE))
     else:
         state = _exact_state(resonator, medium, kr)

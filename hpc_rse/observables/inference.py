@@ -101,7 +101,7 @@ class InverseModel:
         return PeakModel(self._sensor, self._ranges, quantity, self._poles, self._example)
 
     def _solver_of(self, model: Forward, with_material: bool) -> Solver:
-        ranges = self._ranges, self._sensor.index_range, self._sensor.radius_nm
+        ranges = self._ranges, self._sensor.index_range, self._sensor.size_nm
         return Solver(model, *ranges, self._uncertainty, with_material, self._reference)
 
     @cached_property

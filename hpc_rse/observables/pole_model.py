@@ -80,7 +80,8 @@ class PoleModel(Forward):
         raise ConvergenceError("a mode does not move smoothly over the range of medium.n; narrow that range")
 
     def _resized(self, system: BasisSystem, medium: Material, kr: complex, gap: float, factors: Reals) -> Complexes:
-        """The root for each multiple of the radius. It changes only through the materials' dispersion."""
-        if not self._ranges.spread or not system.size_parameter.poles or np.isnan(kr):
+        """The root for each multiple of the radius. With all sizes alike, only dispersion changes it."""
+        is_invariant = system.resonator.scales_as_a_whole and not system.size_parameter.poles
+        if not self._ranges.spread or is_invariant or np.isnan(kr):
             return np.full(factors.size, kr)
         return system.resonator.follow_size(kr, gap, medium, factors)

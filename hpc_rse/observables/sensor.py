@@ -29,7 +29,10 @@ log = logging.getLogger(__name__)
 
 
 class Sensor:
-    """A job that has no range of wavelengths of its own takes that of the measurement, `measured_nm`."""
+    """A job that has no range of wavelengths of its own takes that of the measurement, `measured_nm`.
+
+    `size_name` and `size_nm` are those of the size that may be off.
+    """
 
     def __init__(self, job: JobSource, measured_nm: Sequence[float] = ()) -> None:
         text = JobText.of(job)
@@ -57,6 +60,7 @@ class Sensor:
                 "medium.n: infer searches the range that this key scans; give one, such as n = [1.30, 1.40]"
             )
         self.index_range, self.radius_nm = (min(indices), max(indices)), scan.systems[0].radius_nm
+        self.size_name, self.size_nm = scan.geometry.free_size or ("radius", self.radius_nm)
 
     @cached_property
     def systems(self) -> list[BasisSystem]:

@@ -166,8 +166,10 @@ class SpectrumFit:
         variance = np.mean([misfit.noise(part) ** 2 + misfit.smooth_variance(part) for part in self._parts(freer)])
         if fit.cost - freer.cost <= AS_GOOD * variance:
             return False, 0.0
-        radius = freer.x[1] * self._sensor.radius_nm
-        log.warning("a radius of %.3g nm would fit better, so the job's size or its material is off", radius)
+        radius = freer.x[1] * self._sensor.size_nm
+        log.warning(
+            "a %s of %.3g nm would fit better, so the job's size or its material is off", self._sensor.size_name, radius
+        )
         of_shape = changes - changes @ np.linalg.pinv(freer.slopes).T @ freer.slopes.T
         variance += np.sum(of_shape**2) / misfit.SMOOTH_FEATURES
         return bool(fit.cost - freer.cost > AS_GOOD * variance), float(abs(freer.x[0] - fit.x[0]) / 2)
@@ -180,7 +182,7 @@ class SpectrumFit:
         own = self._residuals(fit.x, self._fits.windows[-1])
         changes = np.reshape(moved, (-1, own.size)) - own
         random, material = self._errors(fit.slopes, variance, changes)
-        total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.radius_nm
+        total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.size_nm
         total[~fit.slopes.any(axis=0)] = np.inf
         status = "poor fit" if self._is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.

@@ -239,7 +239,7 @@ def field_map(view: CrossSection, title: str) -> Figure:
         line.axvline(crossing, color="0.7", lw=0.8)
     plane.set_aspect("equal" if view.to_scale else "auto")
     plane.set(xlabel="x (nm)", ylabel="z (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]])
-    plane.set_title(", ".join(filter(None, (title, view.caption))), parse_math=False)
+    figure.suptitle(", ".join(filter(None, (title, view.caption))), parse_math=False)
     peak = grid.reshape(-1, 3)[strength.argmax()]
     direction = peak / np.linalg.norm(peak) if peak.any() else np.array([1.0, 0, 0])
     r = np.linspace(max(x[0], 0), x[-1], 800)

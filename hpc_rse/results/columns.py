@@ -128,6 +128,8 @@ _COMMON |= {
         "decay_total": Column("f8", "1", "the dipole's decay rate, over that in the unbounded material around it"),
         "decay_radiative": Column("f8", "1", "the part of it that is radiated"),
         "decay_background": Column("f8", "1", "what the modes' terms leave of the total"),
+        "error": Column("f8", "1", "for a meshed shape, relative error of the extinction and the scattering"),
+        "decay_error": Column("f8", "1", "likewise of the decay rates"),
         "refined": Column("i8", "1", "1 for a row that was added at a narrow line"),
         "extrapolated": Column("i8", "1", "1 where a material has no data"),
     },

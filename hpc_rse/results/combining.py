@@ -19,7 +19,7 @@ def combined(parts: Sequence[Result]) -> Result:
     longest = {
         part.basis["system"][0]: part for part in sorted(parts, key=lambda part: part.basis.rows) if part.basis.rows
     }
-    kept = set(map(id, longest.values()))
+    kept = {*map(id, longest.values()), *(id(part) for part in parts if part.tiles.rows and not part.basis.rows)}
     tables = {
         name: Table.stacked(name, [p.tables[name] for p in parts if name not in ("basis", "tiles") or id(p) in kept])
         for name in DIMENSIONS

@@ -95,7 +95,7 @@ def choose_layout(
         "stored" if largest.stored or (run.operator == "auto" and largest.rows <= STORED_UP_TO) else "matrix-free"
     )
     if largest.dense == largest.rows:
-        operator = "dense" if largest.rows else "no matrix"
+        operator = "dense" if largest.rows else "sparse" if largest.text else "no matrix"
     threads = cores if max(largest.dense, largest.rows * largest.stored) >= ROWS_WORTH_THREADS else 1
     return Layout(backend, operator, ranks, groups, threads, memory)
 
@@ -109,6 +109,6 @@ def _too_large(costs: Costs, memory: float, free: float) -> str:
     else:
         what, cure = "this job", "use fewer ranks on each node and more nodes, a smaller basis, or no coefficients"
     if not costs.size:
-        cure = "scan fewer points or wavelengths at a time, or raise solve.min_q"
-    what = "basis.size: " * bool(costs.size) + what
+        cure = costs.cure or "scan fewer points or wavelengths at a time, or raise solve.min_q"
+    what = ("resonator: " if costs.cure else "basis.size: " * bool(costs.size)) + what
     return f"{what} needs about {gigabytes(memory)} on a rank, and {gigabytes(free)} is free; {cure}"

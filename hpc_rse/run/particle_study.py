@@ -72,10 +72,16 @@ class ParticleStudy:
         (energy, wavelength), media = spectrum.grid, [self._scan.media[index] for index in indices]
         sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
         rates = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
-        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True))
+        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True)) | self._errors(
+            spectrum, energy, media
+        )
         return Result(
             {"spectra": self._rows.spectra(self._places(indices), media, energy, wavelength, sections, columns)}
         )
+
+    def _errors(self, spectrum: SpectrumSection, energy: Reals, media: Sequence[Material]) -> dict[str, Reals]:
+        errors = self._particle.errors(energy, media, spectrum.wave, spectrum.emitter)
+        return dict(zip(("error", "decay_error"), errors, strict=True))
 
     def _decay(self, spectrum: SpectrumSection, energy: Reals, medium: Material, team: Team) -> Reals:
         if dipole := spectrum.emitter:
@@ -86,7 +92,7 @@ class ParticleStudy:
         """The exact modes say which classes have any, and the job's other methods are then applied to those."""
         solve, team = self._scan.job.solve, solver.team
         listing = Listing(solve.window[0], solve.window[1], solve.min_q, every_class=False)
-        classes, modes, _ = self._listed(listing, index, team)
+        classes, modes, _, record = self._listed(listing, index, team)
         methods, exact = self._scan.job.methods, _numbered(modes, np.argsort(modes["energy_ev"], kind="stable"))
         parts = [Result({"modes": exact})] if "exact" in methods else []
         for resonator in classes if self._scan.job.uses_expansion else ():
@@ -94,16 +100,16 @@ class ParticleStudy:
             own = exact.where(**{key: value for key, value in resonator.columns.items() if value == value})
             rows = study.compute(range(index, index + 1), solver).modes
             parts += [Result({"modes": _matched(one, own)}) for _, one in rows.groups("method")]
-        result = combined(parts)
+        result = combined([*parts, record])
         empty = [] if modes.rows else [f"{self._particle}: no mode in the window has such a Q; lower solve.min_q"]
-        return replace(result, notes=[*empty, *flag_notes(result.modes["flags"])])
+        return replace(result, notes=[*record.notes, *empty, *flag_notes(result.modes["flags"])])
 
     def _spectrum(self, spectrum: SpectrumSection, index: int, team: Team) -> Result:
         job, medium, (given, wavelength) = self._scan.job, self._scan.media[index], spectrum.grid
         sample, places = Sample(self._particle, medium, spectrum.wave, team), self._places([index])
         ranges = np.array([known_range(material) for material in (*self._particle.materials, medium)])
         grid = search_grid(sample, spectrum.ends, (ranges[:, 0].max(), ranges[:, 1].min()))
-        _, modes, residues = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
+        _, modes, residues, _ = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
         inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])
         order = np.lexsort((modes["energy_ev"], ~inside))
         modes, residues = _numbered(modes, order), Residues(*(column[order] for column in residues))
@@ -116,8 +122,9 @@ class ParticleStudy:
         of_modes = poles.sums_of_terms(energy)
         columns = {"refined": order >= given.size, "background_nm2": sections[0] - of_modes[0]}
         columns |= {"decay_total": total, "decay_radiative": radiative, "decay_background": total - of_modes[1]}
+        columns |= self._errors(spectrum, energy, [medium])
         wavelength = np.r_[wavelength, 2 * np.pi * HBAR_C / added][order]
-        peaks = every_peak(sample, poles, grid, seen)
+        peaks = every_peak(sample, poles, grid, seen, spectrum.ends)
         tables = {
             "spectra": self._rows.spectra(places, [medium], energy, wavelength, sections[:, None], columns),
             "residues": self._rows.residues(modes, poles, bool(spectrum.dipole)),
@@ -129,11 +136,17 @@ class ParticleStudy:
 
     def _listed(
         self, listing: Listing, index: int, team: Team, spectrum: SpectrumSection | None = None
-    ) -> tuple[list[Resonator], Table, Residues]:
-        """The classes that have such modes, the modes' rows, and for a spectrum their residues."""
+    ) -> tuple[list[Resonator], Table, Residues, Result]:
+        """The classes that have such modes, the modes' rows, for a spectrum their residues, and the search's record."""
         particle, in_ev = self._particle, self._scan.media[index]
         classes, medium = particle.classes(listing, in_ev), in_ev.rescaled(particle.radius_nm / HBAR_C)
         places, none = {key: values[0] for key, values in self._places([index]).items()}, Residues(*np.empty((3, 0)))
+        search = particle.search(classes, listing, in_ev, team)
+        pairs = zip(classes, search.tiles, strict=False)
+        tiles = [
+            SystemRows(self._number, one, self._scan.geometry.columns).tiles(own) for one, own in pairs if not index
+        ]
+        record = Result({"tiles": Table.stacked("tiles", tiles)}, notes=list(search.notes))
 
         def of_class(at: int) -> tuple[Table, Residues] | ConvergenceError | None:
             resonator = classes[at]
@@ -159,7 +172,7 @@ class ParticleStudy:
         found = [answer for answer in answers if isinstance(answer, tuple)]
         residues = Residues(*map(np.concatenate, zip(none, *(own for _, own in found), strict=True)))
         modes = Table.stacked("modes", [rows for rows, _ in found])
-        return [one for one, answer in zip(classes, answers, strict=True) if answer], modes, residues
+        return [one for one, answer in zip(classes, answers, strict=True) if answer], modes, residues, record
 
 
 def _numbered(modes: Table, order: Reals) -> Table:

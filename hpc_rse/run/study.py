@@ -83,15 +83,17 @@ class Study:
 
     def _described(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> dict[str, Array]:
         """Their labels, flags and the geometry's columns. A followed mode is labelled in the basis medium."""
-        system = self.system
+        system, own = self.system, {}
         if system.unperturbed:
             labels = system.labels[modes.number]
+            of_states = [system.resonator.columns_of(state) for state in system.unperturbed]
+            own = {key: np.array([one[key] for one in of_states])[modes.number] for key in of_states[0]}
         else:
             kr = np.where(modes.status == UNRESOLVED, np.nan, modes.kr)
             labels = told_apart(system.resonator.labels(kr, media[0]), kr, modes.medium)
         columns = described(system.resonator, self._scan.geometry.roles(self._number), modes, media, in_ev)
         modes.notes += flag_notes(columns["flags"])
-        return {"label": labels, **columns}
+        return {"label": labels, **own, **columns}
 
     def _basis_tables(self, team: Team) -> Result:
         prepared = [method.prepare(self.system, team) for method in self._methods.values()]

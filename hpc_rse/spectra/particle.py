@@ -6,10 +6,14 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import Team
+from hpc_rse.roots.tiles import TileRecord
 from hpc_rse.spectra.light import Dipole, PlaneWave
 
 
@@ -34,6 +38,13 @@ class Residues(NamedTuple):
     extinction: Complexes
     decay: Complexes
     radiated: Reals
+
+
+class Search(NamedTuple):
+    """For each class, the tiles in which its modes were counted, if they are to be recorded; and notes."""
+
+    tiles: Sequence[Sequence[TileRecord]] = ()
+    notes: Sequence[str] = ()
 
 
 class TMatrix(NamedTuple):
@@ -68,6 +79,10 @@ class Particle(Protocol):
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
         """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
 
+    def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
+        """The relative errors of those and of the decay rates, as [which, medium, energy]; NaN if only rounding."""
+        return np.full((2, 1, 1), np.nan)
+
     def doubts(self, energy: Reals, medium: Material, wave: PlaneWave) -> list[str]:
         """Notes on how far those may be from the body that the job describes."""
         return []
@@ -79,6 +94,10 @@ class Particle(Protocol):
     @abstractmethod
     def classes(self, listing: Listing, medium: Material) -> Sequence[Resonator]:
         """One resonator for each symmetry class that may have such modes."""
+
+    def search(self, classes: Sequence[Resonator], listing: Listing, medium: Material, team: Team) -> Search:
+        """All ranks call this before `modes`. A particle whose classes are dear shares their tiles here."""
+        return Search()
 
     @abstractmethod
     def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:

@@ -48,8 +48,10 @@ class Peaks(NamedTuple):
     on_corner: Array
 
 
-def peaks_of(sample: Sample, quantity: str, poles: Poles, energy: Reals, values: Reals) -> Peaks:
-    """From a cross-section's `values` at rising energies that resolve every line."""
+def peaks_of(
+    sample: Sample, quantity: str, poles: Poles, energy: Reals, values: Reals, ends: tuple[float, float]
+) -> Peaks:
+    """From a cross-section's `values` at rising energies that resolve every line. Those beyond the ends are skipped."""
     curve, tops = sample.curve(quantity), local_maxima(values)
     modes = _linked(poles, _heights(poles, quantity), energy, values, tops)
     reach = np.r_[OFFSETS[-1] * poles.half_width, np.inf][modes]
@@ -58,6 +60,7 @@ def peaks_of(sample: Sample, quantity: str, poles: Poles, energy: Reals, values:
     by_rise = np.argsort(-rise, kind="stable")
     modes[np.setdiff1d(by_rise, by_rise[np.unique(modes[by_rise], return_index=True)[1]])] = NO_MODE
     kept = rise > abs(values[tops]) * _least_rise(poles, modes)
+    kept &= (energy[tops + 1] >= ends[0]) & (energy[tops - 1] <= ends[1])
     tops, modes = tops[kept], modes[kept]
     place = summits(curve, energy[tops - 1], energy[tops + 1])
     shape = widths(curve, energy, values, tops, place, lowest[kept])
@@ -80,14 +83,14 @@ def search_grid(sample: Sample, ends: tuple[float, float], known: tuple[float, f
     return np.geomspace(low, high, FEWEST_POINTS + int(POINTS_PER_Y * y * np.log(high / low)))
 
 
-def every_peak(sample: Sample, poles: Poles, grid: Reals, seen: Array) -> dict[str, Peaks]:
+def every_peak(sample: Sample, poles: Poles, grid: Reals, seen: Array, ends: tuple[float, float]) -> dict[str, Peaks]:
     """By quantity. The lines of the poles that are `seen` are added to the grid."""
     lines = poles.samples(seen)
     energy = np.union1d(grid, lines[(lines > grid[0]) & (lines < grid[-1])])
     values = sample.cross_sections(energy)
     # Without absorption, scattering would only repeat the extinction.
     wanted = QUANTITIES if values[2].any() or (values[0] != values[1]).any() else (EXTINCTION,)
-    return {name: peaks_of(sample, name, poles, energy, own) for name, own in zip(wanted, values, strict=False)}
+    return {name: peaks_of(sample, name, poles, energy, own, ends) for name, own in zip(wanted, values, strict=False)}
 
 
 def _least_rise(poles: Poles, modes: Indices) -> Reals:

@@ -96,10 +96,12 @@ class BasisSystem:
         ends = [end * self.kr_per_ev for end in settings.window]
         self.window = Window(ends[0], ends[1], settings.min_q) if ends else None
         self.size_parameter = SizeParameter(resonator.materials)
-        if self.medium.dispersive:
+        if self.medium.dispersive and not resonator.takes_dispersive_media:
             eps = complex(self.medium.permittivity(self.targets[0].real).real)
             self.constant_medium = replace(self.medium, eps=eps, terms=())
         self.states = resonator.states(self.constant_medium)
+        if not resonator.has_complete_basis:  # then the search for the followed states is all there is to restore
+            restore(self.states, self.states)
         self.unperturbed = self._unperturbed(counts, team)
         followed = [state.kr for state in self.unperturbed]
         self.frozen = resonator.frozen_for(followed) if settings.freezes and followed else resonator
@@ -169,7 +171,7 @@ class BasisSystem:
         return [int((abs(kr - own) <= SAME_SIZE * abs(own)).sum()) for own in kr]
 
     def _unperturbed(self, counts: list[int], team: Team) -> list[UnperturbedState]:
-        search = self._in_dispersive_medium if self.medium.dispersive else self._in_constant_medium
+        search = self._in_constant_medium if self.constant_medium == self.medium else self._in_dispersive_medium
         found = [search(target, count, team) for target, count in zip(self.targets, counts, strict=True)]
         for target, (nearest, *_) in zip(self.targets, found, strict=True):
             miss = abs(nearest.kr.real - target.real)
