@@ -65,6 +65,10 @@ def scatter(communicator: Any, rows: int, wanted: Sequence[Indices]) -> Callable
     return fetch
 
 
+def is_running() -> bool:
+    return "petsc4py.PETSc" in sys.modules
+
+
 def has_mumps() -> bool:
     return bool(libraries()[0].Sys.hasExternalPackage("mumps"))
 
