@@ -1,0 +1,1 @@
+"""Bodies of revolution, by finite elements inside a sphere that carries the exact outgoing condition."""

@@ -1,0 +1,171 @@
+"""The outline of one body in a plane through the axis. A point is the complex number x + iz, in nm.
+
+An outline runs anticlockwise around the whole cross-section, on both sides of the axis; that of a ring, around one
+side.
+"""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Reals
+
+SAME_POINT = 1e-9
+"""Relative to the size of an outline. It is above the rounding of its construction, and far below any feature."""
+SPLINE_POINTS = 1000
+"""Around an ellipse. The cubic through them is then right to about 2e-10."""
+ARC_POINTS = 49
+"""Of an arc in a polyline, which only has to tell inside from outside."""
+
+
+class Outline:
+    """A closed curve in pieces: a line through two points, an arc through three, or a closed spline through more."""
+
+    def pieces(self) -> list[Complexes]:
+        raise NotImplementedError
+
+    def grown(self, thickness: float) -> Outline:
+        """The curve at that distance outside it."""
+        raise NotImplementedError
+
+    @cached_property
+    def polyline(self) -> Complexes:
+        """Closed: its last point is its first."""
+        return np.concatenate([_on_arc(piece) if piece.size == 3 else piece for piece in self.pieces()])
+
+    def holds(self, points: Complexes) -> Array:
+        """Which points are inside: those from which a ray crosses it an odd number of times."""
+        start, end, at = self.polyline[:-1], self.polyline[1:], points[:, None]
+        spans = (start.imag > at.imag) != (end.imag > at.imag)
+        left = ((end - start).conj() * (at - start)).imag * (end - start).imag > 0
+        return np.asarray((spans & left).sum(axis=1) % 2 == 1)
+
+
+@dataclass(frozen=True)
+class Ellipse(Outline):
+    """With these half-axes across and along the axis, and moved outwards by `offset`."""
+
+    across: float
+    along: float
+    centre: float
+    offset: float = 0.0
+
+    def pieces(self) -> list[Complexes]:
+        steps = np.linspace(-np.pi, np.pi, SPLINE_POINTS + 1)
+        # Halfway between even steps in the angle of the point and of the normal, which suits flanks and tips alike.
+        angle = np.arctan2(np.sqrt(self.along) * np.sin(steps), np.sqrt(self.across) * np.cos(steps))
+        normal = self.along * np.cos(angle) + 1j * self.across * np.sin(angle)
+        points = self.across * np.cos(angle) + 1j * self.along * np.sin(angle) + self.offset * normal / abs(normal)
+        return [points + 1j * self.centre]
+
+    def grown(self, thickness: float) -> Ellipse:
+        return replace(self, offset=self.offset + thickness)
+
+
+@dataclass(frozen=True)
+class RoundedPolygon(Outline):
+    """Corner i is an arc of a radius about a centre, followed by the side with the outward normal i.
+
+    The radius of a hollow corner is negative. If it is not, the sides there are cut off where they meet.
+    """
+
+    centres: tuple[complex, ...]
+    radii: tuple[float, ...]
+    normals: tuple[complex, ...]
+
+    @classmethod
+    def around(cls, corners: Sequence[complex], radius: float) -> RoundedPolygon:
+        """All that lies within `radius` of a convex polygon."""
+        return cls(tuple(corners), (radius,) * len(corners), _normals(corners))
+
+    @classmethod
+    def rectangle(cls, centre: complex, width: float, height: float, radius: float) -> RoundedPolygon:
+        """With the greatest radius it is a circle, or the outline of a capped rod."""
+        x, z = width / 2 - radius, height / 2 - radius
+        corners = (complex(x, -z), complex(x, z), complex(-x, z), complex(-x, -z))
+        return cls(tuple(centre + corner for corner in corners), (radius,) * 4, (1, 1j, -1, -1j))
+
+    @classmethod
+    def inside(cls, corners: Sequence[complex], radius: float) -> RoundedPolygon:
+        """Any polygon, with an arc fitted into each corner."""
+        normals = _normals(corners)
+        pairs = list(zip(normals[-1:] + normals[:-1], normals, strict=True))
+        radii = [radius if (after / before).imag >= 0 else -radius for before, after in pairs]
+        centres = (corner - own * _mitre(*pair) for corner, own, pair in zip(corners, radii, pairs, strict=True))
+        return cls(tuple(centres), tuple(radii), normals)
+
+    def pieces(self) -> list[Complexes]:
+        corners, least = self._corners(), SAME_POINT * self._size
+        sides = [np.array([one[-1], two[0]]) for one, two in zip(corners, corners[1:] + corners[:1], strict=True)]
+        every = (piece for pair in zip(corners, sides, strict=True) for piece in pair)
+        return [piece for piece in every if abs(piece[-1] - piece[0]) > least]
+
+    def grown(self, thickness: float) -> RoundedPolygon:
+        return replace(self, radii=tuple(radius + thickness for radius in self.radii))
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether no side has been turned round by its corners, and the curve keeps clear of itself."""
+        corners = self._corners()
+        sides = np.array([two[0] - one[-1] for one, two in zip(corners, corners[1:] + corners[:1], strict=True)])
+        forwards = ((sides / np.array(self.normals)).imag > -SAME_POINT * self._size).all()
+        return bool(forwards) and not crosses_itself(self.polyline)
+
+    @property
+    def _size(self) -> float:
+        return max(abs(centre - self.centres[0]) for centre in self.centres) + max(map(abs, self.radii))
+
+    def _corners(self) -> list[Complexes]:
+        corners = []
+        for at, (centre, radius) in enumerate(zip(self.centres, self.radii, strict=True)):
+            before, after = self.normals[at - 1], self.normals[at]
+            turn = cmath.phase(after / before)
+            offsets = [before, before * cmath.exp(0.5j * turn), after] if radius * turn > 0 else [_mitre(before, after)]
+            corners.append(centre + radius * np.array(offsets, complex))
+        return corners
+
+
+def _normals(corners: Sequence[complex]) -> tuple[complex, ...]:
+    sides = (end - start for start, end in zip(corners, [*corners[1:], corners[0]], strict=True))
+    return tuple(-1j * side / abs(side) for side in sides)
+
+
+def _mitre(before: complex, after: complex) -> complex:
+    """How far a corner moves as both its sides move outwards by one."""
+    return (before + after) / (1 + (before.conjugate() * after).real)
+
+
+def _on_arc(three: Complexes) -> Complexes:
+    start, middle, end = three
+    turn = 2 * np.angle((end - middle) / (middle - start))
+    return np.asarray(start + (end - start) * np.expm1(1j * turn * np.linspace(0, 1, ARC_POINTS)) / np.expm1(1j * turn))
+
+
+def distances(points: Complexes, line: Complexes) -> tuple[Reals, Reals]:
+    """From each point to a polyline, and the place of the nearest point on that, as a fractional index."""
+    steps, offsets = np.diff(line), points[:, None] - line[:-1]
+    shares = (offsets / steps).real.clip(0, 1)
+    apart = abs(offsets - shares * steps)
+    rows, nearest = np.arange(points.size), apart.argmin(axis=1)
+    return apart[rows, nearest], nearest + shares[rows, nearest]
+
+
+def crosses_itself(closed: Complexes) -> bool:
+    """Or touches itself, or turns straight back."""
+    least = SAME_POINT * abs(closed - closed[0]).max()
+    line = closed[np.r_[True, abs(np.diff(closed)) > least]]
+    starts, steps = line[:-1], np.diff(line)
+    for at in range(steps.size):
+        others = np.delete(np.arange(steps.size), [at - 1, at, (at + 1) % steps.size])
+        first, last = ((line[others + end] - starts[at]) / steps[at] for end in (0, 1))
+        spans = first.imag * last.imag < 0
+        where = (first[spans] + (last - first)[spans] * first.imag[spans] / (first - last).imag[spans]).real
+        beside = distances(np.delete(starts, [at, (at + 1) % steps.size]), line[at : at + 2])[0]
+        if ((where > 0) & (where < 1)).any() or (beside < least).any():
+            return True
+    return False
