@@ -1,0 +1,1 @@
+"""From outlines to meshes and finite elements. Only this folder imports NGSolve and Netgen."""

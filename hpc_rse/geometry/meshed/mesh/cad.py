@@ -1,0 +1,125 @@
+"""Outlines as faces of OpenCASCADE, which cuts overlapping bodies apart. A point is the complex number r + iz."""
+
+from __future__ import annotations
+
+import cmath
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from netgen import occ
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.meshed.outlines import Ellipse, Outline
+from hpc_rse.parallel.isolated import Crashed, Isolated
+
+Answer = TypeVar("Answer")
+
+PATIENCE = 60.0
+"""Seconds. The largest mesh that is allowed takes a few."""
+COINCIDENT = 1e-6
+"""Points this close, in a body of about unit size, are one. OpenCASCADE itself merges them from 1e-7."""
+
+
+class Edge(NamedTuple):
+    """A smooth curve between two regions, or on the boundary, with one region twice. Its parameter runs from 0 to 1."""
+
+    shape: Any
+    regions: tuple[int, int]
+
+    @property
+    def is_interface(self) -> bool:
+        return self.regions[0] != self.regions[1]
+
+    def points(self, places: Reals) -> Complexes:
+        return self._each(self.shape.Value, places)
+
+    def tangents(self, places: Reals) -> Complexes:
+        """The derivative of the point by the parameter."""
+        low, high = self.shape.parameter_interval
+        return self._each(self.shape.Tangent, places) * (high - low)
+
+    def _each(self, function: Callable[[float], Any], places: Reals) -> Complexes:
+        low, high = self.shape.parameter_interval
+        return np.array([point_of(function(low + place * (high - low))) for place in places.tolist()])
+
+
+_ISOLATED = Isolated(PATIENCE)
+
+
+def guarded(function: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Every call that builds faces or meshes goes through here."""
+    try:
+        return _ISOLATED(function, *arguments)
+    except Crashed as error:
+        raise InputError(
+            f"resonator: the mesher failed on this shape ({error}); look for surfaces that all but touch or coincide, "
+            "and part them or let them overlap"
+        ) from None
+
+
+def point_of(point: Any) -> complex:
+    return complex(point.x, point.y)
+
+
+def _point(point: complex) -> Any:
+    return occ.Pnt(point.real, point.imag, 0)
+
+
+def _face(pieces: Sequence[Complexes]) -> Any:
+    def edge(points: list[Any]) -> Any:
+        if len(points) > 3:
+            return occ.SplineInterpolation(points[:-1], periodic=True, tol=1e-12)
+        return occ.Segment(*points) if len(points) == 2 else occ.ArcOfCircle(*points)
+
+    return occ.Face(occ.Wire([edge(list(map(_point, piece.tolist()))) for piece in pieces]))
+
+
+def _body(outline: Outline, origin: complex, unit: float) -> Any:
+    if isinstance(outline, Ellipse) and not outline.offset:  # it is exact, and far quicker to cut than its spline
+        long, short = sorted((outline.across / unit, outline.along / unit), reverse=True)
+        plane = occ.WorkPlane().MoveTo(0, (outline.centre - origin.imag) / unit)
+        return plane.Rotate(90 if outline.along > outline.across else 0).Ellipse(long, short).Face()
+    return _face([(piece - origin) / unit for piece in outline.pieces()])
+
+
+def _united(faces: list[Any]) -> Any:
+    """Without the seams between them, or the vertices that those would leave on a smooth edge."""
+    return occ.Fuse(faces).UnifySameDomain(True, True) if faces[1:] else faces[0]
+
+
+def cut_apart(
+    outlines: Sequence[Outline], regions: Sequence[int], origin: complex, unit: float, radius: float, upper_half: bool
+) -> Any:
+    """A half disc or its upper half, in faces that are named by their regions' numbers. The medium's is the last.
+
+    Lengths are measured from `origin`, in `unit`. Where outlines overlap, the earlier one wins.
+    """
+    start = radius * (1 if upper_half else -1j)
+    arc = np.array([start, radius * cmath.exp(0.25j * np.pi * upper_half), 1j * radius])
+    sides = [np.array([1j * radius, 0]), np.array([0, start])] if upper_half else [np.array([1j * radius, start])]
+    rest, parts = _face([arc, *sides]), defaultdict[int, list[Any]](list)
+    for region, run in groupby(zip(outlines, regions, strict=True), key=lambda pair: pair[1]):
+        body = _united([_body(outline, origin, unit) for outline, _ in run])
+        parts[region] += list((rest * body).faces)
+        rest = rest - body
+    parts[max(regions) + 1] = list(rest.faces)
+    faces = []
+    for region, own in parts.items():
+        for face in _united(own).faces if own else ():
+            face.name = str(region)
+            faces.append(face)
+    return occ.Glue(faces)
+
+
+def edges_of(shape: Any) -> list[Edge]:
+    """The interfaces first."""
+    sides: dict[Any, set[int]] = defaultdict(set)
+    for face in shape.faces:
+        for edge in face.edges:
+            sides[edge].add(int(face.name))
+    edges = [Edge(edge, (min(own), max(own))) for edge, own in sides.items()]
+    return sorted(edges, key=lambda edge: not edge.is_interface)

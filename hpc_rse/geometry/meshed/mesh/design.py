@@ -1,0 +1,104 @@
+"""What a mesh must resolve, and the levels of refinement that it goes through. Lengths are in units of R."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.geometry.meshed.structure import Structure
+from hpc_rse.materials.model import Material
+
+PHASE = 2.5
+"""k h of an element in a wave. Each order then gains a factor of about 30, and order 5 leaves 1e-6."""
+DECAYING = 1.6
+"""A field that decays takes elements so many times as long as one that oscillates as fast."""
+LOW_ORDER = 4
+"""Up to this m the field reaches the axis, and one mesh serves every m."""
+CAUSTIC_TAIL = 2.0
+"""Inside its caustic, k n r = m, a field has died away within so many times m^(1/3)."""
+FAINT = 1e-2
+"""A near field goes as r^m. Where it has fallen to this share, a surface needs no small elements."""
+CLEARANCE, CLEARANCE_IN_WAVES = 0.5, 5.0
+"""The enclosing sphere is larger than the body by the first share, or by the second over m or k R if that is less."""
+SAME_MESH, SMALL_BODY = 2**0.25, 3.0
+"""So that neighbouring searches share their mesh, wave numbers are rounded up to a power of the first. Below the
+second, over the extent, the shape alone decides the mesh."""
+LEAST_GRID, MOST_GRID = 8, 400
+"""Points across the enclosing radius at which the sizes in waves are given."""
+
+
+class Level(NamedTuple):
+    """One discretisation: the order of the elements, and a factor on their size."""
+
+    order: int
+    scale: float = 1.0
+
+
+LEVELS = (*(Level(order) for order in range(2, 9)), Level(8, 0.6))
+"""Each also has more ports and more layers at the corners than the last, so that their difference shows all errors."""
+
+
+class Design(NamedTuple):
+    """The greatest |k n| of each region, which regions are metals, the order m if it is high, and a dipole's place."""
+
+    structure: Structure
+    wavenumbers: tuple[float, ...]
+    metals: tuple[bool, ...]
+    m: int = 0
+    source: complex | None = None
+
+    @classmethod
+    def of(cls, structure: Structure, regions: Sequence[Sequence[Material]], kr: Reals, m: int) -> Design:
+        """For each region, all the materials that will fill it; `kr` are real frequencies across the range."""
+        with np.errstate(all="ignore"):
+            squares = [np.array([one.permittivity(kr + 0j) * one.mu for one in own]) for own in regions]
+        squares = [np.nan_to_num(own, nan=1, posinf=1, neginf=1) for own in squares]
+        wavenumbers = np.array([(kr * np.sqrt(abs(own))).max() for own in squares])
+        if m <= LOW_ORDER:
+            wavenumbers = wavenumbers.clip(min=SMALL_BODY / structure.extent)
+            wavenumbers = SAME_MESH ** np.ceil(np.log(wavenumbers) / np.log(SAME_MESH))
+        metals = (bool((own.real < 0).any()) or one[0].mu.real < 0 for own, one in zip(squares, regions, strict=True))
+        return cls(structure, tuple(wavenumbers.tolist()), tuple(metals), m * (m > LOW_ORDER))
+
+    @property
+    def extent(self) -> float:
+        return max(self.structure.extent, abs(self.source or 0))
+
+    @property
+    def radius(self) -> float:
+        """That of the enclosing sphere."""
+        return self.extent * (1 + min(CLEARANCE, CLEARANCE_IN_WAVES / max(self.m, self.wavenumbers[-1] * self.extent)))
+
+    def wave_sizes(self) -> tuple[Complexes, Reals, float]:
+        """Points of a square grid where waves travel, the size of an element at each, and the grid's spacing."""
+        structure, radius = self.structure, self.radius
+        least = min(self.on_interface(one.points, one.regions).min() for one in structure.interfaces)
+        step = float(np.clip(least, radius / MOST_GRID, radius / LEAST_GRID))
+        axis = np.arange(step / 2, radius, step)
+        rows = [axis + 1j * z for z in (axis if structure.mirrored else np.r_[-axis, axis])]
+        rows = [row[abs(row) < radius] for row in rows]
+        points, regions = np.concatenate(rows), np.concatenate([structure.region_at(row) for row in rows])
+        waves = self._carries_waves(points.real, regions)
+        return points[waves], self._size(points.real, regions)[waves], step
+
+    def on_interface(self, points: Complexes, regions: tuple[int, int]) -> Reals:
+        """The size where the field of one side may decay into the other; infinite where there is no field."""
+        r, sides = points.real, [np.full(points.size, region) for region in regions]
+        reached = (r / self.structure.widest) ** self.m > FAINT
+        reached |= self._carries_waves(r, sides[0]) | self._carries_waves(r, sides[1])
+        return np.where(reached, np.minimum(*(self._size(r, side) for side in sides)), np.inf)
+
+    def _carries_waves(self, r: Reals, regions: Indices) -> Array:
+        inner = self.m - CAUSTIC_TAIL * self.m ** (1 / 3)
+        return np.asarray(~np.array(self.metals)[regions] & (np.array(self.wavenumbers)[regions] * r >= inner))
+
+    def _size(self, r: Reals, regions: Indices) -> Reals:
+        """By the wave number within the plane, √(k²n² - m²/r²), which at a caustic is that of Airy's function."""
+        k, metal = np.array(self.wavenumbers)[regions], np.array(self.metals)[regions]
+        r = r.clip(min=self.structure.widest / 2) if self.m else np.ones_like(r)
+        square = np.where(metal, -1, 1) * k**2 - (self.m / r) ** 2
+        within = np.maximum(np.sqrt(abs(square)) / np.where(square < 0, DECAYING, 1), 2 * self.m ** (2 / 3) / r)
+        return np.asarray(PHASE / within)

@@ -1,0 +1,175 @@
+"""Bodies on one axis, cut into regions of uniform material, with their interfaces and corners.
+
+A point is the complex number r + iz, in units of R, the radius of the sphere of equal volume. The origin lies halfway
+between the lowest and the highest point. Regions are numbered from 0, and the medium is the last.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Indices
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.meshed.mesh import cad
+from hpc_rse.geometry.meshed.outlines import Outline, distances
+
+SAMPLES, GAUSS_POINTS = 129, 200
+"""Along an interface: for pictures and distances, and for the volume, which is then exact to rounding."""
+BESIDE = 5e-5
+"""How far from an interface, as a share of the extent, the region is looked up. It is less than any layer."""
+STRAIGHT = 0.1
+"""In radians. A smaller kink is no corner: its singularity is too weak to need a finer mesh."""
+CUSP = math.radians(2)
+"""Surfaces that meet at a smaller angle are tangent there, and no element fits between them."""
+
+
+class Interface(NamedTuple):
+    """Points along a smooth curve between two regions."""
+
+    points: Complexes
+    regions: tuple[int, int]
+
+
+class Corner(NamedTuple):
+    """A sharp edge, or a tip on the axis, on the interface between two regions.
+
+    `angle` is the smallest between two surfaces at an edge. At a tip it is the full opening of the cone, which the
+    first region fills.
+    """
+
+    point: complex
+    angle: float
+    regions: tuple[int, int]
+
+    @property
+    def is_tip(self) -> bool:
+        return self.point.real < cad.COINCIDENT
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The `outlines` are in nm, and each is filled with one of the `regions`. The earlier one wins.
+
+    `origin_nm` is the origin's z among them. With `mirrored`, only the half above the origin is solved.
+    """
+
+    outlines: tuple[Outline, ...]
+    regions: tuple[int, ...]
+    origin_nm: float
+    radius_nm: float
+    interfaces: tuple[Interface, ...]
+    corners: tuple[Corner, ...]
+    mirrored: bool
+
+    @classmethod
+    def of(cls, outlines: Sequence[Outline], regions: Sequence[int]) -> Structure:
+        return cad.guarded(_measured, tuple(outlines), tuple(regions))
+
+    @property
+    def medium(self) -> int:
+        return max(self.regions) + 1
+
+    @cached_property
+    def surface(self) -> Complexes:
+        return np.concatenate([interface.points for interface in self.interfaces])
+
+    @property
+    def extent(self) -> float:
+        """The radius of the smallest sphere about the origin that holds it all."""
+        return float(abs(self.surface).max())
+
+    @property
+    def widest(self) -> float:
+        """The greatest distance from the axis."""
+        return float(self.surface.real.max())
+
+    @property
+    def sharp_points(self) -> Complexes:
+        return np.unique(np.array([corner.point for corner in self.corners], complex).round(9))
+
+    def region_at(self, points: Complexes) -> Indices:
+        return _region_at(self.outlines, self.regions, points * self.radius_nm + 1j * self.origin_nm)
+
+    def clearance(self, point: complex) -> float:
+        """The distance to the nearest interface."""
+        return min(float(distances(np.array([point]), one.points)[0][0]) for one in self.interfaces)
+
+
+def _region_at(outlines: Sequence[Outline], regions: Sequence[int], points_nm: Complexes) -> Indices:
+    return np.select([outline.holds(points_nm) for outline in outlines], regions, max(regions) + 1)
+
+
+def _measured(outlines: tuple[Outline, ...], regions: tuple[int, ...]) -> Structure:
+    every = np.concatenate([outline.polyline for outline in outlines])
+    origin = 0.5j * (every.imag.min() + every.imag.max())
+    unit = float(abs(every - origin).max())
+    faces = cad.cut_apart(outlines, regions, origin, unit, 2.0, upper_half=False)
+    edges = [edge for edge in cad.edges_of(faces) if edge.is_interface]
+    medium = max(regions) + 1
+
+    def region_at(points: Complexes) -> Indices:
+        return _region_at(outlines, regions, points * unit + origin)
+
+    radius = (_volume(edges, lambda points: region_at(points) == medium, medium) * 3 / (4 * np.pi)) ** (1 / 3)
+    places = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2  # closer at the ends, where tips are
+    interfaces = tuple(Interface(edge.points(places) / radius, edge.regions) for edge in edges)
+    corners = []
+    for point, angle, pair in _corners(edges):
+        if angle < CUSP:
+            place = np.round(point * unit + origin, 4) + 0j
+            raise InputError(
+                f"resonator: two surfaces touch at r = {place.real:g} nm, z = {place.imag:g} nm, "
+                "where the field has no finite limit; leave a gap, or let them overlap"
+            )
+        if point.real < cad.COINCIDENT:
+            below, above = region_at(point + 1j * BESIDE * np.array([-1, 1]))
+            pair = (int(above), int(below)) if angle < np.pi else (int(below), int(above))
+        corners.append(Corner(point / radius, min(angle, 2 * np.pi - angle), pair))
+    return Structure(
+        outlines, regions, origin.imag, radius * unit, interfaces, tuple(corners), _is_mirrored(interfaces)
+    )
+
+
+def _volume(edges: Sequence[cad.Edge], is_medium: Callable[[Complexes], Array], medium: int) -> float:
+    """π ∮ r² dz, with the medium on the right."""
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+    total = 0.0
+    for edge in (edge for edge in edges if medium in edge.regions):
+        points, tangents = edge.points((nodes + 1) / 2), edge.tangents((nodes + 1) / 2)
+        right = points - 1j * BESIDE * tangents / abs(tangents)
+        sense = 1 if is_medium(right).sum() > is_medium(2 * points - right).sum() else -1
+        total += sense * np.pi / 2 * weights @ (points.real**2 * tangents.imag)
+    return float(total)
+
+
+def _corners(edges: Sequence[cad.Edge]) -> list[tuple[complex, float, tuple[int, int]]]:
+    """For a lone end on the axis, the angle is twice that from the upward direction."""
+    ends = np.array([0.0, 1.0])
+    points = np.concatenate([edge.points(ends) for edge in edges])
+    ways = np.concatenate([edge.tangents(ends) * [1, -1] for edge in edges])
+    corners = []
+    for at, point in enumerate(points.tolist()):
+        together = np.flatnonzero(abs(points - point) < cad.COINCIDENT)
+        angles = abs(np.angle(ways[together[together != at]] / ways[at]))
+        angle = float(angles.min() if angles.size else 2 * abs(np.angle(ways[at] / 1j)))
+        if abs(angle - np.pi) > STRAIGHT:
+            corners.append((point, angle, edges[at // 2].regions))
+    return corners
+
+
+def _is_mirrored(interfaces: Sequence[Interface]) -> bool:
+    """Whether each has a mirror image with the same ends and middle, between the same regions."""
+    return all(
+        any(
+            one.regions == other.regions
+            and distances(one.points[[0, SAMPLES // 2, -1]].conj(), other.points)[0].max() < cad.COINCIDENT
+            for other in interfaces
+        )
+        for one in interfaces
+    )
