@@ -1,0 +1,105 @@
+"""The ports: vector harmonics of unit norm on the enclosing sphere, each with its exact outgoing condition.
+
+With Y = P(θ) cos mφ, a TM port is ∇Y. A TE port is r × ∇Y with sin mφ in place of the cosine, unless m = 0. Outside,
+their tangential fields go as H'(y)/y and H(y)/y, with the Riccati-Hankel function H and y = n_b k r.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.geometry.harmonics import harmonic
+from hpc_rse.geometry.meshed.symmetry import EVEN, TE, TM, Symmetry
+from hpc_rse.kernels.jit import kernel
+from hpc_rse.kernels.riccati import outgoing, regular
+
+OFF_AXIS = 1e-9
+"""In radians. A harmonic on the axis is the limit of a quotient."""
+
+
+@kernel
+def _tabulated(first: int, last: int, y: Complexes, is_regular: bool) -> Complexes:
+    """As [which, y, l]: y f'/f and log f, for f = J or H."""
+    table = np.empty((2, y.size, last + 1 - first), np.complex128)
+    for at in range(y.size):
+        logarithm = np.log(y[at])
+        for l in range(first, last + 1):
+            if is_regular:
+                g, value = regular(l, y[at])
+                table[0, at, l - first], table[1, at, l - first] = l + 1 - y[at] ** 2 * g, value + (l + 1) * logarithm
+            else:
+                sigma, value = outgoing(l, y[at])
+                table[0, at, l - first], table[1, at, l - first] = sigma - l, value - l * logarithm
+    return table
+
+
+def compile_kernel() -> None:
+    _tabulated(1, 1, np.ones(1, complex), True)
+
+
+class Admittances(NamedTuple):
+    """As [y, port]: a = -yH'/H for TE and yH/H' for TM, and y da/dy.
+
+    `log_poles` is, for each y, the logarithm of an entire function whose zeros are all their poles, and
+    `log_poles_slope` y times its derivative.
+    """
+
+    values: Complexes
+    slopes: Complexes
+    log_poles: Complexes
+    log_poles_slope: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Ports:
+    """Those of one symmetry class, in order of l."""
+
+    m: int
+    l: Indices
+    electric: Array
+
+    @classmethod
+    def up_to(cls, last: int, symmetry: Symmetry) -> Ports:
+        m, polarization, parity = symmetry
+        every = [(l, electric) for l in range(max(m, 1), last + 1) for electric in (True, False)]
+        every = [(l, electric) for l, electric in every if polarization != (TE if electric else TM)]
+        every = [(l, electric) for l, electric in every if not parity or ((l + m) % 2 != electric) == (parity == EVEN)]
+        return cls(m, np.array([l for l, _ in every], int), np.array([electric for _, electric in every], bool))
+
+    def first(self, count: int) -> Ports:
+        return Ports(self.m, self.l[:count], self.electric[:count])
+
+    def harmonics(self, theta: Reals) -> Reals:
+        """As [which, port, angle], without cos mφ and sin mφ: Y, and the port's components along θ and φ."""
+        theta, table = theta.clip(OFF_AXIS, np.pi - OFF_AXIS), {}
+        for l in np.unique(self.l).tolist():
+            value, tau, _ = harmonic(l, self.m, theta, 0 * theta)
+            table[l] = value, tau / math.sqrt(l * (l + 1)), self.m * value / np.sin(theta) / math.sqrt(l * (l + 1))
+        value, tau, pi = np.array([table[l] for l in self.l.tolist()]).swapaxes(0, 1)
+        electric = self.electric[:, None]
+        return np.array([value, np.where(electric, tau, -pi), np.where(electric, -pi, tau)])
+
+    def riccati(self, y: Complexes, is_regular: bool = False) -> tuple[Complexes, Complexes]:
+        """As [y, port]: y f'/f and log f, for f = H or J."""
+        ratio, logarithm = _tabulated(int(self.l[0]), int(self.l[-1]), y, is_regular)[:, :, self.l - self.l[0]]
+        return ratio, logarithm
+
+    def log_tangential(self, y: Complexes, is_regular: bool = False) -> Complexes:
+        """The logarithm of f for TE, and of f' for TM."""
+        ratio, logarithm = self.riccati(y, is_regular)
+        return np.asarray(logarithm + np.where(self.electric, np.log(ratio / y[:, None]), 0))
+
+    def admittances(self, y: Complexes) -> Admittances:
+        (ratio, logarithm), square, l = self.riccati(y), y[:, None] ** 2, self.l
+        slope = ratio - ratio**2 + l * (l + 1) - square
+        values = np.where(self.electric, square / ratio, -ratio)
+        slopes = np.where(self.electric, values * (2 - slope / ratio), -slope)
+        log_poles = logarithm + l * np.log(y[:, None]) + np.where(self.electric, np.log(ratio), 0)
+        return Admittances(
+            values, slopes, log_poles.sum(axis=1), (ratio + l + self.electric * slope / ratio).sum(axis=1)
+        )
