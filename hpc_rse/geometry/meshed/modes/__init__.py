@@ -1,0 +1,1 @@
+"""Finding, refining and following the modes of a meshed body."""

@@ -1,0 +1,136 @@
+"""One mode at one level, and the same mode found again on another mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Complexes
+from hpc_rse.geometry.meshed.driven import driven, relative
+from hpc_rse.geometry.meshed.mesh.space import Space
+from hpc_rse.geometry.meshed.modes.newton import Pairs, corrected, linearised
+from hpc_rse.geometry.meshed.problem import Materials, Optics, Problem
+from hpc_rse.geometry.meshed.subspace import Subspace
+
+ALIKE, SURELY_ALIKE = 0.6, 0.95
+"""Overlaps of two fields of unit length. A true mode that is half mixed with a false one still reaches the first."""
+HOPELESS = 0.8
+"""A start with less than this share of the overlap that is needed is not worth its corrections."""
+ROUGHLY = 1e-2
+"""The accuracy at which a subspace holds enough of a mode for Newton's method."""
+BESIDE = 1 + 1e-7j
+"""A guess may be a mode itself, where T is singular."""
+STARTS = 30
+"""So many of the nearest modes are compared with a field that is sought."""
+WIDEST_GAP, DEGENERATE = 0.3, 1e-7
+"""Shares of |z|. With no neighbour, the materials still change over the first. Within the second, one is a partner."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A solution of T(z) u = 0 for these materials, by its coefficients in a subspace."""
+
+    subspace: Subspace
+    materials: Materials
+    z: complex
+    coefficients: Complexes
+
+    @property
+    def problem(self) -> Problem:
+        return self.subspace.problem
+
+    @property
+    def pair(self) -> Pairs:
+        return Pairs(np.array([self.z]), self.subspace.projection.padded(self.coefficients[None]))
+
+    @cached_property
+    def optics(self) -> Optics:
+        return Optics.of([self.materials], np.array([self.z]))
+
+    @cached_property
+    def unknowns(self) -> Complexes:
+        return np.asarray(self.subspace.expanded(self.coefficients[None])[:, 0])
+
+    def norm(self, frozen: bool = False) -> complex:
+        """∫ (E·∂(zε)/∂z E - H·μH) over all space, which is -uᵀT'u/z; if `frozen`, without the medium's dispersion."""
+        projection, optics = self.subspace.projection, self.optics
+        if frozen:
+            optics = optics._replace(slope=np.c_[optics.slope[:, :-1], 0])
+        return complex(-(projection.weights(optics).slopes * projection.squares(self.pair.vectors)).sum() / self.z)
+
+    @cached_property
+    def gap(self) -> float:
+        """The distance to the nearest other mode that the subspace holds."""
+        others = linearised(self.subspace.projection, self.materials, self.z * BESIDE).z[1:]
+        return gap_among(others, self.z)
+
+
+def gap_among(others: Complexes, z: complex) -> float:
+    apart = abs(others - z)
+    return float(apart[apart > DEGENERATE * abs(z)].min(initial=WIDEST_GAP * abs(z)))
+
+
+def nearest_mode(subspace: Subspace, materials: Materials, z: complex, accuracy: float) -> Mode | None:
+    """The one at z, whose frequency on this very mesh is known."""
+    optics = Optics.of([materials], np.array([z * BESIDE]))
+    sources = np.random.default_rng(1).standard_normal((subspace.problem.size, 1)) + 0j
+    driven(
+        subspace,
+        subspace.problem.times(subspace.problem.weights(optics).slopes, subspace.solve(sources)),
+        optics,
+        relative(accuracy),
+    )
+    return _converged(
+        subspace, materials, linearised(subspace.projection, materials, z * BESIDE).take(np.array([0])), accuracy
+    )
+
+
+def _converged(subspace: Subspace, materials: Materials, start: Pairs, accuracy: float) -> Mode | None:
+    pairs, settled = corrected(subspace, [materials], start, accuracy)
+    return Mode(subspace, materials, complex(pairs.z[0]), pairs.vectors[0]) if settled[0] else None
+
+
+@lru_cache(8)
+def _located(old: Space, new: Space) -> Array:
+    return old.located(new.samples[0])
+
+
+def found_again(
+    mode: Mode,
+    subspace: Subspace,
+    materials: Materials,
+    guess: complex,
+    accuracy: float,
+    back: Callable[[Complexes], Complexes] | None = None,
+    least: float = ALIKE,
+) -> Mode | None:
+    """The mode in another subspace whose field overlaps this one's by at least `least`; None if there is none.
+
+    For another shape, `back` takes its points to those of the old one.
+    """
+    old, new = mode.problem, subspace.problem
+    points, weights = new.space.samples
+    located = old.space.located(back(points)) if back else _located(old.space, new.space)
+    field = old.space.values(old.to_space @ mode.unknowns, located)
+    source = new.tested @ field.reshape(-1, 1) / np.sqrt(weights @ (abs(field) ** 2).sum(axis=0))
+    optics = Optics.of([materials], np.array([guess * BESIDE]))
+
+    def overlaps(vectors: Complexes) -> Array:
+        projection = subspace.projection
+        vectors, count = projection.padded(vectors), len(projection.matrices)
+        lengths = projection.squares(vectors, conjugate=True)[:, count // 2 : count].real.sum(axis=1) ** 0.5
+        return np.asarray(abs(vectors @ subspace.projected(source)[0].conj()) / lengths)
+
+    response = driven(subspace, source, optics, relative(ROUGHLY))[0].solve(optics).vectors[0]
+    if overlaps(response)[0] > SURELY_ALIKE:
+        start = Pairs(optics.z, response)
+    else:
+        starts = linearised(subspace.projection, materials, complex(optics.z[0]))
+        start = starts.take(np.array([overlaps(starts.vectors[:STARTS]).argmax()]))
+        if overlaps(start.vectors)[0] < HOPELESS * least:
+            return None
+    found = _converged(subspace, materials, start, accuracy)
+    return found if found and overlaps(found.coefficients[None])[0] > least else None

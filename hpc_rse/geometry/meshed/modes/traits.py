@@ -1,0 +1,125 @@
+"""What kind of mode it is: its name, how bright it is, and whether it belongs to a material's fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Reals
+from hpc_rse.geometry.meshed.driven import driven, relative
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.newton import Pairs
+from hpc_rse.geometry.meshed.problem import Materials, Optics
+from hpc_rse.geometry.meshed.scattering import multipoles
+from hpc_rse.geometry.meshed.subspace import Projection
+from hpc_rse.geometry.meshed.symmetry import EVEN, Symmetry
+from hpc_rse.geometry.multipoles import MULTIPOLES
+from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, fit_states, fitted_poles, pole_distance
+from hpc_rse.spectra.own_peak import line_of, makes_own_peak
+
+STRONG, RADIATING = 0.1, 0.3
+"""A mode is fully bright with the first oscillator strength, which is that of a gold sphere's dipole, or with the
+second share of its linewidth in radiation."""
+DARK = 0.03
+"""A mode with less brightness shows in no spectrum."""
+NEAR_FIELD = 1.4
+"""Multipoles are compared at so many times the body's extent. Farther out the lowest always wins, and closer in the
+hot spots do."""
+NO_NODE = 0.9
+"""Of a component's energy, the excess of one sign. A mode with a node has at most about two thirds."""
+LINE_ACCURACY = 1e-3
+"""Of a line's shape, where it is only asked whether it has a peak."""
+
+
+class Traits(NamedTuple):
+    """`shares` are those of `Resonator.energy_shares`."""
+
+    symmetry: Symmetry
+    label: str
+    shares: tuple[float, float]
+    makes_peak: bool
+
+    @classmethod
+    def of(cls, mode: Mode) -> Traits:
+        beside = pole_distance(mode.materials[:-1], np.array([mode.z]))[0] < BESIDE_POLE
+        return cls(mode.problem.symmetry, _label(mode), _shares(mode), bool(beside) and _makes_peak(mode))
+
+
+def of_the_fit(materials: Materials, z: Sequence[complex], traits: Sequence[Traits]) -> FitStates:
+    return fit_states(
+        materials[:-1], np.array(z, complex), lambda at: traits[at].shares, lambda at: traits[at].makes_peak
+    )
+
+
+def fit_penalty(mode: Mode) -> float:
+    """See `FitStates.penalty`."""
+    z = np.array([mode.z])
+    return float(fit_states(mode.materials[:-1], z, lambda _: _shares(mode), lambda _: _makes_peak(mode)).penalty[0])
+
+
+def brightness(projection: Projection, materials: Materials, pairs: Pairs) -> Reals:
+    """From 0 for a mode that light does not see, to 1."""
+    optics = Optics.of([materials], pairs.z)
+    residue = abs((multipoles.couplings(projection, optics, projection.padded(pairs.vectors)) ** 2).sum(axis=1))
+    full = np.minimum(STRONG * abs(2 / 3 * pairs.z * optics.wavenumber**3), RADIATING * abs(pairs.z.imag))
+    return np.asarray(residue / np.maximum(full, residue).clip(min=np.finfo(float).tiny))
+
+
+def _label(mode: Mode) -> str:
+    """Such as "longitudinal dipole, m = 0, odd"."""
+    problem, wavenumber = mode.problem, mode.optics.wavenumber
+    if problem.design.m and not any(problem.design.metals):
+        return f"{_ring_name(mode)}, {problem.symmetry}"
+    ports, near = problem.ports, wavenumber * min(NEAR_FIELD * problem.design.structure.extent, problem.radius)
+    ratio, logarithm = ports.riccati(near)
+    outgoing = (problem.amplitudes @ mode.unknowns) * np.exp(
+        logarithm - ports.log_tangential(wavenumber * problem.radius)
+    )
+    leading = (abs(outgoing) ** 2 * (1 + abs(ratio / near) ** 2)).argmax()
+    l, kind, m = int(ports.l[leading]), "electric" if ports.electric[leading] else "magnetic", problem.symmetry.m
+    if l == 1:
+        name = f"{'transverse' if m else 'longitudinal'}{' magnetic' * (kind == 'magnetic')} dipole"
+    else:
+        name = f"{kind} {MULTIPOLES[l - 1] if l <= len(MULTIPOLES) else f'multipole l = {l}'}"
+    return f"{name}, {problem.symmetry}"
+
+
+def _ring_name(mode: Mode) -> str:
+    """By the largest component of E in the body. In a fundamental mode, that has no node."""
+    space, structure = mode.problem.space, mode.problem.design.structure
+    points, weights = space.samples
+    located = space.located(points)
+    field = space.values(mode.problem.to_space @ mode.unknowns, located) * (space.regions(located) < structure.medium)
+    axis = 2 * int(abs(field[2]) ** 2 @ weights > abs(field[0]) ** 2 @ weights)
+    is_even = not structure.mirrored or (mode.problem.symmetry.parity == EVEN) == (axis == 0)
+    own = field[axis] * abs(field[axis])
+    has_no_node = is_even and abs(own @ weights) > NO_NODE * (abs(own) @ weights)
+    return f"{'fundamental' if has_no_node else 'higher'} ring mode, E along {'z' if axis else 'r'}"
+
+
+def _shares(mode: Mode) -> tuple[float, float]:
+    projection, z, norm = mode.subspace.projection, mode.z, mode.norm()
+    (squares,), count = projection.squares(mode.pair.vectors) / norm, len(mode.materials)
+    in_poles = sum(
+        z * material.residues[pole] / (z - pole) ** 2 * squares[count + region]
+        for region, material in enumerate(mode.materials[:-1])
+        for pole in fitted_poles(material)
+        if abs(z - pole) < BESIDE_POLE * abs(z.imag)
+    )
+    outside = projection.weights(mode.optics).by_medium[0] @ squares / z**2
+    return abs(in_poles), abs(2 * mode.optics.eps[0, -1] * outside)
+
+
+def _makes_peak(mode: Mode) -> bool:
+    """Whether the extinction of its class has a peak within its line, whose curvature is mostly this mode's term."""
+    z = line_of(mode.z)
+    if z is None or brightness(mode.subspace.projection, mode.materials, mode.pair)[0] < DARK:
+        return False
+    optics, subspace = Optics.of([mode.materials], z + 0j), mode.subspace
+    sources = multipoles.sources(mode.problem, abs(mode.optics.wavenumber[0]) * mode.problem.design.extent)
+    own = driven(subspace, sources, optics.take(slice(None, None, 10)), relative(LINE_ACCURACY))[0]
+    t = multipoles.t_matrices(own.projection, optics, own.solve(optics).vectors)
+    residue = (multipoles.couplings(own.projection, mode.optics, mode.pair.vectors) ** 2).sum() / mode.z**2
+    return makes_own_peak(z, -np.trace(t, axis1=1, axis2=2).real / z**2, -(residue / (z - mode.z)).real)
