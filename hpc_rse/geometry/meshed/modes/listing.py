@@ -1,0 +1,115 @@
+"""The true modes of a range of frequency, tile by tile."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.basis.modes import Modes
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.modes import tiling
+from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.refinement import Estimate, Refined
+from hpc_rse.geometry.meshed.modes.traits import Traits, of_the_fit
+from hpc_rse.geometry.meshed.modes.values import spreads
+from hpc_rse.geometry.meshed.problem import Materials
+from hpc_rse.geometry.meshed.symmetry import Symmetry
+from hpc_rse.roots.tiles import Tile, TileRecord
+
+OVERHANG = 0.02
+"""Of a tile's width. The mesh of the search places a mode far better than this, so none is lost at a seam."""
+LOWEST = 0.02
+"""A window from zero starts at this share of its top."""
+TOO_DEEP = 6.0
+"""|Im k| n_b across the body's radius. A field that grows more than this on its way out drowns all others."""
+OFF_MIDDLE = 0.5j
+"""In gaps of the middle mode, which would otherwise drown the others in every correction."""
+NARROWEST = 8
+"""Columns of a tile. A clear stretch with fewer is not worth a count of its own."""
+
+
+class Part(NamedTuple):
+    """The range of Re kR that a tile answers for, the tile, and whether it is clear of every accumulation."""
+
+    low: float
+    high: float
+    tile: Tile
+    is_clear: bool
+
+
+class Listed(NamedTuple):
+    """A true mode as a row, without its field."""
+
+    modes: Modes
+    estimate: Estimate
+    traits: Traits
+
+    @classmethod
+    def of(cls, refined: Refined, estimate: Estimate, tolerance: float) -> Listed:
+        modes, mode = estimate.modes(tolerance), refined.final(estimate)
+        modes.fit_kr, modes.fit_dkr_dn = spreads(mode.subspace.projection, [mode.materials], mode.pair)
+        return cls(modes, estimate, Traits.of(mode))
+
+    @property
+    def z(self) -> complex:
+        return complex(self.modes.kr[0])
+
+
+def tile_around(body: Body, low: float, high: float, min_q: float | None) -> Tile:
+    margin = OVERHANG * (high - low)
+    return tiling.tile_between(low - margin, high + margin, (1 + OVERHANG) * tiling.depth(body, high, min_q))
+
+
+def parts_of(
+    body: Body, symmetry: Symmetry, materials: Materials, low: float, high: float, min_q: float | None
+) -> list[Part]:
+    """The range is cut where an accumulation begins and ends, so that all the rest can be counted."""
+    if tiling.depth(body, high, min_q) * body.outer_index(high) * body.structure.extent > TOO_DEEP:
+        least = high * body.outer_index(high) * body.structure.extent / (2 * TOO_DEEP)
+        raise InputError(f"solve.min_q: in so large a body it must be {np.ceil(least):g} or more")
+    accumulation, parts = Accumulation(body.structure, symmetry, materials), []
+    low = max(low, LOWEST * high, tiling.lowest_frequency(body, symmetry.m, high) * (1 - OVERHANG))
+
+    for start, end in tiling.ranges(body, low, high) if low < high else ():
+        whole = tile_around(body, start, end, min_q)
+        crowded = np.convolve(tiling.crowded_columns(accumulation, whole), np.ones(NARROWEST + 1), "same") > 0
+        edges, at = np.linspace(whole.low.real, whole.high.real, crowded.size + 1).clip(start, end), 0
+        for is_crowded, run in groupby(crowded.tolist()):
+            first, at = at, at + len(list(run))
+            if edges[at] > edges[first]:
+                own = float(edges[first]), float(edges[at])
+                parts.append(Part(*own, tile_around(body, *own, min_q), not is_crowded))
+    return parts
+
+
+def listed_in(
+    body: Body, symmetry: Symmetry, materials: Materials, tile: Tile
+) -> tuple[list[Listed], list[TileRecord]]:
+    """Without the false modes. The higher levels are factorised where most of the modes lie."""
+    listed, records = [], []
+    for modes, hierarchy, record in tiling.searched(body, symmetry, materials, tile):
+        records.append(record)
+        if modes:
+            z = np.array([mode.z for mode in modes])
+            middle = modes[abs(z[:, None] - z).sum(axis=1).argmin()]
+            hierarchy = hierarchy.shifted(middle.z + OFF_MIDDLE * middle.gap)
+        for refined in (Refined(mode, hierarchy, tiling.SEARCH_LEVEL, body.tolerance) for mode in modes):
+            if (estimate := refined.estimate()).is_mode:
+                listed.append(Listed.of(refined, estimate, body.tolerance))
+    return listed, records
+
+
+def wanted(
+    listed: Sequence[Listed], body: Body, materials: Materials, low: float, high: float, min_q: float | None
+) -> list[int]:
+    """The places of those in the range, each once, and without the states that a fit makes."""
+    made, places = of_the_fit(materials, [one.z for one in listed], [one.traits for one in listed]).made, list[int]()
+    for at, one in enumerate(listed):
+        inside = low <= one.z.real <= high and -one.z.imag <= tiling.depth(body, one.z.real, min_q)
+        if inside and not made[at] and not any(one.estimate.agrees_with(listed[other].estimate) for other in places):
+            places.append(at)
+    return places

@@ -1,0 +1,169 @@
+"""The modes nearest a given frequency, from tiles that spread outwards until none could be nearer."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.modes import tiling
+from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.state import Seed, State
+from hpc_rse.geometry.meshed.modes.traits import DARK, brightness, fit_penalty
+from hpc_rse.geometry.meshed.problem import Materials
+from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.parallel.team import Team
+from hpc_rse.roots.tiles import Tile
+from hpc_rse.units import wavelength
+
+log = logging.getLogger(__name__)
+
+FARTHEST, MOST_TILES = 4.0, 12
+"""The search ends at this factor from a real target, or after so many tiles on either side."""
+FIRST_RADIUS, WIDENING = 0.1, 3.0
+"""Around a complex target, in widths of a tile, and the factor from one square to the next."""
+OFF_PEAK = 3.0
+"""With a metal, the distance of a dark mode counts so many times. Its plasmons lie thick, and a bright one is meant."""
+LEAST_ORDERS = 2
+"""Without an m, the orders up to this are always searched."""
+AIRY = 1.86
+"""A sphere's fundamental mode has n k R = m + 1.86 m^(1/3), and that of any other body with this rim more."""
+MOST_TRIES = 5
+"""For the order of a ring's fundamental mode. The secant needs two or three."""
+
+
+def is_ring(body: Body, near: float) -> bool:
+    return body.guided_order(near) > tiling.RING and not body.is_metallic(near, near)
+
+
+def orders_near(body: Body, near: float) -> range:
+    """Those that matter in a body that is no ring."""
+    return range(1 + min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
+
+
+def _scored(
+    body: Body, materials: Materials, tile: Tile, target: complex, symmetry: Symmetry
+) -> list[tuple[float, Seed]]:
+    """Each mode of a tile, with its distance as it counts. A real target passes over the states of a fit."""
+    scored = []
+    for search in tiling.searched(body, symmetry, materials, tile, crowded=0 if target.imag else DARK):
+        for mode, seed in zip(search.modes, Seed.of_each(search), strict=True):
+            penalty = 1.0 if target.imag else fit_penalty(mode)
+            if not target.imag and any(mode.problem.design.metals):
+                penalty /= max(brightness(mode.subspace.projection, materials, mode.pair)[0] ** (1 / 3), 1 / OFF_PEAK)
+            scored += [(abs(mode.z - target) * penalty, seed)] * (penalty < np.inf)
+    return scored
+
+
+def _strips(body: Body, near: float, lowest: float) -> Iterator[tuple[Tile, float]]:
+    """Tiles on either side in turn, each with the distance up to which all is then covered."""
+    width = tiling.tile_width(body, max(near, lowest)) / 2
+    low = max(near - width / 1.25, lowest)
+    high, bottom = low + 2 * width / 1.15, max(near / FARTHEST, lowest)
+    ends, top = (low, high), FARTHEST * max(near, lowest)
+    for _ in range(2 * MOST_TILES):
+        below, above = near - low if low > bottom else np.inf, high - near if high < top else np.inf
+        yield tiling.tile_between(*ends, tiling.depth(body, ends[1], None)), min(below, above)
+        if below == above == np.inf:
+            return
+        if below < above:
+            ends = max(low - tiling.tile_width(body, low) / tiling.TILE_RATIO, bottom), low
+        else:
+            ends = high, high + tiling.tile_width(body, high)
+        low, high = min(low, ends[0]), max(high, ends[1])
+
+
+def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
+    radius = FIRST_RADIUS * tiling.tile_width(body, abs(target))
+    while radius < target.real * 0.9:
+        tile = Tile.around(target, radius)
+        yield Tile(tile.low, complex(tile.high.real, min(tile.high.imag, tiling.ABOVE_AXIS * radius))), radius
+        radius *= WIDENING
+
+
+def _seeds(
+    body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex, team: Team, lowest: float = 0.0
+) -> Iterator[Seed]:
+    """Nearest first, and none below `lowest`. The ranks share the classes."""
+    lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.m, target.real) for symmetry in classes))
+    waiting, passed = list[tuple[float, Seed]](), -1.0
+
+    def search(tile: Tile, symmetry: Symmetry) -> list[tuple[float, Seed]] | Exception:
+        try:
+            return _scored(body, materials, tile, target, symmetry)
+        except (ConvergenceError, InputError) as error:  # raised on all ranks, below
+            return error
+
+    for tile, covered in _squares(body, target) if target.imag else _strips(body, target.real, lowest):
+        log.info("%s: searching from %.5g nm down", body, wavelength(tile.low.real / body.kr_per_ev))
+        if target.imag:  # a square holds the one before
+            waiting = []
+        for answer in team.share(partial(search, tile), classes):
+            if isinstance(answer, Exception):
+                raise answer
+            waiting += [one for one in answer if one[0] > passed or not target.imag]
+        waiting.sort(key=lambda one: one[0])
+        yield from (seed for score, seed in waiting if score <= covered)
+        waiting, passed = [one for one in waiting if one[0] > covered], covered
+    yield from (seed for _, seed in waiting)
+
+
+def nearest_states(
+    body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex, count: int, team: Team
+) -> list[State]:
+    """Nearest first. A complex target is taken literally."""
+    states: list[State] = []
+    _require_isolated(body, classes, materials, target)
+    for seed in _seeds(body, classes, materials, target, team):
+        state = State.of(body, materials, seed)
+        if state and not any(map(state.is_same_as, states)):
+            states.append(state)
+        if len(states) == count:
+            return states
+    cure = "check the units, basis.m and solve.count"
+    if body.structure.corners and body.is_metallic(target.real, target.real):
+        cure = "a sharp edge has a continuum of plasmons in their place, so add rounding"
+    orders = ", ".join(map(str, sorted({symmetry.m for symmetry in classes})))
+    raise InputError(
+        f"solve.near: {body} has {len(states) or 'no'} modes with m = {orders} and a Q above 1 anywhere near "
+        f"{wavelength(target.real / body.kr_per_ev):.5g} nm; {cure}"
+    )
+
+
+def _require_isolated(body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex) -> None:
+    """Unless some class with surface charges is clear of every continuum there."""
+    accumulations = [Accumulation(body.structure, symmetry, materials) for symmetry in classes]
+    corners = [one.corner_at(target.real) for one in accumulations if one.continua]
+    if corner := corners[0] if corners else None:
+        place = np.round(corner.point * body.structure.radius_nm + 1j * body.structure.origin_nm, 3) + 0j
+        raise InputError(
+            f"solve.near: at {wavelength(target.real / body.kr_per_ev):.5g} nm the sharp "
+            f"{'tip' if corner.is_tip else 'edge'} at r = {place.real:g} nm, z = {place.imag:g} nm has a continuum of "
+            'plasmons, and no isolated mode. No real edge is so sharp; give its radius, as in rounding = "2 nm"'
+        )
+
+
+def fundamental_near(body: Body, materials: Materials, near: float, team: Team) -> Seed:
+    """The lowest mode of the order m that puts it nearest this kR."""
+    found: dict[int, Seed] = {}
+    m = round(body.guided_order(near) - AIRY * body.guided_order(near) ** (1 / 3))
+    while m not in found and len(found) < MOST_TRIES:
+        lowest = tiling.lowest_frequency(body, m, near) or near / 2
+        for other, known in found.items():  # each order adds less than z/m, and more than half of that
+            lowest = max(lowest, known.z.real * (1 + (m - other - 2) / other / (2 if m > other + 2 else 1)))
+        seed = next(
+            _seeds(body, classes_of(m, body.structure.mirrored), materials, complex(lowest), team, lowest), None
+        )
+        if seed is None:
+            raise InputError(
+                f"basis.m: missing; {body} guides no whispering-gallery mode in basis.medium, so name an order"
+            )
+        last, found[m] = list(found.items())[-1:], seed
+        spacing = (seed.z - last[0][1].z).real / (m - last[0][0]) if last else seed.z.real / m
+        m = max(m + round((near - seed.z.real) / spacing), 1)
+    return min(found.values(), key=lambda seed: abs(seed.z.real - near))
