@@ -1,0 +1,220 @@
+"""The response of a body at real frequencies, summed over its symmetry classes, each refined as far as it matters."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.driven import Driven, Solutions, driven
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.size import last_level
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.refinement import Hierarchy, error_after
+from hpc_rse.geometry.meshed.problem import Optics, Problem
+from hpc_rse.geometry.meshed.subspace import Projection
+from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+
+log = logging.getLogger(__name__)
+
+BAND_RATIO, BAND_PHASE = 8.0, 5.0
+"""One factorisation serves this ratio of frequencies, or this phase n k across the body's radius."""
+ABOVE_AXIS = 0.1j
+"""Of a band's width: where it is factorised."""
+FIRST_LEVEL, LAST_LEVEL = 1, 5
+"""Orders 3 and 7. What the last leaves is the sharp edge of a metal, which no order mends."""
+TRAINED_ON = 24
+"""Of the frequencies that a subspace does not yet serve, so many are looked at while it grows."""
+NEGLIGIBLE = 0.1
+"""The sum over m ends with an order that adds less than this share of the accuracy."""
+KEPT_HIERARCHIES = 40
+"""The factorisations of so many classes and bands stay in memory. The others keep only their projections."""
+SLACK = 3.0
+"""The sketch of a correction is good to this factor, so that much is not worth a new one."""
+
+
+class Excitation(Protocol):
+    """What drives the body, and what is then measured. `accuracy` is the relative error that is aimed at."""
+
+    accuracy: float
+
+    def sources(self, problem: Problem) -> Complexes:
+        """As columns."""
+
+    def allowed(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
+        """See `driven.Allowed`."""
+
+    def measured(self, projection: Projection, symmetry: Symmetry, optics: Optics, solutions: Solutions) -> Reals:
+        """One class's share, as [quantity, frequency]. The first two quantities are judged."""
+
+    @property
+    def least_order(self) -> int:
+        """Up to this m a class may have narrow lines. Beyond it, the sum goes on for as long as it changes."""
+
+    @property
+    def last_order(self) -> int: ...
+
+    def reaches(self, m: int) -> bool:
+        """False where symmetry forbids."""
+
+
+class Bands:
+    """The ranges of frequency that share a factorisation. Band 0 has the middle of the job's."""
+
+    def __init__(self, body: Body, low: float, high: float) -> None:
+        self._rate = body.index(high) * body.structure.extent / BAND_PHASE
+        self._start = (self._place(low) + self._place(high) - 1) / 2
+
+    def of(self, z: Reals) -> Indices:
+        return np.floor(self._place(z) - self._start).astype(int)
+
+    def ends(self, band: int) -> tuple[float, float]:
+        low, high = (
+            brentq(lambda x, at=at: self._place(math.exp(x)) - self._start - at, -50, 20) for at in (band, band + 1)
+        )
+        return math.exp(low), math.exp(high)
+
+    def _place(self, z: Reals | float) -> Reals:
+        return np.asarray(np.log(z) / np.log(BAND_RATIO) + z * self._rate)
+
+
+class ClassResponse:
+    """One symmetry class. All its bands share one mesh and one level, so that a spectrum has no steps."""
+
+    def __init__(self, whole: Response, symmetry: Symmetry, design: Design) -> None:
+        self._whole, self.symmetry, self.design = whole, symmetry, design
+        self.level, self.top = FIRST_LEVEL, min(last_level(design, symmetry.m), LAST_LEVEL)
+        self._driven: dict[tuple[int, int], Driven] = {}
+
+    def hierarchy(self, band: int) -> Hierarchy:
+        whole, key = self._whole, (self.symmetry, band)
+        low, high = whole.bands.ends(band)
+        low, high = (
+            (max(low, whole.low), min(high, whole.high)) if low < whole.high and high > whole.low else (low, high)
+        )
+        shift = (low + high) / 2 + ABOVE_AXIS * max(high - low, 0.1 * high)
+        own = whole.hierarchies.pop(key, None) or Hierarchy(self.design, self.symmetry, whole.materials, shift)
+        whole.hierarchies[key] = own
+        if len(whole.hierarchies) > KEPT_HIERARCHIES:
+            whole.hierarchies.popitem(last=False)
+        return own
+
+    def take_up(self, band: int, modes: Sequence[Mode]) -> None:
+        """Add these narrow modes of its own level, whose lines would hardly show in the corrections."""
+        self.hierarchy(band).beside(self.level).add(np.column_stack([mode.unknowns for mode in modes]))
+        self._train(band, self.level, Optics.of([modes[0].materials], np.array([mode.z.real + 0j for mode in modes])))
+
+    def measured(self, optics: Optics, level: int | None = None) -> Reals:
+        excitation, bands = self._whole.excitation, self._whole.bands.of(optics.z.real)
+        parts = [
+            excitation.measured(projection, self.symmetry, own, solutions)
+            for _, projection, own, solutions in self.solved(optics, level)
+        ]
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(bands, kind="stable"))]
+
+    def solved(self, optics: Optics, level: int | None = None) -> list[tuple[Indices, Projection, Optics, Solutions]]:
+        """Band by band, with the rows of each."""
+        level, bands, parts = self.level if level is None else level, self._whole.bands.of(optics.z.real), []
+        for band in np.unique(bands).tolist():
+            rows = np.flatnonzero(bands == band)
+            own, known = optics.take(rows), self._driven.get((band, level))
+            while True:
+                known = known or self._train(band, level, own.take(slice(None, None, -(-rows.size // TRAINED_ON))))
+                solutions = known.solve(own)
+                allowed = SLACK * self._whole.excitation.allowed(known.projection, own, solutions)
+                short = np.flatnonzero((solutions.corrections > allowed).any(axis=1))
+                if not short.size or known.is_final:
+                    break
+                size, known = (
+                    known.projection.size,
+                    self._train(band, level, own.take(short[:: -(-short.size // TRAINED_ON)])),
+                )
+                if known.projection.size == size:  # it is full, or what is left is rounding
+                    known = self._driven[band, level] = known._replace(is_final=True)
+            parts.append((rows, known.projection, own, solutions))
+        return parts
+
+    def error(self, values: list[Reals]) -> Reals:
+        """From its values at its last two or three levels."""
+        changes = list(abs(np.diff(values[-3:], axis=0)))
+        return error_after(changes) if changes[1:] else changes[0]
+
+    def at_last_levels(self, optics: Optics) -> list[Reals]:
+        return [self.measured(optics, level) for level in range(max(self.level - 2, 0), self.level + 1)]
+
+    def _train(self, band: int, level: int, optics: Optics) -> Driven:
+        subspace, excitation = self.hierarchy(band).beside(level), self._whole.excitation
+
+        def allowed(optics: Optics, solutions: Solutions) -> Reals:
+            return excitation.allowed(subspace.projection, optics, solutions)
+
+        self._driven[band, level] = driven(subspace, excitation.sources(subspace.problem), optics, allowed)[0]
+        return self._driven[band, level]
+
+
+class Response:
+    """The classes and their levels are settled once, on `samples` of the job's frequencies and media."""
+
+    def __init__(self, body: Body, excitation: Excitation, samples: Optics, source: complex | None = None) -> None:
+        self.excitation, self.low, self.high = excitation, samples.z.real.min(), samples.z.real.max()
+        self.bands, self.materials = (
+            Bands(body, self.low, self.high),
+            (*body.materials, body.media[0].rescaled(body.kr_per_ev)),
+        )
+        self.hierarchies: OrderedDict[tuple[Symmetry, int], Hierarchy] = OrderedDict()
+        self.classes: list[ClassResponse] = []
+        values: list[list[Reals]] = []
+        for m in range(excitation.last_order + 1):
+            log.info("%s: the response of m = %d", body, m)
+            design = body.design(self.low, self.high, m if source is None else 0)._replace(source=source)
+            own = [ClassResponse(self, symmetry, design) for symmetry in classes_of(m, body.structure.mirrored)]
+            self.classes += own
+            values += [one.at_last_levels(samples) for one in own]
+            share = (abs(sum(one[-1] for one in values[-len(own) :])) / self._scale(values))[:2].max()
+            if m >= excitation.least_order and share < NEGLIGIBLE * excitation.accuracy:
+                break
+        self._left = share * (m > excitation.least_order)
+        while True:
+            errors = (
+                np.array([one.error(own)[:2] for one, own in zip(self.classes, values, strict=True)])
+                / self._scale(values)[:2]
+            )
+            refinable = errors.max(axis=(1, 2)) * [one.level < one.top for one in self.classes]
+            if errors.sum(axis=0).max() <= excitation.accuracy or refinable.max() < excitation.accuracy / len(values):
+                break
+            worst = self.classes[refinable.argmax()]
+            worst.level += 1
+            values[refinable.argmax()].append(worst.measured(samples))
+        # A class that adds nothing is not summed again, unless it could have a narrow line between the samples.
+        shares = [(abs(own[-1]) / self._scale(values))[:2].max() for own in values]
+        self._summed = [
+            one
+            for one, own in zip(self.classes, shares, strict=True)
+            if own > NEGLIGIBLE * excitation.accuracy / len(shares)
+            or (excitation.reaches(one.symmetry.m) and not any(one.design.metals))
+        ]
+
+    def sums(self, own: ClassResponse) -> bool:
+        return own in self._summed
+
+    def measured(self, optics: Optics) -> Reals:
+        return np.asarray(sum(one.measured(optics) for one in self._summed))
+
+    def error(self, optics: Optics) -> Reals:
+        """The greater relative error of the first two quantities."""
+        values = [one.at_last_levels(optics) for one in self._summed]
+        errors = sum(one.error(own) for one, own in zip(self._summed, values, strict=True))
+        return np.asarray(
+            (errors / self._scale(values))[:2].max(axis=0) + self._left + NEGLIGIBLE * self.excitation.accuracy
+        )
+
+    @staticmethod
+    def _scale(values: list[list[Reals]]) -> Reals:
+        return np.asarray(abs(np.sum([own[-1] for own in values], axis=0)) + np.finfo(float).tiny)
