@@ -1,0 +1,123 @@
+"""The field of a meshed body's mode: the elements' inside the enclosing sphere, and the ports' waves outside."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.basis.field import CrossSection, ModeField
+from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.symmetry import ODD
+
+INSIDE, OFF_BOUNDARY = 0.999, 1e-9
+"""The share of the enclosing radius up to which the elements are asked, and how far from the axis and the mirror
+plane."""
+WHOLE_VIEW, RING_VIEW, PIXELS = 1.45, 4.5, 241
+"""What a picture spans: in extents of the body, or for a ring in standard deviations of its intensity."""
+BESIDE, CLEAR_OF_CORNERS = 1e-6, 0.02
+"""In R. The greatest field is sought so near to each surface, but no nearer to a sharp edge, where it has no limit."""
+
+
+def cylindrical(mode: Mode, points: Complexes) -> Complexes:
+    """As [E or iH, component, point], at r + iz in units of R, without cos mφ and sin mφ, and not normalised."""
+    problem, mirrored = mode.problem, mode.problem.design.structure.mirrored
+    own = points.real.clip(min=OFF_BOUNDARY) + 1j * (
+        abs(points.imag).clip(min=OFF_BOUNDARY) if mirrored else points.imag
+    )
+    inside, values = abs(own) < INSIDE * problem.radius, np.zeros((2, 3, points.size), complex)
+    mu = np.full(points.size, mode.materials[-1].mu, complex)
+    if inside.any():
+        located, unknowns = problem.space.located(own[inside]), problem.to_space @ mode.unknowns
+        values[:, :, inside] = [problem.space.values(unknowns, located, part) for part in (0, 1)]
+        mu[inside] = mode.optics.mu[0, problem.space.regions(located)]
+    if not inside.all():
+        values[:, :, ~inside] = _outgoing(mode, own[~inside])
+    if mirrored:
+        signs = np.array([[1, 1, -1], [-1, -1, 1]]) * (-1 if problem.symmetry.parity == ODD else 1)
+        values[:, :, points.imag < 0] *= signs[:, :, None]
+    values[1] /= mode.z * mu
+    return values
+
+
+def _outgoing(mode: Mode, points: Complexes) -> Complexes:
+    """E and its curl. A TE wave M and a TM wave N have curl M = -qN and curl N = -qM."""
+    problem, (q,), theta = mode.problem, mode.optics.wavenumber, np.arctan2(points.real, points.imag)
+    ports, y, surface = problem.ports, q * abs(points), np.array([q * problem.radius])
+    ratio, logarithm = ports.riccati(y)
+    amplitudes = (problem.amplitudes @ mode.unknowns) * surface
+    plain = (amplitudes * np.exp(logarithm - ports.log_tangential(surface))).T / y
+    derived, radial = plain * ratio.T / y, plain / y * np.sqrt(ports.l * (ports.l + 1))[:, None]
+    (value, along, around), electric = ports.harmonics(theta), ports.electric[:, None]
+    own, other = np.where(electric, derived, plain), np.where(electric, -plain, derived)
+    field = [radial * value * electric, own * along, own * around]
+    curl = [radial * value * ~electric, other * around, -other * along]
+    r, t, p = np.array([field, -q * np.array(curl)]).sum(axis=2).swapaxes(0, 1)
+    return np.stack([r * np.sin(theta) + t * np.cos(theta), p, r * np.cos(theta) - t * np.sin(theta)], axis=1)
+
+
+@dataclass(frozen=True)
+class MeshedField(ModeField):
+    """E_r and E_z go as cos mφ. For m < 0 the field is turned by a quarter period, and they go as sin |m|φ."""
+
+    kr: complex
+    m: int
+    _mode: Mode
+    _factor: complex
+
+    def cross_section(self) -> CrossSection:
+        """The whole body or, for a high m, the ring. The plane is the one with more of the field."""
+        problem, structure = self._mode.problem, self._mode.problem.design.structure
+        points, weights = problem.space.samples
+        parts = abs(cylindrical(self._mode, points)[0]) ** 2 * weights
+        x = z = np.linspace(-1, 1, PIXELS) * WHOLE_VIEW * structure.extent
+        if self.m and abs(self.m) > LOW_ORDER:
+            shares = parts.sum(axis=0) / parts.sum()
+            centre = shares @ points.real + 1j * shares @ points.imag * (not structure.mirrored)
+            reach = RING_VIEW * np.sqrt(shares @ abs(points - centre) ** 2 / 2) * np.linspace(-1, 1, PIXELS)
+            x, z = centre.real + reach, centre.imag + reach
+        shown = replace(self, m=abs(self.m) * (-1 if 2 * parts[1].sum() > parts.sum() else 1))
+        curves = [one.points * structure.radius_nm + 1j * structure.origin_nm for one in structure.interfaces]
+        outlines = [np.array([side * curve.real, curve.imag]) for curve in curves for side in (1, -1)]
+        return CrossSection(
+            shown, x * structure.radius_nm, z * structure.radius_nm + structure.origin_nm, True, outlines, (), ""
+        )
+
+    def _place(self, points: Reals) -> Complexes:
+        structure = self._mode.problem.design.structure
+        return np.asarray(
+            (np.hypot(points[:, 0], points[:, 1]) + 1j * (points[:, 2] - structure.origin_nm)) / structure.radius_nm
+        )
+
+    def _values(self, points: Reals) -> Complexes:
+        values, phi = cylindrical(self._mode, self._place(points)), np.arctan2(points[:, 1], points[:, 0])
+        if self.m:
+            angle = abs(self.m) * phi - (np.pi / 2 if self.m < 0 else 0)
+            cosine, sine = np.cos(angle), np.sin(angle)
+            values *= np.array([[cosine, sine, cosine], [sine, cosine, sine]])
+        r, p, z = values.swapaxes(0, 1) * self._factor / self._mode.problem.design.structure.radius_nm**1.5
+        return np.stack([r * np.cos(phi) - p * np.sin(phi), r * np.sin(phi) + p * np.cos(phi), z], axis=-1)
+
+    def _permittivity(self, point: Reals) -> complex:
+        problem, (place,) = self._mode.problem, self._place(point[None])
+        height = abs(place.imag) + OFF_BOUNDARY if problem.design.structure.mirrored else place.imag
+        located = problem.space.located(np.array([complex(max(place.real, OFF_BOUNDARY), height)]))
+        return complex(self._mode.optics.eps[0, problem.space.regions(located)[0]])
+
+    def _search_points(self) -> Reals:
+        """The samples in the body and both sides of each interface, at a crest and at a node of cos mφ."""
+        problem, structure = self._mode.problem, self._mode.problem.design.structure
+        normals = np.concatenate([1j * np.gradient(one.points) for one in structure.interfaces])
+        points = np.r_[
+            problem.space.samples[0], *(structure.surface + side * BESIDE * normals / abs(normals) for side in (-1, 1))
+        ]
+        near = structure.region_at(points) < structure.medium
+        near[problem.space.samples[0].size :] = True
+        corners = np.array([corner.point for corner in structure.corners])
+        points = points[near & (abs(points[:, None] - corners).min(axis=1, initial=np.inf) > CLEAR_OF_CORNERS)]
+        r, z = abs(points.real) * structure.radius_nm, points.imag * structure.radius_nm + structure.origin_nm
+        return np.concatenate(
+            [np.c_[r * np.cos(phi), r * np.sin(phi), z] for phi in (0, np.pi / 2 / max(abs(self.m), 1))]
+        )

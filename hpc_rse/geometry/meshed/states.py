@@ -1,0 +1,139 @@
+"""The resonant states of a meshed body as a `Basis`, which the paper's approximations use, and as a basis file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from hpc_rse.basis.resonator import ResonantStates, SavedStates, UnperturbedState
+from hpc_rse.basis.size_parameter import SizeParameter
+from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, States
+from hpc_rse.basis.stored import StoredFields
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.state import Seed, State
+from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.record import described
+from hpc_rse.parallel.team import Team
+
+
+@dataclass(frozen=True)
+class StateFields(StoredFields):
+    """The overlaps of one state with itself, and the state."""
+
+    state: State
+
+
+def state_in(states: States) -> State:
+    assert isinstance(states.fields, StateFields)
+    return states.fields.state
+
+
+def _overlaps(modes: Sequence[Mode], partners: bool) -> dict[Channel, Any]:
+    """Of modes on one mesh, with iH = curl E/(zμ). A mirror partner has -z* and E*."""
+    problem, materials = modes[0].problem, modes[0].materials
+    fields = np.array([mode.unknowns / np.sqrt(mode.norm(frozen=True)) for mode in modes])
+    z = np.array([mode.z for mode in modes])
+    if partners:
+        fields, z = np.r_[fields, fields.conj()], np.r_[z, -z.conj()]
+    products, overlaps = [fields @ (matrix @ fields.T) for matrix in problem.matrices], {}
+    for region, material in enumerate(materials[:-1]):
+        overlaps[Channel(region, ELECTRIC, ELECTRIC)] = products[len(materials) + region]
+        overlaps[Channel(region, MAGNETIC, MAGNETIC)] = products[region] / np.outer(z, z) / material.mu**2
+    return overlaps
+
+
+def basis_of(groups: Sequence[Sequence[Mode]], partners: bool = False) -> Basis:
+    """Each group lies on one mesh, and no overlap is taken between groups. The medium is frozen at the first mode."""
+    first = groups[0][0]
+    *materials, medium = first.materials
+    partners = partners and all(material.mirror_symmetric for material in first.materials)
+    blocks = [_overlaps(modes, partners) for modes in groups]
+    matrices = {channel: block_diag(*(block[channel] for block in blocks)) for channel in blocks[0]}
+    own = [np.array([mode.z for mode in modes]) for modes in groups]
+    z = np.concatenate([np.r_[one, -one.conj()] if partners else one for one in own])
+    kind, x_squared = np.full(z.size, RESONANT, np.int8), SizeParameter(materials).squared(z)
+    return Basis(
+        tuple(materials),
+        medium.frozen_at(first.z),
+        States(0 * z, z, kind, x_squared, 1 + 0 * z, StoredFields(matrices)),
+    )
+
+
+def alone(state: State) -> Basis:
+    """The basis of that state alone, from which `state_in` gives it back."""
+    basis = basis_of([[state.mode]])
+    assert isinstance(basis.states.fields, StoredFields)
+    return replace(basis, states=replace(basis.states, fields=StateFields(basis.states.fields.matrices, state)))
+
+
+class MeshedStates(ResonantStates):
+    """Those that were asked for. `search(target, count, team)` finds some, and `listed()` those of a window."""
+
+    def __init__(
+        self,
+        body: Body,
+        orders: Sequence[int],
+        medium: Material,
+        search: Callable[[complex, int, Team], list[State]],
+        listed: Callable[[], list[State]],
+    ) -> None:
+        self._body, self._orders, self._medium, self._search, self._listed = body, orders, medium, search, listed
+        self._seeds: dict[complex, list[Seed]] = {}
+        self.found: list[State] = []
+
+    def near(self, targets: Sequence[complex], count: int, team: Team) -> list[UnperturbedState]:
+        states: list[State] = []
+        for target in map(complex, targets):
+            materials = (*self._body.materials, self._medium)
+            own = [
+                state
+                for seed in self._seeds.get(target, [])[:count]
+                if (state := State.of(self._body, materials, seed))
+            ]
+            own = own if len(own) == count else self._search(target, count, team)
+            self._seeds[target] = [state.seed for state in own]
+            states += own
+        self.found += [state for state in states if not any(map(state.is_same_as, self.found))]
+        # Modes of different classes may be as close as they like, so each gets a number that only its equals share.
+        numbers = [next(at for at, other in enumerate(self.found) if state.is_same_as(other)) for state in states]
+        return [UnperturbedState(alone(state), state.gap, 1, at) for state, at in zip(states, numbers, strict=True)]
+
+    def basis(self, cutoff: float, team: Team) -> Basis:
+        self.found = self.found or self._listed()
+        return basis_of([[state.mode] for state in self.found])
+
+    def saved(self) -> SavedStates:
+        body = self._body
+        identity = {
+            "shape": repr((body.structure.outlines, body.structure.regions, body.structure.mirrored)),
+            "material": [described(material, None) for material in body.materials],
+            "basis.medium": described(self._medium, None),
+            "m": list(self._orders),
+            "range of media": [described(medium, None) for medium in body.media],
+        }
+        rows = [(target, seed) for target, seeds in self._seeds.items() for seed in seeds]
+        arrays = {
+            "target": np.array([target for target, _ in rows], complex),
+            "kr": np.array([seed.z for _, seed in rows], complex),
+            "range_and_gap": np.array([(seed.low, seed.high, seed.gap) for _, seed in rows], float),
+            "class": np.array(
+                [(seed.symmetry.m, self._classes(seed.symmetry.m).index(seed.symmetry)) for _, seed in rows], int
+            ),
+        }
+        return SavedStates(identity, arrays, {})
+
+    def restore(self, saved: SavedStates) -> None:
+        seeds: dict[complex, list[Seed]] = {}
+        columns = (saved.arrays[key].tolist() for key in ("target", "kr", "range_and_gap", "class"))
+        for target, z, (low, high, gap), (m, place) in zip(*columns, strict=True):
+            seeds.setdefault(target, []).append(Seed(self._classes(m)[place], low, high, z, gap))
+        self._seeds = seeds | self._seeds
+
+    def _classes(self, m: int) -> list[Symmetry]:
+        return classes_of(m, self._body.structure.mirrored)
