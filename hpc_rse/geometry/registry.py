@@ -7,6 +7,7 @@ import tomllib
 from contextlib import suppress
 
 from hpc_rse.geometry.imported.geometry import ImportedGeometry
+from hpc_rse.geometry.meshed.geometry import MeshedGeometry
 from hpc_rse.geometry.protocol import Geometry
 from hpc_rse.geometry.sphere.geometry import SphereGeometry
 
@@ -20,7 +21,7 @@ def register(geometry: type[Geometry]) -> None:
 
     It goes before those that were registered earlier. Under MPI, call this on every rank.
     """
-    GEOMETRIES[geometry.key] = geometry
+    GEOMETRIES.update(dict.fromkeys((*geometry.other_keys, geometry.key), geometry))
 
 
 def geometry_for(text: str) -> type[Geometry]:
@@ -35,4 +36,5 @@ def geometry_for(text: str) -> type[Geometry]:
     return GEOMETRIES[chosen[0]] if chosen else DEFAULT
 
 
+register(MeshedGeometry)
 register(ImportedGeometry)

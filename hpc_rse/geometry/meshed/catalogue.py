@@ -1,0 +1,155 @@
+"""The modes of every symmetry class in a range: all those of a window, or those that show in a spectrum."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.errors import RseError
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.modes import listing, tiling
+from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.listing import Listed, Part
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.refinement import LOOSEST, Estimate, Hierarchy, Refined, accuracy_for
+from hpc_rse.geometry.meshed.modes.search import TileSearch
+from hpc_rse.geometry.meshed.problem import Materials
+from hpc_rse.geometry.meshed.scattering.response import ClassResponse, Response
+from hpc_rse.geometry.meshed.symmetry import Symmetry
+from hpc_rse.parallel.team import Team
+from hpc_rse.roots.tiles import TileRecord
+from hpc_rse.spectra.particle import Search
+from hpc_rse.units import wavelength
+
+log = logging.getLogger(__name__)
+
+VISIBLE = 0.05
+"""In a metal's spectrum, modes with less brightness are left to the background."""
+BEYOND = 1.15
+"""A spectrum's modes are sought up to this factor beyond its ends, from where a line still reaches into it."""
+SHARP = 50
+"""From this Q on, the spectrum is taken on the very mesh of the mode, or the line and its pole would lie apart."""
+
+
+class Request(NamedTuple):
+    """A range of Re kR, and the least Q."""
+
+    body: Body
+    materials: Materials
+    low: float
+    high: float
+    min_q: float | None
+
+
+class Entry(NamedTuple):
+    """A mode as a row and, in a spectrum, with its field."""
+
+    listed: Listed
+    mode: Mode | None = None
+
+
+Catalogue = dict[Symmetry, list[Entry]]
+
+
+def orders_in(body: Body, low: float, high: float) -> range:
+    """Up to the last that is guided. A metal has a plasmon for every m; one more is taken."""
+    return range(1 + math.ceil(body.guided_order(high)) + body.is_metallic(max(low, listing.LOWEST * high), high))
+
+
+def _wanted(request: Request, entries: Sequence[Entry]) -> list[Entry]:
+    places = listing.wanted([entry.listed for entry in entries], *request)
+    return sorted((entries[at] for at in places), key=lambda entry: entry.listed.z.real)
+
+
+def of_window(request: Request, classes: Sequence[Symmetry], team: Team) -> tuple[Catalogue, Search]:
+    """The ranks share the tiles of all classes."""
+    body, materials = request.body, request.materials
+    tasks = [(at, part) for at, one in enumerate(classes) for part in listing.parts_of(body, one, *request[1:])]
+
+    def search(number: int) -> tuple[list[Listed], list[TileRecord]] | RseError:
+        at, part = tasks[number]
+        log.info("%s, %s is searched", body, classes[at], extra={"progress": (number, len(tasks))})
+        try:
+            return listing.listed_in(body, classes[at], materials, part.tile)
+        except RseError as error:  # raised on all ranks, below
+            return error
+
+    entries: Catalogue = {symmetry: [] for symmetry in classes}
+    tiles: list[list[TileRecord]] = [[] for _ in classes]
+    for (at, _), answer in zip(tasks, team.share(search, range(len(tasks))), strict=True):
+        if isinstance(answer, RseError):
+            raise answer
+        entries[classes[at]] += map(Entry, answer[0])
+        tiles[at] += answer[1]
+    crowded = [(classes[at], part) for at, part in tasks if not part.is_clear]
+    found = {symmetry: _wanted(request, own) for symmetry, own in entries.items()}
+    return found, Search(tiles, [_uncounted(request, crowded)] if crowded else [])
+
+
+def _uncounted(request: Request, crowded: Sequence[tuple[Symmetry, Part]]) -> str:
+    body, low, high = request.body, min(part.low for _, part in crowded), max(part.high for _, part in crowded)
+    at_edge = any(
+        Accumulation(body.structure, symmetry, request.materials).corner_at(z)
+        for symmetry, part in crowded
+        for z in np.linspace(part.low, part.high, 9).tolist()
+    )
+    cause = "a sharp edge has a continuum of plasmons (add rounding)" if at_edge else "endlessly many modes gather"
+    return (
+        f"{body}: from {wavelength(high / body.kr_per_ev):.4g} to {wavelength(low / body.kr_per_ev):.4g} nm {cause}, "
+        "so no count exists there; the modes that are isolated or bright are listed"
+    )
+
+
+def of_spectrum(request: Request, response: Response) -> Catalogue:
+    """They are found on the spectrum's own meshes, so that it has every line. Each rank finds them all."""
+    low, high = max(request.low, response.low / BEYOND), min(request.high, response.high * BEYOND)
+    request = request._replace(low=low, high=high)
+    return {own.symmetry: _wanted(request, _of_class(request, response, own)) for own in response.classes}
+
+
+def _of_class(request: Request, response: Response, own: ClassResponse) -> list[Entry]:
+    body, found = request.body, list[tuple[int, Refined, Estimate]]()
+    low = max(request.low, tiling.lowest_frequency(body, own.symmetry.m, request.high) * (1 - listing.OVERHANG))
+    if low >= request.high or (any(own.design.metals) and not response.sums(own)):
+        return []
+    log.info("%s, %s is searched", body, own.symmetry)
+    first, last = response.bands.of(np.array([low, request.high])).tolist()
+    for band in range(first, last + 1):
+        (start, end), hierarchy = response.bands.ends(band), own.hierarchy(band)
+        for mode in _in_band(request._replace(low=max(start, low), high=min(end, request.high)), hierarchy):
+            refined = Refined.through(mode, hierarchy, tiling.SEARCH_LEVEL, body.tolerance)
+            if refined and (estimate := refined.estimate()).is_mode:
+                found.append((band, refined, estimate))
+    own.level = max([own.level, *(estimate.level for _, _, estimate in found if _is_sharp(estimate))])
+    entries, sharp = [], defaultdict[int, list[Mode]](list)
+    for band, refined, estimate in found:
+        estimate = refined.estimate(own.level) if _is_sharp(estimate) else estimate
+        if estimate.is_mode:
+            entries.append(Entry(Listed.of(refined, estimate, body.tolerance), refined.final(estimate)))
+            sharp[band] += filter(None, [refined.at(own.level)] if _is_sharp(estimate) else [])
+    for band, modes in sharp.items():
+        if modes:
+            own.take_up(band, modes)
+    return entries
+
+
+def _in_band(request: Request, hierarchy: Hierarchy) -> Iterator[Mode]:
+    """Those of a dielectric are counted. Of a metal's, only the visible ones are sought."""
+    body, materials = request.body, request.materials
+    for ends in tiling.ranges(body, request.low, request.high):
+        tile = listing.tile_around(body, *ends, request.min_q)
+        if any(hierarchy.design.metals):
+            subspace = hierarchy.at(tiling.SEARCH_LEVEL)
+            yield from TileSearch(subspace, materials, tile, accuracy_for(LOOSEST), VISIBLE).uncounted().modes
+        else:
+            for search in tiling.searched(body, hierarchy.symmetry, materials, tile, hierarchy=hierarchy):
+                yield from search.modes
+
+
+def _is_sharp(estimate: Estimate) -> bool:
+    return bool(estimate.values.z[0].real > 2 * SHARP * abs(estimate.values.z[0].imag))

@@ -1,0 +1,219 @@
+"""A meshed body of one size with all its symmetry classes, as spectra and windows see it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.resonator import Resonator
+from hpc_rse.errors import ConvergenceError
+from hpc_rse.geometry.meshed import catalogue
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.job import Size
+from hpc_rse.geometry.meshed.problem import Optics
+from hpc_rse.geometry.meshed.resonator import MeshedResonator
+from hpc_rse.geometry.meshed.scattering import plane_wave, t_matrix
+from hpc_rse.geometry.meshed.scattering.dipole import Emission
+from hpc_rse.geometry.meshed.scattering.response import Response
+from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import on_real_axis
+from hpc_rse.parallel.team import Team
+from hpc_rse.spectra.light import Dipole, PlaneWave
+from hpc_rse.spectra.particle import Listing, Particle, Residues, Search, TMatrix
+
+ON_A_FLANK = 20
+"""Cross-sections are refined to so many times the tolerance: what that shift of a line of Q = 10 does on its flank."""
+OF_A_RATE = 0.3
+"""Decay rates are refined to this times the root of the tolerance, since a field at a point has half the digits."""
+SAMPLES = 24
+"""Frequencies at which the levels are chosen. Across the visible, that is a few to a plasmon's line."""
+SIZE_STEP, SIZE_NODES, SIZE_ERROR = 0.04, 4, 5e-3
+"""With one size free, 1/σ is interpolated between so many meshes this far apart in its logarithm. For one line it is a
+parabola. If the parabola and the cubic differ by more than the last, the lines are too narrow for that."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeshedParticle(Particle):
+    """`energies` are the job's, in eV, and `orders` the m that it names. `free` is the size that `scale` applies to.
+
+    `others` stand in for the body's materials. Particles that differ in those or in `scale` share their responses.
+    """
+
+    body: Body
+    energies: Reals
+    wave: PlaneWave
+    orders: tuple[int, ...] = ()
+    window: Listing | None = None
+    free: Size | None = None
+    others: tuple[Material, ...] = ()
+    scale: float = 1.0
+    _responses: dict[PlaneWave | Dipole, Response] = field(default_factory=dict)
+    _sizes: dict[int, MeshedParticle] = field(default_factory=dict)
+    _resonators: dict[Symmetry, MeshedResonator] = field(default_factory=dict)
+    _found: dict[Symmetry, list[catalogue.Entry]] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return str(self.body)
+
+    @property
+    def radius_nm(self) -> float:
+        return self.body.structure.radius_nm * self.scale
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        return self.others or tuple(self.body.roles.values())
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        return self.body.columns
+
+    def changed(self, materials: Sequence[Material], scale: float = 1.0) -> MeshedParticle:
+        return replace(self, others=tuple(materials), scale=self.scale * scale)
+
+    def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        """A body of revolution has a mirror plane through any wave's direction, and so no dichroism."""
+        sections = np.zeros((4, len(media), energy.size))
+        if energy.size and self.free and self.scale != 1:
+            return self._between_sizes(energy, media, wave)
+        if energy.size:
+            values = self._response(wave).measured(self._optics(energy, media))
+            sections[:3] = values.reshape(3, len(media), -1) * self.radius_nm**2
+        return sections
+
+    def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
+        errors, optics = np.full((2, len(media) * energy.size), np.nan), self._optics(energy, media)
+        for own, light in zip(errors, (wave, dipole), strict=True):
+            own[:] = self._response(light).error(optics) if light else np.nan
+        return errors.reshape(2, len(media), -1)
+
+    def doubts(self, energy: Reals, medium: Material, wave: PlaneWave) -> list[str]:
+        response = self._response(wave)
+        error = response.error(self._optics(self._sampled, [medium])).max()
+        is_sharp = self.body.structure.corners and any(response.classes[0].design.metals)
+        cure = "; a metal's sharp edges converge slowly, so add rounding" if is_sharp else ""
+        text = f"{self}: the spectrum misses the tolerance on the finest mesh, with errors up to {error:.1e}{cure}"
+        return [text] * bool(error > 2 * response.excitation.accuracy)
+
+    def decay_rates(self, energy: Reals, medium: Material, dipole: Dipole) -> Reals:
+        return self._response(dipole).measured(self._optics(energy, [medium]))
+
+    def classes(self, listing: Listing, medium: Material) -> list[MeshedResonator]:
+        """For a spectrum, those that it sums. For a window, the orders that are guided, or that light can see."""
+        if listing.every_class:
+            symmetries = [own.symmetry for own in self._response(self.wave).classes]
+        else:
+            orders = self.orders or catalogue.orders_in(self.body, *self._ends(listing))
+            symmetries = [one for m in orders for one in classes_of(m, self.body.structure.mirrored)]
+        for symmetry in set(symmetries) - set(self._resonators):
+            self._resonators[symmetry] = MeshedResonator(self.body, (symmetry,), window=self.window)
+        return [self._resonators[symmetry] for symmetry in symmetries]
+
+    def search(self, classes: Sequence[Resonator], listing: Listing, medium: Material, team: Team) -> Search:
+        materials = (*self.body.materials, medium.rescaled(self.body.kr_per_ev))
+        symmetries = [_symmetry(resonator) for resonator in classes]
+        request = catalogue.Request(self.body, materials, *self._ends(listing), listing.min_q)
+        if listing.every_class:
+            found, search = catalogue.of_spectrum(request, self._response(self.wave)), Search()
+        else:
+            found, search = catalogue.of_window(request, symmetries, team)
+        self._found.clear()
+        self._found.update(found)
+        return search
+
+    def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:
+        own = self._resonators[_symmetry(resonator)]
+        rows = [entry.listed for entry in self._found[_symmetry(resonator)]]
+        modes = Modes.of(0, np.arange(len(rows)), np.zeros(len(rows)), np.zeros(len(rows)))
+        for at, row in enumerate(rows):
+            modes.put(at, own.remember(row.modes, row.traits))
+        return modes
+
+    def residues(
+        self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
+    ) -> Residues:
+        modes = [entry.mode for entry in self._found[_symmetry(resonator)] if entry.mode]
+        extinction, trace = np.array([plane_wave.residues(mode, wave) for mode in modes]).T
+        decay = np.array([self._emission(dipole).residue(mode) if dipole else 0j for mode in modes])
+        radiated = abs(trace) / np.maximum(-kr.imag, np.finfo(float).tiny)
+        return Residues(extinction * self.radius_nm**2 / self.body.kr_per_ev, decay / self.body.kr_per_ev, radiated)
+
+    def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
+        optics = self._optics(energy, [medium])._replace(eps=eps.T.copy())
+        response = Response(
+            self.body, self._illumination(PlaneWave()), optics.take(slice(None, None, -(-energy.size // SAMPLES)))
+        )
+        return t_matrix.dense(self.body, response, optics)
+
+    @property
+    def _sampled(self) -> Reals:
+        return (
+            self.energies
+            if self.energies.size <= SAMPLES
+            else np.geomspace(self.energies.min(), self.energies.max(), SAMPLES)
+        )
+
+    def _ends(self, listing: Listing) -> tuple[float, float]:
+        return listing.low * self.body.kr_per_ev, listing.high * self.body.kr_per_ev
+
+    def _optics(self, energy: Reals, media: Sequence[Material]) -> Optics:
+        """Medium by medium, with ε as the materials' tables have it."""
+        inner = [np.tile(on_real_axis(material, energy), len(media)) for material in self.materials]
+        eps = np.column_stack([*inner, np.concatenate([on_real_axis(medium, energy) for medium in media])]) + 0j
+        mu = np.array([[one.mu for one in (*self.materials, medium)] for medium in media], complex).repeat(
+            energy.size, axis=0
+        )
+        return Optics(np.tile(energy * self.body.kr_per_ev * self.scale + 0j, len(media)), eps, 0 * eps, mu)
+
+    def _illumination(self, wave: PlaneWave) -> plane_wave.Illumination:
+        body, z = self.body, self.energies.max() * self.body.kr_per_ev
+        y = body.outer_index(z) * z * body.structure.extent
+        return plane_wave.Illumination(wave, y, body.guided_order(z), ON_A_FLANK * body.tolerance)
+
+    def _emission(self, dipole: Dipole) -> Emission:
+        z = self.energies.max() * self.body.kr_per_ev
+        return Emission.of(
+            dipole, self.body.structure, self.body.index(z) * z, OF_A_RATE * math.sqrt(self.body.tolerance)
+        )
+
+    def _response(self, light: PlaneWave | Dipole) -> Response:
+        if light not in self._responses:
+            samples = replace(self, others=(), scale=1.0)._optics(self._sampled, self.body.media)
+            if isinstance(light, Dipole):
+                emission = self._emission(light)
+                self._responses[light] = Response(self.body, emission, samples, emission.point)
+            else:
+                self._responses[light] = Response(self.body, self._illumination(light), samples)
+        return self._responses[light]
+
+    def _between_sizes(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        assert self.free is not None
+        place = math.log(self.scale) / SIZE_STEP
+        nodes = math.floor(place) + np.arange(SIZE_NODES) - SIZE_NODES // 2 + 1
+        for node in set(nodes.tolist()) - set(self._sizes):
+            self._sizes[node] = MeshedParticle(
+                self.body.with_size(self.free, math.exp(node * SIZE_STEP)), self.energies, wave
+            )
+        values = np.array(
+            [self._sizes[node].changed(self.materials).cross_sections(energy, media, wave) for node in nodes.tolist()]
+        )
+        known = (values > 0).all(axis=0)
+        fits = (np.polynomial.polynomial.polyfit(nodes - place, 1 / values[:, known], degree)[0] for degree in (3, 2))
+        sections, (cubic, parabola) = np.zeros(known.shape), fits
+        if abs(parabola / cubic - 1).max(initial=0) > SIZE_ERROR * 10:
+            raise ConvergenceError(
+                f'the lines of {self} are too narrow to vary its {self.free.key}; use infer.size = "all"'
+            )
+        sections[known] = 1 / cubic
+        return sections
+
+
+def _symmetry(resonator: Resonator) -> Symmetry:
+    assert isinstance(resonator, MeshedResonator)
+    return resonator.classes[0]
