@@ -24,11 +24,13 @@ test-long:
 	@scripts/setup --tests
 	$(BIN)/pytest -m long
 
-# 1,000 random sensors against arbitrary precision. `make trust SEED=2` draws others.
+# 1,000 random sensors against arbitrary precision, and 100 random shapes against a finer mesh.
+# `make trust SEED=2` draws others.
 SEED := 1
 trust:
 	@scripts/setup --tests
 	$(BIN)/python tests/trust.py --seed $(SEED)
+	$(BIN)/python tests/random_shapes.py --seed $(SEED)
 
 lint:
 	@scripts/setup --tests
@@ -43,6 +45,7 @@ benchmark:
 	@.venv/numpy2/bin/python benchmarks/root_search.py
 	@$(BIN)/python benchmarks/one_core.py
 	@$(BIN)/python benchmarks/spectra.py
+	@$(BIN)/python benchmarks/shapes.py
 	@$(BIN)/python benchmarks/two_ranks.py
 
 clean:

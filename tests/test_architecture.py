@@ -64,7 +64,7 @@ def test_imports_point_up_the_list():
 
 
 def test_only_the_registry_imports_a_particular_geometry():
-    assert {"sphere", "imported"} <= PARTICULAR
+    assert {"sphere", "imported", "meshed"} <= PARTICULAR
     assert past_the_seam(PACKAGE) == []
 
 
@@ -109,6 +109,12 @@ def test_a_wrong_job_is_refused_before_the_kernels_load():
 @pytest.mark.parametrize("library", ["mpi4py", "petsc4py", "slepc4py", "h5py"])
 def test_a_parallel_library_has_one_importer(library):
     assert sum(any(used[0] == library for used in imports(name, tree)) for name, tree in modules()) == 1
+
+
+def test_only_the_mesh_imports_ngsolve():
+    libraries = {"ngsolve", "netgen", "pyngcore"}
+    importers = {name[:3] for name, tree in modules() if any(used[0] in libraries for used in imports(name, tree))}
+    assert importers == {("geometry", "meshed", "mesh")}
 
 
 def test_a_change_to_any_file_with_kernels_renames_their_cache(tmp_path):

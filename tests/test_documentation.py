@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from shapes import example
 from support import PROGRAM, errors, launch
 
 import hpc_rse
@@ -42,7 +43,19 @@ def test_the_table_of_symbols_names_what_the_code_has():
             assert not member or member in {*dir(found), *found.__annotations__}, (owner, member)
 
 
-@pytest.mark.parametrize("name", [name for name in examples() if "/" not in name and name != "convergence_study"])
+SHIPPED = [name for name in examples() if "/" not in name and name != "convergence_study"]
+SHAPES = [name for name in SHIPPED if {"shape", "bodies"} & set(example(name)["resonator"])]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", SHAPES)
+def test_a_shipped_shape(name):
+    modes = hpc_rse.run(hpc_rse.example(name)).modes
+    assert set(modes.status) == {"ok"}
+    assert modes.label[0].startswith(("longitudinal dipole", "transverse magnetic dipole", "fundamental ring mode"))
+
+
+@pytest.mark.parametrize("name", sorted(set(SHIPPED) - set(SHAPES)))
 def test_a_shipped_job(name):
     result = hpc_rse.run(hpc_rse.example(name))
     assert set(result.modes.status) == {"ok"}

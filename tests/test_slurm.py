@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from shapes import example
 from support import GOLD_JOB, LONG_JOB, PROGRAM, assert_same_modes, changed, hpc_rse, pieces_in, wait_for, written
 
 import hpc_rse as api
@@ -36,6 +37,15 @@ def test_an_array_with_its_basis_before_and_its_merge_after(cluster, tmp_path):
     assert len(list(tmp_path.glob("job-array-*.log"))) == 3
     assert_same_modes(api.load(tmp_path / "job.h5"), api.run(SCAN))
     assert "complete" in hpc_rse("status", tmp_path / "job.h5").stdout
+
+
+@pytest.mark.long
+def test_an_array_on_a_shape(cluster, tmp_path):
+    keys = changed(example("gold_dimer"), slurm={"array": 2})
+    keys["resonator"]["bodies"][1]["gap"] = ["16 nm", "8 nm"]
+    cluster.call(PROGRAM, "submit", written(keys, tmp_path / "job.toml"), cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert_same_modes(api.load(tmp_path / "job.h5"), api.run(keys), rtol=1e-8)
 
 
 @pytest.mark.long

@@ -121,7 +121,7 @@ class SpectrumFit:
         )
         if indices.size * factors.size * wavelength_nm.size * z * high > MOST_WORK:
             raise InputError(
-                "so large a sphere has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
+                "so large a particle has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
                 "[spectrum], or give the wavelengths of two modes"
             )
         table = np.empty((indices.size, factors.size))

@@ -18,7 +18,7 @@ from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.job import Size
 from hpc_rse.geometry.meshed.problem import Optics
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
-from hpc_rse.geometry.meshed.scattering import plane_wave, t_matrix
+from hpc_rse.geometry.meshed.scattering import between_sizes, plane_wave, t_matrix
 from hpc_rse.geometry.meshed.scattering.dipole import Emission
 from hpc_rse.geometry.meshed.scattering.response import Response
 from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
@@ -34,9 +34,6 @@ OF_A_RATE = 0.3
 """Decay rates are refined to this times the root of the tolerance, since a field at a point has half the digits."""
 SAMPLES = 24
 """Frequencies at which the levels are chosen. Across the visible, that is a few to a plasmon's line."""
-SIZE_STEP, SIZE_NODES, SIZE_ERROR = 0.04, 4, 5e-3
-"""With one size free, 1/σ is interpolated between so many meshes this far apart in its logarithm. For one line it is a
-parabola. If the parabola and the cubic differ by more than the last, the lines are too narrow for that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +52,8 @@ class MeshedParticle(Particle):
     others: tuple[Material, ...] = ()
     scale: float = 1.0
     _responses: dict[PlaneWave | Dipole, Response] = field(default_factory=dict)
-    _sizes: dict[int, MeshedParticle] = field(default_factory=dict)
+    _sizes: dict[float, MeshedParticle] = field(default_factory=dict)
+    _last: dict[float, tuple[object, MeshedParticle, Reals]] = field(default_factory=dict)
     _resonators: dict[Symmetry, MeshedResonator] = field(default_factory=dict)
     _found: dict[Symmetry, list[catalogue.Entry]] = field(default_factory=dict)
 
@@ -193,24 +191,21 @@ class MeshedParticle(Particle):
         return self._responses[light]
 
     def _between_sizes(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
-        assert self.free is not None
-        place = math.log(self.scale) / SIZE_STEP
-        nodes = math.floor(place) + np.arange(SIZE_NODES) - SIZE_NODES // 2 + 1
-        for node in set(nodes.tolist()) - set(self._sizes):
-            self._sizes[node] = MeshedParticle(
-                self.body.with_size(self.free, math.exp(node * SIZE_STEP)), self.energies, wave
-            )
-        values = np.array(
-            [self._sizes[node].changed(self.materials).cross_sections(energy, media, wave) for node in nodes.tolist()]
-        )
-        known = (values > 0).all(axis=0)
-        fits = (np.polynomial.polynomial.polyfit(nodes - place, 1 / values[:, known], degree)[0] for degree in (3, 2))
-        sections, (cubic, parabola) = np.zeros(known.shape), fits
-        if abs(parabola / cubic - 1).max(initial=0) > SIZE_ERROR * 10:
-            raise ConvergenceError(
-                f'the lines of {self} are too narrow to vary its {self.free.key}; use infer.size = "all"'
-            )
-        sections[known] = 1 / cubic
+        """A fit asks for the same spectrum at many sizes, so each mesh keeps its last."""
+        free, asked = self.free, ([id(one.measured) for one in self.materials], list(media), energy.tobytes(), wave)
+        assert free is not None
+
+        def at_factor(factor: float) -> Reals:
+            if factor not in self._sizes:
+                self._sizes[factor] = MeshedParticle(self.body.with_size(free, factor), self.energies, wave)
+            if factor not in self._last or self._last[factor][0] != asked:
+                own = self._sizes[factor].changed(self.materials)
+                self._last[factor] = asked, own, own.cross_sections(energy, media, wave)
+            return self._last[factor][2]
+
+        sections = between_sizes.interpolated(at_factor, self.scale)
+        if sections is None:
+            raise ConvergenceError(f'the lines of {self} are too narrow to vary its {free.key}; use infer.size = "all"')
         return sections
 
 

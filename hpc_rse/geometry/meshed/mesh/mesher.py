@@ -23,7 +23,7 @@ SPHERE, MIRROR = "sphere", "mirror"
 GEOMETRY_ORDER = 8
 """An element turns by under half a radian, so this order follows its curve to 1e-12."""
 LAYER_RATIO = 0.17
-"""The ratio of the geometric layers at a corner, near the best of Gui and Babuška."""
+"""The ratio of the geometric layers at a corner. With it, a layer gains about as much as an order."""
 SMALLEST = 3e-8
 """The innermost layer, over the extent. In a smaller element, the rounding of a curl outweighs the field."""
 CLEAR, CLEAR_OF_METAL = 0.6, 1.25

@@ -226,7 +226,7 @@ def beside_metals(edges: Sequence[Edge], places: Sequence[Reals], design: Design
     """The tops of two like triangles on each piece of a metal's surface, one on either side; and the `fans`.
 
     Where ε changes sign, an uneven mesh acts as a row of corners, and has modes of its own for ε/ε_b as far out as -2.
-    Mirrored triangles keep those close to -1 (Bonnet-Ben Dhia, Carvalho and Ciarlet, Numer. Math. 138, 801, 2018).
+    Mirrored triangles keep those close to -1.
     """
     lines = [
         edge.points(np.sort(np.r_[own, (own[1:] + own[:-1]) / 2])) for edge, own in zip(edges, places, strict=True)

@@ -34,7 +34,7 @@ def triangulated(points: Complexes) -> Indices:
 
 
 def filled(points: Complexes, size: Callable[[Complexes], Reals], is_free: Callable[[Complexes], Array]) -> Complexes:
-    """These points and more, by Chew's refinement: each large triangle's circumcentre, or else its centroid."""
+    """These points and more, by Delaunay refinement: each large triangle's circumcentre, or else its centroid."""
     for _ in range(MOST_ROUNDS):
         a, b, c = points[triangulated(points)].T
         b, c = b - a, c - a

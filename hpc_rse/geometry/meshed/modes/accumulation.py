@@ -1,9 +1,7 @@
 """Where modes gather without end, or merge into a continuum, so that there is no count of them.
 
 That is at the poles of ε, where ε = 0, and where two regions that touch have ε₁/ε₂ = -1. A sharp edge of angle φ
-widens that point into the range from -(2π - φ)/φ to its inverse (Bonnet-Ben Dhia, Chesnel and Ciarlet, ESAIM: M2AN 46,
-1363, 2012), and a tip on the axis into a range of its own (Li, Perfekt and Shipman, Arch. Ration. Mech. Anal. 243,
-2022).
+widens that point into the range from -(2π - φ)/φ to its inverse, and a tip on the axis into a range of its own.
 """
 
 from __future__ import annotations

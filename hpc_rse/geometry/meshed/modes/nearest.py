@@ -24,11 +24,13 @@ from hpc_rse.units import wavelength
 log = logging.getLogger(__name__)
 
 FARTHEST, MOST_TILES = 4.0, 12
-"""The search ends at this factor from a real target, or after so many tiles on either side."""
+"""The search ends at this factor from a real target, at the end of a fit's range, or after so many tiles on either
+side."""
 FIRST_RADIUS, WIDENING = 0.1, 3.0
 """Around a complex target, in widths of a tile, and the factor from one square to the next."""
-OFF_PEAK = 3.0
-"""With a metal, the distance of a dark mode counts so many times. Its plasmons lie thick, and a bright one is meant."""
+OFF_PEAK, BRIGHTEST = 3.0, 3.0
+"""With a metal, the distance of a dark mode counts the first times, and that of one with the second brightness once.
+Its plasmons lie thick, and the one that makes the peak is meant."""
 LEAST_ORDERS = 2
 """Without an m, the orders up to this are always searched."""
 AIRY = 1.86
@@ -55,8 +57,10 @@ def _scored(
         for mode, seed in zip(search.modes, Seed.of_each(search), strict=True):
             penalty = 1.0 if target.imag else fit_penalty(mode)
             if not target.imag and any(mode.problem.design.metals):
-                penalty /= max(brightness(mode.subspace.projection, materials, mode.pair)[0] ** (1 / 3), 1 / OFF_PEAK)
-            scored += [(abs(mode.z - target) * penalty, seed)] * (penalty < np.inf)
+                own = brightness(mode.subspace.projection, materials, mode.pair)[0]
+                penalty /= float(np.clip(np.sqrt(own / BRIGHTEST), 1 / OFF_PEAK, 1))
+            if penalty < np.inf:
+                scored.append((abs(mode.z - target) * penalty, seed))
     return scored
 
 
@@ -65,7 +69,8 @@ def _strips(body: Body, near: float, lowest: float) -> Iterator[tuple[Tile, floa
     width = tiling.tile_width(body, max(near, lowest)) / 2
     low = max(near - width / 1.25, lowest)
     high, bottom = low + 2 * width / 1.15, max(near / FARTHEST, lowest)
-    ends, top = (low, high), FARTHEST * max(near, lowest)
+    fitted = [one.measured.high * body.kr_per_ev for one in body.materials if one.measured and one.measured.absorbs]
+    ends, top = (low, high), min([FARTHEST * max(near, lowest), *fitted])
     for _ in range(2 * MOST_TILES):
         below, above = near - low if low > bottom else np.inf, high - near if high < top else np.inf
         yield tiling.tile_between(*ends, tiling.depth(body, ends[1], None)), min(below, above)
@@ -87,7 +92,12 @@ def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
 
 
 def _seeds(
-    body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex, team: Team, lowest: float = 0.0
+    body: Body,
+    classes: Sequence[Symmetry],
+    materials: Materials,
+    target: complex,
+    team: Team,
+    lowest: float = 0.0,
 ) -> Iterator[Seed]:
     """Nearest first, and none below `lowest`. The ranks share the classes."""
     lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.m, target.real) for symmetry in classes))
@@ -126,11 +136,12 @@ def nearest_states(
         if len(states) == count:
             return states
     cure = "check the units, basis.m and solve.count"
-    if body.structure.corners and body.is_metallic(target.real, target.real):
-        cure = "a sharp edge has a continuum of plasmons in their place, so add rounding"
+    if body.is_metallic(target.real, target.real):
+        cure += ". Plasmons that lie among endlessly many others are passed over unless they are bright"
+        cure += ", and a sharp edge merges them into a continuum; add rounding" * bool(body.structure.corners)
     orders = ", ".join(map(str, sorted({symmetry.m for symmetry in classes})))
     raise InputError(
-        f"solve.near: {body} has {len(states) or 'no'} modes with m = {orders} and a Q above 1 anywhere near "
+        f"solve.near: {body} has {len(states) or 'no'} isolated modes with m = {orders} and a Q above 1 near "
         f"{wavelength(target.real / body.kr_per_ev):.5g} nm; {cure}"
     )
 

@@ -20,7 +20,7 @@ from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, fit_states, fit
 from hpc_rse.spectra.own_peak import line_of, makes_own_peak
 
 STRONG, RADIATING = 0.1, 0.3
-"""A mode is fully bright with the first oscillator strength, which is that of a gold sphere's dipole, or with the
+"""A mode is bright with the first oscillator strength, which is that of a gold sphere's dipole, or with the
 second share of its linewidth in radiation."""
 DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
@@ -60,11 +60,11 @@ def fit_penalty(mode: Mode) -> float:
 
 
 def brightness(projection: Projection, materials: Materials, pairs: Pairs) -> Reals:
-    """From 0 for a mode that light does not see, to 1."""
+    """It is 0 for a mode that light does not see, 1 for a bright one, and up to about 10."""
     optics = Optics.of([materials], pairs.z)
     residue = abs((multipoles.couplings(projection, optics, projection.padded(pairs.vectors)) ** 2).sum(axis=1))
     full = np.minimum(STRONG * abs(2 / 3 * pairs.z * optics.wavenumber**3), RADIATING * abs(pairs.z.imag))
-    return np.asarray(residue / np.maximum(full, residue).clip(min=np.finfo(float).tiny))
+    return np.asarray(residue / full.clip(min=np.finfo(float).tiny))
 
 
 def _label(mode: Mode) -> str:
