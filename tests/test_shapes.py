@@ -203,6 +203,27 @@ def test_a_ring_without_an_order_gets_its_fundamental_mode():
 
 
 @long
+def test_three_far_discs_have_three_modes_of_one_frequency():
+    disc = body("disc", {"n": 3.48}, diameter=3000, thickness=220)
+    discs = [disc, *[disc | {"gap": "2 um"}] * 2]
+    modes = solved(discs, 1.0, {"m": 12}, window=["1560 nm", "1600 nm"], min_q=1e3).modes
+    assert sorted(modes.parity) == ["even", "even", "odd"]
+    assert np.ptp(modes.wavelength_nm) < 0.01
+
+
+@long
+def test_a_real_near_picks_the_plasmon_that_makes_the_peak_or_the_dark_one_that_it_names():
+    modes = solved(body("rod", "gold", diameter=25, length=80), near=["520 nm", "565 nm"]).modes
+    assert modes.label.tolist() == ["transverse dipole, m = 1, even", "electric quadrupole, m = 0, even"]
+
+
+@long
+def test_the_false_peaks_of_a_sharp_tip_are_refused():
+    with pytest.raises(hpc_rse.InputError, match=r"resonator\.rounding: the spectrum"):
+        solved(body("bipyramid", "gold", diameter=30, length=90), spectrum={"wavelength": nm([700, 750, 800])})
+
+
+@long
 def test_no_false_mode_of_the_mesh_is_listed_and_no_count_is_claimed():
     window = ["3.4 eV", "3.8 eV"]
     result = solved(SPHEROID, {"eps": 1.77}, {"m": 1}, window=window, min_q=10)

@@ -108,6 +108,7 @@ class ParticleStudy:
         job, medium, (given, wavelength) = self._scan.job, self._scan.media[index], spectrum.grid
         sample, places = Sample(self._particle, medium, spectrum.wave, team), self._places([index])
         ranges = np.array([known_range(material) for material in (*self._particle.materials, medium)])
+        ranges = np.r_[ranges, [np.multiply(spectrum.ends, self._particle.farthest_factor ** np.array([-1, 1]))]]
         grid = search_grid(sample, spectrum.ends, (ranges[:, 0].max(), ranges[:, 1].min()))
         _, modes, residues, _ = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
         inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])

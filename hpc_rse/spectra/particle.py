@@ -71,6 +71,11 @@ class Particle(Protocol):
         """Its values of the geometry's columns of size."""
         return {}
 
+    @property
+    def farthest_factor(self) -> float:
+        """Beyond a spectrum's ends, the flanks of its peaks are worth following up to this factor in energy."""
+        return np.inf
+
     @abstractmethod
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Particle:
         """The same shape, of these materials, and so many times the size."""

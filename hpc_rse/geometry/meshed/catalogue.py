@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 VISIBLE = 0.05
 """In a metal's spectrum, modes with less brightness are left to the background."""
 BEYOND = 1.15
-"""A spectrum's modes are sought up to this factor beyond its ends, from where a line still reaches into it."""
+"""A spectrum's modes are sought up to this factor beyond its ends, or a quarter of a tile, from where a line
+still reaches into it."""
 SHARP = 50
 """From this Q on, the spectrum is taken on the very mesh of the mode, or the line and its pole would lie apart."""
 
@@ -81,14 +82,18 @@ def of_window(request: Request, classes: Sequence[Symmetry], team: Team) -> tupl
 
     entries: Catalogue = {symmetry: [] for symmetry in classes}
     tiles: list[list[TileRecord]] = [[] for _ in classes]
-    for (at, _), answer in zip(tasks, team.share(search, range(len(tasks))), strict=True):
+    notes = []
+    for (at, part), answer in zip(tasks, team.share(search, range(len(tasks))), strict=True):
         if isinstance(answer, RseError):
             raise answer
         entries[classes[at]] += map(Entry, answer[0])
         tiles[at] += answer[1]
+        distinct = sum(not any(map(one.is_same_as, answer[0][:place])) for place, one in enumerate(answer[0]))
+        if distinct < sum(record.found for record in answer[1]) and not body.is_metallic(part.low, part.high):
+            notes.append(f"{body}, {classes[at]}: a mode that was counted is missing; two may be all but degenerate")
     crowded = [(classes[at], part) for at, part in tasks if not part.is_clear]
     found = {symmetry: _wanted(request, own) for symmetry, own in entries.items()}
-    return found, Search(tiles, [_uncounted(request, crowded)] if crowded else [])
+    return found, Search(tiles, notes + ([_uncounted(request, crowded)] if crowded else []))
 
 
 def _uncounted(request: Request, crowded: Sequence[tuple[Symmetry, Part]]) -> str:
@@ -107,9 +112,14 @@ def _uncounted(request: Request, crowded: Sequence[tuple[Symmetry, Part]]) -> st
 
 def of_spectrum(request: Request, response: Response) -> Catalogue:
     """They are found on the spectrum's own meshes, so that it has every line. Each rank finds them all."""
-    low, high = max(request.low, response.low / BEYOND), min(request.high, response.high * BEYOND)
+    beyond = min(BEYOND, 1 + tiling.tile_width(request.body, response.high) / (4 * response.high))
+    low, high = max(request.low, response.low / beyond), min(request.high, response.high * beyond)
     request = request._replace(low=low, high=high)
-    return {own.symmetry: _wanted(request, _of_class(request, response, own)) for own in response.classes}
+    found = {}
+    for at, own in enumerate(response.classes):
+        log.info("%s, %s is searched", request.body, own.symmetry, extra={"progress": (at, len(response.classes))})
+        found[own.symmetry] = _wanted(request, _of_class(request, response, own))
+    return found
 
 
 def _of_class(request: Request, response: Response, own: ClassResponse) -> list[Entry]:
@@ -117,7 +127,6 @@ def _of_class(request: Request, response: Response, own: ClassResponse) -> list[
     low = max(request.low, tiling.lowest_frequency(body, own.symmetry.m, request.high) * (1 - listing.OVERHANG))
     if low >= request.high or (any(own.design.metals) and not response.sums(own)):
         return []
-    log.info("%s, %s is searched", body, own.symmetry)
     first, last = response.bands.of(np.array([low, request.high])).tolist()
     for band in range(first, last + 1):
         (start, end), hierarchy = response.bands.ends(band), own.hierarchy(band)

@@ -16,6 +16,7 @@ from hpc_rse.errors import ConvergenceError
 from hpc_rse.geometry.meshed import catalogue
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.job import Size
+from hpc_rse.geometry.meshed.modes.tiling import RING
 from hpc_rse.geometry.meshed.problem import Optics
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.geometry.meshed.scattering import between_sizes, plane_wave, t_matrix
@@ -71,6 +72,11 @@ class MeshedParticle(Particle):
     @property
     def columns(self) -> Mapping[str, Any]:
         return self.body.columns
+
+    @property
+    def farthest_factor(self) -> float:
+        """In a ring, every further band of frequency is dear, and the lines are narrow."""
+        return catalogue.BEYOND if self.body.guided_order(self.energies.max() * self.body.kr_per_ev) > RING else np.inf
 
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> MeshedParticle:
         return replace(self, others=tuple(materials), scale=self.scale * scale)

@@ -54,6 +54,9 @@ class Listed(NamedTuple):
         modes.fit_kr, modes.fit_dkr_dn = spreads(mode.subspace.projection, [mode.materials], mode.pair)
         return cls(modes, estimate, Traits.of(mode))
 
+    def is_same_as(self, other: Listed) -> bool:
+        return self.estimate.agrees_with(other.estimate) and self.traits.is_like(other.traits)
+
     @property
     def z(self) -> complex:
         return complex(self.modes.kr[0])
@@ -110,6 +113,6 @@ def wanted(
     made, places = of_the_fit(materials, [one.z for one in listed], [one.traits for one in listed]).made, list[int]()
     for at, one in enumerate(listed):
         inside = low <= one.z.real <= high and -one.z.imag <= tiling.depth(body, one.z.real, min_q)
-        if inside and not made[at] and not any(one.estimate.agrees_with(listed[other].estimate) for other in places):
+        if inside and not made[at] and not any(one.is_same_as(listed[other]) for other in places):
             places.append(at)
     return places

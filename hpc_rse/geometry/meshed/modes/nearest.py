@@ -13,6 +13,7 @@ from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.mode import Mode
 from hpc_rse.geometry.meshed.modes.state import Seed, State
 from hpc_rse.geometry.meshed.modes.traits import DARK, brightness, fit_penalty
 from hpc_rse.geometry.meshed.problem import Materials
@@ -31,6 +32,8 @@ FIRST_RADIUS, WIDENING = 0.1, 3.0
 OFF_PEAK, BRIGHTEST = 3.0, 3.0
 """With a metal, the distance of a dark mode counts the first times, and that of one with the second brightness once.
 Its plasmons lie thick, and the one that makes the peak is meant."""
+IN_LINE, LEAST_LINE_Q = 0.3, 2.0
+"""A line of the second Q or more that holds the target counts the first times as far, unless it is all but dark."""
 LEAST_ORDERS = 2
 """Without an m, the orders up to this are always searched."""
 AIRY = 1.86
@@ -48,6 +51,13 @@ def orders_near(body: Body, near: float) -> range:
     return range(1 + min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
 
 
+def _of_plasmon(mode: Mode, near: float) -> float:
+    """The factor on its distance."""
+    holds = abs(mode.z.real - near) < -mode.z.imag < mode.z.real / (2 * LEAST_LINE_Q)
+    bright = float(np.sqrt(min(brightness(mode.subspace.projection, mode.materials, mode.pair)[0] / BRIGHTEST, 1)))
+    return 1 / max(bright / (IN_LINE if holds else 1), 1 / OFF_PEAK)
+
+
 def _scored(
     body: Body, materials: Materials, tile: Tile, target: complex, symmetry: Symmetry
 ) -> list[tuple[float, Seed]]:
@@ -57,8 +67,7 @@ def _scored(
         for mode, seed in zip(search.modes, Seed.of_each(search), strict=True):
             penalty = 1.0 if target.imag else fit_penalty(mode)
             if not target.imag and any(mode.problem.design.metals):
-                own = brightness(mode.subspace.projection, materials, mode.pair)[0]
-                penalty /= float(np.clip(np.sqrt(own / BRIGHTEST), 1 / OFF_PEAK, 1))
+                penalty *= _of_plasmon(mode, target.real)
             if penalty < np.inf:
                 scored.append((abs(mode.z - target) * penalty, seed))
     return scored

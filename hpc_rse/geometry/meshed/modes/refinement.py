@@ -12,7 +12,8 @@ from hpc_rse.arrays import Array, Reals
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, FAILED, OK, UNRESOLVED, Modes
 from hpc_rse.geometry.meshed.mesh.design import LEVELS, Design
 from hpc_rse.geometry.meshed.mesh.size import last_level
-from hpc_rse.geometry.meshed.modes.mode import ALIKE, Mode, found_again
+from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.mode import Mode, found_again
 from hpc_rse.geometry.meshed.modes.values import Values, by_tables
 from hpc_rse.geometry.meshed.problem import Materials, Optics, Problem
 from hpc_rse.geometry.meshed.subspace import Subspace
@@ -34,8 +35,6 @@ SAME_SLOPE = 1e-3
 OF_SLOPE = 10
 """A correction that is left out changes dz/dn_b in first order, and for a leaky mode by up to so many times its
 length."""
-SETTLING = 0.8
-"""The overlap from one level to the next that is asked of a mode which has already been found twice."""
 LOOSEST = 1e-4
 """Whatever the tolerance, a mode is refined to this. At less, a false one could pass for true."""
 CORRECTION = 0.005
@@ -156,6 +155,7 @@ class Refined:
         self.hierarchy, self.first, self.tolerance = hierarchy, first, tolerance
         self.levels = range(first, last_level(hierarchy.design, hierarchy.symmetry.m) + 1)
         self._modes: list[Mode | None] = [mode]
+        self._accumulation = Accumulation(hierarchy.design.structure, hierarchy.symmetry, mode.materials)
 
     @classmethod
     def through(cls, mode: Mode, hierarchy: Hierarchy, first: int, tolerance: float) -> Refined | None:
@@ -173,8 +173,8 @@ class Refined:
             # A false mode of one mesh can spoil a true one, so a level may be passed over.
             last, subspace = self._modes[-1] or self._modes[-2], self.hierarchy.at
             accuracy, own = accuracy_for(self.tolerance), self.first + len(self._modes)
-            least = ALIKE if len(self._modes) < 2 else SETTLING
-            self._modes.append(last and found_again(last, subspace(own), last.materials, last.z, accuracy, None, least))
+            found = last and found_again(last, subspace(own), last.materials, last.z, accuracy)
+            self._modes.append(found if found and not self._accumulation.in_continuum(np.array(found.z)) else None)
         return self._modes[level - self.first]
 
     def values(self, level: int) -> Values:

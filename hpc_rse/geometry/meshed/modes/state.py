@@ -78,7 +78,7 @@ class State:
         return Traits.of(self.mode)
 
     def is_same_as(self, other: State) -> bool:
-        return self.seed.symmetry == other.seed.symmetry and self.estimate.agrees_with(other.estimate)
+        return self.estimate.agrees_with(other.estimate) and self.traits.is_like(other.traits)
 
     def expanded(self, media: Sequence[Material]) -> Modes:
         """In the state and its corrections, from the one factorisation of each level."""

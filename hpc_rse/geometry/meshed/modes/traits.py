@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.meshed.driven import driven, relative
-from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.mode import SURELY_ALIKE, Mode
 from hpc_rse.geometry.meshed.modes.newton import Pairs
 from hpc_rse.geometry.meshed.problem import Materials, Optics
 from hpc_rse.geometry.meshed.scattering import multipoles
@@ -24,9 +24,11 @@ STRONG, RADIATING = 0.1, 0.3
 second share of its linewidth in radiation."""
 DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
-NEAR_FIELD = 1.4
+NEAR_FIELD = 1.2
 """Multipoles are compared at so many times the body's extent. Farther out the lowest always wins, and closer in the
 hot spots do."""
+SIGNATURE_STEP, BESIDE = 4, 0.01
+"""A signature has every fourth sample of each interface, moved to one side by the second share of their spacing."""
 NO_NODE = 0.9
 """Of a component's energy, the excess of one sign. A mode with a node has at most about two thirds."""
 LINE_ACCURACY = 1e-3
@@ -34,17 +36,24 @@ LINE_ACCURACY = 1e-3
 
 
 class Traits(NamedTuple):
-    """`shares` are those of `Resonator.energy_shares`."""
+    """`shares` are those of `Resonator.energy_shares`. `signature` is the field at fixed points, with unit length."""
 
     symmetry: Symmetry
     label: str
     shares: tuple[float, float]
     makes_peak: bool
+    signature: Complexes
 
     @classmethod
     def of(cls, mode: Mode) -> Traits:
         beside = pole_distance(mode.materials[:-1], np.array([mode.z]))[0] < BESIDE_POLE
-        return cls(mode.problem.symmetry, _label(mode), _shares(mode), bool(beside) and _makes_peak(mode))
+        return cls(
+            mode.problem.symmetry, _label(mode), _shares(mode), bool(beside) and _makes_peak(mode), _signature(mode)
+        )
+
+    def is_like(self, other: Traits) -> bool:
+        """Two modes of one frequency, such as those of two far discs, differ here."""
+        return self.symmetry == other.symmetry and bool(abs(np.vdot(self.signature, other.signature)) > SURELY_ALIKE)
 
 
 def of_the_fit(materials: Materials, z: Sequence[complex], traits: Sequence[Traits]) -> FitStates:
@@ -65,6 +74,14 @@ def brightness(projection: Projection, materials: Materials, pairs: Pairs) -> Re
     residue = abs((multipoles.couplings(projection, optics, projection.padded(pairs.vectors)) ** 2).sum(axis=1))
     full = np.minimum(STRONG * abs(2 / 3 * pairs.z * optics.wavenumber**3), RADIATING * abs(pairs.z.imag))
     return np.asarray(residue / full.clip(min=np.finfo(float).tiny))
+
+
+def _signature(mode: Mode) -> Complexes:
+    space, structure = mode.problem.space, mode.problem.design.structure
+    lines = [one.points for one in structure.interfaces]
+    points = np.concatenate([(line + 1j * BESIDE * np.gradient(line))[1:-1:SIGNATURE_STEP] for line in lines])
+    field = space.values(mode.problem.to_space @ mode.unknowns, space.located(points)).ravel()
+    return np.asarray(field / np.linalg.norm(field))
 
 
 def _label(mode: Mode) -> str:

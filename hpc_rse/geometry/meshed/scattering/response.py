@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hpc_rse.arrays import Complexes, Indices, Reals
+from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.driven import Driven, Solutions, driven
 from hpc_rse.geometry.meshed.mesh.design import Design
@@ -34,6 +35,8 @@ TRAINED_ON = 24
 """Of the frequencies that a subspace does not yet serve, so many are looked at while it grows."""
 NEGLIGIBLE = 0.1
 """The sum over m ends with an order that adds less than this share of the accuracy."""
+MEANINGLESS = 0.05
+"""With this error left, a mesh shows a corner's continuum as a row of false peaks."""
 KEPT_HIERARCHIES = 40
 """The factorisations of so many classes and bands stay in memory. The others keep only their projections."""
 SLACK = 3.0
@@ -192,6 +195,11 @@ class Response:
             worst = self.classes[refinable.argmax()]
             worst.level += 1
             values[refinable.argmax()].append(worst.measured(samples))
+        if errors.sum(axis=0).max() > MEANINGLESS and body.structure.corners and any(design.metals):
+            raise InputError(
+                f"resonator.rounding: the spectrum of {body} does not converge, since a sharp tip or edge has a "
+                'continuum of plasmons in its range. No real one is so sharp; give its radius, as in rounding = "2 nm"'
+            )
         # A class that adds nothing is not summed again, unless it could have a narrow line between the samples.
         shares = [(abs(own[-1]) / self._scale(values))[:2].max() for own in values]
         self._summed = [
