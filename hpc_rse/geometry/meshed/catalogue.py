@@ -89,7 +89,11 @@ def of_window(request: Request, classes: Sequence[Symmetry], team: Team) -> tupl
         entries[classes[at]] += map(Entry, answer[0])
         tiles[at] += answer[1]
         distinct = sum(not any(map(one.is_same_as, answer[0][:place])) for place, one in enumerate(answer[0]))
-        if distinct < sum(record.found for record in answer[1]) and not body.is_metallic(part.low, part.high):
+        if (
+            distinct < sum(record.found for record in answer[1])
+            and part.is_clear
+            and not body.is_metallic(part.low, part.high)
+        ):
             notes.append(f"{body}, {classes[at]}: a mode that was counted is missing; two may be all but degenerate")
     crowded = [(classes[at], part) for at, part in tasks if not part.is_clear]
     found = {symmetry: _wanted(request, own) for symmetry, own in entries.items()}

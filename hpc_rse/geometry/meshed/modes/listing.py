@@ -100,8 +100,11 @@ def listed_in(
             z = np.array([mode.z for mode in modes])
             middle = modes[abs(z[:, None] - z).sum(axis=1).argmin()]
             hierarchy = hierarchy.shifted(middle.z + OFF_MIDDLE * middle.gap)
-        for refined in (Refined(mode, hierarchy, tiling.SEARCH_LEVEL, body.tolerance) for mode in modes):
+        true: list[Refined] = []
+        for mode in modes:
+            refined = Refined(mode, hierarchy, tiling.SEARCH_LEVEL, body.tolerance, tuple(true))
             if (estimate := refined.estimate()).is_mode:
+                true.append(refined)
                 listed.append(Listed.of(refined, estimate, body.tolerance))
     return listed, records
 

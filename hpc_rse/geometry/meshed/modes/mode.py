@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -23,6 +23,8 @@ ROUGHLY = 1e-2
 """The accuracy at which a subspace holds enough of a mode for Newton's method."""
 BESIDE = 1 + 1e-7j
 """A guess may be a mode itself, where T is singular."""
+TWIN = 1e-4
+"""Another mode this near, relatively, may be what the response to a field converges to."""
 STARTS = 30
 """So many of the nearest modes are compared with a field that is sought."""
 WIDEST_GAP, DEGENERATE = 0.3, 1e-7
@@ -106,10 +108,12 @@ def found_again(
     accuracy: float,
     back: Callable[[Complexes], Complexes] | None = None,
     least: float = ALIKE,
+    taken: Sequence[Mode] = (),
 ) -> Mode | None:
     """The mode in another subspace whose field overlaps this one's by at least `least`; None if there is none.
 
-    For another shape, `back` takes its points to those of the old one.
+    For another shape, `back` takes its points to those of the old one. Modes that are `taken` are passed over, since
+    two that are all but degenerate mix anew on each mesh.
     """
     old, new = mode.problem, subspace.problem
     points, weights = new.space.samples
@@ -122,10 +126,14 @@ def found_again(
         projection = subspace.projection
         vectors, count = projection.padded(vectors), len(projection.matrices)
         lengths = projection.squares(vectors, conjugate=True)[:, count // 2 : count].real.sum(axis=1) ** 0.5
-        return np.asarray(abs(vectors @ subspace.projected(source)[0].conj()) / lengths)
+        free = np.ones(len(vectors), bool)
+        for other in taken:
+            free &= abs(vectors @ other.pair.vectors[0].conj()) < SURELY_ALIKE * np.linalg.norm(vectors, axis=1)
+        return np.asarray(free * abs(vectors @ subspace.projected(source)[0].conj()) / lengths)
 
     response = driven(subspace, source, optics, relative(ROUGHLY))[0].solve(optics).vectors[0]
-    if overlaps(response)[0] > SURELY_ALIKE:
+    has_twin = any(abs(other.z / guess - 1) < TWIN for other in taken)
+    if not has_twin and overlaps(response)[0] > SURELY_ALIKE:
         start = Pairs(optics.z, response)
     else:
         starts = linearised(subspace.projection, materials, complex(optics.z[0]))

@@ -32,7 +32,7 @@ FIRST_RADIUS, WIDENING = 0.1, 3.0
 OFF_PEAK, BRIGHTEST = 3.0, 3.0
 """With a metal, the distance of a dark mode counts the first times, and that of one with the second brightness once.
 Its plasmons lie thick, and the one that makes the peak is meant."""
-IN_LINE, LEAST_LINE_Q = 0.3, 2.0
+IN_LINE, LEAST_LINE_Q = 0.3, 4.0
 """A line of the second Q or more that holds the target counts the first times as far, unless it is all but dark."""
 LEAST_ORDERS = 2
 """Without an m, the orders up to this are always searched."""

@@ -149,12 +149,18 @@ def _is_stuck(changes: Sequence[Reals], values: Values) -> Array:
 
 
 class Refined:
-    """One mode at each level of a hierarchy from `first` up. A false mode of one mesh is not found on the next."""
+    """One mode at each level of a hierarchy from `first` up. A false mode of one mesh is not found on the next.
 
-    def __init__(self, mode: Mode, hierarchy: Hierarchy, first: int, tolerance: float) -> None:
+    `others` are the true modes that have been refined in the same hierarchy, from the same level.
+    """
+
+    def __init__(
+        self, mode: Mode, hierarchy: Hierarchy, first: int, tolerance: float, others: Sequence[Refined] = ()
+    ) -> None:
         self.hierarchy, self.first, self.tolerance = hierarchy, first, tolerance
         self.levels = range(first, last_level(hierarchy.design, hierarchy.symmetry.m) + 1)
         self._modes: list[Mode | None] = [mode]
+        self._others = others
         self._accumulation = Accumulation(hierarchy.design.structure, hierarchy.symmetry, mode.materials)
 
     @classmethod
@@ -173,7 +179,8 @@ class Refined:
             # A false mode of one mesh can spoil a true one, so a level may be passed over.
             last, subspace = self._modes[-1] or self._modes[-2], self.hierarchy.at
             accuracy, own = accuracy_for(self.tolerance), self.first + len(self._modes)
-            found = last and found_again(last, subspace(own), last.materials, last.z, accuracy)
+            taken = [one for other in self._others for one in other._modes[len(self._modes) :][:1] if one]
+            found = last and found_again(last, subspace(own), last.materials, last.z, accuracy, taken=taken)
             self._modes.append(found if found and not self._accumulation.in_continuum(np.array(found.z)) else None)
         return self._modes[level - self.first]
 

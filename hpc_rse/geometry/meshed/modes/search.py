@@ -6,6 +6,7 @@ each is a pole of that. The modes of the projected problem are counted, found, a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,11 @@ ROUNDS = 25
 
 
 class Found(NamedTuple):
-    """The modes of a tile, and their number by the argument principle, or UNCOUNTABLE."""
+    """The wanted modes of a tile, the number of all by the argument principle or UNCOUNTABLE, and the number found."""
 
     modes: list[Mode]
     counted: int
+    found: int
 
 
 class TileSearch:
@@ -69,8 +71,8 @@ class TileSearch:
                 number = count(self._subspace.projection, self._materials, self._tile)
                 if number == pairs.z.size or attempt == ATTEMPTS:
                     break
-                pairs = self._sought(attempt, pairs)
-        return Found(self._modes(pairs), number)
+                pairs = self._sought(attempt, pairs, self._inside)
+        return Found(self._modes(self._wanted(pairs)), number, pairs.z.size)
 
     def uncounted(self) -> Found:
         """For any tile: the modes that are isolated, or that light sees."""
@@ -80,7 +82,8 @@ class TileSearch:
         line = Optics.of([self._materials], np.linspace(self._tile.low.real, self._tile.high.real, PROBES) + 0j)
         sources = multipoles.sources(problem, 0.0)[:, :2]
         driven(self._subspace, sources, line, relative(10 * PROBE_ACCURACY))
-        return Found(self._modes(self._sought(1, self._none())), UNCOUNTABLE)
+        pairs = self._sought(1, self._none(), self._wanted)
+        return Found(self._modes(pairs), UNCOUNTABLE, pairs.z.size)
 
     def _none(self) -> Pairs:
         return Pairs(np.empty(0, complex), np.empty((0, 0), complex))
@@ -94,7 +97,7 @@ class TileSearch:
             1
         ]
 
-    def _sought(self, attempt: int, known: Pairs) -> Pairs:
+    def _sought(self, attempt: int, known: Pairs, kept: Callable[[Pairs], Pairs]) -> Pairs:
         """From linear problems at points across the tile, and at the known modes, beside which others may hide."""
         projection, (low, high, _) = self._subspace.projection, self._tile
         shares = (np.arange(2 * attempt + 1) + 0.5) / (2 * attempt + 1)
@@ -106,7 +109,7 @@ class TileSearch:
             near = abs(own.z - centre) < REACH * abs(complex((high - low).real / shares.size, (high - low).imag)) / 2
             inside = own.z.real.clip(low.real, high.real) + 1j * own.z.imag.clip(low.imag, high.imag)
             starts.append(Pairs(inside, own.vectors).take(near))
-        pairs = self._wanted(newton(projection, [self._materials], self._joined(starts)))
+        pairs = kept(newton(projection, [self._materials], self._joined(starts)))
         if not pairs.z.size:
             return pairs
         # The bright ones go first, so that a crowd of dark ones cannot use up the corrections.
@@ -114,16 +117,19 @@ class TileSearch:
         for rows in filter(np.any, (bright, ~bright)):
             own, settled = corrected(self._subspace, [self._materials], pairs.take(rows), self._accuracy, ROUNDS)
             parts.append(own.take(settled))
-        return self._wanted(self._joined(parts))
+        return kept(self._joined(parts))
 
     def _joined(self, parts: list[Pairs]) -> Pairs:
         vectors = [self._subspace.projection.padded(part.vectors) for part in parts]
         return Pairs(np.concatenate([part.z for part in parts]), np.concatenate(vectors))
 
-    def _wanted(self, pairs: Pairs) -> Pairs:
+    def _inside(self, pairs: Pairs) -> Pairs:
         z, (low, high, _) = pairs.z, self._tile
         pairs = pairs.take((z.real >= low.real) & (z.real < high.real) & (z.imag >= low.imag) & (z.imag < high.imag))
-        pairs = pairs.take(_distinct(pairs))
+        return pairs.take(_distinct(pairs))
+
+    def _wanted(self, pairs: Pairs) -> Pairs:
+        pairs = self._inside(pairs)
         if not pairs.z.size:
             return pairs
         crowded = self._accumulation.holds(pairs.z) | (pole_distance(self._materials, pairs.z) < OF_THE_FIT)

@@ -19,7 +19,6 @@ from hpc_rse.geometry.meshed.modes.search import TileSearch
 from hpc_rse.geometry.meshed.modes.traits import DARK
 from hpc_rse.geometry.meshed.problem import Materials
 from hpc_rse.geometry.meshed.symmetry import Symmetry
-from hpc_rse.roots.contour import UNCOUNTABLE
 from hpc_rse.roots.tiles import Tile, TileRecord
 
 SEARCH_LEVEL = 1
@@ -105,9 +104,9 @@ def searched(
     own = hierarchy or hierarchy_for(body, symmetry, materials, tile)
     search = TileSearch(own.at(SEARCH_LEVEL), materials, tile, accuracy_for(body.tolerance), crowded=crowded)
     countable = not any(crowded_columns(Accumulation(body.structure, symmetry, materials), tile))
-    modes, counted = search.counted() if countable else search.uncounted()
-    if not countable or counted == len(modes):
-        yield Searched(modes, own, TileRecord(tile, counted if countable else UNCOUNTABLE, len(modes)))
+    modes, counted, found = search.counted() if countable else search.uncounted()
+    if not countable or counted == found:
+        yield Searched(modes, own, TileRecord(tile, counted, found))
     elif halvings:
         for half in tile.halves():
             yield from searched(body, symmetry, materials, half, crowded, None, halvings - 1)
