@@ -12,6 +12,7 @@ import numpy as np
 
 from hpc_rse.errors import RseError
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.job import LOWEST
 from hpc_rse.geometry.meshed.modes import listing, tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.listing import Listed, Part
@@ -59,7 +60,7 @@ Catalogue = dict[Symmetry, list[Entry]]
 
 def orders_in(body: Body, low: float, high: float) -> range:
     """Up to the last that is guided. A metal has a plasmon for every m; one more is taken."""
-    return range(1 + math.ceil(body.guided_order(high)) + body.is_metallic(max(low, listing.LOWEST * high), high))
+    return range(1 + math.ceil(body.guided_order(high)) + body.is_metallic(max(low, LOWEST * high), high))
 
 
 def _wanted(request: Request, entries: Sequence[Entry]) -> list[Entry]:

@@ -7,7 +7,7 @@ import math
 from hpc_rse.geometry.costs import Costs
 from hpc_rse.geometry.meshed import catalogue
 from hpc_rse.geometry.meshed.body import Body
-from hpc_rse.geometry.meshed.job import ShapeJob
+from hpc_rse.geometry.meshed.job import LOWEST, ShapeJob
 from hpc_rse.geometry.meshed.mesh.design import LEVELS
 from hpc_rse.geometry.meshed.mesh.size import require_within_reach, rounded, unknowns
 from hpc_rse.geometry.meshed.modes import nearest, tiling
@@ -54,7 +54,7 @@ def of_followed(job: ShapeJob, body: Body, m: int | None) -> Costs:
 
 def of_particle(job: ShapeJob, body: Body) -> Costs:
     ends = (*job.solve.window, *(job.spectrum.ends if job.spectrum else ()))
-    low, high = max(min(ends), max(ends) / 50) * body.kr_per_ev, max(ends) * body.kr_per_ev
+    low, high = max(min(ends), max(ends) * LOWEST) * body.kr_per_ev, max(ends) * body.kr_per_ev
     orders = job.basis.m if job.basis.m and not job.spectrum else catalogue.orders_in(body, low, high)
     count, classes = _unknowns(body, high, min(orders) or 1), 2 * len(orders)
     one, tiles = SECONDS_PER_UNKNOWN * count, len(tiling.ranges(body, low, high)) if low < high else 1

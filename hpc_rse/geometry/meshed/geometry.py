@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.meshed.job import DEFAULT_TOLERANCE, ShapeJob, ShapeSection
+from hpc_rse.geometry.meshed.job import DEFAULT_TOLERANCE, LOWEST, ShapeJob, ShapeSection
 from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
 from hpc_rse.geometry.protocol import Geometry
 from hpc_rse.materials.record import model_of
@@ -50,6 +51,8 @@ COLUMNS: Columns = {
     },
     "linewidth_error_ev": Column("f8", "eV", "numerical error of the linewidth", of_mode=True),
 }
+SAMPLES = 100
+"""So many frequencies stand for a range that has no grid."""
 AROUND_NEAR = 1.25
 """Without a range of its own, a job's spectrum is wanted within this factor of `near`, as `infer` looks for peaks."""
 
@@ -164,13 +167,13 @@ class MeshedGeometry(Geometry):
         return MeshedParticle(_body_of(result, row), row["energy_ev"], PlaneWave())
 
     @property
-    def _energies(self) -> Any:
+    def _energies(self) -> Reals:
         job = self._job
         if job.spectrum:
             return job.spectrum.grid[0]
         near = [energy.real for energy in job.solve.near]
         low, high = job.solve.window or (min(near) / AROUND_NEAR, max(near) * AROUND_NEAR)
-        return np.linspace(max(low, high / 50), high, 100)
+        return np.linspace(max(low, LOWEST * high), high, SAMPLES)
 
     def _body(self, system: int) -> Body:
         count = len(self.resonators)

@@ -16,6 +16,8 @@ from hpc_rse.job.values import LengthAxis, Section, ThicknessAxis, axis, one_of,
 
 DEFAULT_TOLERANCE, LEAST_TOLERANCE = 1e-5, 1e-8
 """The first is far below what any shape is made to. The second is ten times the error that no refinement shows."""
+LOWEST = 0.02
+"""A window from zero starts at this share of its top."""
 SHAPES = {
     "sphere": (("diameter",), ()),
     "spheroid": (("diameter", "length"), ()),

@@ -170,7 +170,7 @@ class MeshedResonator(Resonator):
 
     def state_beside(self, kr: complex, medium: Material) -> Basis | None:
         (state,) = nearest.nearest_states(
-            self.body, self._classes_near(kr.real), (*self.materials, medium), kr - 1e-99j, 1, ALONE
+            self.body, self._classes_near(kr.real), (*self.materials, medium), nearest.literally(kr), 1, ALONE
         )
         return alone(state) if abs(state.mode.z - kr) < BESIDE * tiling.tile_width(self.body, kr.real) else None
 
@@ -193,7 +193,10 @@ class MeshedResonator(Resonator):
         seeds = [carried.seed for carried in self._carried.values() if carried and carried.seed.z == target]
         if not (seeds or self.classes) and nearest.is_ring(self.body, target.real):
             seeds = [nearest.fundamental_near(self.body, materials, target.real, team)]
-            classes, target = classes_of(seeds[0].symmetry.m, self.body.structure.mirrored), seeds[0].z - 1e-99j
+            classes, target = (
+                classes_of(seeds[0].symmetry.m, self.body.structure.mirrored),
+                nearest.literally(seeds[0].z),
+            )
         states = [state for seed in seeds[:1] * (count == 1) if (state := State.of(self.body, materials, seed))]
         states = states or nearest.nearest_states(self.body, classes, materials, target, count, team)
         for state in states:

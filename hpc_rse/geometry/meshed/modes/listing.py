@@ -11,6 +11,7 @@ import numpy as np
 from hpc_rse.basis.modes import Modes
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.job import LOWEST
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.refinement import Estimate, Refined
@@ -22,8 +23,6 @@ from hpc_rse.roots.tiles import Tile, TileRecord
 
 OVERHANG = 0.02
 """Of a tile's width. The mesh of the search places a mode far better than this, so none is lost at a seam."""
-LOWEST = 0.02
-"""A window from zero starts at this share of its top."""
 TOO_DEEP = 6.0
 """|Im k| n_b across the body's radius. A field that grows more than this on its way out drowns all others."""
 OFF_MIDDLE = 0.5j

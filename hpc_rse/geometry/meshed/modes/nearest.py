@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 FARTHEST, MOST_TILES = 4.0, 12
 """The search ends at this factor from a real target, at the end of a fit's range, or after so many tiles on either
 side."""
+BELOW_TARGET = 0.4
+"""Of a tile's width there: where the first tile starts, which puts a real target at its middle."""
 FIRST_RADIUS, WIDENING = 0.1, 3.0
 """Around a complex target, in widths of a tile, and the factor from one square to the next."""
 OFF_PEAK, BRIGHTEST = 3.0, 3.0
@@ -40,6 +42,11 @@ AIRY = 1.86
 """A sphere's fundamental mode has n k R = m + 1.86 m^(1/3), and that of any other body with this rim more."""
 MOST_TRIES = 5
 """For the order of a ring's fundamental mode. The secant needs two or three."""
+
+
+def literally(kr: complex) -> complex:
+    """As a complex target, even if its linewidth has underflowed."""
+    return complex(kr.real, min(kr.imag, -np.finfo(float).tiny))
 
 
 def is_ring(body: Body, near: float) -> bool:
@@ -75,9 +82,9 @@ def _scored(
 
 def _strips(body: Body, near: float, lowest: float) -> Iterator[tuple[Tile, float]]:
     """Tiles on either side in turn, each with the distance up to which all is then covered."""
-    width = tiling.tile_width(body, max(near, lowest)) / 2
-    low = max(near - width / 1.25, lowest)
-    high, bottom = low + 2 * width / 1.15, max(near / FARTHEST, lowest)
+    width = tiling.tile_width(body, max(near, lowest))
+    low = max(near - BELOW_TARGET * width, lowest)
+    high, bottom = low + tiling.tile_width(body, low), max(near / FARTHEST, lowest)
     fitted = [one.measured.high * body.kr_per_ev for one in body.materials if one.measured and one.measured.absorbs]
     ends, top = (low, high), min([FARTHEST * max(near, lowest), *fitted])
     for _ in range(2 * MOST_TILES):
@@ -94,7 +101,7 @@ def _strips(body: Body, near: float, lowest: float) -> Iterator[tuple[Tile, floa
 
 def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
     radius = FIRST_RADIUS * tiling.tile_width(body, abs(target))
-    while radius < target.real * 0.9:
+    while radius < target.real / 2:
         tile = Tile.around(target, radius)
         yield Tile(tile.low, complex(tile.high.real, min(tile.high.imag, tiling.ABOVE_AXIS * radius))), radius
         radius *= WIDENING
@@ -156,7 +163,7 @@ def nearest_states(
 
 
 def _require_isolated(body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex) -> None:
-    """Unless some class with surface charges is clear of every continuum there."""
+    """In the lowest order that has surface charges. Its continuum is the widest, and hides the mode that is meant."""
     accumulations = [Accumulation(body.structure, symmetry, materials) for symmetry in classes]
     corners = [one.corner_at(target.real) for one in accumulations if one.continua]
     if corner := corners[0] if corners else None:

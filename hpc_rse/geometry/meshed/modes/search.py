@@ -33,6 +33,8 @@ WELL_CLEAR, UNCOUNTED_BASIS = 2.5, 70
 bounds the basis there, which would otherwise go on to fill with the crowd."""
 ATTEMPTS = 4
 """Each starts from more points of the tile, and with the corrections of the last."""
+HEIGHTS, SAME_SPAN = (0.75, 0.3), 0.9
+"""Shares of the tile's height at which the linear problems stand in turn; and of a vector that others may hold."""
 REACH = 3.0
 """A linear guess can miss by a factor of two, so those within so many radii of the tile are tried."""
 ROUNDS = 25
@@ -93,15 +95,14 @@ class TileSearch:
 
     def _probe(self, points: Complexes, largest: int = LARGEST_BASIS) -> bool:
         source = np.random.default_rng(2).standard_normal((self._subspace.problem.size, 2)).view(complex)
-        return driven(self._subspace, source, Optics.of([self._materials], points), relative(PROBE_ACCURACY), largest)[
-            1
-        ]
+        optics = Optics.of([self._materials], points)
+        return driven(self._subspace, source, optics, relative(PROBE_ACCURACY), largest)[1]
 
     def _sought(self, attempt: int, known: Pairs, kept: Callable[[Pairs], Pairs]) -> Pairs:
         """From linear problems at points across the tile, and at the known modes, beside which others may hide."""
         projection, (low, high, _) = self._subspace.projection, self._tile
         shares = (np.arange(2 * attempt + 1) + 0.5) / (2 * attempt + 1)
-        depths = 0.3 + 0.45 * (np.arange(shares.size) % 2 == 0)
+        depths = np.resize(HEIGHTS, shares.size)
         centres = low.real + shares * (high - low).real + 1j * (low.imag + depths * (high - low).imag)
         starts = [known]
         for centre in [*centres.tolist(), *(known.z * (1 + 1e-5j)).tolist() * (attempt > 1)]:
@@ -144,6 +145,6 @@ def _distinct(pairs: Pairs) -> Array:
     for row, (z, vector) in enumerate(zip(*pairs, strict=True)):
         same = [other for other in kept if abs(pairs.z[other] - z) < DEGENERATE * abs(z)]
         span = np.linalg.qr(pairs.vectors[same].T)[0] if same else np.zeros((vector.size, 0))
-        if np.linalg.norm(vector @ span.conj()) < 0.9:
+        if np.linalg.norm(vector @ span.conj()) < SAME_SPAN:
             kept.append(row)
     return np.array(kept, int)

@@ -24,9 +24,9 @@ STRONG, RADIATING = 0.1, 0.3
 second share of its linewidth in radiation."""
 DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
-NEAR_FIELD = 1.2
-"""Multipoles are compared at so many times the body's extent. Farther out the lowest always wins, and closer in the
-hot spots do."""
+NEAR_FIELD = (1.2, 1.45)
+"""Multipoles are compared at so many times the body's extent, for m = 0 and for higher orders. Farther out the lowest
+always wins, and closer in the hot spots do."""
 SIGNATURE_STEP, BESIDE = 4, 0.01
 """A signature has every fourth sample of each interface, moved to one side by the second share of their spacing."""
 NO_NODE = 0.9
@@ -89,7 +89,10 @@ def _label(mode: Mode) -> str:
     problem, wavenumber = mode.problem, mode.optics.wavenumber
     if problem.design.m and not any(problem.design.metals):
         return f"{_ring_name(mode)}, {problem.symmetry}"
-    ports, near = problem.ports, wavenumber * min(NEAR_FIELD * problem.design.structure.extent, problem.radius)
+    ports, near = (
+        problem.ports,
+        wavenumber * min(NEAR_FIELD[bool(problem.symmetry.m)] * problem.design.structure.extent, problem.radius),
+    )
     ratio, logarithm = ports.riccati(near)
     outgoing = (problem.amplitudes @ mode.unknowns) * np.exp(
         logarithm - ports.log_tangential(wavenumber * problem.radius)

@@ -24,7 +24,7 @@ from hpc_rse.geometry.meshed.symmetry import Symmetry
 from hpc_rse.spectra.light import PlaneWave
 
 CORRECTION = 0.03
-"""Times the root of the accuracy and of the body's volume, it is the longest correction to the field of a unit wave."""
+"""Times the root of the accuracy, it is the longest correction to the field of a unit wave."""
 
 
 @lru_cache(256)
