@@ -72,9 +72,8 @@ class ParticleStudy:
         (energy, wavelength), media = spectrum.grid, [self._scan.media[index] for index in indices]
         sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
         rates = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
-        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True)) | self._errors(
-            spectrum, energy, media
-        )
+        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True))
+        columns |= self._errors(spectrum, energy, media)
         return Result(
             {"spectra": self._rows.spectra(self._places(indices), media, energy, wavelength, sections, columns)}
         )
@@ -108,8 +107,9 @@ class ParticleStudy:
         job, medium, (given, wavelength) = self._scan.job, self._scan.media[index], spectrum.grid
         sample, places = Sample(self._particle, medium, spectrum.wave, team), self._places([index])
         ranges = np.array([known_range(material) for material in (*self._particle.materials, medium)])
-        ranges = np.r_[ranges, [np.multiply(spectrum.ends, self._particle.farthest_factor ** np.array([-1, 1]))]]
-        grid = search_grid(sample, spectrum.ends, (ranges[:, 0].max(), ranges[:, 1].min()))
+        (low, high), factor = spectrum.ends, self._particle.farthest_factor
+        reach = ranges[:, 0].max(initial=low / factor), ranges[:, 1].min(initial=high * factor)
+        grid = search_grid(sample, spectrum.ends, reach)
         _, modes, residues, _ = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
         inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])
         order = np.lexsort((modes["energy_ev"], ~inside))

@@ -150,9 +150,7 @@ class MeshedParticle(Particle):
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
         optics = self._optics(energy, [medium])._replace(eps=eps.T.copy())
-        response = Response(
-            self.body, self._illumination(PlaneWave()), optics.take(slice(None, None, -(-energy.size // SAMPLES)))
-        )
+        response = Response(self.body, self._illumination(PlaneWave()), optics.thinned(SAMPLES))
         return t_matrix.dense(self.body, response, optics)
 
     @property

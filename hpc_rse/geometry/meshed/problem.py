@@ -59,6 +59,10 @@ class Optics(NamedTuple):
     def take(self, rows: Array | slice) -> Optics:
         return Optics(*(column[rows] for column in self))
 
+    def thinned(self, most: int) -> Optics:
+        """At most so many, evenly spread."""
+        return self.take(slice(None, None, math.ceil(self.z.size / most)))
+
     @property
     def wavenumber(self) -> Complexes:
         """In the medium."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -46,7 +47,7 @@ MOST_TRIES = 5
 
 def literally(kr: complex) -> complex:
     """As a complex target, even if its linewidth has underflowed."""
-    return complex(kr.real, min(kr.imag, -np.finfo(float).tiny))
+    return complex(kr.real, min(kr.imag, -sys.float_info.min))
 
 
 def is_ring(body: Body, near: float) -> bool:

@@ -87,11 +87,9 @@ class Estimate(NamedTuple):
 
     def agrees_with(self, other: Estimate) -> bool:
         """Whether they are one mode, by their frequencies and their shifts."""
-        apart = abs(np.array(self.values) - np.array(other.values))[:, 0]
-        errors = (self.errors + other.errors)[[0, 2], 0] + np.array([LEAST_ERROR, SAME_SLOPE]) * abs(
-            np.array(self.values)[:, 0]
-        )
-        return bool((apart <= errors).all())
+        own, others = np.array(self.values)[:, 0], np.array(other.values)[:, 0]
+        errors = (self.errors + other.errors)[[0, 2], 0] + abs(own) * [LEAST_ERROR, SAME_SLOPE]
+        return bool((abs(own - others) <= errors).all())
 
     def modes(self, tolerance: float) -> Modes:
         """As the media of one mode."""
@@ -100,14 +98,10 @@ class Estimate(NamedTuple):
         kinds = {FAILED: np.isnan(error), OK: error <= tolerance, ABOVE_TOLERANCE: error <= max(tolerance, NOT_A_MODE)}
         modes.status[:] = np.select(list(kinds.values()), list(kinds), UNRESOLVED)
         width = np.maximum(self.errors[1], LEAST_ERROR * abs(z.imag))
-        modes.imag_error = np.where(width < KNOWN_WIDTH * abs(z.imag), width, np.maximum(width, 2 * abs(z.imag))) / abs(
-            z
-        )
+        width = np.where(width < KNOWN_WIDTH * abs(z.imag), width, np.maximum(width, 2 * abs(z.imag)))
+        modes.imag_error, modes.dkr_dn = width / abs(z), slope
         with np.errstate(divide="ignore", invalid="ignore"):  # a mode that the medium does not reach
-            modes.dkr_dn, modes.sensitivity_error = (
-                slope,
-                self.errors[2] / abs(slope.real) + OF_SLOPE * accuracy_for(tolerance),
-            )
+            modes.sensitivity_error = self.errors[2] / abs(slope.real) + OF_SLOPE * accuracy_for(tolerance)
         return modes
 
 
@@ -195,9 +189,7 @@ class Refined:
 
     def up_to(self, level: int) -> Estimate:
         """At that very level, whatever its error."""
-        return (
-            converged(self.values, range(self.first, level + 1), 0.0, level) if level > self.first else self.estimate()
-        )
+        return converged(self.values, range(self.first, level + 1), self.tolerance, level)
 
     def final(self, estimate: Estimate) -> Mode:
         mode = self.at(estimate.level)

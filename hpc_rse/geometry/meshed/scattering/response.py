@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 BAND_RATIO, BAND_PHASE = 8.0, 5.0
 """One factorisation serves this ratio of frequencies, or this phase n k across the body's radius."""
-ABOVE_AXIS = 0.1j
-"""Of a band's width: where it is factorised."""
+ABOVE_AXIS, LEAST_WIDTH = 0.1j, 0.1
+"""Where a band is factorised, in its width, which counts as at least the second share of its frequency."""
 FIRST_LEVEL, LAST_LEVEL = 1, 5
 """Orders 3 and 7. What the last leaves is the sharp edge of a metal, which no order mends."""
 TRAINED_ON = 24
@@ -99,10 +99,9 @@ class ClassResponse:
     def hierarchy(self, band: int) -> Hierarchy:
         whole, key = self._whole, (self.symmetry, band)
         low, high = whole.bands.ends(band)
-        low, high = (
-            (max(low, whole.low), min(high, whole.high)) if low < whole.high and high > whole.low else (low, high)
-        )
-        shift = (low + high) / 2 + ABOVE_AXIS * max(high - low, 0.1 * high)
+        if low < whole.high and high > whole.low:
+            low, high = max(low, whole.low), min(high, whole.high)
+        shift = (low + high) / 2 + ABOVE_AXIS * max(high - low, LEAST_WIDTH * high)
         own = whole.hierarchies.pop(key, None) or Hierarchy(self.design, self.symmetry, whole.materials, shift)
         whole.hierarchies[key] = own
         if len(whole.hierarchies) > KEPT_HIERARCHIES:
@@ -129,16 +128,14 @@ class ClassResponse:
             rows = np.flatnonzero(bands == band)
             own, known = optics.take(rows), self._driven.get((band, level))
             while True:
-                known = known or self._train(band, level, own.take(slice(None, None, -(-rows.size // TRAINED_ON))))
+                known = known or self._train(band, level, own)
                 solutions = known.solve(own)
                 allowed = SLACK * self._whole.excitation.allowed(known.projection, own, solutions)
                 short = np.flatnonzero((solutions.corrections > allowed).any(axis=1))
                 if not short.size or known.is_final:
                     break
-                size, known = (
-                    known.projection.size,
-                    self._train(band, level, own.take(short[:: -(-short.size // TRAINED_ON)])),
-                )
+                size = known.projection.size
+                known = self._train(band, level, own.take(short))
                 if known.projection.size == size:  # it is full, or what is left is rounding
                     known = self._driven[band, level] = known._replace(is_final=True)
             parts.append((rows, known.projection, own, solutions))
@@ -158,7 +155,8 @@ class ClassResponse:
         def allowed(optics: Optics, solutions: Solutions) -> Reals:
             return excitation.allowed(subspace.projection, optics, solutions)
 
-        self._driven[band, level] = driven(subspace, excitation.sources(subspace.problem), optics, allowed)[0]
+        sources = excitation.sources(subspace.problem)
+        self._driven[band, level] = driven(subspace, sources, optics.thinned(TRAINED_ON), allowed)[0]
         return self._driven[band, level]
 
 
@@ -167,10 +165,8 @@ class Response:
 
     def __init__(self, body: Body, excitation: Excitation, samples: Optics, source: complex | None = None) -> None:
         self.excitation, self.low, self.high = excitation, samples.z.real.min(), samples.z.real.max()
-        self.bands, self.materials = (
-            Bands(body, self.low, self.high),
-            (*body.materials, body.media[0].rescaled(body.kr_per_ev)),
-        )
+        self.bands = Bands(body, self.low, self.high)
+        self.materials = (*body.materials, body.media[0].rescaled(body.kr_per_ev))
         self.hierarchies: OrderedDict[tuple[Symmetry, int], Hierarchy] = OrderedDict()
         self.classes: list[ClassResponse] = []
         values: list[list[Reals]] = []
