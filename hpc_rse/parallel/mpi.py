@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
+import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from hpc_rse.arrays import Array, Indices
 from hpc_rse.parallel import petsc
@@ -18,6 +19,8 @@ from hpc_rse.parallel.team import Item, Team
 # A communicator of its own, so that the question cannot be mistaken for a message of the work that failed.
 _FAILURES = MPI.COMM_WORLD.Dup()
 REPLACE = MPI.REPLACE
+LARGEST_MESSAGE = 2**30
+"""Bytes. MPI counts with 32 bits, so more than this goes through `pkl5`, which has no such limit."""
 
 
 class MpiTeam(Team):
@@ -25,16 +28,23 @@ class MpiTeam(Team):
 
     def __init__(self, communicator: Any, ranks_on_node: int, rank_on_node: int = 0) -> None:
         super().__init__(ranks_on_node, rank_on_node)
-        self.communicator = communicator
+        self.communicator, self._objects = communicator, pkl5.Intracomm(communicator)
         self.rank = communicator.rank
         self.size = communicator.size
         self._groups: dict[tuple[int, ...], Team] = {}
 
     def gather(self, item: Item) -> list[Item]:
-        return list(self.communicator.allgather(item))
+        message, sizes = pickle.dumps(item, pickle.HIGHEST_PROTOCOL), np.empty(self.size, np.int64)
+        self.communicator.Allgather(np.array([len(message)], np.int64), sizes)
+        if sizes.sum() > LARGEST_MESSAGE:
+            del message
+            return [self._objects.bcast(item, rank) for rank in range(self.size)]
+        messages = np.empty(sizes.sum(), np.uint8)
+        self.communicator.Allgatherv(np.frombuffer(message, np.uint8), (messages, sizes.tolist()))
+        return [pickle.loads(part.data) for part in np.split(messages, sizes.cumsum()[:-1])]
 
     def broadcast(self, item: Item) -> Item:
-        received: Item = self.communicator.bcast(item)
+        received: Item = self._objects.bcast(item)
         return received
 
     def total(self, array: Array) -> Array:
@@ -42,12 +52,16 @@ class MpiTeam(Team):
         self.communicator.Allreduce(MPI.IN_PLACE, summed)
         return summed
 
-    def join_rows(self, own: Array, length: int) -> Array:
-        whole = np.empty((length, *own.shape[1:]), own.dtype)
-        shares = (self.rows(length, rank) for rank in range(self.size))
-        counts = [(share.stop - share.start) * math.prod(own.shape[1:]) for share in shares]
-        self.communicator.Allgatherv(np.ascontiguousarray(own), (whole, counts))
-        return whole
+    def exchange(self, outgoing: Mapping[int, Item]) -> dict[int, Item]:
+        sends, receives = np.zeros((2, self.size), np.int8)
+        sends[list(outgoing)] = 1
+        self.communicator.Alltoall(sends, receives)
+        requests = [self._objects.isend(item, rank) for rank, item in outgoing.items() if rank != self.rank]
+        senders = np.flatnonzero(receives).tolist()
+        incoming = {rank: outgoing[rank] if rank == self.rank else self._objects.recv(source=rank) for rank in senders}
+        for request in requests:
+            request.wait()
+        return incoming
 
     def scatter(self, rows: int, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
         return petsc.scatter(self.communicator, rows, wanted)

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import heapq
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
-
-import numpy as np
 
 from hpc_rse.arrays import Array, Indices
 from hpc_rse.errors import RseError
@@ -42,13 +39,9 @@ class Team:
         """The element-wise sum over ranks."""
         return array
 
-    def join_rows(self, own: Array, length: int) -> Array:
-        """The whole array, from the part `rows(length)` that each rank holds."""
-        return own
-
-    def norm(self, own: Array) -> float:
-        """The length of a vector whose rows are dealt among the ranks."""
-        return math.sqrt(self.total(np.array([np.vdot(own, own).real]))[0])
+    def exchange(self, outgoing: Mapping[int, Item]) -> dict[int, Item]:
+        """Send an item to each of some ranks. Returns those sent to this one, by sender and in that order."""
+        return dict(outgoing)
 
     def scatter(self, rows: int, wanted: Sequence[Indices]) -> Callable[[Array], Array]:
         """A function from this rank's array, of so many rows, to the rows `wanted[r]` of each rank r's, in order.
