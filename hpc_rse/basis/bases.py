@@ -33,6 +33,12 @@ class Bases:
             del self._recent[next(iter(self._recent))]
         return basis
 
+    def regroup(self, group: Team) -> None:
+        """The ranks that found the states part into groups, each with all of them."""
+        self.states.regroup(group)
+        if self._largest and not self.largest.rows.is_whole:
+            self._largest, self._recent = (self._largest[0], self.largest.on(group)), {}
+
     def _built(self, cutoff: float, team: Team) -> Basis:
         if self._largest is None or cutoff > self._largest[0]:
             self._largest = cutoff, self.states.basis(cutoff, team)

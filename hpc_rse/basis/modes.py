@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
 
 OK, ABOVE_TOLERANCE, UNRESOLVED, FAILED = "ok", "above-tolerance", "unresolved", "failed"
 
 
 class Coefficients(NamedTuple):
-    """A mode's field as a sum over normalised states: their kind, wave number, z² ε μ and coefficient."""
+    """A mode's field as a sum over normalised states: their kind, wave number, z² ε μ and coefficient.
+
+    Of so many `terms` a rank holds some, or none, and no other rank holds these. `place` is where they stand.
+    """
 
     kind: Array
     kr: Complexes
     x_squared: Complexes
     coefficient: Complexes
+    place: Indices
+    terms: int
+
+    def without_terms(self) -> Coefficients:
+        kind, kr, x_squared, coefficient, place = (column[:0].copy() for column in self[:-1])
+        return Coefficients(kind, kr, x_squared, coefficient, place, self.terms)
 
 
 @dataclass
@@ -69,15 +80,32 @@ class Modes:
             basis_size=basis_size,
         )
 
+    @classmethod
+    def stacked(cls, parts: Sequence[Modes]) -> Modes:
+        parts = parts or [cls.of(0, 0, np.empty(0, complex))]
+        modes = cls(**{name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns})
+        for part, first in zip(parts, accumulate((part.kr.size for part in parts), initial=0), strict=False):
+            modes.coefficients |= {first + row: terms for row, terms in part.coefficients.items()}
+            modes.notes += [note for note in part.notes if note not in modes.notes]
+        return modes
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
     def take(self, rows: Array) -> Modes:
-        columns = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        columns = {name: value[rows] for name, value in self.columns.items()}
         kept = {new: self.coefficients[old] for new, old in enumerate(rows.tolist()) if old in self.coefficients}
         return Modes(**columns, coefficients=kept, notes=self.notes)
 
+    def without_terms(self) -> Modes:
+        """As the ranks that did not compute them hold them."""
+        return replace(self, coefficients={row: own.without_terms() for row, own in self.coefficients.items()})
+
     def put(self, row: int, other: Modes) -> None:
         """Replace the values of one row by the only row of another."""
-        for name, column in vars(self).items():
-            if isinstance(column, np.ndarray) and name not in ("medium", "number"):
+        for name, column in self.columns.items():
+            if name not in ("medium", "number"):
                 column[row] = getattr(other, name)[0]
         if other.coefficients:
             self.coefficients[row] = other.coefficients[0]

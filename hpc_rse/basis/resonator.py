@@ -59,11 +59,13 @@ class SavedStates(NamedTuple):
     """Resonant states as a basis file holds them.
 
     `identity` is what they belong to, in a form that JSON keeps exactly, under names that an error can quote.
+    The arrays named in `shared` are of one length, and each rank holds a part of them.
     """
 
     identity: dict[str, Any]
     arrays: dict[str, Array]
     attributes: dict[str, Any]
+    shared: tuple[str, ...] = ()
 
 
 class ResonantStates(Protocol):
@@ -81,14 +83,21 @@ class ResonantStates(Protocol):
 
     @abstractmethod
     def basis(self, cutoff: float, team: Team) -> Basis:
-        """The states whose size parameter is below the cut-off; all there are, if the basis is not complete."""
+        """The states whose size parameter is below the cut-off; all there are, if the basis is not complete.
+
+        They may be whole on every rank, or dealt among the team.
+        """
+
+    def regroup(self, group: Team) -> None:
+        """From now on this part of the team asks alone. States that are dealt among the team must move."""
+        return None
 
     def cutoff_for(self, size: int, team: Team) -> float:
         """The cut-off that keeps `size` resonant states, or one more for a whole mirror pair."""
         raise InputError("basis.size: this resonator's basis is what its solver gives, and has no size to choose")
 
     def residuals(self, cutoff: float) -> Reals | float:
-        """How well each resonant state of that basis solves its equation, relatively."""
+        """How well each of this rank's resonant states of that basis solves its equation, relatively."""
         return np.nan
 
     @property
@@ -100,7 +109,7 @@ class ResonantStates(Protocol):
         """What has been found so far, if it is worth a file."""
         return None
 
-    def restore(self, saved: SavedStates) -> None:
+    def restore(self, saved: SavedStates, team: Team) -> None:
         """Carry on from what `saved` gave, for the same identity."""
         return None
 
@@ -190,6 +199,15 @@ class Resonator(Protocol):
     def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
         """The modes with Re z ≥ 0 below the cut-off, in order of size parameter. Only those in the window matter."""
         raise InputError(f'solve.near: missing; "exact" cannot list every mode of {self}')
+
+    @property
+    def counts_modes(self) -> bool:
+        """Whether it has `roots`. Without them, a window or a whole spectrum needs a dense solve."""
+        return False
+
+    def roots(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Complexes:
+        """kR of the modes of `every_mode`, for the materials' models, which is what the expansion tends to."""
+        raise InputError(f"the modes of {self} cannot be counted")
 
     @property
     def checks_modes(self) -> bool:

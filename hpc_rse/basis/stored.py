@@ -10,12 +10,12 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.states import Channel
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
 class StoredOverlap:
-    """An `Overlap` that is held as a dense matrix."""
+    """An `Overlap` that is held as a dense matrix, whole on every rank."""
 
     matrix: Complexes
 
@@ -25,9 +25,16 @@ class StoredOverlap:
     def diagonal(self) -> Complexes:
         return self.matrix.diagonal()
 
-    def multiplier(self, team: Team) -> Callable[[Complexes], Complexes]:
-        size, rows = len(self.matrix), self.matrix[team.rows(len(self.matrix))]
-        return lambda own: rows @ team.join_rows(own, size)
+    def take(self, chosen: Indices) -> Self:
+        return replace(self, matrix=self.block(chosen, chosen))
+
+    def join(self, others: Sequence[Self]) -> Self:
+        if others:
+            raise TypeError("the overlaps between two sets of stored fields are not known")
+        return self
+
+    def multiplier(self, rows: Rows) -> Callable[[Complexes], Complexes]:
+        return self.matrix.__matmul__
 
 
 @dataclass(frozen=True)

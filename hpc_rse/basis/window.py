@@ -27,10 +27,12 @@ class Window(NamedTuple):
     def holds(self, kr: Complexes, margin: Reals | float = 0.0) -> Array:
         return (kr.real >= self.low - margin) & (kr.real <= self.high + margin)
 
+    def selects(self, kr: Complexes) -> Array:
+        return self.holds(kr) & (kr.real >= -2 * self.min_q * kr.imag)
+
     def select(self, modes: Modes) -> Modes:
         """Those in the range, and those that failed, numbered anew."""
-        wanted = self.holds(modes.kr) & (modes.kr.real >= -2 * self.min_q * modes.kr.imag)
-        return modes.take(np.flatnonzero(wanted | np.isnan(modes.kr))).numbered()
+        return modes.take(np.flatnonzero(self.selects(modes.kr) | np.isnan(modes.kr))).numbered()
 
     def cutoff(self, size_parameter: SizeParameter, depth: float) -> float:
         """The cut-off of a basis that resolves the modes in the range, down to this depth below the real axis.

@@ -91,3 +91,19 @@ def interactions(targets: Tree, keep_off: Reals, sources: Tree) -> tuple[Indices
             near.append(target)
             near.append(source)
     return np.array(far).reshape(-1, 2), np.array(near).reshape(-1, 2)
+
+
+@kernel
+def pruned(tree: Tree, centre: complex, radius: float) -> tuple[Indices, Indices]:
+    """The boxes that points within a disc can need, and the child of each among them: a far box has none."""
+    kept, child = [0], [0]
+    at = 0
+    while at < len(kept):
+        box = kept[at]
+        if tree.child[box] and tree.radius[box] >= FAR * (abs(tree.centre[box] - centre) - radius):
+            child[at] = len(kept)
+            for part in (tree.child[box], tree.child[box] + 1):
+                kept.append(part)
+                child.append(0)
+        at += 1
+    return np.array(kept), np.array(child)

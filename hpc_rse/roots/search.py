@@ -6,13 +6,15 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.errors import ConvergenceError
-from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.parallel.sorting import sorted_across
+from hpc_rse.parallel.team import ALONE, Team, deal
 from hpc_rse.roots.contour import UNCOUNTABLE, Analytic, count_zeros, pointer
 from hpc_rse.roots.finder import SAME_ROOT, find_all, newton
 from hpc_rse.roots.tiles import Tile, TileRecord
@@ -29,6 +31,8 @@ COST_OF_A_CONTOUR = 40
 """In zeros found. It only steers which rank takes a tile."""
 SMALLEST_TILE = 100 * SAME_ROOT
 """Relative to its place. Halving one that is smaller would not part its zeros."""
+SAME_SIZE_OF_COPIES = 10 * SAME_ROOT
+"""Only zeros whose sizes agree this well can be copies of one."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Roots:
     @property
     def value(self) -> Complexes:
         return self.anchor + self.offset
+
+    @property
+    def columns(self) -> list[Array]:
+        return [self.anchor, self.offset, self.residual]
 
     def __len__(self) -> int:
         return self.offset.size
@@ -124,7 +132,9 @@ def search(
     wanted: Callable[[Tile], bool] = lambda _: True,
     keep: Callable[[Roots], Roots] = lambda roots: roots,
 ) -> tuple[Roots, list[TileRecord]]:
-    """Every zero in the tiles, once, and the count that vouches for each tile.
+    """This rank's part of the zeros in the tiles, and the count that vouches for each of all the tiles.
+
+    A part has no zero twice. Two parts may both have one on a tile's edge, until `in_order` sees to that.
 
     Crowded tiles are halved, and halves that are not `wanted` dropped. Each tile's zeros pass through `keep`.
     The tiles do not depend on the number of ranks, so neither does any bit of the answer.
@@ -143,14 +153,24 @@ def search(
         return keep(Roots.joined([roots for roots, _ in answers])), records, grown
 
     busy = [share for share in shares if share.zeros]
-    answers = team.share(solve, busy, [(share.zeros + COST_OF_A_CONTOUR) * share.seconds for share in busy])
+    owners = deal([(share.zeros + COST_OF_A_CONTOUR) * share.seconds for share in busy], team.size)
+    answers = [solve(share) for share, owner in zip(busy, owners, strict=True) if owner == team.rank]
     records = [TileRecord(share.tile, 0, 0) for share in shares if not share.zeros]
-    records += [record for _, part, _ in answers for record in part]
+    records += chain(*team.gather([record for _, part, _ in answers for record in part]))
     records.sort(key=lambda record: [number for corner in record.tile for number in (corner.real, corner.imag)])
     for record in records:
         require_complete(record)
     roots = Roots.joined([part for part, _, _ in answers])
     return (roots[~roots.repeats()] if any(grown for _, _, grown in answers) else roots), records
+
+
+def in_order(roots: Roots, size: Reals, team: Team) -> tuple[Roots, Reals]:
+    """The ranks' zeros and their sizes, each zero once, with the smallest on the first rank."""
+    size, columns = sorted_across(team, size, roots.offset.real, roots.columns)
+    roots, close = Roots(*columns), np.flatnonzero(np.diff(size) <= SAME_SIZE_OF_COPIES * (1 + size[1:]))
+    suspects, single = np.union1d(close, close + 1), np.ones(size.size, bool)
+    single[suspects] = ~roots[suspects].repeats()
+    return (roots, size) if single.all() else (roots[single], size[single])
 
 
 class _Counted(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.linalg.cauchy_sum import CauchySum
-from hpc_rse.parallel.team import ALONE
+from hpc_rse.parallel.rows import Rows
 from hpc_rse.spectra.particle import Residues
 
 OFFSETS = np.array([-20, -8, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8, 20])
@@ -65,7 +65,10 @@ class Poles:
     def sums_of_terms(self, energy: Reals) -> Reals:
         """Σ Re[ρ/(E - E_mode)], for the extinction and the decay. A large sphere needs the multipole method for it."""
         nodes, sums = np.r_[self.energy, energy], np.zeros((2, self.energy.size + energy.size), complex)
-        cauchy, weights = CauchySum(nodes, np.zeros(nodes.size), ALONE), np.zeros((2, nodes.size), complex)
+        cauchy, weights = (
+            CauchySum(nodes, np.zeros(nodes.size), Rows((nodes.size,))),
+            np.zeros((2, nodes.size), complex),
+        )
         weights[0] = 1
         for residues, own in zip(self.residues[:2], sums, strict=True):
             if residues.any():

@@ -128,7 +128,7 @@ class MeshedStates(ResonantStates):
         }
         return SavedStates(identity, arrays, {})
 
-    def restore(self, saved: SavedStates) -> None:
+    def restore(self, saved: SavedStates, team: Team) -> None:
         seeds: dict[complex, list[Seed]] = {}
         columns = (saved.arrays[key].tolist() for key in ("target", "kr", "range_and_gap", "class"))
         for target, z, (low, high, gap), (m, place) in zip(*columns, strict=True):

@@ -16,7 +16,7 @@ from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, Pol
 from hpc_rse.geometry.sphere.secular import helical as secular
 from hpc_rse.geometry.sphere.secular.packing import pack
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.geometry.sphere.uniform import UniformSphere, pole_nodes, sphere_cutoff
+from hpc_rse.geometry.sphere.uniform import UniformSphere, sphere_cutoff
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, TRANSVERSE, RegionWaves, Waves
 from hpc_rse.geometry.sphere.waves.radial import Ball
 from hpc_rse.kernels.riccati import ratios
@@ -91,9 +91,10 @@ class BiIsotropicSphere:
         fields = Waves((RegionWaves(Ball(l, zero.repeat(2), zero.repeat(2)), amplitudes),))
         return States(zero, zero, np.full(zero.size, STATIC, np.int8), zero, _scale(*pair), fields)
 
-    def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
-        parameters = np.append(pack(self.l, "mixed", self.material, medium), kr)
-        nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
+    def pole_equation(self, medium: Material, region: int, kr: complex) -> Equation:
+        return Equation(secular.in_node, np.append(pack(self.l, "mixed", self.material, medium), kr))
+
+    def pole_states(self, medium: Material, region: int, kr: complex, nodes: Complexes) -> PoleStates:
         z, eps = np.full(nodes.size, kr), nodes / (kr**2 * self.material.mu)
         ball, adjugate = self._surface(medium, z, eps)
         return PoleStates.normalised(self._states(z, 0 * z, POLE, eps, ball, *_factorised(adjugate)), eps, region)

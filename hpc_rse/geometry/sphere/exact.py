@@ -11,6 +11,7 @@ from hpc_rse.arrays import Reals
 from hpc_rse.basis.modes import OK, UNRESOLVED, Modes, right_half
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import ELECTRIC, Basis
+from hpc_rse.basis.window import Window
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.geometry.sphere.balance import ClosedForm
 from hpc_rse.geometry.sphere.root_search import RootSearch, is_mirror_symmetric
@@ -19,7 +20,7 @@ from hpc_rse.geometry.sphere.waves.overlaps import TRANSVERSE, Waves
 from hpc_rse.geometry.sphere.with_data import by_tables, root_by_tables
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.whole_spectrum import nearest_in
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.continuation import FIRST_STEP, Node, Track, follow
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Equation
@@ -44,10 +45,18 @@ def rounding(sphere: Sphere) -> float:
     return ROUNDING + ROUNDING_PER_L * sphere.l * (len(sphere.radii) > 1)
 
 
-def every_root(sphere: Sphere, medium: Material, cutoff: float, team: Team) -> Modes:
-    """Every root within the cut-off that has Re ≥ 0, numbered in order of size parameter."""
-    search = RootSearch(sphere, medium)
-    roots, basis = search.within(cutoff, team), search.basis(cutoff).resonant(right_half=True)
+def searched(sphere: Sphere, medium: Material, cutoff: float, window: Window | None, team: Team) -> RootSearch:
+    """By all ranks, which then each hold all the roots."""
+    search = RootSearch(sphere, medium, window)
+    search.extend(cutoff, team)
+    search.regroup(ALONE)
+    return search
+
+
+def every_root(sphere: Sphere, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
+    """Every root within the cut-off and about the window that has Re ≥ 0, numbered in order of size parameter."""
+    search = searched(sphere, medium, cutoff, window, team)
+    roots, basis = search.within(cutoff), search.basis(cutoff).resonant(right_half=True)
     roots = roots[roots.value.real >= 0]
     error = np.maximum(roots.residual * abs(roots.offset / roots.value), rounding(sphere))
     modes = Modes.of(0, np.arange(len(roots)), roots.value, error)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.basis.states import ELECTRIC, Channel
+from hpc_rse.expansion.dispersive import DispersiveExpansion
 from hpc_rse.geometry.sphere.bi_isotropic import BiIsotropicSphere
 from hpc_rse.geometry.sphere.layered import LayeredSphere
 from hpc_rse.geometry.sphere.particle import SphereParticle
@@ -16,8 +17,8 @@ from hpc_rse.geometry.sphere.root_search import RootSearch
 from hpc_rse.geometry.sphere.scattering.residues import class_extinction
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.uniform import UniformSphere
+from hpc_rse.kernels.tree import Tree, build, pruned
 from hpc_rse.materials.model import Material
-from hpc_rse.parallel.team import ALONE
 from hpc_rse.spectra.light import PlaneWave
 
 CUTOFF = 900.0
@@ -50,8 +51,12 @@ def _solve(sphere: Sphere) -> None:
     basis = RootSearch(sphere, Material(1)).basis(CUTOFF)
     sphere.equation(basis.medium).refine(basis.states.kr[-1], 1.0)
     class_extinction(sphere, basis.medium, np.ones(2))
-    basis.pole_states(0, -0.1j, 9.0, None)
+    basis.pole_states(0, -0.1j, basis.within(9.0), None)
+    screening = DispersiveExpansion(basis).problem(Material(2)).pencil.screening
+    assert screening is not None
+    screening(1j)
+    pruned(Tree(*build(basis.states.x_squared, 9)), 0j, 1.0)
     overlap = basis.states.overlap(Channel(0, ELECTRIC, ELECTRIC))
     assert overlap is not None
     overlap.block(np.arange(3), np.arange(3))
-    overlap.multiplier(ALONE)(np.ones(len(basis.states), complex))
+    overlap.multiplier(basis.rows)(np.ones(len(basis.states), complex))

@@ -16,7 +16,7 @@ from hpc_rse.basis.states import ELECTRIC, MAGNETIC, POLE, RESONANT, STATIC, Cha
 from hpc_rse.geometry.sphere.secular import layered as secular
 from hpc_rse.geometry.sphere.secular.packing import pack
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.geometry.sphere.uniform import pole_nodes, sphere_cutoff
+from hpc_rse.geometry.sphere.uniform import sphere_cutoff
 from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, LEFT, TRANSVERSE, RegionWaves, Waves
 from hpc_rse.geometry.sphere.waves.radial import Ball, Radial
 from hpc_rse.geometry.sphere.waves.shell import Shell
@@ -115,10 +115,15 @@ class LayeredSphere:
             zero, zero, np.full(zero.size, STATIC, np.int8), zero, -norm / abs(norm), Waves(tuple(regions)), True
         )
 
-    def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
-        # A pole that has not moved makes other layers of its material singular, and its states decouple: any will do.
-        z = kr * (1 + OFF_POLE) if kr in self.size_parameter.poles else kr
-        nodes = pole_nodes(Equation(secular.in_node, self._parameters(medium, z, region)), cutoff)
+    def _off_pole(self, kr: complex) -> complex:
+        """A pole that has not moved makes other layers of its material singular. Its states decouple: any will do."""
+        return kr * (1 + OFF_POLE) if kr in self.size_parameter.poles else kr
+
+    def pole_equation(self, medium: Material, region: int, kr: complex) -> Equation:
+        return Equation(secular.in_node, self._parameters(medium, self._off_pole(kr), region))
+
+    def pole_states(self, medium: Material, region: int, kr: complex, nodes: Complexes) -> PoleStates:
+        z = self._off_pole(kr)
         eps = np.tile([m.permittivity(0j, z) for m in self.materials], (nodes.size, 1))
         eps[:, region] = nodes / (z * z * self.materials[region].mu)
         fields, place = self._waves(medium, np.full(nodes.size, z), eps)[0], np.full(nodes.size, kr)

@@ -166,7 +166,15 @@ class SphereResonator(Resonator):
         return [exact.followed_root(self.sphere, start, state, media) for state in states]
 
     def every_mode(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Modes:
-        return exact.every_root(self.sphere, medium, cutoff, team)
+        return exact.every_root(self.sphere, medium, cutoff, window, team)
+
+    @property
+    def counts_modes(self) -> bool:
+        return True
+
+    def roots(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Complexes:
+        kr = exact.searched(self.sphere, medium, cutoff, window, team).within(cutoff).value
+        return kr[kr.real >= 0]
 
     def spread(self, modes: Modes, media: Sequence[Material]) -> None:
         with_data.spread(self.sphere, modes, media)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from hpc_rse.arrays import Indices, Reals
-from hpc_rse.basis.states import Basis, PoleStates, States, count_with_partners
-from hpc_rse.errors import InputError
+from hpc_rse.basis.states import Basis, States, count_with_partners
+from hpc_rse.basis.window import Window
+from hpc_rse.geometry.sphere.ordered_roots import OrderedRoots
+from hpc_rse.geometry.sphere.pole_states import pole_states
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.geometry.sphere.uniform import UniformSphere
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.rows import Rows, Vector
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, search
@@ -21,6 +23,8 @@ from hpc_rse.roots.tiles import Tile, TileRecord, cover
 LEFT_OVERHANG = 0.0173
 """With mirror symmetry the search reaches this share of its width past the imaginary axis, to keep the roots there
 off its edge. An odd number keeps later cuts off the axis too."""
+MOVE_BY_TABLES = 0.02
+"""A material's table moves a root of its model by less than this share, and may move it into a window."""
 MOST_GROWTH, OVERSHOOT, SPARE = 1.5, 1.02, 4
 """A search that found too few grows in proportion, up to this factor, and then a little more, so that once will do."""
 
@@ -41,14 +45,18 @@ def onto_axis(roots: Roots) -> Roots:
 class RootSearch:
     """A search: every root below the cut-off `searched`, for each factor of the sphere, and the tiles that count them.
 
-    With mirror symmetry only the roots with Re z ≥ 0 are searched for and kept.
+    With mirror symmetry only the roots with Re z ≥ 0 are searched for and kept. Each rank of the `team` that
+    searched holds a part of them, and the same ranks make all later calls, until they `regroup`.
+    With a `window`, only the tiles near that are searched.
     """
 
     sphere: Sphere
     medium: Material
+    window: Window | None = None
     searched: float = 0.0
-    roots: list[Roots] = field(default_factory=list)
+    own: OrderedRoots = field(default_factory=lambda: OrderedRoots.joined([]))
     tiles: list[TileRecord] = field(default_factory=list)
+    team: Team = ALONE
 
     def extend(self, cutoff: float, team: Team = ALONE) -> None:
         """Search from the old cut-off to this one."""
@@ -61,7 +69,11 @@ class RootSearch:
 
         def wanted(tile: Tile) -> bool:
             to_the_left = symmetric and tile.high.real + tile.anchor.real < -1e-3 * tile.size
-            return not to_the_left and size_parameter.may_lie_between(tile, self.searched, cutoff)
+            return (
+                not to_the_left
+                and self._near_window(tile)
+                and size_parameter.may_lie_between(tile, self.searched, cutoff)
+            )
 
         def keep(roots: Roots) -> Roots:
             roots = onto_axis(roots) if symmetric else roots
@@ -73,12 +85,18 @@ class RootSearch:
         tiles, extended, all_records = cover(whole, size_parameter.poles, wanted), [], []
         for index, factor in enumerate(self.sphere.factors(self.medium)):
             roots, records = search(factor.equation(self.medium), tiles, team, wanted, keep)
-            if self.roots:
-                roots = Roots.joined([self.roots[index], roots])
-                roots = roots[~roots.repeats()]
-            extended.append(roots)
+            extended.append(Roots.joined([self.own.roots[self.own.factor == index], roots]))
             all_records += records
-        self.roots, self.searched, self.tiles = extended, cutoff, self.tiles + all_records
+        self.take_over(extended, cutoff, self.tiles + all_records, team)
+
+    def take_over(self, parts: list[Roots], searched: float, tiles: list[TileRecord], team: Team) -> None:
+        """From this rank's part of each factor's roots."""
+        self.own = OrderedRoots.of([(roots, self._size_parameter(roots)) for roots in parts], team)
+        self.searched, self.tiles, self.team = searched, tiles, team
+
+    def regroup(self, group: Team) -> None:
+        if self.searched and group is not self.team:
+            self.own, self.team = self.own.dealt(self.team, group)[0], group
 
     def cutoff_for(self, size: int, team: Team = ALONE) -> float:
         """The cut-off that keeps `size` states, or one more for a whole mirror pair. Searches as far as needed."""
@@ -86,61 +104,50 @@ class RootSearch:
         while self._found() <= size + 1:
             growth = min((size + 2) / max(self._found(), 1), MOST_GROWTH)
             self.extend(self.searched * growth * OVERSHOOT + SPARE, team)
-        roots = Roots.joined(self.roots)
-        return count_with_partners(np.sort(self._size_parameter(roots).repeat(self._copies(roots))), size)[1]
+        return count_with_partners(Vector.dealt(self.own.size.repeat(self._copies(self.own.roots)), team), size)[1]
 
     def within(self, cutoff: float, team: Team = ALONE) -> Roots:
-        """The roots within the cut-off, mirror partners too, in the order of the basis."""
+        """The roots of this rank's resonant states in the basis of that cut-off."""
         self.extend(cutoff, team)
-        return self._unfolded(Roots.joined(self.roots), cutoff)
+        return self._of_basis(cutoff, len(self._static_states()))[0].roots
 
     def basis(self, cutoff: float, team: Team = ALONE) -> Basis:
         self.extend(cutoff, team)
-        factors, parts = self.sphere.factors(self.medium), [self._unfolded(roots, cutoff) for roots in self.roots]
-        resonant, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, parts, strict=True))
-        if rest:
-            order = np.argsort(np.concatenate([self._size_parameter(part) for part in parts]), kind="stable")
-            resonant = resonant.join(rest).take(order)
-        first, *rest = (factor.static_states(self.medium) for factor in factors)
-        return basis_of(self.sphere, self.medium, first.join([*rest, resonant]), cutoff)
+        factors, static = self.sphere.factors(self.medium), self._static_states()
+        own, rows = self._of_basis(cutoff, len(static))
+        parts, order = own.by_factor(len(factors))
+        first, *rest = (f.resonant_states(self.medium, roots) for f, roots in zip(factors, parts, strict=True))
+        states = static.take(rows.shares[0]).join([first.join(rest).take(order)])
+        return basis_of(self.sphere, self.medium, replace(states, layout=rows), cutoff)
+
+    def _near_window(self, tile: Tile) -> bool:
+        low, high = (corner.real + tile.anchor.real for corner in (tile.low, tile.high))
+        return not self.window or (
+            high >= self.window.low * (1 - MOVE_BY_TABLES) and low <= self.window.high * (1 + MOVE_BY_TABLES)
+        )
+
+    def _static_states(self) -> States:
+        first, *rest = (factor.static_states(self.medium) for factor in self.sphere.factors(self.medium))
+        return first.join(rest)
 
     def _copies(self, roots: Roots) -> Indices:
         return 1 + (is_mirror_symmetric(self.sphere, self.medium) & (roots.value.real > 0))
 
     def _found(self) -> int:
-        return sum(int(self._copies(roots).sum()) for roots in self.roots)
+        return sum(self.team.gather(int(self._copies(self.own.roots).sum())))
 
     def _size_parameter(self, roots: Roots) -> Reals:
         return self.sphere.size_parameter.at(roots.offset, roots.anchor)
 
-    def _unfolded(self, roots: Roots, cutoff: float) -> Roots:
-        """In order of size parameter, with each mirror partner directly after its root."""
-        size_parameter = self._size_parameter(roots)
-        order = np.argsort(size_parameter, kind="stable")[: np.count_nonzero(size_parameter < cutoff)]
-        order = order.repeat(self._copies(roots)[order])
-        roots, partners = roots[order], np.flatnonzero(order[1:] == order[:-1]) + 1
-        roots.anchor.real[partners] *= -1
-        roots.offset.real[partners] *= -1
-        return roots
+    def _of_basis(self, cutoff: float, static: int) -> tuple[OrderedRoots, Rows]:
+        """The roots of this rank's rows, after so many static ones. Each mirror partner directly follows its root."""
+        own = self.own[: np.searchsorted(self.own.size, cutoff)]
+        order = np.arange(len(own)).repeat(self._copies(own.roots))
+        own, partners = own[order], np.flatnonzero(order[1:] == order[:-1]) + 1
+        own.roots.anchor.real[partners] *= -1
+        own.roots.offset.real[partners] *= -1
+        return own.dealt(self.team, after=static)
 
 
 def basis_of(sphere: Sphere, medium: Material, states: States, cutoff: float) -> Basis:
-    return Basis(sphere.materials, medium, states, cutoff, partial(_pole_states, sphere, medium))
-
-
-def _pole_states(
-    sphere: Sphere, medium: Material, region: int, kr: complex, cutoff: float, origin: complex | None = None
-) -> PoleStates:
-    parts = []
-    for factor in sphere.factors(medium):
-        if origin is None:
-            parts.append(factor.pole_states(medium, region, kr, cutoff))
-        elif isinstance(factor, UniformSphere):
-            parts.append(factor.rescaled_pole_states(medium, kr, cutoff, origin))
-        else:
-            raise InputError('basis.pole_states: "rescaled" is defined for a uniform isotropic sphere; use "exact"')
-    if len(parts) == 1:
-        return parts[0]
-    states = parts[0].states.join([part.states for part in parts[1:]])
-    order = np.argsort(states.size_parameter, kind="stable")
-    return PoleStates(states.take(order), np.concatenate([part.permittivity for part in parts])[order])
+    return Basis(sphere.materials, medium, states, cutoff, partial(pole_states, sphere))

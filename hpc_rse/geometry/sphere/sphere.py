@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
+from hpc_rse.arrays import Complexes
 from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import PoleStates, States
 from hpc_rse.materials.model import Material
@@ -43,7 +44,11 @@ class Sphere(Protocol):
 
     def static_states(self, medium: Material) -> States: ...
 
-    def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates: ...
+    def pole_equation(self, medium: Material, region: int, kr: complex) -> Equation:
+        """A function of one region's x², whose zeros make the sphere resonant at this kR."""
+
+    def pole_states(self, medium: Material, region: int, kr: complex, nodes: Complexes) -> PoleStates:
+        """The states at these zeros."""
 
     def cutoff_guess(self, size: int) -> float:
         """A cut-off that holds about this many resonant states."""

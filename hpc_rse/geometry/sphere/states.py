@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,6 +31,9 @@ class SphereStates(ResonantStates):
     def basis(self, cutoff: float, team: Team) -> Basis:
         return self._search.basis(cutoff, team)
 
+    def regroup(self, group: Team) -> None:
+        self._search.regroup(group)
+
     def cutoff_for(self, size: int, team: Team) -> float:
         return self._search.cutoff_for(size, team)
 
@@ -52,20 +54,20 @@ class SphereStates(ResonantStates):
             "resonator's material or radius": _numbers(sphere.materials),
             "basis medium": _numbers(self._medium),
         }
-        arrays = dataclasses.asdict(Roots.joined(search.roots)) | {
-            "factor": np.repeat(np.arange(len(search.roots)), np.array(list(map(len, search.roots)), int)),
+        shared = vars(search.own.roots) | {"factor": search.own.factor.astype(np.int64)}
+        arrays = shared | {
             "tiles": np.array([record.tile for record in search.tiles], complex).reshape(-1, 3),
             "counts": np.array([record[1:] for record in search.tiles], np.int64).reshape(-1, 2),
         }
-        return SavedStates(identity, arrays, {"searched": search.searched})
+        return SavedStates(identity, arrays, {"searched": search.searched}, tuple(shared))
 
-    def restore(self, saved: SavedStates) -> None:
+    def restore(self, saved: SavedStates, team: Team) -> None:
         arrays, factors = saved.arrays, len(self._sphere.factors(self._medium))
         roots = Roots(arrays["anchor"], arrays["offset"], arrays["residual"])
         parts = [roots[arrays["factor"] == index] for index in range(factors)]
         tiles = zip(arrays["tiles"].tolist(), arrays["counts"].tolist(), strict=True)
         records = [TileRecord(Tile(*tile), *counts) for tile, counts in tiles]
-        self._search = RootSearch(self._sphere, self._medium, float(saved.attributes["searched"]), parts, records)
+        self._search.take_over(parts, float(saved.attributes["searched"]), records, team)
 
 
 def _numbers(value: Any) -> list[float]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -22,27 +22,10 @@ from hpc_rse.geometry.sphere.waves.overlaps import CURL, CURL_PHASE, TRANSVERSE,
 from hpc_rse.geometry.sphere.waves.radial import Ball
 from hpc_rse.kernels.riccati import ratios, regular
 from hpc_rse.materials.model import Material
-from hpc_rse.roots.search import Equation, Roots, require_complete, search
-from hpc_rse.roots.tiles import Tile
+from hpc_rse.roots.search import Equation, Roots
 
-ONE_TILE_BELOW = 2000
-"""Below this cut-off there are about 600 pole states at most, which one tile can hold."""
 GUESS_STEPS, GUESS_SPARE = 20, 4
 """A guess of a cut-off rises to the answer from below, and then adds about one state, since too low costs a search."""
-ORIGINS_KEPT = 64
-"""Rescaled pole states start from the same ones in every medium: a set for each pole and each size of the basis."""
-
-
-def pole_nodes(equation: Equation, cutoff: float) -> Complexes:
-    """The zeros x² of a pole-state equation that lie within the cut-off, smallest first."""
-    whole = Tile.around(0j, cutoff**2)
-    if cutoff < ONE_TILE_BELOW:
-        roots, record = equation.solve(whole)
-        require_complete(record)
-    else:
-        roots = search(equation, [whole])[0]
-    nodes = roots.offset[np.argsort(abs(roots.offset))]
-    return nodes[abs(nodes) < cutoff**2]
 
 
 def sphere_cutoff(l: int, size: float, families: float) -> float:
@@ -113,17 +96,25 @@ class UniformSphere:
             zero, zero, np.full(zero.size, STATIC, np.int8), zero, -(size**2) / squared_amplitude, fields, True
         )
 
-    def pole_states(self, medium: Material, region: int, kr: complex, cutoff: float) -> PoleStates:
-        return self._pole_states_of(_pole_ball(self, medium, kr, cutoff), medium, kr)
+    def pole_equation(self, medium: Material, region: int, kr: complex) -> Equation:
+        return Equation(secular.in_node, np.append(pack(self.l, self.polarization, self.material, medium), kr))
 
-    def rescaled_pole_states(self, medium: Material, kr: complex, cutoff: float, origin: complex) -> PoleStates:
-        """The paper's pRS II: each state at the origin keeps its x, but the lowest in TM keeps its ε."""
-        ball = _kept_pole_ball(self, medium, origin, cutoff)
+    def pole_states(self, medium: Material, region: int, kr: complex, nodes: Complexes) -> PoleStates:
+        return self._pole_states_of(self._pole_ball(medium, kr, nodes), medium, kr)
+
+    def rescaled_pole_states(
+        self, medium: Material, kr: complex, origin: complex, nodes: Complexes, from_lowest: bool
+    ) -> PoleStates:
+        """The paper's pRS II, from the nodes at the origin: each keeps its x, but the lowest in TM keeps its ε."""
+        ball = self._pole_ball(medium, origin, nodes)
         nodes, rho = ball.nodes.copy(), ball.rho.copy()
-        if self.polarization == "TM" and nodes.size:
+        if self.polarization == "TM" and nodes.size and from_lowest:
             nodes[0] *= (kr / origin) ** 2
             rho[0] = nodes[0] * regular(self.l, np.sqrt(nodes[0]))[0]
         return self._pole_states_of(Ball(self.l, nodes, rho), medium, kr)
+
+    def _pole_ball(self, medium: Material, kr: complex, nodes: Complexes) -> Ball:
+        return self._matched(np.full(nodes.size, kr), nodes / (kr**2 * self.material.mu), medium)[0]
 
     def _pole_states_of(self, ball: Ball, medium: Material, kr: complex) -> PoleStates:
         z, eps = np.full(ball.nodes.size, kr), ball.nodes / (kr**2 * self.material.mu)
@@ -163,12 +154,3 @@ class UniformSphere:
             (self._curl_part, CURL): (transverse * curl * CURL_PHASE)[:, :, None],
         }
         return Waves((RegionWaves(ball, amplitudes),))
-
-
-def _pole_ball(sphere: UniformSphere, medium: Material, kr: complex, cutoff: float) -> Ball:
-    parameters = np.append(pack(sphere.l, sphere.polarization, sphere.material, medium), kr)
-    nodes = pole_nodes(Equation(secular.in_node, parameters), cutoff)
-    return sphere._matched(np.full(nodes.size, kr), nodes / (kr**2 * sphere.material.mu), medium)[0]
-
-
-_kept_pole_ball = lru_cache(ORIGINS_KEPT)(_pole_ball)

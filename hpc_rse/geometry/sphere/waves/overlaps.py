@@ -20,7 +20,7 @@ from hpc_rse.basis.states import Channel
 from hpc_rse.geometry.sphere.waves.radial import Radial
 from hpc_rse.kernels.cauchy import add_block, add_outer, near_pairs
 from hpc_rse.linalg.cauchy_sum import CauchySum
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.rows import Rows
 
 TRANSVERSE, CURL = 0, 1
 LEFT, RIGHT = 0, 1
@@ -107,12 +107,34 @@ class _Piece(NamedTuple):
     right: Complexes
     surface: list[tuple[Complexes, Complexes]]
 
+    def take(self, chosen: Indices) -> _Piece:
+        return _Piece(self.left[chosen], self.right[chosen], [(a[chosen], b[chosen]) for a, b in self.surface])
+
+    @staticmethod
+    def joined(parts: Sequence[_Piece]) -> _Piece:
+        left, right, surfaces = zip(*parts, strict=True)
+        ends = (np.hstack([np.array(pair) for pair in end]) for end in zip(*surfaces, strict=True))
+        return _Piece(np.concatenate(left), np.concatenate(right), [(a, b) for a, b in ends])
+
 
 class WaveOverlap:
     """The `Overlap` of spherical waves in one region: a sum of Cauchy-like pieces in their nodes."""
 
     def __init__(self, radial: Radial, waves: int, pieces: list[_Piece]) -> None:
         self._radial, self._waves, self._pieces = radial, waves, pieces
+
+    def take(self, chosen: Indices) -> WaveOverlap:
+        return self._of_waves(_waves_of(chosen, self._waves), self._waves)
+
+    def _of_waves(self, chosen: Indices, waves: int = 1) -> WaveOverlap:
+        return WaveOverlap(self._radial.take(chosen), waves, [piece.take(chosen) for piece in self._pieces])
+
+    def join(self, others: Sequence[WaveOverlap]) -> WaveOverlap:
+        if not others:
+            return self
+        pieces = zip(*(part._pieces for part in (self, *others)), strict=True)
+        radial = self._radial.join([other._radial for other in others])
+        return WaveOverlap(radial, self._waves, [_Piece.joined(alike) for alike in pieces])
 
     def _near(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices, Complexes]:
         """The near pairs among these radial functions, as places in the two lists, and their overlaps' S part."""
@@ -146,32 +168,37 @@ class WaveOverlap:
         block[at_row, at_column] += values
         return block if self._waves == 1 else block.reshape(shape).sum(axis=(1, 3))
 
-    def multiplier(self, team: Team, direct: bool | None = None) -> Callable[[Complexes], Complexes]:
-        radial, waves = self._radial, self._waves
-        shares = [team.rows(radial.nodes.size // waves, rank) for rank in range(team.size)]
-        starts = waves * np.array([share.start for share in shares] + [shares[-1].stop])
-        own = np.arange(starts[team.rank], starts[team.rank + 1])
-        cauchy = CauchySum(radial.nodes[own], radial.near_radius[own], team, direct)
-        generators = self._generators(own, own)
-        surface = [(left[own], right[own]) for piece in self._pieces for left, right in piece.surface]
-        rows, columns, values = self._near(own, np.arange(radial.nodes.size))
-        ours = (columns >= starts[team.rank]) & (columns < starts[team.rank + 1])
-        theirs, place = np.unique(columns[~ours], return_inverse=True)
-        columns[ours], columns[~ours] = columns[ours] - starts[team.rank], own.size + place
-        near = csr_array((values, (rows, columns)), (own.size, own.size + theirs.size))
-        parts = np.split(theirs, np.searchsorted(theirs, starts[1:-1]))
-        fetch = team.scatter(own.size, [part - start for part, start in zip(parts, starts, strict=False)])
+    def _near_halo(self, halo: Sequence[WaveOverlap]) -> csr_array | None:
+        """The near pairs of these radial functions with those of other ranks."""
+        if not halo:
+            return None
+        radial, theirs = self._radial, halo[0].join(halo[1:])
+        count, edge = (
+            theirs._radial.nodes.size,
+            np.unique(near_pairs(radial.nodes, radial.near_radius, theirs._radial.nodes)[0]),
+        )
+        rows, columns, values = (
+            self._of_waves(edge).join([theirs])._near(np.arange(edge.size), edge.size + np.arange(count))
+        )
+        return csr_array((values, (edge[rows], columns)), (radial.nodes.size, count)) if values.size else None
+
+    def multiplier(self, rows: Rows, direct: bool | None = None) -> Callable[[Complexes], Complexes]:
+        radial, waves, own = self._radial, self._waves, np.arange(self._radial.nodes.size)
+        cauchy, generators = CauchySum(radial.nodes, radial.near_radius, rows, direct), self._generators(own, own)
+        surface = [pair for piece in self._pieces for pair in piece.surface]
+        *places, values = self._near(own, own)
+        halo, fetch = cauchy.halo(self._of_waves)
+        near, near_halo = csr_array((values, places), (own.size, own.size)), self._near_halo(halo)
 
         def multiply(vector: Complexes) -> Complexes:
             vector = np.ascontiguousarray(vector) if waves == 1 else vector.repeat(waves)
-            fetched = fetch(vector)
-            result = near @ (np.concatenate([vector, fetched]) if fetched.size else vector)
+            # The ranks meet before the long sums, and not after each, so that a slow one holds up the others once.
+            fetched, weights = fetch(vector), rows.total(np.array([right @ vector for _, right in surface], complex))
+            result = near @ vector if near_halo is None else near @ vector + near_halo @ fetched
+            for (left, _), weight in zip(surface, weights, strict=True):
+                result += weight * left
             for left, right in generators:
                 cauchy.add(left, right, vector, result)
-            if surface:
-                weights = team.total(np.array([right @ vector for _, right in surface]))
-                for (left, _), weight in zip(surface, weights, strict=True):
-                    result += weight * left
             return result if waves == 1 else result.reshape(-1, waves).sum(axis=1)
 
         return multiply
