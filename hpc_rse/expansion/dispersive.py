@@ -15,7 +15,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import accumulate, pairwise, product, starmap
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -24,6 +24,7 @@ from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, PoleStates, States
 from hpc_rse.errors import InputError
 from hpc_rse.expansion.mapping import Mapping, chirality_ratio, require_mappable
+from hpc_rse.expansion.screening import BulkScreening
 from hpc_rse.linalg.pencil import Coupling, Pencil
 from hpc_rse.materials.model import Material
 
@@ -124,12 +125,12 @@ class DispersiveExpansion:
         slopes = tuple(0j if own == true else true.slope(kr) / true.permittivity(kr) for own, true in pairs)
         rescaled = self.pole_choice == "rescaled"
         runs = [
-            _PoleRun(region, pole, basis.pole_states(region, pole, basis.cutoff, origin if rescaled else None))
+            _PoleRun(region, pole, basis.pole_states(region, pole, basis, origin if rescaled else None))
             for region, material in enumerate(effective)
             for origin, pole in zip(basis.materials[region].residues, material.residues, strict=True)
             if basis.cutoff and self.pole_choice != "none"
         ]
-        states = basis.states.join([run.found.states for run in runs])
+        states = basis.states.with_runs([run.found.states for run in runs])
         ordinary = (np.arange(len(states)) < len(basis.states)).astype(complex) if runs else 1.0
         couplings: dict[Channel, Coupling] = {}
         materials = tuple(zip(basis.materials, effective, strict=True))
@@ -144,8 +145,10 @@ class DispersiveExpansion:
                     in_a = self._dispersion(region, new, runs, overlap.diagonal()) if dispersive else 0j
                     couplings[channel] = Coupling(overlap, in_a, complex(change[left, right]) * ordinary)
         symmetric = not any(m.dispersive or m.tellegen for m in (*basis.materials, basis.medium, medium))
-        blocks = (len(basis.states), *(len(run.found.states) for run in runs))
-        pencil = Pencil(states.kr, tuple(couplings.values()), blocks, states.scale if symmetric else None)
+        own = [(run.region, rows, run.found.permittivity) for run, rows in self._rows_of(runs)]
+        screening = BulkScreening(states, couplings, materials, own) if 0 < basis.cutoff < np.inf else None
+        symmetriser = states.scale if symmetric else None
+        pencil = Pencil(states.kr, tuple(couplings.values()), states.rows, symmetriser, screening)
         return Eigenproblem(pencil, states, mapping.gamma, tuple(couplings), materials, slopes)
 
     def _dispersion(self, region: int, new: Material, runs: list[_PoleRun], self_overlap: Complexes) -> Complexes:
@@ -155,12 +158,14 @@ class DispersiveExpansion:
         resonant = np.flatnonzero(states.kind == RESONANT)
         where = states.offset[resonant], states.anchor[resonant]
         weights[resonant] = states.kr[resonant] * (new.dispersion(*where) - old.dispersion(*where))
-        start = len(states)
-        for run in runs:
-            rows = slice(start, start + len(run.found.states))
+        for run, rows in self._rows_of(runs):
             # A pole that has not moved makes ε(Ω/Γ) infinite, and these rows decouple.
             if run.region == region and run.pole not in old.residues:
                 contrast = run.found.permittivity - old.permittivity(0j, run.pole)
                 weights[rows] = -new.residues[run.pole] / (contrast * self_overlap[rows])
-            start = rows.stop
         return weights
+
+    def _rows_of(self, runs: list[_PoleRun]) -> list[tuple[_PoleRun, slice]]:
+        """Each run with its own rows."""
+        ends = accumulate((len(run.found.states) for run in runs), initial=len(self.basis.states))
+        return list(zip(runs, starmap(slice, pairwise(ends)), strict=True))

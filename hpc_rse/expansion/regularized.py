@@ -35,4 +35,4 @@ class RegularizedExpansion:
             for part, change in changes.items()
             if change and (overlap := states.overlap(Channel(region, part, part)))
         )
-        return Eigenproblem(Pencil(states.kr, couplings, (len(states),), states.scale), states, gamma)
+        return Eigenproblem(Pencil(states.kr, couplings, states.rows, states.scale), states, gamma)

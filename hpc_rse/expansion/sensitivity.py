@@ -15,7 +15,6 @@ from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import ELECTRIC, POLE
 from hpc_rse.expansion.dispersive import Eigenproblem
 from hpc_rse.materials.model import Material
-from hpc_rse.parallel.team import Team
 
 UNMOVED = 1e-6
 """Within this relative distance of a basis state, the limit of its share in the norm is better than the quotient."""
@@ -32,24 +31,22 @@ def _change(problem: Eigenproblem, index: int, z: Any) -> tuple[Any, Any]:
     return z * change, change
 
 
-def field_integrals(
-    problem: Eigenproblem, z: Any, vector: Complexes, products: list[Complexes], team: Team
-) -> Complexes:
+def field_integrals(problem: Eigenproblem, z: Any, vector: Complexes, products: list[Complexes]) -> Complexes:
     """The norm ∫ F·(zP)'F of F = Σ c_n F_n over all space, then F·F in each coupling's channel.
 
     The arrays hold this rank's rows, and may have a last axis of several modes. The norm is Σ s_n²/(z - z_n)², with
     s_n the overlap of state n with z ΔP F, plus ∫ F·(z ΔP)'F. For reciprocal systems only.
     """
-    states, rows = problem.states, team.rows(len(problem.states))
-    scale, apart = states.scale[rows], np.subtract.outer(states.kr[rows], z)
+    states = problem.states
+    scale, apart = states.scale, np.subtract.outer(states.kr, z)
     changes = [_change(problem, index, z) for index in range(len(products))]
     source = sum(change * product for (change, _), product in zip(changes, products, strict=True))
     # The state that the mode has hardly left gives 0/0, whose limit is its coefficient.
     close = abs(apart) < UNMOVED * abs(z)
     shares = np.where(close, vector, source / np.where(close, 1, apart))
     squares = [scale @ (vector * product) for product in products]
-    norm = (scale * (states.kind[rows] != POLE)) @ shares**2
-    return team.total(
+    norm = (scale * (states.kind != POLE)) @ shares**2
+    return states.rows.total(
         np.array([norm + sum(slope * q for (_, slope), q in zip(changes, squares, strict=True)), *squares])
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices
 from hpc_rse.basis.states import Overlap
+from hpc_rse.parallel.rows import Rows
 
 
 class Coupling(NamedTuple):
@@ -20,6 +21,10 @@ class Coupling(NamedTuple):
     in_b: complex | Complexes
 
 
+Screening = Callable[[complex], list[tuple[Coupling, Complexes]]]
+"""For a shift, the terms of `ScreenedInverse`: couplings, each with the weights h of its columns."""
+
+
 def at_rows(weight: complex | Complexes, rows: slice | Indices, ndim: int = 1) -> Any:
     """The weights of some rows, shaped to multiply an array of `ndim` dimensions."""
     return weight[rows].reshape(-1, *[1] * (ndim - 1)) if isinstance(weight, np.ndarray) else weight
@@ -27,35 +32,40 @@ def at_rows(weight: complex | Complexes, rows: slice | Indices, ndim: int = 1) -
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
-    """The matrices of an eigenproblem Ac = zBc, never stored whole.
+    """The matrices of an eigenproblem Ac = zBc, never stored whole. Every array holds a rank's own `rows`.
 
     A = diag(diagonal) - Σ diag(in_a) O and B = 1 + Σ diag(in_b) O, summed over the couplings.
-    `blocks` are the lengths of the runs of states; each run lists its most important states first.
+    Each run of rows lists its most important states first.
     diag(`symmetriser`), where there is one, makes both matrices symmetric.
     """
 
     diagonal: Complexes
     couplings: tuple[Coupling, ...]
-    blocks: tuple[int, ...]
+    rows: Rows
     symmetriser: Complexes | None = None
+    screening: Screening | None = None
 
     @property
     def size(self) -> int:
-        return self.diagonal.size
+        return self.rows.size
 
-    def actions(self, own: Complexes, products: Sequence[Complexes], rows: slice) -> tuple[Complexes, Complexes]:
-        """Some rows of Av and Bv, from those rows of v and of each overlap times v."""
-        a, b = at_rows(self.diagonal, rows, own.ndim) * own, own.copy()
+    def actions(self, own: Complexes, products: Sequence[Complexes]) -> tuple[Complexes, Complexes]:
+        """Av and Bv, from v and each overlap times v. The arrays may have a last axis of several vectors."""
+        every = slice(None)
+        a, b = at_rows(self.diagonal, every, own.ndim) * own, own.copy()
         for coupling, product in zip(self.couplings, products, strict=True):
             if isinstance(coupling.in_a, np.ndarray):
-                a -= at_rows(coupling.in_a, rows, own.ndim) * product
-            b += at_rows(coupling.in_b, rows, own.ndim) * product
+                a -= at_rows(coupling.in_a, every, own.ndim) * product
+            b += at_rows(coupling.in_b, every, own.ndim) * product
         return a, b
 
     def matrices(
         self, rows: Indices, columns: Indices, overlaps: Sequence[Complexes] | None = None
     ) -> tuple[Complexes, Complexes]:
-        """Dense blocks of A and B, for sorted columns that include the rows; `overlaps` if already assembled."""
+        """Dense blocks of A and B, for sorted columns that include the rows, both counted from the first own row.
+
+        Columns of other ranks need the `overlaps` already assembled.
+        """
         a, b = np.zeros((2, rows.size, columns.size), complex)
         on_diagonal = np.arange(rows.size), np.searchsorted(columns, rows)
         a[on_diagonal], b[on_diagonal] = self.diagonal[rows], 1
@@ -66,18 +76,20 @@ class Pencil:
             b += at_rows(coupling.in_b, rows, 2) * overlap
         return a, b
 
-    def diagonals(self, rows: slice = slice(None)) -> tuple[Complexes, Complexes]:
-        own = [coupling.overlap.diagonal()[rows] for coupling in self.couplings]
-        return self.actions(np.ones_like(self.diagonal[rows]), own, rows)
+    def diagonals(self) -> tuple[Complexes, Complexes]:
+        return self.actions(np.ones_like(self.diagonal), [coupling.overlap.diagonal() for coupling in self.couplings])
 
+    def take(self, chosen: Indices) -> Pencil:
+        """The whole pencil of some own rows, and the same columns."""
+        couplings = (Coupling(o.take(chosen), at_rows(a, chosen), at_rows(b, chosen)) for o, a, b in self.couplings)
+        return Pencil(self.diagonal[chosen], tuple(couplings), Rows((chosen.size,)))
 
-def resized(vectors: Complexes, blocks: Sequence[int], new_blocks: Sequence[int]) -> Complexes:
-    """Coefficients for a smaller or larger set of the same states: each run is cut, or padded with zeros."""
-    if tuple(blocks) == tuple(new_blocks):
-        return vectors
-    result = np.zeros((sum(new_blocks), *vectors.shape[1:]), complex)
-    source = target = 0
-    for old, new in zip(blocks, new_blocks, strict=False):
-        result[target : target + min(old, new)] = vectors[source : source + min(old, new)]
-        source, target = source + old, target + new
-    return result
+    def join(self, others: Sequence[Pencil]) -> Pencil:
+        """Of whole pencils that were taken from one."""
+        parts, couplings = [self, *others], []
+        for alike in zip(*(part.couplings for part in parts), strict=True):
+            (first, *rest), *weights = zip(*alike, strict=True)
+            joined: list[Any] = [np.concatenate(w) if isinstance(w[0], np.ndarray) else w[0] for w in weights]
+            couplings.append(Coupling(first.join(rest), *joined))
+        diagonal = np.concatenate([part.diagonal for part in parts])
+        return Pencil(diagonal, tuple(couplings), Rows((diagonal.size,)))

@@ -15,7 +15,7 @@ from hpc_rse.arrays import Complexes
 from hpc_rse.linalg.dense import nearest_eigenpair
 from hpc_rse.linalg.pencil import Pencil
 from hpc_rse.linalg.solver import Solver, shift_beside
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.rows import Rows
 
 MOST_VECTORS = 32
 """A full subspace is begun anew. A mode's scan needs 15 to 22 vectors, and the small eigenproblem grows as the cube."""
@@ -37,38 +37,37 @@ class Projected(NamedTuple):
     squares: Complexes | None = None
 
 
-def _orthogonalised(basis: Complexes, vector: Complexes, team: Team) -> tuple[Complexes, Complexes]:
+def _orthogonalised(basis: Complexes, vector: Complexes, rows: Rows) -> tuple[Complexes, Complexes]:
     """Against the orthonormal rows of `basis`, twice: the unit remainder, and the vector's coordinates in both."""
     coordinates = np.zeros(len(basis), complex)
     for _ in range(2):
-        part = team.total((basis @ vector.conj()).conj())
+        part = rows.total((basis @ vector.conj()).conj())
         vector, coordinates = vector - part @ basis, coordinates + part
-    length = team.norm(vector)
+    length = rows.norm(vector)
     independent = length > 1e-15 * np.linalg.norm(coordinates)
     return vector * (1 / length if independent else 0), np.append(coordinates, length * independent)
 
 
 class Subspace:
-    """A reduced basis of eigenvectors, for pencils whose overlaps change along the scan, as pole states make them.
+    """A reduced basis of eigenvectors, for whole pencils whose overlaps change along a scan, as pole states do.
 
     The first run of states stays the same, so its overlaps times the vectors are kept; the rest is made at each use.
     """
 
     def __init__(self, solver: Solver, pencil: Pencil) -> None:
-        self._solver, self._team, self._blocks = solver, solver.team, pencil.blocks
-        self._rows = self._team.rows(pencil.size)
-        self._vectors = np.empty((0, self._rows.stop - self._rows.start), complex)
+        self._solver, self._rows = solver, pencil.rows
+        self._vectors = np.empty((0, pencil.diagonal.size), complex)
         self._couplings = len(pencil.couplings)
         self._kept: list[Complexes] = []
         self._whole = np.empty((0, 0), complex)
 
     def serves(self, pencil: Pencil) -> bool:
-        same = pencil.blocks == self._blocks and len(pencil.couplings) == self._couplings
+        same = pencil.rows == self._rows and len(pencil.couplings) == self._couplings
         return same and len(self._vectors) < MOST_VECTORS and not _is_affine(pencil)
 
     def add(self, pencil: Pencil, vector: Complexes) -> bool:
         """Whether the vector was new."""
-        unit, coordinates = _orthogonalised(self._vectors, vector, self._team)
+        unit, coordinates = _orthogonalised(self._vectors, vector, self._rows)
         if abs(coordinates[-1]) < NEW_DIRECTION:
             return False
         self._vectors, self._kept = np.vstack([self._vectors, unit]), []
@@ -77,25 +76,24 @@ class Subspace:
     def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
         vectors = self._vectors
         products = self._products(pencil)
-        a, b = pencil.actions(self._whole[self._rows], products, self._rows)
+        a, b = pencil.actions(self._whole, products)
         left = vectors.conj()
-        reduced = self._team.total(np.array([left @ a, left @ b]))
+        reduced = self._rows.total(np.array([left @ a, left @ b]))
         value, weights = nearest_eigenpair(reduced[0], reduced[1], shift_beside(target))
-        residual = self._team.norm(a @ weights - value * (b @ weights))
+        residual = self._rows.norm(a @ weights - value * (b @ weights))
         return Projected(value, residual / abs(value), lambda: weights @ vectors, [part @ weights for part in products])
 
     def _products(self, pencil: Pencil) -> list[Complexes]:
-        every, fixed = np.arange(pencil.size), self._blocks[0]
-        own = every[self._rows]
-        old, new = own[own < fixed], own[own >= fixed]
+        every, fixed = np.arange(pencil.size), self._rows.runs[0]
+        old, new = every[:fixed], every[fixed:]
         overlaps = [coupling.overlap for coupling in pencil.couplings]
         if not self._kept:
-            self._whole = np.ascontiguousarray(self._team.join_rows(self._vectors.T, pencil.size))
-            self._kept = [overlap.block(old, every[:fixed]) @ self._whole[:fixed] for overlap in overlaps]
+            self._whole = np.ascontiguousarray(self._vectors.T)
+            self._kept = [overlap.block(old, old) @ self._whole[:fixed] for overlap in overlaps]
         return [
             np.vstack(
                 [
-                    kept + overlap.block(old, every[fixed:]) @ self._whole[fixed:],
+                    kept + overlap.block(old, new) @ self._whole[fixed:],
                     overlap.block(new, every) @ self._whole,
                 ]
             )
@@ -129,15 +127,13 @@ class AffineSubspace(Subspace):
         unit = self._vectors[-1]
         self._images = np.pad(self._images, ((0, 0), (0, len(self._images)), (0, 1)))
         known = len(self._frame)
-        self._frame = np.vstack(
-            [self._frame, pencil.diagonal[self._rows] * unit, unit, *self._solver.products(pencil, unit)]
-        )
+        self._frame = np.vstack([self._frame, pencil.diagonal * unit, unit, *self._solver.products(pencil, unit)])
         for index, row in enumerate(range(known, len(self._frame))):
             self._frame[row], self._images[index, : row + 1, -1] = _orthogonalised(
-                self._frame[:row], self._frame[row], self._team
+                self._frame[:row], self._frame[row], self._rows
             )
-        left = self._vectors.conj() if pencil.symmetriser is None else self._vectors * pencil.symmetriser[self._rows]
-        self._reduced = self._team.total(left @ self._frame.T) @ self._images
+        left = self._vectors.conj() if pencil.symmetriser is None else self._vectors * pencil.symmetriser
+        self._reduced = self._rows.total(left @ self._frame.T) @ self._images
         return True
 
     def project(self, pencil: Pencil, target: complex, gap: float) -> Projected:
@@ -162,4 +158,4 @@ def subspace_for(solver: Solver, pencil: Pencil) -> Subspace | None:
     """None where projecting would take as many products as solving."""
     if _is_affine(pencil):
         return AffineSubspace(solver, pencil) if pencil.couplings else None
-    return Subspace(solver, pencil) if solver.stores(pencil) else None
+    return Subspace(solver, pencil) if solver.stores(pencil) and pencil.rows.is_whole else None

@@ -11,6 +11,7 @@ from hpc_rse.linalg.dense import nearest_eigenpair
 from hpc_rse.linalg.pencil import Pencil
 from hpc_rse.linalg.preconditioner import Preconditioner
 from hpc_rse.linalg.solver import KRYLOV_RESTARTS, KRYLOV_TOLERANCE, Actions, Solver, rayleigh_quotient
+from hpc_rse.parallel.rows import Rows
 
 KRYLOV_VECTORS = 8
 """Shift-and-invert sets the wanted eigenvalue far apart, so few suffice. Up to twice as many rows go to LAPACK."""
@@ -27,7 +28,7 @@ GMRES_ENTRIES, GMRES_VECTORS = 30_000_000, (20, 80)
 
 
 class ScipySolver(Solver):
-    """The eigensolver of one rank."""
+    """The eigensolver of whole pencils."""
 
     def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> tuple[complex, Complexes] | None:
         a, b = self._own_matrices(pencil)
@@ -51,7 +52,7 @@ class ScipySolver(Solver):
         self,
         actions: Actions,
         preconditioner: Preconditioner,
-        size: int,
+        rows: Rows,
         shift: complex,
         start: Complexes,
         tolerance: float,
@@ -61,7 +62,7 @@ class ScipySolver(Solver):
         for step in range(MOST_CORRECTIONS):
             vector = vector / np.linalg.norm(vector)
             a, b = actions(vector)
-            value, residual, _ = rayleigh_quotient(a, b, self.team)
+            value, residual, _ = rayleigh_quotient(a, b, rows)
             if residual <= tolerance:
                 return vector
             if step == 0 or residual > HOMED_IN * abs(shift):

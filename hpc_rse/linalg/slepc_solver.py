@@ -10,15 +10,18 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.linalg.pencil import Pencil
-from hpc_rse.linalg.preconditioner import Preconditioner
+from hpc_rse.linalg.preconditioner import Preconditioner, ScreenedInverse
 from hpc_rse.linalg.solver import KRYLOV_RESTARTS, KRYLOV_TOLERANCE, Actions, Solver, rayleigh_quotient
 from hpc_rse.parallel.petsc import libraries
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.rows import Rows
 
-SUBSPACE_ENTRIES = 5_000_000
+SUBSPACE_ENTRIES = 2_000_000
 """Rows times vectors of a Davidson subspace on one rank. SLEPc keeps four such arrays."""
 SUBSPACE_VECTORS = (15, 60)
 """With fewer, Davidson seldom converges; a solve that needs more is better served by a larger preconditioner."""
+SCREENED_VECTORS, SCREENED_STEPS = (8, 20), 40
+"""The screened inverse takes some five steps, and three times as many near the cut-off. SLEPc clears all its vectors
+before it starts, and for a million rows that takes as long as a product for every fourth."""
 SAME_VECTOR = 1e-15
 """The relative distance that rounding alone puts between two vectors."""
 KRYLOV_VECTORS = 10
@@ -33,14 +36,16 @@ class SlepcSolver(Solver):
     Every PETSc handle is destroyed explicitly and in order: left to the collector, ranks could disagree and hang.
     """
 
-    def __init__(self, team: Team, operator: str = "auto") -> None:
-        super().__init__(team, operator)
+    def __init__(self, operator: str = "auto") -> None:
+        super().__init__(operator)
         self._petsc, self._slepc = libraries()
-        self._communicator = self._petsc.COMM_SELF if team.size == 1 else team.communicator
+
+    def _communicator(self, rows: Rows) -> Any:
+        return self._petsc.COMM_SELF if rows.is_whole else rows.team.communicator
 
     def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> tuple[complex, Complexes] | None:
         objects = ExitStack()
-        a, b = (_owned(objects, self._matrix(rows)) for rows in self._own_matrices(pencil))
+        a, b = (_owned(objects, self._matrix(own, pencil.rows)) for own in self._own_matrices(pencil))
         solver = _owned(objects, self._eigensolver(a, b, shift))
         solver.setType("krylovschur")
         solver.setDimensions(1, min(KRYLOV_VECTORS, pencil.size))
@@ -52,7 +57,7 @@ class SlepcSolver(Solver):
         linear.setType("preonly")
         factorisation = _owned(objects, linear.getPC())
         factorisation.setType("lu")
-        if self.team.size > 1:
+        if not pencil.rows.is_whole:
             factorisation.setFactorSolverType("mumps")
         pair = self._solve(solver, _owned(objects, a.createVecRight()), start)
         objects.close()
@@ -62,21 +67,23 @@ class SlepcSolver(Solver):
         self,
         actions: Actions,
         preconditioner: Preconditioner,
-        size: int,
+        rows: Rows,
         shift: complex,
         start: Complexes,
         tolerance: float,
     ) -> Complexes | None:
-        both, start = _Remembered(actions, self.team), start / self.team.norm(start)
+        both, start, size = _Remembered(actions, rows), start / rows.norm(start), rows.size
         tolerance = self._petsc.Options().getReal("eps_tol", tolerance)
         # SLEPc 3.18 ends in error 58 if its only vector has converged. The test is free: it needs this product.
-        if rayleigh_quotient(*both(start), self.team).residual <= 2 * tolerance:
+        if rayleigh_quotient(*both(start), rows).residual <= 2 * tolerance:
             return start
         objects, layout = ExitStack(), ((start.size, size), (start.size, size))
         a, b = (
             _owned(
                 objects,
-                self._petsc.Mat().createPython(layout, _Shell(lambda own, at=at: both(own)[at]), self._communicator),
+                self._petsc.Mat().createPython(
+                    layout, _Shell(lambda own, at=at: both(own)[at]), self._communicator(rows)
+                ),
             )
             for at in (0, 1)
         )
@@ -86,12 +93,14 @@ class SlepcSolver(Solver):
         solver.setType("gd")
         # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
         solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
-        vectors = min(int(np.clip(SUBSPACE_ENTRIES * self.team.size // size, *SUBSPACE_VECTORS)), size - 4)
+        screened = isinstance(preconditioner, ScreenedInverse)
+        limits = SCREENED_VECTORS if screened else SUBSPACE_VECTORS
+        vectors = min(int(np.clip(SUBSPACE_ENTRIES * rows.team.size // size, *limits)), size - 4)
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)
-        # It gives up before its first restart, since a larger block helps more.
-        solver.setTolerances(tolerance, vectors - 3)
+        # With a block it gives up before its first restart, since a larger block helps more.
+        solver.setTolerances(tolerance, SCREENED_STEPS if screened else vectors - 3)
         solver.setMonitor(_accept_before_the_end)
         transform = _owned(objects, solver.getST())
         transform.setType("precond")
@@ -103,22 +112,22 @@ class SlepcSolver(Solver):
         objects.close()
         return None if found is None else found[1]
 
-    def _matrix(self, own_rows: Complexes) -> Any:
+    def _matrix(self, own_rows: Complexes, rows: Rows) -> Any:
         """PETSc factorises a dense matrix only on one rank. MUMPS does on any number, given sparse storage."""
         count, size = own_rows.shape
         layout, matrix = ((count, size), (count, size)), self._petsc.Mat()
-        if self.team.size == 1:
-            matrix.createDense(layout, comm=self._communicator).setUp()
+        if rows.is_whole:
+            matrix.createDense(layout, comm=self._communicator(rows)).setUp()
             matrix.getDenseArray()[:] = own_rows
         else:
             integer = self._petsc.IntType
             starts, columns = np.arange(count + 1, dtype=integer) * size, np.tile(np.arange(size, dtype=integer), count)
-            matrix.createAIJ(layout, csr=(starts, columns, own_rows.ravel()), comm=self._communicator)
+            matrix.createAIJ(layout, csr=(starts, columns, own_rows.ravel()), comm=self._communicator(rows))
         matrix.assemble()
         return matrix
 
     def _eigensolver(self, a: Any, b: Any, target: complex) -> Any:
-        solver = self._slepc.EPS().create(self._communicator)
+        solver = self._slepc.EPS().create(a.getComm())
         solver.setOperators(a, b)
         solver.setProblemType(self._slepc.EPS.ProblemType.GNHEP)
         solver.setTarget(target)
@@ -153,16 +162,16 @@ class _Shell:
 class _Remembered:
     """The last product, kept: SLEPc asks for Av and then for Bv, and one Cauchy sum gives both."""
 
-    def __init__(self, actions: Actions, team: Team) -> None:
-        self._actions, self._team = actions, team
+    def __init__(self, actions: Actions, rows: Rows) -> None:
+        self._actions, self._rows = actions, rows
         self._last: tuple[Complexes, tuple[Complexes, Complexes]] | None = None
         self._rounding = 0.0
 
     def __call__(self, own: Complexes) -> tuple[Complexes, Complexes]:
         # SLEPc normalises the start vector again, which changes its last bits.
-        if self._last is None or self._team.norm(own - self._last[0]) > self._rounding:
+        if self._last is None or self._rows.norm(own - self._last[0]) > self._rounding:
             own = own.copy()
-            self._last, self._rounding = (own, self._actions(own)), SAME_VECTOR * self._team.norm(own)
+            self._last, self._rounding = (own, self._actions(own)), SAME_VECTOR * self._rows.norm(own)
         return self._last[1]
 
 

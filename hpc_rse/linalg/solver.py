@@ -7,16 +7,17 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Indices
+from hpc_rse.arrays import Complexes
 from hpc_rse.basis.states import Overlap
 from hpc_rse.linalg.pencil import Pencil
-from hpc_rse.linalg.preconditioner import Preconditioner
-from hpc_rse.parallel.team import Team
+from hpc_rse.linalg.preconditioner import BlockInverse, Preconditioner, ScreenedInverse
+from hpc_rse.parallel.rows import Rows
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +48,10 @@ SELF_ORTHOGONAL = 0.1
 """Below this |left·Bv| a vector is nearly self-orthogonal, and its quotient inflates the residual in proportion."""
 
 BLOCK_EXPONENT, FIRST_BLOCKS = 0.65, (64, 1200)
-"""The preconditioner's exact block starts at N^0.65 states, within these limits. A larger one saves products but costs
-its cube; this keeps its factorisation at about the cost of the products of one solve."""
+"""Where the screened inverse fails, or there is none, an exact block starts at N^0.65 states, within these limits. A
+larger one saves products but costs its cube; this keeps its factorisation at about the cost of those of one solve."""
 BLOCK_GROWTH, LARGEST_BLOCK = 3, 4000
-"""After a failure the block grows, up to a size that takes each rank 0.5 GB and some seconds."""
+"""After a failure the block grows, up to a size that takes one rank 0.5 GB and some seconds."""
 
 Actions = Callable[[Complexes], tuple[Complexes, Complexes]]
 
@@ -58,7 +59,7 @@ Actions = Callable[[Complexes], tuple[Complexes, Complexes]]
 class Eigenpair(NamedTuple):
     """An eigenvalue, with this rank's rows of the unit eigenvector and of each overlap times it.
 
-    `solver_error` is the value's relative error, and `block` the size of the preconditioner's block that gave it.
+    `solver_error` is the value's relative error, and `block` the size of the preconditioner's block that gave it, or 0.
     """
 
     value: complex
@@ -80,14 +81,14 @@ class Quotient(NamedTuple):
     denominator: float
 
 
-def rayleigh_quotient(a: Complexes, b: Complexes, team: Team, left: Complexes | None = None) -> Quotient:
+def rayleigh_quotient(a: Complexes, b: Complexes, rows: Rows, left: Complexes | None = None) -> Quotient:
     """From this rank's rows of Av and Bv. By default left = (Bv)*, which makes the residual least."""
     left = b.conj() if left is None else left
-    top, bottom = team.total(np.array([left @ a, left @ b]))
-    return Quotient(complex(top / bottom), team.norm(a - top / bottom * b), abs(bottom))
+    top, bottom = rows.total(np.array([left @ a, left @ b]))
+    return Quotient(complex(top / bottom), rows.norm(a - top / bottom * b), abs(bottom))
 
 
-def _residual_tolerance(pencil: Pencil, target: complex, gap: float, rough: bool) -> float:
+def residual_tolerance(pencil: Pencil, target: complex, gap: float, rough: bool = False) -> float:
     if pencil.symmetriser is None:
         return ROUGH_UNSYMMETRIC_RESIDUAL * gap if rough else UNSYMMETRIC_TOLERANCE * abs(target)
     if rough:
@@ -96,19 +97,21 @@ def _residual_tolerance(pencil: Pencil, target: complex, gap: float, rough: bool
     return math.sqrt((TOLERANCE if pencil.size < LARGE_ROWS else LARGE_TOLERANCE) * gap * abs(target))
 
 
+def _rows_before(rows: Rows) -> int:
+    """Those of the lower ranks."""
+    return sum(share.start for share in rows.shares)
+
+
 class Solver(ABC):
-    """An eigensolver for a team, each rank of which holds only its own rows of any matrix or vector.
+    """An eigensolver. The ranks among which a pencil is dealt call it together, each with its own rows of a vector.
 
     `operator` is "stored", "matrix-free", or "auto" to choose by the size of each pencil.
     """
 
-    def __init__(self, team: Team, operator: str = "auto") -> None:
-        self.team, self.operator, self._reported = team, operator, time.monotonic()
+    def __init__(self, operator: str = "auto") -> None:
+        self.operator, self._reported = operator, time.monotonic()
         self._stored: WeakKeyDictionary[Overlap, Complexes] = WeakKeyDictionary()
         self._multipliers: WeakKeyDictionary[Overlap, Callable[[Complexes], Complexes]] = WeakKeyDictionary()
-
-    def for_team(self, team: Team) -> Self:
-        return type(self)(team, self.operator)
 
     def stores(self, pencil: Pencil) -> bool:
         chosen = self.operator == "stored" or (self.operator == "auto" and pencil.size <= STORED_UP_TO)
@@ -123,71 +126,82 @@ class Solver(ABC):
         `block` is that of a like solve before, which spares this one the blocks that were too small.
         """
         if not pencil.couplings:
-            index = abs(pencil.diagonal - target).argmin()
-            return Eigenpair(complex(pencil.diagonal[index]), (self._own_rows(pencil) == index).astype(complex), [])
+            state = np.zeros_like(pencil.diagonal)
+            state[pencil.rows.least(abs(pencil.diagonal - target))] = 1
+            return Eigenpair(complex(pencil.rows.total(np.array([state @ pencil.diagonal]))[0]), state, [])
         shift = shift_beside(target)
-        self._report(pencil, target)
+        self.report(pencil, target)
         if self.stores(pencil):
             found = self._shift_and_invert(pencil, shift, start)
             return found and Eigenpair(found[0], *self._with_products(pencil, found[1]))
-        tolerance = _residual_tolerance(pencil, target, gap, rough)
-        block = max(block, int(np.clip(pencil.size**BLOCK_EXPONENT, *FIRST_BLOCKS)))
+        tolerance, first = (
+            residual_tolerance(pencil, target, gap, rough),
+            np.clip(pencil.size**BLOCK_EXPONENT, *FIRST_BLOCKS),
+        )
+        block = 0 if pencil.screening and not block else max(block, int(first))
         while True:
-            preconditioner = Preconditioner(pencil, shift, block, self.team)
-            vector = self._davidson(self.actions(pencil), preconditioner, pencil.size, shift, start, tolerance)
+            preconditioner = self.preconditioner(pencil, shift, block)
+            vector = self._davidson(self.actions(pencil), preconditioner, pencil.rows, shift, start, tolerance)
             pair = None if vector is None else self._checked(pencil, vector, RESIDUAL_MARGIN * tolerance, gap)
             if pair or block >= min(pencil.size, LARGEST_BLOCK):
                 return pair and pair._replace(block=block)
-            block = min(BLOCK_GROWTH * block, LARGEST_BLOCK)
-            self._report(pencil, target)
+            block = min(BLOCK_GROWTH * block or int(first), LARGEST_BLOCK)
+            self.report(pencil, target)
 
-    def _report(self, pencil: Pencil, target: complex) -> None:
+    def preconditioner(self, pencil: Pencil, shift: complex, block: int = 0) -> Preconditioner:
+        """With an exact block of this size or, if that is 0, by the pencil's screening."""
+        if block:
+            return BlockInverse(pencil, shift, block)
+        return ScreenedInverse(pencil, shift, partial(self._product, pencil.rows))
+
+    def report(self, pencil: Pencil, target: complex) -> None:
         if time.monotonic() > self._reported + REPORT_SECONDS:
             self._reported = time.monotonic()
             log.info("solving %d rows for the eigenvalue near %s", pencil.size, f"{target:.6g}")
 
     def products(self, pencil: Pencil, own: Complexes) -> list[Complexes]:
-        """This rank's rows of each overlap times a vector."""
+        """Each overlap times a vector."""
         if self.stores(pencil):
-            whole = self.team.join_rows(own, pencil.size)
+            whole = np.concatenate(pencil.rows.team.gather(own))
             return [overlap @ whole for overlap in self._own_overlaps(pencil)]
-        for overlap, _, _ in pencil.couplings:
-            if overlap not in self._multipliers:
-                self._multipliers[overlap] = overlap.multiplier(self.team)
-        return [self._multipliers[coupling.overlap](own) for coupling in pencil.couplings]
+        return [self._product(pencil.rows, coupling.overlap, own) for coupling in pencil.couplings]
+
+    def _product(self, rows: Rows, overlap: Overlap, own: Complexes) -> Complexes:
+        if overlap not in self._multipliers:
+            self._multipliers[overlap] = overlap.multiplier(rows)
+        return self._multipliers[overlap](own)
 
     def actions(self, pencil: Pencil) -> Actions:
-        """The function from this rank's rows of v to those of Av and Bv."""
-        rows = self.team.rows(pencil.size)
-        return lambda own: pencil.actions(own, self.products(pencil, own), rows)
+        """The function from v to Av and Bv."""
+        return lambda own: pencil.actions(own, self.products(pencil, own))
 
     def _with_products(self, pencil: Pencil, vector: Complexes) -> tuple[Complexes, list[Complexes]]:
-        vector = vector / self.team.norm(vector)
+        vector = vector / pencil.rows.norm(vector)
         return vector, self.products(pencil, vector)
 
     def _checked(self, pencil: Pencil, vector: Complexes, tolerance: float, gap: float) -> Eigenpair | None:
         """The vector with its Rayleigh quotient, if its residual is small."""
-        rows, (vector, products) = self.team.rows(pencil.size), self._with_products(pencil, vector)
-        a, b = pencil.actions(vector, products, rows)
-        left = None if pencil.symmetriser is None else pencil.symmetriser[rows] * vector
-        value, residual, denominator = rayleigh_quotient(a, b, self.team, left)
+        vector, products = self._with_products(pencil, vector)
+        a, b = pencil.actions(vector, products)
+        left = None if pencil.symmetriser is None else pencil.symmetriser * vector
+        value, residual, denominator = rayleigh_quotient(a, b, pencil.rows, left)
         if not math.isfinite(residual) or residual > tolerance * max(1, SELF_ORTHOGONAL / denominator):
             return None
         error = residual if pencil.symmetriser is None else residual**2 / (gap * denominator)
         return Eigenpair(value, vector, products, error / abs(value))
 
-    def _own_rows(self, pencil: Pencil) -> Indices:
-        rows = self.team.rows(pencil.size)
-        return np.arange(rows.start, rows.stop)
-
     def _own_overlaps(self, pencil: Pencil) -> list[Complexes]:
+        """The stored rows. As in PETSc, their columns run through the ranks in turn, each with all its own rows."""
         for overlap, _, _ in pencil.couplings:
             if overlap not in self._stored:
-                self._stored[overlap] = overlap.block(self._own_rows(pencil), np.arange(pencil.size))
+                first, *rest = pencil.rows.team.gather(overlap)
+                own = _rows_before(pencil.rows) + np.arange(pencil.diagonal.size)
+                self._stored[overlap] = first.join(rest).block(own, np.arange(pencil.size))
         return [self._stored[coupling.overlap] for coupling in pencil.couplings]
 
     def _own_matrices(self, pencil: Pencil) -> tuple[Complexes, Complexes]:
-        return pencil.matrices(self._own_rows(pencil), np.arange(pencil.size), self._own_overlaps(pencil))
+        columns = np.arange(pencil.size) - _rows_before(pencil.rows)
+        return pencil.matrices(np.arange(pencil.diagonal.size), columns, self._own_overlaps(pencil))
 
     @abstractmethod
     def _shift_and_invert(self, pencil: Pencil, shift: complex, start: Complexes) -> tuple[complex, Complexes] | None:
@@ -198,7 +212,7 @@ class Solver(ABC):
         self,
         actions: Actions,
         preconditioner: Preconditioner,
-        size: int,
+        rows: Rows,
         shift: complex,
         start: Complexes,
         tolerance: float,

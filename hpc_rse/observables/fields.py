@@ -14,7 +14,6 @@ from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.record import model_of
 from hpc_rse.methods import rse
-from hpc_rse.parallel.team import ALONE
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
@@ -35,7 +34,7 @@ def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | Non
         reciprocal = not any(material.tellegen for material in (*resonator.materials, start, medium))
         if basis or own["method"][0] != "rse" or not reciprocal or not resonator.has_complete_basis:
             raise InputError("expanded fields are for a sphere's rows of the method rse, without a Tellegen parameter")
-        mode = rse.superposition(resonator, start, medium, kr, int(own["basis_size"][0]), ScipySolver(ALONE))
+        mode = rse.superposition(resonator, start, medium, kr, int(own["basis_size"][0]), ScipySolver())
     else:
         state = _exact_state(resonator, medium, kr)
         mode = Superposition(

@@ -28,14 +28,15 @@ UNCOUPLED = 1e-2
 def start_of(expansion: Expansion, state: UnperturbedState, path: Path) -> tuple[Complexes, complex]:
     """The coefficients that the state's mode has just after the start of the path, and its kR at SPLIT_AT.
 
-    Where the medium mixes degenerate states, the members take the branches in order of frequency.
+    Where the medium mixes degenerate states, the members take the branches in order of frequency. That needs a
+    whole basis.
     """
     states = expansion.basis.states
     distance = abs(states.kr - state.kr)
-    alike = np.sort(np.argsort(distance, kind="stable")[: state.multiplicity])
-    alike = alike[distance[alike] < distance.min() + state.gap / 2]  # a local basis may lack a partner
+    alike = states.rows.least(distance, state.multiplicity)
     if state.multiplicity == 1:
-        return (np.arange(len(states)) == alike[0]).astype(complex), state.kr
+        return np.isin(np.arange(len(states)), alike).astype(complex), state.kr
+    alike = alike[distance[alike] < distance.min() + state.gap / 2]  # a local basis may lack a partner
     problem = expansion.problem(path.at(SPLIT_AT).frozen_at(state.kr), state.kr)
     values, vectors = whole_spectrum(problem.pencil, with_vectors=True)
     assert vectors is not None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,11 +15,10 @@ from hpc_rse.basis.states import Basis, States
 from hpc_rse.expansion.dispersive import Eigenproblem, Expansion
 from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals, frozen_energy, outside_integral
 from hpc_rse.expansion.single_mode import SingleMode
-from hpc_rse.linalg.pencil import resized
 from hpc_rse.linalg.projection import Projected, Subspace, subspace_for
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.rows import Rows, Vector
 
 SAME_FIELD = 0.9
 """The least cosine between two fields that are taken for one mode."""
@@ -37,26 +36,30 @@ SELF_CONSISTENT, ROUGHLY_SELF_CONSISTENT = 1e-13, 1e-7
 
 @dataclass(frozen=True)
 class Eigenvector:
-    """A mode's coefficients, gathered on first use by all ranks together, and its overlaps with the basis states.
+    """A rank's own rows of a mode's coefficients, made on first use, and of its overlaps with the basis states.
 
     The states are overcomplete, so one field has many sets of coefficients; the overlaps identify it.
     """
 
-    gather: Callable[[], Complexes]
-    blocks: tuple[int, ...]
+    make: Callable[[], Complexes]
+    rows: Rows
     overlaps: list[Complexes]
 
     @cached_property
-    def coefficients(self) -> Complexes:
-        return self.gather()
+    def coefficients(self) -> Vector:
+        return Vector(self.make(), self.rows)
 
     def resembles(self, other: Eigenvector) -> bool:
         """True, too, where overlaps are lacking: a basis state, or a combination of fields that passed this test."""
         if len(self.overlaps) != len(other.overlaps) or not self.overlaps:
             return True
-        shared = min(self.blocks[0], other.blocks[0])
-        one, two = (np.concatenate([overlap[:shared] for overlap in vector.overlaps]) for vector in (self, other))
-        return bool(abs(np.vdot(one, two)) >= SAME_FIELD * np.linalg.norm(one) * np.linalg.norm(two))
+        shared = replace(self.rows, runs=(min(self.rows.runs[0], other.rows.runs[0]),))
+        one, two = (
+            np.concatenate([Vector(overlap, vector.rows).resized(shared).own for overlap in vector.overlaps])
+            for vector in (self, other)
+        )
+        product, first, second = abs(shared.total(np.array([np.vdot(one, two), np.vdot(one, one), np.vdot(two, two)])))
+        return bool(product >= SAME_FIELD * np.sqrt(first * second))
 
 
 class Solution(NamedTuple):
@@ -76,8 +79,7 @@ class Solution(NamedTuple):
         if not self._has_shares(basis, medium):
             return complex(np.nan, np.nan)
         if not self.problem.channels:  # the mode is a state of the basis
-            own = basis.subset(abs(basis.states.kr - self.kr).argmin(keepdims=True))
-            return complex(SingleMode(own, medium).dkr_dn()[0])
+            return complex(SingleMode(basis.nearest(self.kr), medium).dkr_dn()[0])
         outside, frozen = self._shares(medium)
         return complex(dkr_dn(self.kr, outside, medium, frozen))
 
@@ -101,11 +103,11 @@ class Solution(NamedTuple):
 
 def coefficients_of(states: States, vector: Complexes) -> Coefficients:
     """For states normalised with the principal root of their scale, and with 1 as the largest coefficient."""
-    values = vector * np.sqrt(states.scale)
-    largest = abs(values).argmax()
-    values /= values[largest]
+    values, rows = vector * np.sqrt(states.scale), states.rows
+    largest = rows.least(-abs(values))
+    values /= rows.total(values[largest].sum(keepdims=True))
     values[largest] = 1
-    return Coefficients(states.kind, states.kr, states.x_squared, values)
+    return Coefficients(states.kind, states.kr, states.x_squared, values, rows.places(), rows.size)
 
 
 class ModeSolver:
@@ -152,7 +154,7 @@ class ModeSolver:
 
     def _solve_frozen(self, medium: Material, guess: complex, like: Eigenvector, gap: float) -> Solution | None:
         problem = self.expansion.problem(medium.frozen_at(guess), guess)
-        pencil, gamma, team = problem.pencil, problem.gamma, self.solver.team
+        pencil, gamma = problem.pencil, problem.gamma
         target, start = guess / gamma, None
         subspace = self._subspace if self._subspace and self._subspace.serves(pencil) else None
         if subspace:
@@ -161,31 +163,30 @@ class ModeSolver:
                 abs(gamma * projected.value - guess) < SAME_MODE * gap
                 and projected.solver_error < self.projection_tolerance
             ):
-                vector = Eigenvector(lambda: team.join_rows(projected.vector(), pencil.size), pencil.blocks, [])
-                squares = partial(_projected_integrals, problem, projected, team)
+                vector = Eigenvector(projected.vector, pencil.rows, [])
+                squares = partial(_projected_integrals, problem, projected)
                 return Solution(gamma * projected.value, vector, problem, projected.solver_error, squares)
             if abs(gamma * projected.value - guess) < GOOD_START * gap and projected.solver_error < GOOD_START_ERROR:
                 target, start = projected.value, projected.vector()
         if start is None:
-            whole = resized(like.coefficients, like.blocks, pencil.blocks)
-            start = (whole if whole.any() else whole + 1)[team.rows(pencil.size)]
+            start = like.coefficients.resized(pencil.rows).own
+            start = start if pencil.rows.norm(start) else start + 1
         pair = self.solver.nearest(pencil, target, start, gap / abs(gamma), self.rough, self._block)
         self.failures = 0 if pair else self.failures + 1
         if pair is None or abs(gamma * pair.value - guess) > SAME_MODE * gap:
             return None
         self._block = pair.block
-        overlaps = [team.join_rows(own, pencil.size) for own in pair.products]
-        vector = Eigenvector(lambda: team.join_rows(pair.vector, pencil.size), pencil.blocks, overlaps)
+        vector = Eigenvector(pair.vector.view, pencil.rows, pair.products)
         if not (self.degenerate or vector.resembles(like)):
             return None
         if self.projection_tolerance and (subspace := subspace or subspace_for(self.solver, pencil)):
             subspace.add(pencil, pair.vector)
             self._subspace = subspace
-        integrals = partial(field_integrals, problem, pair.value, pair.vector, pair.products, team)
+        integrals = partial(field_integrals, problem, pair.value, pair.vector, pair.products)
         return Solution(gamma * pair.value, vector, problem, pair.solver_error, integrals)
 
 
-def _projected_integrals(problem: Eigenproblem, projected: Projected, team: Team) -> Complexes | None:
+def _projected_integrals(problem: Eigenproblem, projected: Projected) -> Complexes | None:
     if projected.products is None:
         return projected.squares
-    return field_integrals(problem, projected.value, projected.vector(), projected.products, team)
+    return field_integrals(problem, projected.value, projected.vector(), projected.products)

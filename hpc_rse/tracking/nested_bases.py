@@ -39,7 +39,7 @@ class NestedBases:
         Each solve starts from the closest size already solved, so the dearest one has the least left to do.
         """
         solvers = self.solvers[:count]
-        larger = max(sum(len(solver.expansion.basis.states) >= vector.blocks[0] for solver in solvers), 1)
+        larger = max(sum(solver.expansion.basis.rows.size >= vector.rows.runs[0] for solver in solvers), 1)
         solutions: list[Solution] = []
         for solver in reversed(solvers[:larger]):
             solution = solver.solve(medium, kr, vector, gap)

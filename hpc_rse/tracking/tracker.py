@@ -1,12 +1,13 @@
 """A mode of the expansion, followed from the basis medium into each new one.
 
-A small basis does the following, which takes many steps. The full basis then solves once in each medium, mostly
-by projection. Nothing here sees a secular equation.
+A small basis does the following, which takes many steps, on one rank. The full basis then solves once in each medium,
+mostly by projection. Nothing here sees a secular equation.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -18,6 +19,7 @@ from hpc_rse.basis.states import Basis, resolving_cutoff
 from hpc_rse.expansion.dispersive import Expand
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.roots.continuation import FIRST_STEP, LEAST_MISS, Node, Track, follow
 from hpc_rse.tracking.degenerate import SPLIT_AT, start_of
 from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver, Solution, coefficients_of
@@ -85,7 +87,7 @@ class ModeTracker:
                 solver_error[index] = max(solution.solver_error for solution in (full, *smaller))
                 dkr_dn[index] = full.dkr_dn(self._basis, media[index])
                 if keep_coefficients:
-                    coefficients[index] = coefficients_of(full.problem.states, full.vector.coefficients)
+                    coefficients[index] = coefficients_of(full.problem.states, full.vector.coefficients.own)
         modes = Modes.of(np.arange(len(media)), 0, values[0], basis_size=self._basis.size)
         modes.coefficients, modes.dkr_dn, modes.notes, self._causes = coefficients, dkr_dn, self._causes, []
         if self._estimates:
@@ -153,19 +155,28 @@ class ModeTracker:
         """Solvers to follow the mode with: the smallest basis that resolves it, roughly, and then ever larger ones."""
         basis = self._basis
         first = basis.size_below(resolving_cutoff(self._state.size_parameter)) if self._estimates else basis.size
-        yield ModeSolver(self._expand(basis.lowest(first)), self._solver, True, self._degenerate)
+        yield self._guide(first, rough=True)
         for size in (factor * first for factor in LARGER_GUIDES):
-            yield ModeSolver(self._expand(basis.lowest(size)), self._solver, False, self._degenerate)
+            yield self._guide(size, rough=False)
             if size >= basis.size:
                 return
+
+    def _guide(self, size: int, rough: bool) -> ModeSolver:
+        basis = self._basis.lowest(size)
+        small = basis.rows.size < ROWS_WORTH_A_RANK or self._degenerate
+        return ModeSolver(self._expand(basis.whole() if small else basis), self._solver, rough, self._degenerate)
 
     def _kept_track(self, guide: ModeSolver, path: Path) -> Track[Eigenvector]:
         key = self._state, self._expand, self._solver, guide.rough, guide.expansion.basis.size
         if key not in self._tracks or self._tracks[key][0] != path.end:
-            self._tracks[key] = path.end, self._track(guide, path)
+            follow_guide = partial(self._track, guide, path)
+            alone = guide.expansion.basis.rows.is_whole
+            track, guide.failures = self._basis.rows.team.by_leader(follow_guide) if alone else follow_guide()
+            self._tracks[key] = path.end, track
         return self._tracks[key][1]
 
-    def _track(self, guide: ModeSolver, path: Path) -> Track[Eigenvector]:
+    def _track(self, guide: ModeSolver, path: Path) -> tuple[Track[Eigenvector], int]:
+        """With the guide's failures, which the other ranks must know too if one follows alone."""
         kr, gap, states = self._state.kr, self._state.gap, guide.expansion.basis.states
 
         def correct(t: complex, guess: complex, last: Node[Eigenvector]) -> tuple[complex, Eigenvector] | None:
@@ -173,23 +184,23 @@ class ModeTracker:
             return solution and (solution.kr, solution.vector)
 
         coefficients, split = start_of(guide.expansion, self._state, path)
-        start = Eigenvector(lambda: coefficients, (len(states),), [])
+        start = Eigenvector(coefficients.view, states.rows, [])
         careful = ModeSolver(guide.expansion, self._solver, degenerate=guide.degenerate)
         first = careful.solve(path.start, kr, start, gap)
         if first is None or path.end == path.start:
-            return Track([Node(t, first.kr, first.vector) for t in (-1.0, 0.0, 1.0)] if first else [])
+            return Track([Node(t, first.kr, first.vector) for t in (-1.0, 0.0, 1.0)] if first else []), 0
         # A degenerate state has no one eigenvector at the start, and needs a longer step to stand clear of the others.
         step, guess, like = (SPLIT_AT, split, start) if guide.degenerate else (FIRST_STEP, first.kr, first.vector)
         second = careful.solve(path.at(step), guess, like, gap)
         if second is None:
-            return Track([])
+            return Track([]), 0
         slope, noise = (second.kr - first.kr) / step, ROUGH_NOISE if guide.rough else LEAST_MISS
-        return follow(correct, Node(0j, first.kr, second.vector), slope, gap, path.tilt, noise, _jumps)
+        return follow(correct, Node(0j, first.kr, second.vector), slope, gap, path.tilt, noise, _jumps), guide.failures
 
 
 def _jumps(one: Eigenvector, other: Eigenvector) -> bool:
     """As the poles move, their states cross the cut-off, and in a small basis the mode then jumps."""
-    return one.blocks != other.blocks
+    return one.rows.runs != other.rows.runs
 
 
 def _knots(ts: Reals, track: Track[Eigenvector]) -> Indices:
