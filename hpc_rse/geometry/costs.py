@@ -7,10 +7,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from hpc_rse.methods.common.slices import groups_for
+
 PROGRAM_BYTES = 260e6
 """Python with NumPy, SciPy, Numba and PETSc loaded."""
-SHARED_BYTES_PER_ROW, OWN_BYTES_PER_ROW = 620, 2000
-"""What every rank keeps of each state, and what the rank that owns its row adds: the tree and the solver's vectors."""
+COLLECTED_BYTES_PER_ROW, OWN_BYTES_PER_ROW = 150, 1700
+"""A state's row of the result, which a script collects on every rank; and what the rank that owns the state holds."""
+SLICE_BYTES_PER_ROW = 4000
+"""The subspace of a box of modes, with A and B times it."""
 DENSE_BYTES_PER_ENTRY, STORED_BYTES_PER_ENTRY = 96, 140
 """Six complex matrices for a dense solve with its vectors; for a stored one, also PETSc's copies and the factors."""
 
@@ -21,8 +25,9 @@ class Costs:
 
     `size` counts resonant states and `rows` all states. `dense` is the size of a dense eigenproblem, or 0, and
     `stored` whether the job asks for a stored matrix. The seconds are those for the basis, for each medium, and for
-    starting a piece. `kept_bytes` are what the results take. A geometry whose size is not that of a basis describes it
-    in `text`, with a `cure` for too little memory.
+    starting a piece. `kept_bytes` are what the results take, and `dealt_bytes` what the ranks share beside their rows.
+    A geometry whose size is not that of a basis describes it in `text`, with a `cure` for too little memory.
+    `slices` are those of one medium's spectrum.
     """
 
     size: int
@@ -35,10 +40,15 @@ class Costs:
     kept_bytes: float = 0.0
     text: str = ""
     cure: str = ""
+    dealt_bytes: float = 0.0
+    slices: int = 0
 
     def memory(self, ranks: int) -> float:
         """Bytes on the busiest of the ranks that share one piece of work."""
-        states = SHARED_BYTES_PER_ROW * max(self.size, self.rows) + OWN_BYTES_PER_ROW * self.rows / ranks
+        ranks //= groups_for(self.rows, self.slices, ranks) if self.slices else 1
+        each = OWN_BYTES_PER_ROW + SLICE_BYTES_PER_ROW * bool(self.slices)
+        rows = max(self.size, self.rows)
+        states = COLLECTED_BYTES_PER_ROW * rows + (each * rows + self.dealt_bytes) / ranks
         stored = STORED_BYTES_PER_ENTRY * self.rows**2 / ranks if self.stored else 0
         return PROGRAM_BYTES + states + DENSE_BYTES_PER_ENTRY * self.dense**2 + stored + self.kept_bytes
 

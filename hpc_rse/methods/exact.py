@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
-
 from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.states import Basis
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Method, Task
-
-BESIDE_WINDOW = 0.1
-"""A material's pole within this share of a window's lower end may have states in it, of any size parameter."""
 
 
 def solve(task: Task) -> list[Modes]:
@@ -29,11 +24,9 @@ def solve(task: Task) -> list[Modes]:
 
 
 def _every_mode(task: Task, basis: Basis, medium: Material) -> Modes:
-    """Those within the basis's cut-off. For a window, the search stops at twice the cut-off that `rse` needs."""
-    system, window, cutoff = task.system, task.system.window, basis.cutoff
-    if window and not window.holds(np.array(system.size_parameter.poles), BESIDE_WINDOW * window.low).any():
-        cutoff = min(cutoff, 2 * system.window_cutoff(medium))
-    return task.in_window(system.resonator.every_mode(medium, cutoff, window, task.team))
+    system = task.system
+    cutoff = system.searched_cutoff(medium, basis.cutoff)
+    return task.in_window(system.resonator.every_mode(medium, cutoff, system.window, task.team))
 
 
 METHOD = Method(solve)

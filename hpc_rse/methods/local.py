@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,8 @@ def solve(task: Task, states_for: Callable[[Task, UnperturbedState], Basis] = _w
     def followed(state: UnperturbedState) -> Modes:
         basis = states_for(task, state)
         task.require_within(basis, state)
-        chosen = _local_basis(task.system, basis.resonant(), state.kr, task.system.in_kr(farthest))
+        choose = partial(_local_basis, task.system, kr=state.kr, medium=task.system.in_kr(farthest))
+        chosen = choose(_candidates(basis.resonant(), state.kr, choose))
         return approximate.followed(task, state, chosen, expand)
 
     return task.for_each_state(followed)
@@ -45,6 +47,16 @@ def require(materials: tuple[Material, ...], start: Material, medium: Material) 
     require_mappable(start, medium)
     if start.dispersive:
         raise InputError('basis.medium: "local" needs a constant one; the new medium may still be dispersive')
+
+
+def _candidates(basis: Basis, kr: complex, choose: Callable[[Basis], Basis]) -> Basis:
+    """What each rank would choose if its own states were all. That includes the choice among all."""
+    if basis.rows.is_whole:
+        return basis
+    state = basis.nearest(kr).states
+    others = basis.states.take(np.flatnonzero(basis.states.kr != state.kr))
+    chosen = choose(replace(basis, states=state.join([others]))).states
+    return basis.subset(np.flatnonzero(np.isin(basis.states.kr, chosen.kr))).whole()
 
 
 def _local_basis(system: BasisSystem, basis: Basis, kr: complex, medium: Material) -> Basis:

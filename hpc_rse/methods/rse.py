@@ -22,10 +22,10 @@ from hpc_rse.materials.model import Material
 from hpc_rse.methods.common import approximate
 from hpc_rse.methods.common.basis_system import BasisSystem
 from hpc_rse.methods.common.growth import to_tolerance
+from hpc_rse.methods.common.many_modes import many_modes
 from hpc_rse.methods.common.task import Method, Preparation, Task
-from hpc_rse.methods.common.whole_spectrum import every_mode, nearest_in
-from hpc_rse.methods.common.window import modes_in_window
-from hpc_rse.parallel.team import Team
+from hpc_rse.methods.common.whole_spectrum import nearest_in
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver
 from hpc_rse.tracking.nested_bases import RESOLVED_SHARE
 
@@ -60,10 +60,10 @@ def superposition(
     resonator: Resonator, start: Material, medium: Material, kr: complex, size: int, solver: Solver
 ) -> Superposition:
     """The field of the mode at kr, in a basis of this size, normalised by the expansion's own formula."""
-    medium, team, frozen = medium.frozen_at(kr), solver.team, resonator.frozen_for([kr])
+    medium, team, frozen = medium.frozen_at(kr), ALONE, resonator.frozen_for([kr])
     states = frozen.states(reflecting_medium(frozen.materials[-1], start.frozen_at(kr.real), medium))
     basis = Bases(states).truncated(Truncation(size), team)
-    smooth = Eigenvector(lambda: 1 / (1 + 0j + basis.states.size_parameter) ** 2, (len(basis.states),), [])
+    smooth = Eigenvector(lambda: 1 / (1 + 0j + basis.states.size_parameter) ** 2, basis.rows, [])
     gap = resonator.states(medium).near([kr], 1, team)[0].gap
     solution = ModeSolver(DispersiveExpansion(basis, "exact", resonator.materials), solver).solve(
         medium, kr, smooth, gap
@@ -74,7 +74,7 @@ def superposition(
     assert integrals is not None
     # The mapped norm is Γ times the real one.
     norm = integrals[0] * (1 + frozen_energy(solution.problem, solution.kr, integrals))
-    coefficients = solution.vector.coefficients * np.sqrt(mapping.gamma / norm)
+    coefficients = solution.vector.coefficients.own * np.sqrt(mapping.gamma / norm)
     return Superposition(solution.problem.states, coefficients, mapping.field_matrix(), solution.kr, medium)
 
 
@@ -103,7 +103,7 @@ def _checked_state(task: Task, basis: Basis, state: UnperturbedState) -> Modes:
 
 def _checked_spectrum(task: Task, basis: Basis, medium: Material) -> Modes:
     """A stray eigenvalue has exact modes near it too, so the check is only for those that the bases resolve."""
-    modes = _with_pole_states(task, partial(_every_mode, task, basis, medium))
+    modes = _with_pole_states(task, partial(many_modes, task, basis, medium))
     radius = np.where(modes.status == OK, SEARCHED_ERRORS * modes.error * abs(modes.kr), np.nan)
     task.system.resonator.check(modes, [medium], radius)
     return modes
@@ -112,15 +112,12 @@ def _checked_spectrum(task: Task, basis: Basis, medium: Material) -> Modes:
 def _followed(task: Task, basis: Basis, state: UnperturbedState, expand: Expand) -> Modes:
     task.require_within(basis, state)
     system, checked = task.system, task.system.resonator.checks_modes
-    tracker = system.tracker(basis, system.medium, state, expand, task.solver, estimates=True, checked=checked)
-    return tracker.modes(task.media, task.settings.coefficients, task.settings.tolerance)
 
+    def follow(own: Basis) -> Modes:
+        tracker = system.tracker(own, system.medium, state, expand, task.solver, estimates=True, checked=checked)
+        return tracker.modes(task.media, task.settings.coefficients, task.settings.tolerance)
 
-def _every_mode(task: Task, basis: Basis, medium: Material, expand: Expand) -> Modes:
-    system, keep = task.system, task.settings.coefficients
-    if system.window:
-        return modes_in_window(basis, medium, system.window, system.window_cutoff(medium), expand, task.solver, keep)
-    return task.team.by_leader(lambda: every_mode(basis, medium, expand, keep, estimates=True))
+    return task.in_basis(basis, follow)
 
 
 def _with_pole_states(task: Task, solve: Callable[[Expand], Modes]) -> Modes:

@@ -5,31 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from hpc_rse.basis.window import Window
+from hpc_rse.basis.states import RESOLVING_FACTOR
+from hpc_rse.basis.window import LEAST_DEPTH, Window
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.costs import SHARED_BYTES_PER_ROW, Costs
+from hpc_rse.geometry.costs import Costs
 from hpc_rse.geometry.sphere.resonator import SphereResonator
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.job.sections import Job
 from hpc_rse.limits import LARGEST_L
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.common.window import WORTH_REFINING
+from hpc_rse.methods.common.boxes import MOST_PER_BOX
+from hpc_rse.methods.common.counted_spectrum import ROWS_PER_SLICE
+from hpc_rse.methods.common.many_modes import COUNTED, DENSE, REFINED, rows_of, way_for
 from hpc_rse.units import HBAR_C
 
 SECONDS_PER_ROOT, SECONDS_PER_L, SECONDS_PER_FAMILY = 3.5e-6, 2e-4, 0.01
 """The root search: for each root, for the l leaky ones, which are dearer, and for the tiles of each family."""
-SECONDS_PER_SOLVE, SECONDS_PER_ROW = 0.1, 1.6e-5
+SECONDS_PER_SOLVE, SECONDS_PER_ROW = 0.1, 1.1e-5
 """Following one mode, and solving for it without a matrix."""
 LU_SECONDS_PER_CUBE, DENSE_SECONDS_PER_CUBE = 2e-10, 1.3 * 1.3e-9
 """Solving with a stored matrix; and a complex whole spectrum with its error estimate, or three in the real form."""
+SECONDS_PER_COUNTED, SECONDS_PER_COUNTED_ROW, CHECKED_SECONDS = 5e-3, 6e-6, 5e-4
+"""One mode of a box, which takes about twelve products; and one of a dense solve, which is only checked."""
 EXACT_SECONDS, PROJECTED_SECONDS, PROJECTED_WITH_POLES_SECONDS = 2e-4, 4e-4, 1.5e-3
 """One more medium of a scan. With pole states, only a matrix that is small enough to store is projected."""
 SOLVES_PER_SCAN, SMALL_ROWS = 10, 400
 """The media of a scan that are solved in full; and the rows up to which a matrix is stored, roughly."""
 BYTES_PER_VALUE, BYTES_PER_COEFFICIENT, BYTES_PER_LISTED_STATE = 1500, 350, 300
 """The rows of the result, with the copies that joining them makes."""
-BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 50, 500
-"""One more layer: its overlap's stored block, and the pairs of states that the multipole method leaves out."""
+BYTES_PER_LAYER_ROW, BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 620, 50, 500
+"""One more layer: its fields, its stored block, and the pairs of states that the multipole method leaves out."""
 SECONDS_PER_TERM, SECONDS_PER_DIPOLE = 1e-8, 3e-4
 """A spectrum at one wavelength: each order of Mie's series, and a decay rate."""
 SECONDS_PER_CLASS, SECONDS_PER_LISTED_MODE = 3e-3, 1e-3
@@ -44,25 +49,38 @@ def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], ba
     solve, sphere, sizes = job.solve, resonator.sphere, _sizes(job, resonator.sphere)
     size = max(sizes, default=0) if job.needs_basis else 0
     poles, layers = sum(len(material.residues) for material in sphere.materials), len(sphere.radii)
-    # Each pole adds a family of resonant states to the two mirror halves, and as many pole states.
-    rows = int(size * (2 + 2 * poles) / (2 + poles)) if job.uses_matrix else 0
+    rows = rows_of(size, sphere.materials) if job.uses_matrix else 0
     basis_seconds = SECONDS_PER_ROOT * size + SECONDS_PER_L * sphere.l + SECONDS_PER_FAMILY * (1 + poles)
     stored, every_size = job.run.operator == "stored", sum(sizes) / max([*sizes, 1])
     one_solve = SECONDS_PER_SOLVE + SECONDS_PER_ROW * rows + stored * LU_SECONDS_PER_CUBE * rows**3
     one_solve *= every_size * bool(rows)
     if solve.near:
-        dense, modes = 0, len(solve.near) * solve.count
+        dense, slices, modes = 0, 0, len(solve.near) * solve.count
         first, medium = modes * one_solve, modes * _followed_seconds(rows, poles, one_solve, len(media))
     else:
-        dense, modes = _in_window(job, resonator, media[0], size, rows) if solve.window else (rows, size // 2)
+        listed, modes = _listed(job, resonator, media[0], size)
+        way = DENSE if "regularized-matrix" in solve.methods else way_for(size, listed, sphere.materials)
+        dense = {DENSE: rows, REFINED: rows_of(listed, sphere.materials), COUNTED: 0}[way] * bool(rows)
+        modes = modes if solve.window or way == DENSE or not rows else round(modes / RESOLVING_FACTOR)
         real = all(material.mirror_symmetric for material in (*sphere.materials, basis_medium, media[0]))
-        first, refining = 0.0, modes * one_solve if dense < rows else 0
-        medium = DENSE_SECONDS_PER_CUBE / (3 if real else 1) * dense**3 + basis_seconds + refining
+        each = {
+            DENSE: CHECKED_SECONDS,
+            REFINED: one_solve,
+            COUNTED: SECONDS_PER_COUNTED + SECONDS_PER_COUNTED_ROW * rows,
+        }[way]
+        first, slices = (
+            0.0,
+            0 if dense == rows else math.ceil(modes / max(MOST_PER_BOX * (ROWS_PER_SLICE // rows), MOST_PER_BOX)),
+        )
+        medium = DENSE_SECONDS_PER_CUBE / (3 if real else 1) * dense**3 + basis_seconds + modes * each * bool(rows)
     systems, methods = job.resonator.sizes * job.basis.classes, len(solve.methods)
     each_value = BYTES_PER_VALUE + (BYTES_PER_COEFFICIENT * rows / methods if solve.coefficients else 0)
     kept = modes * methods * job.points * each_value + BYTES_PER_LISTED_STATE * size * (systems - 1)
-    kept += (layers - 1) * _bytes_per_layer(size, rows, poles)
-    return Costs(size, rows, dense, stored, layers * basis_seconds, layers * medium, layers * first, kept)
+    kept += (layers - 1) * BYTES_PER_STORED_PAIR * min(rows, SMALL_ROWS) ** 2
+    # In each layer's overlap, the states that crowd at another's pole are near pairs.
+    dealt = (layers - 1) * (BYTES_PER_LAYER_ROW * rows + BYTES_PER_NEAR_PAIR * (rows - size) ** 2 / max(poles, 1))
+    seconds = layers * basis_seconds, layers * medium, layers * first
+    return Costs(size, rows, dense, stored, *seconds, kept, dealt_bytes=dealt, slices=slices)
 
 
 def particle_costs(job: Job, layers: SphereResonator, media: Sequence[Material]) -> Costs:
@@ -111,17 +129,14 @@ def _followed_seconds(rows: int, poles: int, one_solve: float, media: int) -> fl
     return PROJECTED_SECONDS + one_solve * min(1.0, SOLVES_PER_SCAN / media)
 
 
-def _in_window(job: Job, resonator: SphereResonator, medium: Material, size: int, rows: int) -> tuple[int, int]:
-    """The rows of a window's dense solve, and its modes. Up to the window's top lie a quarter of that solve's."""
-    window = Window(*(end * resonator.radius_nm / HBAR_C for end in job.solve.window))
-    cutoff = window.cutoff(resonator.sphere.size_parameter, resonator.leaky_depth(medium))
-    listed = min(_states_within(cutoff, resonator.sphere), size)
-    whole = WORTH_REFINING * listed >= size or "regularized-matrix" in job.solve.methods
-    return rows if whole else rows * listed // size, math.ceil(listed / 4 * (1 - window.low / window.high))
-
-
-def _bytes_per_layer(size: int, rows: int, poles: int) -> float:
-    """Each layer has an overlap of its own, in which the states that crowd at another's pole are near pairs."""
-    stored = BYTES_PER_STORED_PAIR * min(rows, SMALL_ROWS) ** 2
-    near = BYTES_PER_NEAR_PAIR * (rows - size) ** 2 / max(poles, 1)
-    return SHARED_BYTES_PER_ROW * rows + stored + near
+def _listed(job: Job, resonator: SphereResonator, medium: Material, size: int) -> tuple[int, int]:
+    """How many of the lowest states resolve the modes that are asked for, and about how many of those there are."""
+    if not job.solve.window:
+        return size, size // 2
+    sphere, window = resonator.sphere, Window(*(end * resonator.radius_nm / HBAR_C for end in job.solve.window))
+    depth = resonator.leaky_depth(medium)
+    listed = min(_states_within(window.cutoff(sphere.size_parameter, depth), sphere), size)
+    # The guided modes lie π apart in size parameter, from l on. The l/2 leaky ones lie on an arc of that radius.
+    low, high = (max(float(sphere.size_parameter.at(end - LEAST_DEPTH * 1j)), sphere.l) for end in window[:2])
+    leaky = sphere.l / 2 * (min(window.high, depth) - min(window.low, depth)) / depth * (not job.solve.min_q)
+    return listed, min(math.ceil(abs(high - low) / math.pi + leaky) + 1, size // 2)

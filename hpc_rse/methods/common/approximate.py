@@ -36,25 +36,25 @@ def by_formula(task: Task, formula: Formula) -> list[Modes]:
     evaluate = partial(_evaluated, formula, task.system.medium, task.media)
     if task.system.unperturbed:
         return task.for_each_state(lambda state: evaluate(state.basis))
-    return [task.in_window(evaluate(task.basis().resonant(right_half=True)))]
+    return [task.in_window(evaluate(task.basis().resonant(right_half=True).whole()))]
 
 
 def in_basis(task: Task, basis: Basis, expand: Expand) -> list[Modes]:
     """The modes of an expansion in a basis as it is: the followed ones or, if there are none, all."""
     if task.system.unperturbed:
         return task.for_each_state(lambda state: followed(task, state, basis, expand))
-    keep = task.settings.coefficients
-    return task.for_each_medium(
-        lambda medium: task.in_window(
-            task.team.by_leader(lambda: every_mode(basis, medium, expand, keep, estimates=False))
-        )
+    spectrum = partial(
+        every_mode, basis.whole(), expand=expand, keep_coefficients=task.settings.coefficients, estimates=False
     )
+    return task.for_each_medium(lambda medium: task.in_window(task.on_one_rank(partial(spectrum, medium))))
 
 
 def followed(task: Task, state: UnperturbedState, basis: Basis, expand: Expand) -> Modes:
     """One state, followed in a basis as it is."""
-    tracker = ModeTracker(basis, task.system.medium, state, expand, task.solver, estimates=False)
-    modes = tracker.modes(task.media, task.settings.coefficients)
+    tracker = partial(
+        ModeTracker, start=task.system.medium, state=state, expand=expand, solver=task.solver, estimates=False
+    )
+    modes = task.in_basis(basis, lambda own: tracker(own).modes(task.media, task.settings.coefficients))
     modes.imag_error = _second_order(state.basis, task.system.medium, task.media)
     return modes
 

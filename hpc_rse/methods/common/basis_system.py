@@ -33,8 +33,10 @@ SIZES_KEPT = 4
 and the next piece of the scan starts with the same ones."""
 FAR = 0.15
 """A mode that misses `near` by this share, and by more than its linewidth, may not be the one that was meant."""
+BESIDE_POLE = 0.1
+"""A material's pole within this share of a window's lower end may have states in it, of any size parameter."""
 
-Restore = Callable[[ResonantStates, ResonantStates], None]
+Restore = Callable[[ResonantStates, ResonantStates, Team], None]
 
 
 class LocalChoice(NamedTuple):
@@ -73,7 +75,7 @@ class BasisSystem:
 
     `states` are those in `constant_medium`, which is the basis medium, frozen if it is dispersive. `unperturbed` are
     the ones to follow, and none for a whole spectrum or a window. `frozen` is the resonator that `rse` expands in.
-    `restore(states, true)` may fill in an earlier search, before any basis is built from it; `true` are the same
+    `restore(states, true, team)` may fill in an earlier search, before any basis is built from it; `true` are the same
     states with nothing frozen. `grown` is the size that a tolerance chose, with the modes that it was chosen on.
     With a `first_size`, the system follows that one's modes, and keeps their labels.
     """
@@ -87,7 +89,7 @@ class BasisSystem:
         restore: Restore = lambda *_: None,
         first_size: BasisSystem | None = None,
     ) -> None:
-        self.resonator, self.settings, self._restore = resonator, settings, restore
+        self.resonator, self.settings, self._restore, self._team = resonator, settings, restore, team
         self.medium = self.constant_medium = self.in_kr(medium_in_ev)
         self.targets = resonator.targets([near * resonator.radius_nm / HBAR_C for near in settings.near])
         self.notes: list[str] = []
@@ -101,7 +103,7 @@ class BasisSystem:
             self.constant_medium = replace(self.medium, eps=eps, terms=())
         self.states = resonator.states(self.constant_medium)
         if not resonator.has_complete_basis:  # then the search for the followed states is all there is to restore
-            restore(self.states, self.states)
+            restore(self.states, self.states, team)
         self.unperturbed = self._unperturbed(counts, team)
         followed = [state.kr for state in self.unperturbed]
         self.frozen = resonator.frozen_for(followed) if settings.freezes and followed else resonator
@@ -137,12 +139,18 @@ class BasisSystem:
         if key not in self.bases:
             true = self.states if medium == self.constant_medium else self.resonator.states(medium)
             states = true if resonator.materials == self.resonator.materials else resonator.states(medium)
-            self._restore(states, true)
+            self._restore(states, true, self._team)
             self.bases[key] = Bases(states, self._sizes_kept)
         return self.bases[key]
 
     def basis(self, truncation: Truncation, team: Team) -> Basis:
         return self.bases_in().truncated(truncation, team)
+
+    def regroup(self, group: Team) -> None:
+        """The ranks that made it part into groups, which use it on their own."""
+        self._team = group
+        for bases in self.bases.values():
+            bases.regroup(group)
 
     @cached_property
     def labels(self) -> Array:
@@ -156,6 +164,13 @@ class BasisSystem:
         """That of a basis which resolves the window's modes in this medium."""
         assert self.window is not None
         return self.window.cutoff(self.size_parameter, self.resonator.leaky_depth(medium))
+
+    def searched_cutoff(self, medium: Material, cutoff: float) -> float:
+        """Where a search for roots stops: at the basis's cut-off or, for a window, at twice the one that it needs."""
+        window = self.window
+        if window and not window.holds(np.array(self.size_parameter.poles), BESIDE_POLE * window.low).any():
+            return min(cutoff, 2 * self.window_cutoff(medium))
+        return cutoff
 
     def _follow_sizes(self, medium_in_ev: Material) -> list[int]:
         """Aim at where the modes of the first size have gone. Returns how many states lie at each target."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from hpc_rse.basis.modes import FAILED, Modes
@@ -14,6 +15,8 @@ from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.basis_system import BasisSystem, Settings
+from hpc_rse.methods.common.checkpoints import Checkpoints
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.parallel.team import Team
 
 Argument = TypeVar("Argument")
@@ -23,7 +26,7 @@ Argument = TypeVar("Argument")
 class Task:
     """One method's work on one basis system, with one truncation of its basis, in some media.
 
-    The media are functions of kR. Every rank of the solver's team has the same task, and gets the same modes.
+    The media are functions of kR. Every rank of the team has the same task, and gets the same modes.
     """
 
     method: str
@@ -31,14 +34,12 @@ class Task:
     truncation: Truncation
     media: Sequence[Material]
     solver: Solver
+    team: Team
+    checkpoints: Checkpoints
 
     @property
     def settings(self) -> Settings:
         return self.system.settings
-
-    @property
-    def team(self) -> Team:
-        return self.solver.team
 
     def basis(self, medium: Material | None = None, frozen: bool = True) -> Basis:
         return self.system.bases_in(medium, frozen).truncated(self.truncation, self.team)
@@ -53,6 +54,23 @@ class Task:
         for index, modes in enumerate(answers):
             modes.medium[:] = index
         return answers
+
+    def on_one_rank(self, solve: Callable[[], Modes]) -> Modes:
+        """For a whole basis: the leader solves, and keeps the coefficients to itself."""
+        solved: list[Modes] = []
+
+        def for_the_others() -> Modes:
+            solved.append(solve())
+            return solved[0].without_terms()
+
+        theirs = self.team.by_leader(for_the_others)
+        return solved[0] if solved else theirs
+
+    def in_basis(self, basis: Basis, solve: Callable[[Basis], Modes]) -> Modes:
+        """A basis that is too small to share goes to one rank, unless the job names an operator for all."""
+        if basis.rows.is_whole or (basis.rows.size < ROWS_WORTH_A_RANK and self.solver.operator == "auto"):
+            return self.on_one_rank(partial(solve, basis.whole()))
+        return solve(basis)
 
     def numbered(self, followed: list[Modes]) -> list[Modes]:
         """The modes of each unperturbed state, with its number, and a note if it was lost."""

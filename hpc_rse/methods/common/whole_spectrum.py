@@ -18,7 +18,6 @@ from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integral
 from hpc_rse.expansion.single_mode import SingleMode
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.materials.model import Material
-from hpc_rse.parallel.team import ALONE
 from hpc_rse.tracking.degenerate import gap_beyond_partner
 from hpc_rse.tracking.mode_solver import coefficients_of
 from hpc_rse.tracking.nested_bases import RESOLVED_SHARE
@@ -83,7 +82,7 @@ def _spurious(values: Complexes, problem: Eigenproblem, basis: Basis) -> Reals:
     poles = [pole for material in basis.materials for pole in material.residues]
     spurious = np.full(values.size, np.nan)
     spurious[np.argsort(abs(values))[: np.count_nonzero(problem.states.kind == STATIC)]] = 0
-    for pole, count in zip(poles, problem.pencil.blocks[1:], strict=False):
+    for pole, count in zip(poles, problem.pencil.rows.runs[1:], strict=False):
         free = np.flatnonzero(np.isnan(spurious))
         nearest = free[np.argsort(abs(values[free] - pole), kind="stable")[:count]]
         spurious[nearest] = abs(values[nearest] - pole)
@@ -133,7 +132,7 @@ def _sensitivities(
         return SingleMode(basis.subset(nearest_in(basis.states.kr, kr)[1]), medium).dkr_dn()
     every, z = np.arange(len(vectors)), kr / problem.gamma
     products = [coupling.overlap.block(every, every) @ vectors for coupling in problem.pencil.couplings]
-    share = electric_share(problem, z, field_integrals(problem, z, vectors, products, ALONE))
+    share = electric_share(problem, z, field_integrals(problem, z, vectors, products))
     return dkr_dn(kr, outside_integral(kr, share, medium), medium)
 
 

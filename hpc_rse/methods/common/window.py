@@ -1,28 +1,31 @@
-"""Every mode of the expansion in a range of real frequency, for a basis of any size.
+"""The modes of a window that lies low in the spectrum, for a basis of any size.
 
-A dense solve in a basis just large enough for the range lists the modes. The list is cut into slices, one for each
-group of ranks, so every mode has one owner; each is then refined in the full basis.
+A dense solve in a basis just large enough for the range lists the modes. The list is cut into slices, so every mode
+has one owner, and each is then refined in the full basis.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Complexes
-from hpc_rse.basis.modes import UNRESOLVED, Coefficients, Modes
+from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.basis.states import Basis
 from hpc_rse.basis.window import Window
 from hpc_rse.expansion.dispersive import Expand, Expansion
-from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.common.whole_spectrum import eigenmodes, every_mode, gaps_in, onto_axis
+from hpc_rse.methods.common.slices import in_slices
+from hpc_rse.methods.common.task import Task
+from hpc_rse.methods.common.whole_spectrum import eigenmodes, gaps_in, onto_axis
+from hpc_rse.parallel.rows import Rows
 from hpc_rse.tracking.mode_solver import SAME_MODE, Eigenvector, coefficients_of
 from hpc_rse.tracking.nested_bases import NestedBases, with_half_and_quarter
 
-WORTH_REFINING = 1.5
-"""Unless the full basis is this many times the window's own, one dense solve of it is the quicker way."""
+MODES_PER_SLICE = 4
+"""Each is refined alone, so a slice need only outweigh the saving of it."""
 
 
 class _Start(NamedTuple):
@@ -32,40 +35,21 @@ class _Start(NamedTuple):
     gap: float
     size_parameter: float
     vector: Complexes
-    blocks: tuple[int, ...]
+    rows: Rows
 
 
-class _Refined(NamedTuple):
-    """The mode of one start, with its kR in each of the nested bases that has it."""
-
-    start: int
-    kr: list[complex]
-    solver_error: float
-    dkr_dn: complex
-    coefficients: Coefficients | None
-
-
-def modes_in_window(
-    basis: Basis, medium: Material, window: Window, cutoff: float, expand: Expand, solver: Solver, keep: bool
-) -> Modes:
-    """`cutoff` is that of the dense solve. With `keep`, the coefficients are kept."""
-    team, size = solver.team, basis.size_below(cutoff)
-    if WORTH_REFINING * size >= basis.size:
-        return window.select(team.by_leader(lambda: every_mode(basis, medium, expand, keep, estimates=True)))
-    starts = team.by_leader(lambda: _starts(expand(basis.lowest(size)), medium, window))
-    slices = max(min(team.size, len(starts)), 1)
-    group = team.split(team.rank % slices)
+def refined_modes(task: Task, basis: Basis, medium: Material, expand: Expand, window: Window, size: int) -> Modes:
+    """Those in and beside the window. `size` is that of the dense solve."""
+    small = basis.lowest(size).whole()
+    starts = task.team.by_leader(lambda: _starts(expand(small), medium, window))
+    slices = [starts[first : first + MODES_PER_SLICE] for first in range(0, len(starts), MODES_PER_SLICE)]
     highest = max((start.size_parameter for start in starts), default=0.0)
-    nested = NestedBases(with_half_and_quarter(basis, highest), expand, solver.for_team(group))
-    found = []
-    for index in np.array_split(np.arange(len(starts)), slices)[team.rank % slices].tolist():
-        start = starts[index]
-        if solutions := nested.solve(medium, start.kr, Eigenvector(start.vector.copy, start.blocks, []), start.gap):
-            full, worst = solutions[0], max(solution.solver_error for solution in solutions)
-            terms = coefficients_of(full.problem.states, full.vector.coefficients) if keep else None
-            found.append(_Refined(index, [one.kr for one in solutions], worst, full.dkr_dn(basis, medium), terms))
-    refined = [one for own in team.gather(found if group.leads else []) for one in own]
-    return window.select(_collected(starts, size, refined, nested))
+
+    def solver_for(own: Basis) -> Callable[[int], Modes]:
+        nested = NestedBases(with_half_and_quarter(own, highest), expand, task.solver)
+        return lambda number: _refined(slices[number], nested, medium, size, task.settings.coefficients)
+
+    return in_slices(task, basis, list(map(len, slices)), solver_for)
 
 
 def _starts(expansion: Expansion, medium: Material, window: Window) -> list[_Start]:
@@ -76,21 +60,25 @@ def _starts(expansion: Expansion, medium: Material, window: Window) -> list[_Sta
     chosen = np.flatnonzero(
         window.holds(coarse.kr, SAME_MODE * gaps) & (onto_axis(coarse.kr).real >= 0) & np.isnan(coarse.spurious)
     )
-    blocks = coarse.problem.pencil.blocks
-    return [_Start(coarse.kr[at], gaps[at], coarse.size_parameter[at], coarse.vectors[:, at], blocks) for at in chosen]
+    rows = coarse.problem.pencil.rows
+    return [_Start(coarse.kr[at], gaps[at], coarse.size_parameter[at], coarse.vectors[:, at], rows) for at in chosen]
 
 
-def _collected(starts: list[_Start], dense_size: int, refined: list[_Refined], nested: NestedBases) -> Modes:
+def _refined(starts: Sequence[_Start], nested: NestedBases, medium: Material, dense_size: int, keep: bool) -> Modes:
     """A row for each start. One that the full basis does not have keeps its dense value, and is unresolved."""
     values = np.full((len(nested.sizes), len(starts)), complex(np.nan, np.nan))
-    solver_error, dkr_dn = np.zeros(len(starts)), values[0].copy()
-    for one in refined:
-        values[: len(one.kr), one.start] = one.kr
-        solver_error[one.start], dkr_dn[one.start] = one.solver_error, one.dkr_dn
+    solver_error, dkr_dn, coefficients = np.zeros(len(starts)), values[0].copy(), {}
+    for row, start in enumerate(starts):
+        if solutions := nested.solve(medium, start.kr, Eigenvector(start.vector.copy, start.rows, []), start.gap):
+            full, values[: len(solutions), row] = solutions[0], [solution.kr for solution in solutions]
+            solver_error[row] = max(solution.solver_error for solution in solutions)
+            dkr_dn[row] = full.dkr_dn(nested.solvers[0].expansion.basis, medium)
+            if keep:
+                coefficients[row] = coefficients_of(full.problem.states, full.vector.coefficients.own)
     lost = np.isnan(values[0])
     values[0, lost] = [start.kr for start, missing in zip(starts, lost, strict=True) if missing]
     modes = Modes.of(0, 0, onto_axis(values[0]), basis_size=np.where(lost, dense_size, nested.sizes[0]))
-    modes.coefficients, modes.dkr_dn = {one.start: one.coefficients for one in refined if one.coefficients}, dkr_dn
+    modes.coefficients, modes.dkr_dn = coefficients, dkr_dn
     nested.estimate(modes, values, solver_error, np.array([start.gap for start in starts]))
     modes.status[lost] = UNRESOLVED
     return modes

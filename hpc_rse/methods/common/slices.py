@@ -1,0 +1,57 @@
+"""Sharing the slices of a spectrum among groups of ranks, and saving each as it is finished."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from hpc_rse.basis.modes import Modes
+from hpc_rse.basis.states import Basis
+from hpc_rse.methods.common.checkpoints import Paused
+from hpc_rse.methods.common.task import Task
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
+from hpc_rse.parallel.team import deal
+
+ROWS_ON_A_RANK = 250_000
+"""Groups work apart and scale best when small. This many rows, with a subspace, take a rank about 1.5 GB."""
+
+
+def groups_for(rows: int, slices: int, ranks: int) -> int:
+    if rows < ROWS_WORTH_A_RANK:
+        return ranks
+    return max(min(slices, ranks // math.ceil(rows / ROWS_ON_A_RANK)), 1)
+
+
+def in_slices(
+    task: Task, basis: Basis, costs: Sequence[float], solver_for: Callable[[Basis], Callable[[int], Modes]]
+) -> Modes:
+    """The modes of all slices. `solver_for(basis)` solves the slice of any number, in a group's copy of the basis.
+
+    The slices must not depend on the number of ranks.
+    Coefficients are as long as the basis, so slices with them are saved only as a part of their piece.
+    """
+    team, checkpoints, saves = task.team, task.checkpoints, not task.settings.coefficients
+    spectrum = checkpoints.next_spectrum()
+    names = [f"{spectrum}-{number}-of-{len(costs)}" for number in range(len(costs))]
+    done = team.by_leader(lambda: {at: saved for at, one in enumerate(names) if (saved := checkpoints.load(one))})
+    waiting = [number for number in range(len(costs)) if number not in done]
+    groups = groups_for(basis.rows.size, len(waiting), team.size)
+    colour = team.rank * groups // team.size
+    group = team.split(colour)
+    solve, own, longest = solver_for(basis.on(group)), {}, 0.0
+    owners = deal([costs[number] for number in waiting], groups)
+    for number in (number for number, owner in zip(waiting, owners, strict=True) if owner == colour):
+        if saves and checkpoints.stop_is_due(group, longest):
+            break
+        started = time.perf_counter()
+        own[number] = solve(number)
+        if saves:
+            checkpoints.save(names[number], own[number], group)
+        longest = max(longest, time.perf_counter() - started)
+        checkpoints.report(min(len(done) + groups * len(own), len(costs)), len(costs))
+    for part in team.gather({number: modes.without_terms() for number, modes in own.items() if group.leads}):
+        done |= part
+    if len(done) < len(costs):
+        raise Paused
+    return Modes.stacked([(done | own)[number] for number in range(len(costs))])
