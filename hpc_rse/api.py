@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpc_rse.errors import InputError
+from hpc_rse.parallel.failure import failing_together
 from hpc_rse.parallel.launch import world
 from hpc_rse.results.inference import Inference
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import collected
 from hpc_rse.run import entry
 
 if TYPE_CHECKING:
@@ -30,11 +32,13 @@ def run(
 ) -> Result:
     """Compute a job, given as a TOML file or as a dictionary of the same shape, and save it if `output` is given.
 
-    Under mpirun or srun every rank makes this call, and every rank gets the result.
+    Under mpirun or srun every rank makes this call, and every rank gets the whole result, with a row for each state
+    of the basis. The command `hpc-rse run` never collects those rows.
     """
     result = entry.run(job, None if output is None else Path(output), force, petsc_options)
     assert result is not None
-    return result
+    with failing_together(world()):
+        return collected(result, world(), on_all=True)
 
 
 def load(path: PathLike) -> Result:

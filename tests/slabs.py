@@ -23,6 +23,7 @@ from hpc_rse.job.sections import BasisSection, Job, ResonatorSection
 from hpc_rse.job.values import LengthAxis, listed, one_of
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Method
+from hpc_rse.parallel.rows import Rows, Vector
 from hpc_rse.results.columns import Column
 
 PARITIES = ("even", "odd")
@@ -73,7 +74,8 @@ class SlabStates(ResonantStates):
 
     def cutoff_for(self, size, team):
         orders = self.slab.orders(np.pi * (size + 4))
-        return count_with_partners(abs(self.slab.material.index * self.slab.kr(orders, self.medium)), size)[1]
+        sizes = abs(self.slab.material.index * self.slab.kr(orders, self.medium))
+        return count_with_partners(Vector(sizes, Rows(sizes.shape)), size)[1]
 
 
 @dataclass(frozen=True)

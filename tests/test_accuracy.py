@@ -14,6 +14,7 @@ from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.materials.model import Material
 from hpc_rse.methods import METHODS
 from hpc_rse.methods.common import growth
+from hpc_rse.methods.common.checkpoints import Checkpoints
 from hpc_rse.methods.common.task import Task
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.entry import checking
@@ -93,19 +94,19 @@ def trackers_alive():
 
 
 def test_a_system_that_is_asked_for_ever_new_sizes_does_not_keep_them_all():
-    before, solver = trackers_alive(), ScipySolver(ALONE)
+    before, solver = trackers_alive(), ScipySolver()
     with checking(changed(FREE, basis={"size": 30})) as checked:
         system = checked.scan.basis_system(0, ALONE)
         for size in range(30, 90, 5):
-            METHODS["rse"].solve(Task("rse", system, Truncation(size), [Material(2)], solver))
+            METHODS["rse"].solve(Task("rse", system, Truncation(size), [Material(2)], solver, ALONE, Checkpoints()))
     assert 0 < trackers_alive() - before <= 5
 
 
 def test_the_second_piece_of_a_convergence_study_finds_all_the_work_of_the_first():
     job = changed(FREE, basis={"size": [30, 40, 50, 60, 70, 80], "pole_states": "none"}, solve={"count": 2})
     with checking(job) as checked:
-        study, solver = Study(checked.scan, 0, ALONE), ScipySolver(ALONE)
+        study, solver = Study(checked.scan, 0, ALONE), ScipySolver()
         for i in range(2):
-            study.compute(range(i, i + 1), solver)
+            study.compute(range(i, i + 1), solver, ALONE, Checkpoints())
     trackers = study.system.tracker.cache_info()
     assert trackers.hits == trackers.misses == 24

@@ -25,8 +25,8 @@ main()
 PHASES = {
     "checking": "hpc_rse.parallel.machine:threads",
     "root search": "hpc_rse.roots.search:Equation.solve",
-    "assembly": "hpc_rse.geometry.sphere.waves.overlaps:WaveOverlap.block",
-    "inside SLEPc": "hpc_rse.linalg.preconditioner:Preconditioner.__call__",
+    "assembly": "hpc_rse.geometry.sphere.waves.overlaps:WaveOverlap.multiplier",
+    "inside SLEPc": "hpc_rse.linalg.preconditioner:ScreenedInverse.__call__",
     "collecting": "hpc_rse.run.runner:assembled",
     "writing": "hpc_rse.results.file:_encoded",
 }
@@ -36,7 +36,7 @@ PHASES = {
 @pytest.mark.usefixtures("mpi")
 @pytest.mark.parametrize("phase", PHASES)
 def test_a_rank_that_raises_ends_them_all_with_one_message(phase, tmp_path):
-    job = written(changed(GOLD_JOB, basis={"size": 400}), tmp_path / "job.toml")
+    job = written(changed(GOLD_JOB, basis={"size": 400}, run={"operator": "matrix-free"}), tmp_path / "job.toml")
     done = launch(sys.executable, "-c", RAISE_ON_RANK_1, PHASES[phase], "run", job, cwd=tmp_path, ranks=2, timeout=40)
     assert done.returncode == 1
     assert done.stderr.count("planted") == 1

@@ -30,6 +30,7 @@ from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material, merged, pole_pair
 from hpc_rse.methods.common.whole_spectrum import _mirror_partners, nearest_in
 from hpc_rse.parallel.launch import world
+from hpc_rse.parallel.team import ALONE
 
 SYSTEMS = {
     "high-Q pairs": (UniformSphere(Material(2.114), 450, "TM"), Material(1), Material(1.77)),
@@ -44,20 +45,21 @@ SYSTEMS = {
 }
 
 
-def problem(name, size):
+def problem(name, size, team=ALONE):
     resonator, start, medium = SYSTEMS[name]
     spectrum = RootSearch(resonator, start)
-    return DispersiveExpansion(spectrum.basis(spectrum.cutoff_for(size))).problem(medium)
+    return DispersiveExpansion(spectrum.basis(spectrum.cutoff_for(size, team), team)).problem(medium)
 
 
 def check_products(name, size):
-    team, pencil = world(), problem(name, size).pencil
-    every, rows = np.arange(pencil.size), team.rows(pencil.size)
+    whole, pencil = problem(name, size).pencil, problem(name, size, world()).pencil
+    every, own = np.arange(pencil.size), pencil.rows.places()
     vector = np.random.default_rng(1).normal(size=(pencil.size, 2)) @ [1, 1j]
-    for overlap, _, _ in pencil.couplings:
-        stored = overlap.block(every[rows], every)
+    assert pencil.diagonal.tolist() == whole.diagonal[own].tolist()
+    for (overlap, _, _), (of_all, _, _) in zip(pencil.couplings, whole.couplings, strict=True):
+        stored = of_all.block(own, every)
         for direct in (True, False):
-            miss = abs(overlap.multiplier(team, direct)(vector[rows]) - stored @ vector)
+            miss = abs(overlap.multiplier(pencil.rows, direct)(vector[own]) - stored @ vector)
             assert (miss <= 1e-12 * (abs(stored) @ abs(vector)) + 1e-15).all()
 
 
@@ -96,11 +98,11 @@ def test_slepcs_davidson_ends_cleanly_whatever_has_converged(options, tmp_path):
 def check_exact_start(name):
     from hpc_rse.linalg.slepc_solver import SlepcSolver
 
-    team, pencil = world(), problem(name, 100).pencil
-    values, vectors = team.by_leader(lambda: whole_spectrum(pencil, None, True))
+    pencil = problem(name, 100, world()).pencil
+    values, vectors = world().by_leader(lambda: whole_spectrum(problem(name, 100).pencil, None, True))
     at = values.real.argsort()[-20]
-    start = vectors[team.rows(pencil.size), at]
-    found = SlepcSolver(team, "matrix-free").nearest(pencil, values[at], start, 1.0)
+    start = vectors[pencil.rows.places(), at]
+    found = SlepcSolver("matrix-free").nearest(pencil, values[at], start, 1.0)
     assert found.value == pytest.approx(values[at], rel=1e-10)
 
 
@@ -108,12 +110,12 @@ def test_a_solve_starts_from_the_block_that_the_last_one_needed(monkeypatch):
     blocks, davidson = [], ScipySolver._davidson
 
     def with_large_blocks_only(self, actions, preconditioner, *rest):
-        blocks.append(preconditioner._size)
-        return davidson(self, actions, preconditioner, *rest) if preconditioner._size > 150 else None
+        blocks.append(getattr(preconditioner, "_size", "screened"))
+        return davidson(self, actions, preconditioner, *rest) if blocks[-1] == 192 else None
 
     monkeypatch.setattr(ScipySolver, "_davidson", with_large_blocks_only)
     api.run(changed(DIELECTRIC_JOB, basis={"size": 400}, medium={"eps": [1.5, 1.8, 2]}))
-    assert blocks == [64, 192, 192, 192]
+    assert blocks == ["screened", 64, 192, 192, 192]
 
 
 @pytest.mark.parametrize("size", [1, 5, 30])

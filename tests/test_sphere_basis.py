@@ -69,7 +69,8 @@ def test_the_static_state_is_normalised_over_all_space():
 
 def test_pole_states_are_resonant_at_the_pole_and_orthogonal():
     sphere, medium, z = UniformSphere(gold(200), 1, "TM"), Material(1), -0.12j
-    found = RootSearch(sphere, medium).basis(5).pole_states(0, z, 40.0, None)
+    basis = RootSearch(sphere, medium).basis(40.0)
+    found = basis.pole_states(0, z, basis, None)
     inner = np.array([wave(1, z * np.sqrt(eps), 1.0)[1] / eps for eps in found.permittivity])
     np.testing.assert_allclose(inner, wave(1, z, 1.0, outgoing=True)[1], rtol=1e-7)
     every = np.arange(inner.size)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.run.checked_job import CheckedJob
-from hpc_rse.run.layout import ROWS_WORTH_A_RANK, gigabytes, pieces_of
+from hpc_rse.run.layout import gigabytes, pieces_of
 
 START_UP_SECONDS = 2.0
 """Loading Python, the libraries and the compiled kernels."""

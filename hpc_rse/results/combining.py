@@ -8,36 +8,39 @@ import numpy as np
 
 from hpc_rse.results.columns import DIMENSIONS
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import KEYS, SharedTable, shared_tables
 from hpc_rse.results.tables import Table
 
 ROW_ORDER = ("point", "mode")
 
 
 def combined(parts: Sequence[Result]) -> Result:
-    """One result, with the modes in order of scan point and mode, and otherwise as given."""
+    """One result, with the modes in order of scan point and mode, and otherwise as given.
+
+    The parts' bases and coefficients are `SharedTable`s, and so are the result's.
+    """
     # A basis that grew to a tolerance comes with several parts; the largest holds the others.
-    longest = {
-        part.basis["system"][0]: part for part in sorted(parts, key=lambda part: part.basis.rows) if part.basis.rows
-    }
-    kept = {*map(id, longest.values()), *(id(part) for part in parts if part.tiles.rows and not part.basis.rows)}
+    bases = [(basis, part) for part in parts if (basis := shared_tables(part).get("basis"))]
+    longest = {min(one.lengths): (one, part) for one, part in sorted(bases, key=lambda pair: pair[0].all_rows)}
+    kept = {id(part) for _, part in longest.values()} | {id(part) for part in parts if not part.basis.all_rows}
     tables = {
-        name: Table.stacked(name, [p.tables[name] for p in parts if name not in ("basis", "tiles") or id(p) in kept])
+        name: Table.stacked(name, [part.tables[name] for part in parts if name != "tiles" or id(part) in kept])
         for name in DIMENSIONS
+        if name not in KEYS
     }
     order = np.lexsort([tables["modes"][key] for key in reversed(ROW_ORDER)])
-    starts = np.cumsum([0, *(part.modes.rows for part in parts)])[:-1]
-    shift = np.repeat(starts, [part.coefficients.rows for part in parts])
-    moved = np.argsort(order)[tables["coefficients"]["mode_row"] + shift]
-    for name in ("basis", "tiles"):
-        tables[name] = (
-            tables[name].take(np.argsort(tables[name]["system"], kind="stable")) if len(kept) > 1 else tables[name]
-        )
     tables["modes"] = tables["modes"].take(order)
-    for name in ("spectra", "peaks", "residues"):
-        if (np.diff(tables[name]["point"]) < 0).any():
-            tables[name] = tables[name].take(np.argsort(tables[name]["point"], kind="stable"))
-    coefficients = Table("coefficients", {**tables["coefficients"], "mode_row": moved})
-    tables["coefficients"] = coefficients.take(np.argsort(moved, kind="stable"))
+    for name, key in (("tiles", "system"), ("spectra", "point"), ("peaks", "point"), ("residues", "point")):
+        if (np.diff(tables[name][key]) < 0).any():
+            tables[name] = tables[name].take(np.argsort(tables[name][key], kind="stable"))
+    new_rows = np.split(np.argsort(order), np.cumsum([part.modes.rows for part in parts]))
+    terms = [
+        own.renumbered(rows)
+        for part, rows in zip(parts, new_rows, strict=False)
+        if (own := shared_tables(part).get("coefficients"))
+    ]
+    for name, shared in (("basis", [one for one, _ in longest.values()]), ("coefficients", terms)):
+        tables[name] = SharedTable.joined(shared) if shared else Table(name)
     timings: dict[str, float] = {}
     for part in parts:
         timings.update({name: timings.get(name, 0.0) + seconds for name, seconds in part.timings.items()})

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from hpc_rse.arrays import Array
+from hpc_rse.arrays import Array, Indices
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import hdf5
 from hpc_rse.results.columns import DIMENSIONS, OF_SPECTRA, Column, Columns, columns_of
 from hpc_rse.results.released import RELEASED_COLUMNS
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import KEYS, SharedTable
 from hpc_rse.results.tables import Table
 
 FORMAT, FORMAT_VERSION = "hpc-rse result", 1
@@ -22,7 +23,7 @@ _RECORDS = ("versions", "timings", "settings", "materials", "notes")
 
 
 def write(result: Result, path: Path, team: Team = ALONE) -> None:
-    """Write the file in place. Every rank of the team must hold the same result."""
+    """Write the file in place. The ranks of a team must hold the same result, but for their own shared rows."""
     with hdf5.create(path, team) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, job=result.job)
         file.attrs.update({name: json.dumps(getattr(result, name), ensure_ascii=False) for name in _RECORDS})
@@ -32,24 +33,43 @@ def write(result: Result, path: Path, team: Team = ALONE) -> None:
             if name in OF_SPECTRA and not table.rows:
                 continue
             group = file.create_group(name)
-            scale = hdf5.write_column(group, DIMENSIONS[name], np.arange(table.rows), team)
+            own_rows, numbers = _own_rows(table, team)
+            scale = hdf5.write_rows(group, DIMENSIONS[name], numbers, numbers, table.all_rows, team)
             scale.make_scale(DIMENSIONS[name])
             for key, column in table.schema.items():
-                dataset = hdf5.write_column(group, key, _encoded(table[key]), team)
+                dataset = hdf5.write_rows(group, key, _encoded(own_rows[key], team), numbers, table.all_rows, team)
                 dataset.attrs.update(units=column.units, long_name=column.meaning)
                 dataset.dims[0].attach_scale(scale)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result file."""
-    with hdf5.reading(Path(path), FORMAT, FORMAT_VERSION, "hpc-rse run JOB.toml -o RESULT.h5") as file:
+def _own_rows(table: Table, team: Team) -> tuple[Table, Indices]:
+    if isinstance(table, SharedTable):
+        return table.ordered()
+    share = team.rows(table.rows)
+    return table.take(share), np.arange(share.start, share.stop)
+
+
+def load(path: str | os.PathLike[str], team: Team | None = None) -> Result:
+    """Read a result file: all of it, or with a team each rank's own share of the `SharedTable`s."""
+    with _reading(Path(path)) as file:
         own = _geometry_columns(file)
-        tables = {name: _table(name, file[name], own) for name in DIMENSIONS if name in file}
+        tables = {name: _table(name, file[name], own, team) for name in DIMENSIONS if name in file}
         return Result(tables, file.attrs["job"], **{name: json.loads(file.attrs[name]) for name in _RECORDS})
 
 
-def _table(name: str, group: Any, own: Columns) -> Table:
-    return Table(name, {key: _decoded(group[key]) for key in columns_of(name, own) if key in group}, own)
+def settings_of(path: Path) -> dict[str, str]:
+    with _reading(path) as file:
+        return dict(json.loads(file.attrs["settings"]))
+
+
+def _reading(path: Path) -> Any:
+    return hdf5.reading(path, FORMAT, FORMAT_VERSION, "hpc-rse run JOB.toml -o RESULT.h5")
+
+
+def _table(name: str, group: Any, own: Columns, team: Team | None) -> Table:
+    share = team.rows(len(group[KEYS[name]])) if team and name in KEYS else slice(None)
+    table = Table(name, {key: _decoded(group[key][share]) for key in columns_of(name, own) if key in group}, own)
+    return SharedTable.in_order(table, team) if team and name in KEYS else table
 
 
 def _geometry_columns(file: Any) -> Columns:
@@ -58,21 +78,22 @@ def _geometry_columns(file: Any) -> Columns:
     return {key: Column(**fields) for key, fields in json.loads(file.attrs["geometry_columns"]).items()}
 
 
-def _encoded(values: Array) -> Array:
-    """Text as fixed-length UTF-8, the only kind of string that parallel HDF5 can write."""
+def _encoded(values: Array, team: Team) -> Array:
+    """Text as fixed-length UTF-8, the only kind of string that parallel HDF5 can write, of one length on all ranks."""
     if values.dtype.kind != "U":
         return values
-    try:
-        return values.astype(f"S{max(values.dtype.itemsize // 4, 1)}")
-    except UnicodeEncodeError:
-        return np.char.encode(values, "utf-8")
+    # NumPy's own casts between text and bytes take ten times as long as these views.
+    letters = np.ascontiguousarray(values, f"U{max(values.dtype.itemsize // 4, 1)}")
+    codes = letters.view(np.uint32)
+    is_ascii = codes.max(initial=0) < 128
+    encoded = codes.astype(np.uint8).view(f"S{letters.itemsize // 4}") if is_ascii else np.char.encode(values, "utf-8")
+    return encoded.astype(f"S{max(team.gather(encoded.itemsize))}", copy=False)
 
 
-def _decoded(dataset: Any) -> Array:
-    values = dataset[()]
+def _decoded(values: Array) -> Array:
     if values.dtype.kind != "S":
         return values
-    try:
-        return values.astype("U")
-    except UnicodeDecodeError:
-        return np.char.decode(values, "utf-8")
+    codes = values.view(np.uint8)
+    if codes.max(initial=0) < 128:
+        return codes.astype(np.uint32).view(f"U{values.itemsize}")
+    return np.char.decode(values, "utf-8")

@@ -1,4 +1,7 @@
-"""Opening HDF5 files, alone or as a team. This is the one module that imports h5py."""
+"""Opening HDF5 files, alone or as a team. This is the one module that imports h5py.
+
+HDF5's own locks are off. A file gets its name only when it is whole, and some file systems refuse every lock.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpc_rse.arrays import Array
+from hpc_rse.arrays import Array, Indices
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.team import Team
 
@@ -31,7 +34,7 @@ def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
         raise InputError(f"cannot read {path}: there is no such file")
     noun = kind.removeprefix("hpc-rse ")
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(path, "r", locking=False) as file:
             if file.attrs.get("format") != kind:
                 raise InputError(f"{path} is not a {noun} file of hpc-rse; make one with `{recipe}`")
             if file.attrs["format_version"] > newest:
@@ -39,6 +42,10 @@ def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
             yield file
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} is not a {noun} file of hpc-rse, or it is damaged: {error}") from error
+
+
+def amending(path: Path) -> Any:
+    return h5py.File(path, "r+", locking=False)
 
 
 @contextmanager
@@ -53,7 +60,7 @@ def create(path: Path, team: Team, in_memory: bool = True) -> Iterator[Any]:
         file.close()  # not in a `with`: closing is collective, and a rank that fails alone must get on to abort
         return
     if not in_memory:
-        with h5py.File(path, "w") as file:
+        with h5py.File(path, "w", locking=False) as file:
             yield file
         return
     # HDF5 crashes at exit once a write has failed, so it writes to memory and Python meets the disk.
@@ -63,22 +70,24 @@ def create(path: Path, team: Team, in_memory: bool = True) -> Iterator[Any]:
     path.write_bytes(image.getbuffer())
 
 
-def write_column(group: Any, name: str, values: Array, team: Team) -> Any:
-    """Each rank writes its own rows, in one collective transfer."""
-    dataset = group.create_dataset(name, values.shape, values.dtype)
+def write_rows(group: Any, name: str, own: Array, numbers: Indices, rows: int, team: Team) -> Any:
+    """A column of so many rows, in one collective transfer. Each rank gives its own, with their rising numbers."""
+    dataset = group.create_dataset(name, (rows,), own.dtype)
     if team.size == 1:
-        dataset[...] = values
-    elif values.size:
+        dataset[...] = own
+    elif rows:
         # h5py's own slicing skips the call on a rank with no rows, and the others would wait for ever.
-        rows = team.rows(len(values))
-        own = np.ascontiguousarray(values[rows] if rows.stop > rows.start else values[:1])
-        in_memory, in_file = h5py.h5s.create_simple(own.shape), dataset.id.get_space()
-        if rows.stop > rows.start:
-            in_file.select_hyperslab((rows.start,), own.shape)
-        else:
+        values = np.ascontiguousarray(own) if own.size else np.zeros(1, own.dtype)
+        in_memory, in_file = h5py.h5s.create_simple(values.shape), dataset.id.get_space()
+        in_file.select_none()
+        if not own.size:
             in_memory.select_none()
-            in_file.select_none()
+        elif numbers[-1] - numbers[0] < own.size:
+            in_file.select_hyperslab((numbers[0],), own.shape)
+        else:
+            for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+                in_file.select_hyperslab((run[0],), run.shape, op=h5py.h5s.SELECT_OR)
         transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-        dataset.id.write(in_memory, in_file, own, dxpl=transfer)
+        dataset.id.write(in_memory, in_file, values, dxpl=transfer)
     return dataset

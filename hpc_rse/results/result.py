@@ -29,8 +29,8 @@ class Result:
     def __post_init__(self) -> None:
         # An empty table takes the geometry's columns from those of the modes or, in a part without any, the basis.
         given = [self.tables[name] for name in ("modes", "basis", "spectra") if name in self.tables]
-        own = max(given, key=lambda table: table.rows > 0).geometry_columns if given else RELEASED_COLUMNS
-        filled = {name: table for name, table in self.tables.items() if table.rows}
+        own = max(given, key=lambda table: table.all_rows > 0).geometry_columns if given else RELEASED_COLUMNS
+        filled = {name: table for name, table in self.tables.items() if table.all_rows}
         self.tables = {name: filled[name] if name in filled else Table(name, None, own) for name in DIMENSIONS}
 
     @property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, UNRESOLVED, Modes
+from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, UNRESOLVED, Coefficients, Modes
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.basis.states import KINDS, RESONANT, States
 from hpc_rse.materials.measured import Measured
@@ -17,6 +17,7 @@ from hpc_rse.materials.model import Material
 from hpc_rse.materials.record import described
 from hpc_rse.results.columns import Columns
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import SharedTable
 from hpc_rse.results.tables import Table
 from hpc_rse.roots.tiles import TileRecord
 from hpc_rse.units import HBAR_C, wavelength
@@ -64,15 +65,13 @@ class SystemRows:
             "figure_of_merit": merit,
             **uncertainties,
         }
-        coefficients = [
-            Table("coefficients", {**terms._asdict(), "mode_row": row, "kind": np.array(KINDS)[terms.kind]})
-            for row, terms in modes.coefficients.items()
-        ]
-        tables = {"modes": self._table("modes", columns), "coefficients": Table.stacked("coefficients", coefficients)}
+        tables = {"modes": self._table("modes", columns)}
+        if modes.coefficients:
+            tables["coefficients"] = SharedTable.joined([_terms(row, own) for row, own in modes.coefficients.items()])
         return Result(tables, notes=[f"{self.resonator}: {note}" for note in modes.notes])
 
     def basis(self, states: States, residuals: Reals | float = np.nan) -> Table:
-        """`residuals` are those of the resonant states."""
+        """A rank's own rows. `residuals` are those of the resonant states."""
         residual = np.full(len(states), np.nan)
         residual[states.kind == RESONANT] = residuals
         columns = {"kind": np.array(KINDS)[states.kind], "kr": states.kr, "x_squared": states.x_squared}
@@ -86,6 +85,11 @@ class SystemRows:
     def _table(self, name: str, columns: Mapping[str, Any]) -> Table:
         system = {"system": self.number, "radius_nm": self.resonator.radius_nm, **self.resonator.columns}
         return Table(name, {**system, **columns}, self.geometry_columns)
+
+
+def _terms(row: int, own: Coefficients) -> SharedTable:
+    table = Table("coefficients", {**own._asdict(), "mode_row": row, "kind": np.array(KINDS)[own.kind]})
+    return SharedTable(table, own.place, {row: own.terms})
 
 
 def _medium_columns(media: Sequence[Material], modes: Modes, energy: Reals) -> dict[str, Any]:

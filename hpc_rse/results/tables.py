@@ -30,6 +30,11 @@ class Table(Mapping[str, Array]):
             for key, column in self.schema.items()
         }
 
+    @property
+    def all_rows(self) -> int:
+        """With those that other ranks hold. They hold none of a table that a script is given."""
+        return self.rows
+
     def __getitem__(self, column: str) -> Array:
         return self._columns[column]
 

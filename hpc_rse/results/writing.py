@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from hpc_rse.errors import InputError, StorageError
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import collected
 
-log = logging.getLogger(__name__)
-
+TOGETHER_ABOVE = 20_000
+"""Fewer rows reach one rank sooner than the ranks can open a file together."""
 BYTES_PER_DATASET = 1500
 """What HDF5 adds to each column: its header and its attributes."""
 
@@ -61,28 +62,46 @@ def write_whole(path: Path, write: Callable[[Path], object], drafts: Path | None
         _publish(draft, path)
 
 
-def save(result: Result, path: Path, drafts: Path, team: Team) -> None:
-    """Write a result, all ranks together where h5py can."""
-    if team.size > 1 and hdf5.is_parallel():
-        draft = drafts / f"{path.name}.{team.broadcast(uuid.uuid4().hex[:8])}.draft"
-        team.by_leader(lambda: _require_room(result, draft, path))
-        with _drafting(draft, path):
-            file.write(result, draft, team)
-        team.barrier()
-        team.by_leader(lambda: write_whole(path, draft.replace, drafts))
-        return
-    if team.size > 1:
-        log.info("h5py is built without MPI, so one rank writes the result")
-    team.by_leader(lambda: write_whole(path, lambda draft: file.write(result, draft), drafts))
+def are_written_together(shared_rows: int, team: Team) -> bool:
+    """Whether a saved part with so many rows of states is written by all ranks, and not collected on one."""
+    return team.size > 1 and shared_rows > TOGETHER_ABOVE and hdf5.is_parallel()
 
 
-def _require_room(result: Result, draft: Path, path: Path) -> None:
-    """MPI-IO can meet a full disk without raising, so the room is tried first."""
-    columns = [column for table in result.tables.values() for column in table.values()]
-    size = sum(column.nbytes // (4 if column.dtype.kind == "U" else 1) for column in columns)
-    size += 8 * sum(table.rows for table in result.tables.values()) + BYTES_PER_DATASET * len(columns)
+def write_together(
+    path: Path, write: Callable[[Path], object], size: int, team: Team, drafts: Path | None = None
+) -> None:
+    """As `write_whole`, with every rank in `write`, for a file of at most this size."""
+    draft = (drafts or path.parent) / f"{path.name}.{team.broadcast(uuid.uuid4().hex[:8])}.draft"
+    team.by_leader(lambda: _require_room(size, draft, path))
+    with _drafting(draft, path):
+        write(draft)
+    team.barrier()
+    team.by_leader(lambda: write_whole(path, draft.replace, drafts))
+
+
+def save(result: Result, path: Path, drafts: Path, team: Team, together: bool) -> None:
+    """Write a result: all ranks `together`, which needs parallel h5py, or the leader for them."""
+    if together and team.size > 1:
+        result = replace(result, timings=team.broadcast(result.timings))
+        write_together(path, lambda draft: file.write(result, draft, team), _size(result), team, drafts)
+    else:
+        whole = collected(result, team, on_all=False)
+        team.by_leader(lambda: write_whole(path, lambda draft: file.write(whole, draft), drafts))
+
+
+def _size(result: Result) -> int:
+    columns = [(table.all_rows, column) for table in result.tables.values() for column in table.values()]
+    size = sum(rows * column.itemsize // (4 if column.dtype.kind == "U" else 1) for rows, column in columns)
+    return size + 8 * sum(table.all_rows for table in result.tables.values()) + BYTES_PER_DATASET * len(columns)
+
+
+def _require_room(size: int, draft: Path, path: Path) -> None:
+    """MPI-IO can meet a full disk without raising, so the room is tried first: reserved if possible, else filled."""
     with _drafting(draft, path), draft.open("wb") as trial:
-        for _ in range(size // 2**16 + 1):
-            trial.write(bytes(2**16))
-        trial.flush()
+        try:
+            os.posix_fallocate(trial.fileno(), 0, size)
+        except (AttributeError, OSError):
+            for _ in range(size // 2**16 + 1):
+                trial.write(bytes(2**16))
+            trial.flush()
         draft.unlink()

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.parallel.team import ALONE
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import file
 from hpc_rse.results import writing as writing
 from hpc_rse.results.combining import combined
 from hpc_rse.results.convergence import convergence_rows
 from hpc_rse.results.derived import with_shifts
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import without_shared_rows
 from hpc_rse.run.workspace import Manifest, Workspace
 
+READ_TOGETHER_FROM = 2e6
+"""Bytes. A scan has thousands of smaller parts, which every rank must not open."""
 EARLIER_FIT = (
     "some pieces were saved by an earlier release, which fitted materials differently; for one fit in all rows, run "
     "the job again with --force"
@@ -42,14 +45,31 @@ def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping
 
 
 def with_saved(
-    workspace: Workspace, manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result]
+    workspace: Workspace, manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result], team: Team
 ) -> tuple[dict[int, Result], dict[int, Result]]:
-    """The systems and pieces that are not given, from the workspace."""
-    stamp = manifest.fingerprint
-    return (
-        {n: workspace.load(workspace.system_path(n), stamp) for n in range(manifest.systems) if n not in systems},
-        {n: workspace.load(workspace.piece_path(n), stamp) for n in range(manifest.pieces) if n not in pieces},
+    """All the systems and pieces, of which those that are not given come from the workspace."""
+
+    def completed(given: Mapping[int, Result], count: int, path: Callable[[int], Path]) -> dict[int, Result]:
+        missing = {number: path(number) for number in range(count) if number not in given}
+        return {**given, **_loaded(workspace, missing, manifest.fingerprint, team)}
+
+    return completed(systems, manifest.systems, workspace.system_path), completed(
+        pieces, manifest.pieces, workspace.piece_path
     )
+
+
+def _loaded(workspace: Workspace, paths: Mapping[int, Path], fingerprint: str, team: Team) -> dict[int, Result]:
+    """The leader reads the small files, and keeps their long tables. Of a large one, each rank reads its share."""
+    small: dict[int, Result] = {}
+
+    def read_small() -> dict[int, Result]:
+        for number, path in paths.items():
+            if not path.exists() or path.stat().st_size < READ_TOGETHER_FROM:
+                small[number] = workspace.load(path, fingerprint)
+        return {number: without_shared_rows(result) for number, result in small.items()}
+
+    loaded = team.by_leader(read_small) | small
+    return loaded | {n: workspace.load(path, fingerprint, team) for n, path in paths.items() if n not in loaded}
 
 
 def ranges(numbers: Sequence[int]) -> str:
@@ -81,8 +101,8 @@ def merge(output: Path, force: bool) -> Result:
         missing = missing_work(manifest, workspace.finished())
         if missing:
             raise InputError(f"{missing} are missing from {workspace.folder}; `hpc-rse run` computes just those")
-        result = assembled(manifest, *with_saved(workspace, manifest, {}, {}))
-        writing.save(result, output, workspace.folder, ALONE)
+        result = assembled(manifest, *with_saved(workspace, manifest, {}, {}, ALONE))
+        writing.save(result, output, workspace.folder, ALONE, together=False)
         workspace.remove()
     return result
 

@@ -5,42 +5,91 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpc_rse.arrays import Array
 from hpc_rse.basis.resonator import SavedStates
 from hpc_rse.errors import InputError
-from hpc_rse.parallel.team import ALONE
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import hdf5
-from hpc_rse.results.writing import write_whole
+from hpc_rse.results.writing import are_written_together, write_together, write_whole
 
 log = logging.getLogger(__name__)
 
 FORMAT, FORMAT_VERSION = "hpc-rse basis", 1
+BYTES_PER_SEARCH = 20_000
+"""What HDF5 adds to a group's arrays."""
+ROWS_AT_ONCE = 100_000
+"""A checksum reads so many at a time, so that no rank holds a whole array."""
 
 
-def write(searches: Sequence[SavedStates], path: Path) -> None:
-    def write_draft(draft: Path) -> None:
-        with hdf5.create(draft, ALONE) as file:
+def write(searches: Sequence[SavedStates], path: Path, team: Team) -> None:
+    """All ranks that hold a part of the states call this."""
+    counts = [team.gather(len(one.arrays[one.shared[0]]) if one.shared else 0) for one in searches]
+
+    def write_draft(draft: Path, writers: Team) -> None:
+        with hdf5.create(draft, writers) as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
-            for number, (identity, arrays, attributes) in enumerate(searches):
-                group = file.create_group(str(number))
-                group.update(arrays)
-                group.attrs.update(attributes, identity=json.dumps(identity), checksum=_checksum(arrays))
+            for number, (identity, arrays, attributes, shared) in enumerate(searches):
+                group, first = file.create_group(str(number)), sum(counts[number][: writers.rank])
+                group.attrs.update(attributes, identity=json.dumps(identity))
+                for name, values in arrays.items():
+                    if name in shared:
+                        hdf5.write_rows(
+                            group, name, values, first + np.arange(len(values)), sum(counts[number]), writers
+                        )
+                    else:
+                        group[name] = values
+            if writers.size == 1:
+                _add_checksums(file)
+        if writers.size > 1 and writers.leads:
+            with hdf5.amending(draft) as file:
+                _add_checksums(file)
 
-    write_whole(path, write_draft)
+    if are_written_together(sum(map(sum, counts)), team):
+        size = sum(team.gather(sum(values.nbytes for one in searches for values in one.arrays.values())))
+        write_together(path, partial(write_draft, writers=team), size + BYTES_PER_SEARCH * len(searches), team)
+    else:
+        searches = [_on_leader(one, team) for one in searches]
+        team.by_leader(lambda: write_whole(path, partial(write_draft, writers=ALONE)))
 
 
-def read(identity: dict[str, Any], path: Path, related: dict[str, Any], optional: bool) -> SavedStates | None:
-    """The search with this identity; None if it is `optional`, or the file has the related one in its place.
+def _on_leader(search: SavedStates, team: Team) -> SavedStates:
+    parts = team.exchange({0: {name: search.arrays[name] for name in search.shared}}).values()
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in search.shared if parts}
+    return search._replace(arrays=search.arrays | joined)
 
-    Otherwise the error names what differs.
+
+def _add_checksums(file: Any) -> None:
+    for group in file.values():
+        group.attrs["checksum"] = _checksum(group)
+
+
+def read(wanted: SavedStates, path: Path, related: dict[str, Any], optional: bool, team: Team) -> SavedStates | None:
+    """The search of the wanted identity, with each rank's part of its shared arrays.
+
+    None if it is `optional`, or the file has the related one in its place. Otherwise the error names what differs.
     """
-    with hdf5.reading(path, FORMAT, FORMAT_VERSION, "hpc-rse basis JOB.toml -o BASIS.h5") as file:
+    name = team.by_leader(lambda: _sound_group(wanted.identity, path, related, optional))
+    if name is None:
+        return None
+    with _reading(path) as file:
+        arrays = {
+            key: dataset[team.rows(len(dataset)) if key in wanted.shared else ()] for key, dataset in file[name].items()
+        }
+        return wanted._replace(arrays=arrays, attributes=dict(file[name].attrs))
+
+
+def _reading(path: Path) -> Any:
+    return hdf5.reading(path, FORMAT, FORMAT_VERSION, "hpc-rse basis JOB.toml -o BASIS.h5")
+
+
+def _sound_group(identity: dict[str, Any], path: Path, related: dict[str, Any], optional: bool) -> str | None:
+    with _reading(path) as file:
         identities = {name: json.loads(file[name].attrs["identity"]) for name in file}
         differing = {name: _differences(identity, saved) for name, saved in identities.items()}
         name = min(differing, key=lambda name: len(differing[name]), default="")
@@ -52,14 +101,18 @@ def read(identity: dict[str, Any], path: Path, related: dict[str, Any], optional
                 f"basis.file: {path} was computed for another {' and '.join(differing.get(name, ['job']))}; "
                 "make one for this job with `hpc-rse basis`, or drop basis.file"
             )
-        arrays, attributes = {key: dataset[()] for key, dataset in file[name].items()}, dict(file[name].attrs)
-        if _checksum(arrays) != attributes["checksum"]:
+        if _checksum(file[name]) != file[name].attrs["checksum"]:
             raise InputError(f"{path} is damaged: its states do not match their checksum; compute it again")
-    return SavedStates(identity, arrays, attributes)
+    return str(name)
 
 
-def _checksum(arrays: Mapping[str, Array]) -> str:
-    return hashlib.sha256(b"".join(np.ascontiguousarray(arrays[key]).tobytes() for key in sorted(arrays))).hexdigest()
+def _checksum(group: Any) -> str:
+    """Of the arrays' bytes, in the order of their names."""
+    digest = hashlib.sha256()
+    for dataset in (group[key] for key in sorted(group)):
+        for first in range(0, len(dataset), ROWS_AT_ONCE):
+            digest.update(dataset[first : first + ROWS_AT_ONCE].tobytes())
+    return digest.hexdigest()
 
 
 def _differences(wanted: dict[str, Any], saved: dict[str, Any]) -> list[str]:

@@ -11,14 +11,13 @@ from typing import NamedTuple
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.costs import Costs
 from hpc_rse.linalg.solver import STORED_UP_TO
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.run.scan import Scan
 
 PIECE_SECONDS, MOST_MEDIA_PER_PIECE = 1.0, 1000
 """A piece is what a kill can lose, so it is kept short; but saving one takes a few hundredths of a second."""
 PIECE_STARTS = 5
 """A piece starts by following its modes, so it holds enough media to outweigh that this many times."""
-ROWS_WORTH_A_RANK = 10_000
-"""With fewer rows on a rank, the messages of a product take as long as its arithmetic."""
 ROWS_WORTH_THREADS = 800
 """Threads only pay in large factorisations; between small calls they spin and slow everything else."""
 

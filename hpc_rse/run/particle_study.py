@@ -17,6 +17,7 @@ from hpc_rse.job.spectrum_spec import SpectrumSection
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.real_axis import known_range
+from hpc_rse.methods.common.checkpoints import Checkpoints
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results.combining import combined
 from hpc_rse.results.result import Result
@@ -53,13 +54,16 @@ class ParticleStudy:
     def saved_states(self) -> list[SavedStates]:
         return []
 
-    def compute(self, indices: range, solver: Solver) -> Result:
-        job, team, started, parts = self._scan.job, solver.team, time.perf_counter(), []
+    def regroup(self, group: Team) -> None:
+        return None
+
+    def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
+        job, started, parts = self._scan.job, time.perf_counter(), []
         if job.spectrum and not job.spectrum.modes:
             parts.append(self._bare_spectra(job.spectrum, indices, team))
         for index in indices:
             if job.lists_modes:
-                parts.append(self._window(index, solver))
+                parts.append(self._window(index, solver, team, checkpoints))
             if job.spectrum and job.spectrum.modes:
                 parts.append(self._spectrum(job.spectrum, index, team))
         return combined([*parts, Result({}, timings={"particle": time.perf_counter() - started})])
@@ -87,9 +91,9 @@ class ParticleStudy:
             return shared(lambda own: self._particle.decay_rates(own, medium, dipole), energy, team)
         return np.full((2, 1), np.nan)
 
-    def _window(self, index: int, solver: Solver) -> Result:
+    def _window(self, index: int, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         """The exact modes say which classes have any, and the job's other methods are then applied to those."""
-        solve, team = self._scan.job.solve, solver.team
+        solve = self._scan.job.solve
         listing = Listing(solve.window[0], solve.window[1], solve.min_q, every_class=False)
         classes, modes, _, record = self._listed(listing, index, team)
         methods, exact = self._scan.job.methods, _numbered(modes, np.argsort(modes["energy_ev"], kind="stable"))
@@ -97,7 +101,7 @@ class ParticleStudy:
         for resonator in classes if self._scan.job.uses_expansion else ():
             study = Study(self._scan, self._number, team, resonator=resonator)
             own = exact.where(**{key: value for key, value in resonator.columns.items() if value == value})
-            rows = study.compute(range(index, index + 1), solver).modes
+            rows = study.compute(range(index, index + 1), solver, team, checkpoints).modes
             parts += [Result({"modes": _matched(one, own)}) for _, one in rows.groups("method")]
         result = combined([*parts, record])
         empty = [] if modes.rows else [f"{self._particle}: no mode in the window has such a Q; lower solve.min_q"]

@@ -40,11 +40,11 @@ def run_job(
     stopper: Stopper,
     team: Team,
 ) -> Result | None:
-    """The result, or None for a part of an array, which only saves its pieces."""
+    """The result, with each rank's own shared rows; or None for a part of an array, which only saves its pieces."""
     started = time.perf_counter()
     with _claimed(checked.manifest, output, force, part, team) as (workspace, manifest, finished):
         if workspace and manifest is None:
-            return file.load(workspace.output)
+            return file.load(workspace.output, team)
         assert manifest is not None
         wanted = _wanted(manifest, finished, part)
         pieces = [piece for pieces in wanted.values() for piece in pieces]
@@ -72,7 +72,9 @@ def run_job(
         result = _result(scheduler, manifest, team)
         result.timings = team.broadcast({**result.timings, "total": time.perf_counter() - started})
         if workspace:
-            writing.save(result, workspace.output, workspace.folder, team)
+            if team.size > 1 and not hdf5.is_parallel():
+                log.info("h5py is built without MPI, so one rank writes the result")
+            writing.save(result, workspace.output, workspace.folder, team, hdf5.is_parallel())
             team.by_leader(workspace.remove)
         return result
 
@@ -91,7 +93,7 @@ def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> No
                 if not scan.job.needs_basis
                 else "this resonator has no search for a basis, and so nothing to save"
             )
-    team.by_leader(lambda: basis_file.write(searches, output))
+    basis_file.write(searches, output, team)
 
 
 @contextmanager
@@ -127,14 +129,14 @@ def _tidy(workspace: Workspace, part: Part | None) -> Iterator[None]:
     try:
         yield
     except InputError:
-        if not (part and part.number) and not workspace.finished():
+        if not (part and part.number) and not workspace.has_work():
             workspace.remove()
         raise
 
 
 def _is_result_of(output: Path, manifest: Manifest) -> bool:
     with suppress(InputError):
-        return file.load(output).settings.get("fingerprint") == manifest.fingerprint
+        return file.settings_of(output).get("fingerprint") == manifest.fingerprint
     return False
 
 
@@ -151,8 +153,7 @@ def _wanted(manifest: Manifest, finished: set[int], part: Part | None) -> dict[i
 def _result(scheduler: Scheduler, manifest: Manifest, team: Team) -> Result:
     systems, pieces, workspace = scheduler.systems, scheduler.pieces, scheduler.workspace
     if workspace:
-        saved = team.by_leader(lambda: with_saved(workspace, manifest, scheduler.systems, scheduler.pieces))
-        systems, pieces = systems | saved[0], pieces | saved[1]
+        systems, pieces = with_saved(workspace, manifest, systems, pieces, team)
     result = assembled(manifest, systems, pieces)
     for note in result.notes[len(manifest.warnings) :] if team.leads else ():
         log.warning("%s", note)

@@ -10,12 +10,15 @@ from dataclasses import dataclass, field
 from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.linalg.slepc_solver import SlepcSolver
 from hpc_rse.linalg.solver import Solver
+from hpc_rse.methods.common.checkpoints import Paused
 from hpc_rse.parallel.team import Team, deal
 from hpc_rse.results.result import Result
+from hpc_rse.results.shared import without_shared_rows
 from hpc_rse.run import basis_file
 from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.layout import Layout, Piece
 from hpc_rse.run.particle_study import ParticleStudy
+from hpc_rse.run.slice_files import SliceFiles
 from hpc_rse.run.stopping import Stopper
 from hpc_rse.run.study import Study
 from hpc_rse.run.workspace import Workspace
@@ -40,16 +43,15 @@ class Scheduler:
     _longest_piece: float = 0.0
 
     def work(self, wanted: dict[int, list[Piece]], team: Team) -> None:
-        """Prepare these systems and compute their pieces, unless told to stop. Afterwards every rank holds them all.
+        """Prepare these systems and compute their pieces, unless told to stop. Afterwards every rank holds them all,
+        with the rows of the long tables that it computed.
 
         With enough systems each group has its own. Otherwise all ranks search for each basis, and then part.
         """
         groups, total = self.layout.groups, sum(map(len, wanted.values()))
         colour = team.rank * groups // team.size
         group = team.split(colour)
-        solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(
-            group, self.checked.scan.job.run.operator
-        )
+        solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(self.checked.scan.job.run.operator)
         if len(wanted) >= groups:
             owners = deal([self._seconds(number, pieces) for number, pieces in wanted.items()], groups)
             own = {
@@ -68,17 +70,16 @@ class Scheduler:
             if self.stopper.due(searchers, self._longest_piece):
                 break
             study = self._prepare(number, searchers)
+            study.regroup(group)
             for piece in pieces:
-                if self.stopper.due(group, self._longest_piece):
+                if self.stopper.due(group, self._longest_piece) or not self._compute(study, piece, solver, group):
                     break
-                self._compute(study, piece, solver)
-                done = round(total * len(self.pieces) / share)
-                log.info("%d of %d pieces are done", done, total, extra={"progress": (done, total)})
-        ours = (self.systems if searchers.leads else {}), self.pieces
-        parts = team.gather(ours if group.leads else ({}, {})) if groups > 1 else []
-        for systems, pieces_done in parts:
-            self.systems.update(systems)
-            self.pieces.update(pieces_done)
+                count = round(total * len(self.pieces) / share)
+                log.info("%d of %d pieces are done", count, total, extra={"progress": (count, total)})
+        for done in (self.systems, self.pieces) if groups > 1 else ():
+            told = done if (searchers if done is self.systems else group).leads else {}
+            for part in team.gather({number: without_shared_rows(result) for number, result in told.items()}):
+                done.update({number: result for number, result in part.items() if number not in done})
 
     def _seconds(self, number: int, pieces: list[Piece]) -> float:
         costs = self.checked.costs[number]
@@ -86,27 +87,29 @@ class Scheduler:
 
     def _prepare(self, number: int, team: Team) -> Study | ParticleStudy:
         scan, workspace, saved = self.checked.scan, self.workspace, self.checked.scan.job.basis.file
-        if workspace and team.broadcast(workspace.search_path(number).exists()):
-            saved = workspace.search_path(number)
+        paths = (workspace.search_path(number), workspace.system_path(number)) if workspace else ()
+        exists = team.by_leader(lambda: [path.exists() for path in paths])
+        saved = paths[0] if paths and exists[0] else saved
         is_particle = number >= len(scan.geometry.resonators)
         study = ParticleStudy(scan, number) if is_particle else Study(scan, number, team, saved)
         self.systems[number] = study.record
-
-        def save(workspace: Workspace) -> None:
-            if not workspace.search_path(number).exists() and (searches := study.saved_states()):
-                basis_file.write(searches, workspace.search_path(number))
-            if not workspace.system_path(number).exists():
-                workspace.save(workspace.system_path(number), study.record, self.checked.manifest.fingerprint)
-
-        if workspace:
-            team.by_leader(lambda: save(workspace))
+        if paths and not exists[0] and (searches := study.saved_states()):
+            basis_file.write(searches, paths[0], team)
+        if workspace and paths and not exists[1]:
+            workspace.save(paths[1], study.record, self.checked.manifest.fingerprint, team)
         return study
 
-    def _compute(self, study: Study | ParticleStudy, piece: Piece, solver: Solver) -> None:
+    def _compute(self, study: Study | ParticleStudy, piece: Piece, solver: Solver, group: Team) -> bool:
+        """Whether the piece was finished."""
         started, workspace = time.perf_counter(), self.workspace
-        self.pieces[piece.number] = result = study.compute(piece.media, solver)
+        try:
+            result = study.compute(piece.media, solver, group, SliceFiles(workspace, piece.number, self.stopper))
+        except Paused:
+            return False
+        self.pieces[piece.number] = result
         result.versions, result.settings = self.stamp.versions, self.stamp.settings
         if workspace:
-            fingerprint = self.checked.manifest.fingerprint
-            solver.team.by_leader(lambda: workspace.save(workspace.piece_path(piece.number), result, fingerprint))
+            workspace.save(workspace.piece_path(piece.number), result, self.checked.manifest.fingerprint, group)
+            group.by_leader(lambda: workspace.remove_slices(piece.number))
         self._longest_piece = max(self._longest_piece, time.perf_counter() - started)
+        return True

@@ -16,11 +16,14 @@ from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.basis.resonator import ResonantStates, Resonator, SavedStates
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
+from hpc_rse.methods.common.checkpoints import Checkpoints
 from hpc_rse.methods.common.task import Task
+from hpc_rse.parallel.rows import Rows
 from hpc_rse.parallel.team import Team
 from hpc_rse.results.combining import combined
 from hpc_rse.results.result import Result
 from hpc_rse.results.rows import SystemRows, material_records
+from hpc_rse.results.shared import SharedTable
 from hpc_rse.results.tables import Table
 from hpc_rse.run import basis_file
 from hpc_rse.run.describing import described, flag_notes
@@ -45,7 +48,7 @@ class Study:
         self._methods = {
             name: geometry.methods()[name] for name in scan.job.methods if not resonator or name != "exact"
         }
-        self.system = system = scan.basis_system(number, team, partial(_restore, saved, team, scan.has_fits), resonator)
+        self.system = system = scan.basis_system(number, team, partial(_restore, saved, scan.has_fits), resonator)
         self._rows = SystemRows(number, system.resonator, geometry.columns)
         parts = [
             Result(geometry.tables(number, system.frozen), notes=system.notes),
@@ -59,14 +62,18 @@ class Study:
             log.info("%s: %d resonant states%s", system.resonator, size, f", counted in {tiles} tiles" * bool(tiles))
         else:
             rows = [self._rows.basis(state.basis.states) for state in system.unperturbed]
-            parts.append(Result({"basis": Table.stacked("basis", rows)}))
+            parts.append(Result({"basis": self._shared(Table.stacked("basis", rows), None, team)}))
         self.record = combined(parts)
 
     def saved_states(self) -> list[SavedStates]:
         """What a basis file should hold for this system."""
         return [saved for bases in self.system.bases.values() if (saved := bases.states.saved())]
 
-    def compute(self, indices: range, solver: Solver) -> Result:
+    def regroup(self, group: Team) -> None:
+        """The ranks that made it part into groups, which compute on their own."""
+        self.system.regroup(group)
+
+    def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         """Every method, with every truncation of the basis, in the media of these indices."""
         in_ev, numbers, parts = [self._scan.media[index] for index in indices], np.array(indices), []
         media = [self.system.in_kr(medium) for medium in in_ev]
@@ -74,12 +81,12 @@ class Study:
             points = self._scan.point_numbers(self._number, place, numbers)
             for name, method in self._methods.items():
                 started = time.perf_counter()
-                answers = method.solve(Task(name, self.system, truncation, media, solver))
+                answers = method.solve(Task(name, self.system, truncation, media, solver, team, checkpoints))
                 parts.append(Result({}, timings={name: time.perf_counter() - started}))
                 for modes in answers:
                     places = {"point": points[modes.medium], "medium": numbers[modes.medium]}
                     parts.append(self._rows.modes(name, modes, in_ev, places | self._described(modes, media, in_ev)))
-        return combined([*parts, self._basis_tables(solver.team)] if self._scan.job.grows_basis else parts)
+        return combined([*parts, self._basis_tables(team)] if self._scan.job.grows_basis else parts)
 
     def _described(self, modes: Modes, media: Sequence[Material], in_ev: Sequence[Material]) -> dict[str, Array]:
         """Their labels, flags and the geometry's columns. A followed mode is labelled in the basis medium."""
@@ -99,9 +106,15 @@ class Study:
         prepared = [method.prepare(self.system, team) for method in self._methods.values()]
         bases = self.system.bases_in()
         states = next((one.states for one in prepared if one.states is not None), bases.largest.states)
-        basis = self._rows.basis(states, bases.states.residuals(bases.largest.cutoff))
+        basis = self._shared(self._rows.basis(states, bases.states.residuals(bases.largest.cutoff)), states.rows, team)
         notes = [note for one in prepared for note in one.notes]
         return Result({"basis": basis, "tiles": self._rows.tiles(bases.states.tiles)}, notes=notes)
+
+    def _shared(self, own: Table, rows: Rows | None, team: Team) -> SharedTable:
+        """Rows that are whole on every rank are left to the leader."""
+        rows = rows or Rows((own.rows,))
+        table = SharedTable(own, rows.places(), {self._number: rows.size})
+        return table if team.leads or not rows.is_whole else table.without_rows()
 
 
 def materials_of(scan: Scan) -> Result:
@@ -110,12 +123,12 @@ def materials_of(scan: Scan) -> Result:
     return material_records(models, scan.measured)
 
 
-def _restore(path: Path | None, team: Team, has_fits: bool, states: ResonantStates, true: ResonantStates) -> None:
+def _restore(path: Path | None, has_fits: bool, states: ResonantStates, true: ResonantStates, team: Team) -> None:
     """A file may hold the states of the resonator itself where the frozen one's are wanted. Those are then searched.
 
     So are those of a job with fits, where the file has others: another release or machine fits a little differently.
     """
     if path and (wanted := states.saved()) and (related := true.saved()):
-        saved = team.by_leader(lambda: basis_file.read(wanted.identity, path, related.identity, has_fits))
+        saved = basis_file.read(wanted, path, related.identity, has_fits, team)
         if saved:
-            states.restore(saved)
+            states.restore(saved, team)

@@ -19,9 +19,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpc_rse.errors import InputError, StorageError
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import file
 from hpc_rse.results.result import Result
-from hpc_rse.results.writing import write_whole
+from hpc_rse.results.writing import are_written_together, save, write_whole
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +76,16 @@ class Workspace:
     def search_path(self, number: int) -> Path:
         return self.folder / f"spectra-{number}.h5"
 
+    def slice_path(self, piece: int, name: str) -> Path:
+        return self.folder / f"slice-{piece}-{name}.npz"
+
+    def remove_slices(self, piece: int) -> None:
+        for path in self.folder.glob(self.slice_path(piece, "*").name):
+            path.unlink(missing_ok=True)
+
+    def has_work(self) -> bool:
+        return bool(self.finished()) or any(self.folder.glob("slice-*.npz"))
+
     def finished(self) -> set[int]:
         return {
             int(path.stem.removeprefix("piece-")) for path in self.folder.glob("piece-*.h5") if path.stem[6:].isdigit()
@@ -99,7 +110,7 @@ class Workspace:
         found = self.manifest()
         if found and found.fingerprint == wanted.fingerprint:
             return found
-        if self.finished() and not force:
+        if self.has_work() and not force:
             raise InputError(
                 f"{self.folder} holds unfinished work of a different job; restore that job to resume it, "
                 "choose another output, or pass --force to discard it"
@@ -109,13 +120,15 @@ class Workspace:
         write_whole(self.folder / "manifest.json", lambda draft: draft.write_text(text, encoding="utf-8"))
         return wanted
 
-    def save(self, path: Path, result: Result, fingerprint: str) -> None:
+    def save(self, path: Path, result: Result, fingerprint: str, team: Team) -> None:
         stamped = dataclasses.replace(result, settings={**result.settings, "fingerprint": fingerprint})
-        write_whole(path, lambda draft: file.write(stamped, draft))
+        together = are_written_together(result.basis.all_rows + result.coefficients.all_rows, team)
+        save(stamped, path, self.folder, team, together)
 
-    def load(self, path: Path, fingerprint: str) -> Result:
+    def load(self, path: Path, fingerprint: str, team: Team = ALONE) -> Result:
+        """With each rank's share of the long tables."""
         try:
-            result = file.load(path)
+            result = file.load(path, team)
         except InputError as error:
             raise InputError(f"{error}; remove it, and run the job again to compute it anew") from error
         if result.settings.get("fingerprint") != fingerprint:
@@ -175,7 +188,8 @@ def _try_lock(descriptor: int, mode: int) -> bool:
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except OSError as error:
-        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+        # Only these two mean that it is held. File systems have many ways to say that they have no locks.
+        if error.errno in (errno.EAGAIN, errno.EACCES):
             return False
         log.warning("this file system has no locks, so a second run on the same output would go unnoticed")
     return True
