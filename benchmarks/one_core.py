@@ -9,7 +9,7 @@ import numpy as np
 from cases import Job, gold, silica
 from scipy import linalg
 from threadpoolctl import threadpool_limits
-from timing import report, timed
+from timing import command_seconds, report, timed
 
 import hpc_rse
 from hpc_rse.arrays import Complexes
@@ -62,8 +62,15 @@ def dense_silica() -> None:
     assert abs(spectrum.real / result.modes.kr[0].real - 1).min() < 1e-9
     faster("one mode, N = 2,400", ours, theirs, 100)
     faster("the same on SLEPc", best(silica(2400, backend="petsc"), 5)[0], theirs, None)
-    faster("whole spectrum, N = 2,400", timed(lambda: eigenmodes(expansion, medium), 2)[0], theirs, 2.5)
-    faster("the same with its error estimates", best(silica(2400, near=None), 2)[0], theirs, None)
+    faster("whole spectrum, N = 2,400", timed(lambda: eigenmodes(expansion, medium), 2)[0], theirs, None)
+    faster("the whole command for it", min(command_seconds(silica(2400, near=None)) for _ in range(2)), theirs, 3)
+    sizes = 5000, 10_000
+    low, high = (best(silica(size, near=None), 1)[0] for size in sizes)
+    allowed = 4 * np.log(sizes[1]) / np.log(sizes[0])
+    figure = f"{high / low:.2f} times the time ({high:.3g} s against {low:.3g} s)"
+    report(
+        "whole spectrum in slices, N = 10,000 against 5,000", figure, f"N² log N, {allowed:.2f}", high <= allowed * low
+    )
 
 
 def scans() -> None:
@@ -89,9 +96,10 @@ def scans() -> None:
 
 
 def products() -> None:
-    overlap: Any = expansion_of(silica(4000))[0].problem(expansion_of(silica(10))[1][0]).pencil.couplings[0].overlap
+    pencil = expansion_of(silica(4000))[0].problem(expansion_of(silica(10))[1][0]).pencil
+    overlap: Any = pencil.couplings[0].overlap
     vector, square = np.ones(overlap.diagonal().size, complex), np.ones((1500, 1500))
-    direct, fast = (timed(lambda m=overlap.multiplier(ALONE, plain): m(vector), 20)[0] for plain in (True, False))  # noqa: B008
+    direct, fast = (timed(lambda m=overlap.multiplier(pencil.rows, plain): m(vector), 20)[0] for plain in (True, False))  # noqa: B008
     rate, peak = 24 * vector.size**2 / direct / 1e9, 2 * 1500**3 / timed(lambda: square @ square, 5)[0] / 1e9
     report("direct product, N = 4,000", f"{rate:.0f} Gflop/s, {rate / peak:.0%} of `dgemm`'s {peak:.0f}", "", None)
     faster("multipole product against it", fast, direct, None)

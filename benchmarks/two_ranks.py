@@ -1,31 +1,37 @@
-"""Large bases on two ranks, and two ranks against one. Each case runs under mpirun, with one thread a rank."""
+"""Large bases on several ranks against one. Each case runs under mpirun, with one thread a rank.
+
+The machine's speed drifts, so the two sides of each ratio are taken in turn, several times, and their medians used.
+"""
 
 import json
 import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cases import silica
-from scipy.optimize import nnls
-from timing import report, timed
+from cases import Job, silica
+from timing import command_seconds, mpirun, report, timed
 
 import hpc_rse
 from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.run.entry import checking
+from hpc_rse.run import entry
 from hpc_rse.run.stopping import Stopper
 
 EXACT = 319.2482925172145
+MILLION, SMALL, ROUNDS = 1_000_000, 12_000, 3
+WANTED_GAIN = 1.8
 
 
 def alternately(alone: Callable[[], object], together: Callable[[], object], repeats: int) -> dict[str, float]:
-    """Median times, taken in turn so that a machine whose speed drifts treats both alike. The idle rank sleeps."""
+    """The idle rank sleeps."""
     team, times = world(), []
     for _ in range(repeats):
         single = timed(alone)[0] if team.leads else 0.0
@@ -37,7 +43,7 @@ def alternately(alone: Callable[[], object], together: Callable[[], object], rep
     return dict(zip(("one", "two"), np.median(times, axis=0), strict=True))
 
 
-def measure(case: str) -> dict[str, float]:
+def measure(case: str, folder: Path) -> dict[str, float]:
     team = world()
     from hpc_rse.basis.states import Channel
     from hpc_rse.geometry.sphere.root_search import RootSearch
@@ -45,76 +51,118 @@ def measure(case: str) -> dict[str, float]:
     from hpc_rse.materials.model import Material
     from hpc_rse.run.runner import run_job
 
-    hpc_rse.run(silica(800, backend="petsc"))
+    entry.run(silica(SMALL, backend="petsc"), folder / "small.h5", force=True)
     sphere, water = UniformSphere(Material(2.114), 450, "TM"), Material(1.77)
 
     def search(size: float, ranks: Team) -> Callable[[], object]:
         return lambda: RootSearch(sphere, water).extend(np.pi / 2 * size, ranks)
 
+    def product(ranks: Team) -> Callable[[], object]:
+        states = RootSearch(sphere, water).basis(np.pi / 2 * 2e5, ranks).states
+        overlap: Any = states.overlap(Channel(0, 0, 0))
+        return partial(overlap.multiplier(states.rows), np.ones(len(states), complex))
+
     if case == "control":  # a virtual machine can have fewer cores than it shows
         square = np.ones((1100, 1100))
         return alternately(lambda: (square @ square, square @ square), lambda: square @ square, 20)
     if case == "search":
-        return alternately(search(1e6, ALONE), search(1e6, team), 8) | {"small": timed(search(1e5, ALONE), 5)[0]}
+        return alternately(search(1e6, ALONE), search(1e6, team), 12) | {"small": timed(search(1e5, ALONE), 5)[0]}
     if case == "product":
-        states = RootSearch(sphere, water).basis(np.pi / 2 * 2e5, team).states
-        overlap: Any = states.overlap(Channel(0, 0, 0))
-        one, both, vector = overlap.multiplier(ALONE), overlap.multiplier(team), np.ones(len(states), complex)
-        return alternately(lambda: one(vector), lambda: both(vector[team.rows(len(states))]), 60)
+        return alternately(product(ALONE), product(team), 60)
     if case == "scan":
         job = silica(5000, backend="petsc")
         job["basis"]["l"] = {"start": 443, "stop": 450}
-        with checking(job) as checked:
+        with entry.checking(job) as checked:
             run = partial(run_job, checked, None, False, None, (), Stopper())
             return alternately(lambda: run(ALONE), lambda: run(team), 5)
+    before, busy = peak_memory(), time.thread_time()
+    if case == "files":
+        entry.run(silica(MILLION, backend="petsc"), folder / "large.h5", force=True)
+        return {"added": max(team.gather(peak_memory() - before)), "busy": time.thread_time() - busy}
     seconds, result = timed(lambda: hpc_rse.run(silica(int(case), backend="petsc")))
-    memory = max(team.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024))
+    memory = max(team.gather(peak_memory()))
     return {"seconds": seconds, "error": abs(result.modes.kr[0] / EXACT - 1), "memory": memory}
 
 
-def launched(case: str, ranks: int = 2) -> dict[str, float]:
-    command = ["mpirun", "--allow-run-as-root", "-n", str(ranks), sys.executable, __file__, case]
-    return json.loads(subprocess.check_output(command, env={**os.environ, "OMP_NUM_THREADS": "1"}))
+def peak_memory() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
-def cost_model(runs: dict[tuple[float, int], dict[str, float]]) -> None:
-    """a + b N + c N/P, fitted to the relative misses, with N in millions."""
-    terms = np.array([[1, size, size / ranks] for size, ranks in runs])
-    for name, unit, scale in (("seconds", "s", 1), ("memory", "GB", 1e9)):
-        values = np.array([run[name] / scale for run in runs.values()])
-        fit = nnls(terms / values[:, None], np.ones(values.size))[0]
-        projected = ", ".join(f"{fit @ [1, 1, 1 / ranks]:.2g} {unit} on {ranks}" for ranks in (64, 1024))
-        measured = ", ".join(f"{value:.3g}" for value in values)
-        report(f"model of {name}", "{:.2g} + {:.2g} N + {:.2g} N/P".format(*fit), f"from {measured}: {projected}", None)
+def launched(case: object, ranks: int = 2) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*mpirun(ranks), sys.executable, __file__, str(case), folder]
+        return json.loads(subprocess.check_output(command, env={**os.environ, "OMP_NUM_THREADS": "1"}))
 
 
-def main() -> None:
-    small, large = launched("100000"), launched("1000000")
+def in_turn(*works: Callable[[], float]) -> list[float]:
+    return list(np.median([[work() for work in works] for _ in range(ROUNDS)], axis=0))
+
+
+def gain(work: str, one: float, two: float, target: float | None = WANTED_GAIN) -> None:
+    figure = f"{one / two:.2f} times faster ({two:.3g} s against {one:.3g} s)"
+    report(f"two ranks against one: {work}", figure, f"{target or ''}", target and one >= target * two)
+
+
+def control() -> None:
+    gain("control, with no messages and nothing serial", **launched("control"), target=None)
+
+
+def without_start_up(job: Job, ranks: int) -> float:
+    """The whole command, less the same for a basis that takes no time."""
+    return command_seconds(job, ranks) - command_seconds(silica(700), ranks)
+
+
+def one_mode() -> None:
+    small, large = launched(100_000), launched(MILLION)
     figure = f"error {small['error']:.1e}, {small['seconds']:.1f} s, {small['memory'] / 1e9:.2f} GB a rank"
     report("one mode, N = 100,000, two ranks", figure, "2e-10", small["error"] <= 2e-10)
     ratio = large["seconds"] / small["seconds"]
     figure = f"error {large['error']:.1e}, {ratio:.1f} times the time, {large['memory'] / 1e9:.2f} GB a rank"
     met = large["error"] <= small["error"] and ratio <= 15 and large["memory"] < 2e9
     report("one mode, N = 1,000,000, two ranks", figure, "no worse, 15, 2 GB", met)
-    search, scan = launched("search"), launched("scan")
-    cases = {
-        "root search, N = 1,000,000": search,
-        "product, N = 200,000": launched("product"),
-        "8 values of l": scan,
-        "control, with no messages and nothing serial": launched("control"),
-    }
-    for work, times in cases.items():
-        figure = f"{times['one'] / times['two']:.2f} times faster ({times['two']:.3g} s against {times['one']:.3g} s)"
-        report(f"two ranks against one: {work}", figure, "1.7", times["one"] >= 1.7 * times["two"])
+    gain("that mode", *in_turn(lambda: launched(MILLION, 1)["seconds"], lambda: launched(MILLION)["seconds"]))
+    gain("the command for it", *in_turn(*(partial(without_start_up, silica(MILLION), ranks) for ranks in (1, 2))))
+
+
+def eight_ranks() -> None:
+    """They share the cores, so the time is the processor's, on the leader. It includes some waiting."""
+    one, eight = launched("files", 1), launched("files", 8)
+    share = eight["added"] / one["added"]
+    figure = f"{share:.0%} ({eight['added'] / 1e9:.2f} GB against {one['added'] / 1e9:.2f} GB)"
+    report("memory that a million states add to a rank, on 8 ranks against 1", figure, "25%", share < 0.25)
+    serial = (8 * eight["busy"] / one["busy"] - 1) / 7
+    figure = f"{serial:.1%} (the leader works {eight['busy']:.2f} s against {one['busy']:.1f} s)"
+    report("the part of that run that does not divide", figure, "5%", serial < 0.05)
+
+
+def parts() -> None:
+    search = launched("search")
+    gain("root search, N = 1,000,000", search["one"], search["two"])
+    gain("product, N = 200,000", **launched("product"))
+    gain("8 values of l", **launched("scan"), target=1.7)
     figure = f"{10 * search['small']:.1f} µs at N = 100,000, {search['one']:.1f} µs at 1,000,000"
     report("root search, for each state", figure, "no growth", search["one"] <= 10 * search["small"])
-    cost_model({(0.1, 1): launched("100000", 1), (0.1, 2): small, (1, 1): launched("1000000", 1), (1, 2): large})
+
+
+def windows() -> None:
+    """Whole commands, start-up included. The start-up is most of one mode's, so the ratio without it is given too."""
+    low, high = (silica(100_000, near=None, window=ends) for ends in (["3 eV", "3.3 eV"], ["60 eV", "60.5 eV"]))
+    jobs = (silica(700), 1), (silica(100_000), 1), (low, 1), (high, 1), (high, 2)
+    start_up, one, of_low, of_high, on_two = in_turn(*(partial(command_seconds, *job) for job in jobs))
+    for work, seconds, target in (("25 modes from 3 to 3.3 eV", of_low, 10), ("46 from 60 to 60.5 eV", of_high, 20)):
+        bare = (seconds - start_up) / (one - start_up)
+        figure = (
+            f"{seconds / one:.1f} times one mode ({seconds:.3g} s against {one:.3g} s); {bare:.1f} without start-up"
+        )
+        report(f"N = 100,000, the {work}", figure, str(target), seconds <= target * one)
+    gain("those 46", of_high, on_two, 1.7)
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        figures = measure(sys.argv[1])
+        figures = measure(sys.argv[1], Path(sys.argv[2]))
         if hpc_rse.rank() == 0:
             print(json.dumps(figures))
     else:
-        main()
+        for section in (control, one_mode, control, eight_ranks, parts, windows, control):
+            section()

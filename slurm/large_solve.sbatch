@@ -19,5 +19,8 @@ wait "$run"
 status=$?
 
 # 75 means that it stopped with its work saved. The same command carries on from there.
-if [ "$status" -eq 75 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+# In an array, the last task's SLURM_JOB_ID is the array's own, which would requeue them all.
+this=$SLURM_JOB_ID
+if [ -n "${SLURM_ARRAY_TASK_ID:-}" ]; then this=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID; fi
+if [ "$status" -eq 75 ]; then scontrol requeue "$this"; fi
 exit "$status"

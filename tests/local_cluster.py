@@ -30,7 +30,7 @@ SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
 MailProg=/bin/true
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 Features=fast,faster
 PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 """
 

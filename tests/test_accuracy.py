@@ -108,5 +108,5 @@ def test_the_second_piece_of_a_convergence_study_finds_all_the_work_of_the_first
         study, solver = Study(checked.scan, 0, ALONE), ScipySolver()
         for i in range(2):
             study.compute(range(i, i + 1), solver, ALONE, Checkpoints())
-    trackers = study.system.tracker.cache_info()
+    trackers = study.system.trackers[True].cache_info()
     assert trackers.hits == trackers.misses == 24

@@ -1,11 +1,30 @@
 """Scripts, and real sbatch and srun on a SLURM of this machine's own."""
 
+import os
+import pty
+import select
+import shlex
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
+from conftest import require
 from shapes import example
-from support import GOLD_JOB, LONG_JOB, PROGRAM, assert_same_modes, changed, hpc_rse, pieces_in, wait_for, written
+from support import (
+    DIELECTRIC_JOB,
+    GOLD_JOB,
+    LONG_JOB,
+    MPI_ENVIRONMENT,
+    PROGRAM,
+    assert_same_modes,
+    changed,
+    hpc_rse,
+    pieces_in,
+    wait_for,
+    written,
+)
 
 import hpc_rse as api
 
@@ -83,6 +102,86 @@ def test_the_scripts_for_writing_your_own(cluster, tmp_path):
     assert "order" in (tmp_path / "study-orders.csv").read_text()
 
 
+@pytest.mark.long
+def test_the_last_task_of_an_array_requeues_itself_alone(cluster, tmp_path):
+    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 16}})
+    job = written(changed(keys, slurm={"array": 2, "ranks": 1}), tmp_path / "job.toml")
+    array = cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.splitlines()[1].split()[-1]
+    wait_for(lambda: {"piece-0.h5", "piece-64.h5"} <= pieces_in(tmp_path / "job.h5"))
+    assert f"JobId={array} " in cluster.call("scontrol", "show", "job", f"{array}_2").stdout
+    cluster.call("scancel", "--batch", "--signal=USR1", f"{array}_2")
+    cluster.wait_until_idle()
+    first, last = ((tmp_path / f"job-array-{array}_{task}.log").read_text() for task in (1, 2))
+    assert (first.count("back end"), last.count("back end")) == (1, 2)
+    assert api.load(tmp_path / "job.h5").modes.rows == 2 * 16 * 16
+
+
+def typed(cluster, lines, *options, folder):
+    """What a shell from `srun --pty` prints for these commands."""
+    ours, theirs = pty.openpty()
+    command = [*cluster.prefix, "srun", "-n", "2", *options, "--pty", "bash", "--norc"]
+    environment, said = {**os.environ, **MPI_ENVIRONMENT, **cluster.environment}, b""
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, cwd=folder, env=environment) as shell:
+        try:
+            os.write(ours, "; ".join([*lines, "exit\n"]).encode())
+            deadline = time.monotonic() + 90
+            while shell.poll() is None:
+                assert time.monotonic() < deadline, said
+                said += os.read(ours, 9999) if select.select([ours], [], [], 0.1)[0] else b""
+        finally:
+            shell.terminate()
+            os.close(ours)
+            os.close(theirs)
+    return said.decode()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("interface", ["none", "pmix"])
+def test_commands_typed_into_a_shell_that_is_one_task_of_a_step(interface, cluster, tmp_path):
+    written(changed(GOLD_JOB, run={"backend": "petsc"}), tmp_path / "job.toml")
+    lines = [
+        "hpc-rse plan job.toml",
+        "hpc-rse run job.toml -o alone.h5",
+        "mpirun -n 2 hpc-rse run job.toml -o mpirun.h5",
+    ]
+    lines.append("srun --overlap --mpi=pmix hpc-rse run job.toml -o srun.h5")
+    said = typed(cluster, lines, f"--mpi={interface}", folder=tmp_path)
+    assert "would be sensible" in said
+    assert [api.load(tmp_path / f"{name}.h5").settings["ranks"] for name in ("alone", "mpirun", "srun")] == [
+        "1",
+        "2",
+        "2",
+    ]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("launcher", ["mpirun", "srun --mpi=pmix"])
+def test_a_rank_uses_the_cpus_that_it_is_given(launcher, cluster, tmp_path):
+    require(len(os.sched_getaffinity(0)) > 1, "two cores")
+    site = {"ranks": 1, "cpus_per_rank": 2, "launcher": launcher, "nodes": "1-2", "constraint": "fast|faster"}
+    keys = changed(DIELECTRIC_JOB, basis={"size": 810}, solve={"near": None}, slurm=site)
+    cluster.call(PROGRAM, "submit", written(keys, tmp_path / "job.toml"), cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert api.load(tmp_path / "job.h5").settings["threads"] == "2"
+
+
+@pytest.mark.long
+def test_a_job_beyond_its_memory_for_each_cpu_is_refused(cluster, tmp_path):
+    keys = changed(GOLD_JOB, basis={"size": 900_000}, slurm={"ranks": 2, "memory_per_cpu": "500M"})
+    cluster.call(PROGRAM, "submit", written(keys, tmp_path / "job.toml"), cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert "0.5 GB is free" in logs(tmp_path)
+
+
+@pytest.mark.long
+def test_the_wall_time_is_known_to_a_slurm_that_does_not_export_it(cluster, tmp_path):
+    program = "import time; from hpc_rse.run.stopping import end_of_job; print(end_of_job() - time.time())"
+    command = shlex.join(["env", "-u", "SLURM_JOB_END_TIME", sys.executable, "-c", program])
+    cluster.call("sbatch", "--time=7", "--array=1-2", "--output=%a.log", f"--wrap={command}; sleep 2", cwd=tmp_path)
+    cluster.wait_until_idle()
+    assert [float(left) for left in logs(tmp_path).split()] == pytest.approx([410, 410], abs=11)
+
+
 def test_a_dry_run_prints_a_script_from_the_job_over_the_profile(tmp_path):
     site = {"partition": "site", "account": "ours", "modules": ["gcc/12", "petsc"], "launcher": "mpirun --bind-to core"}
     profile = written({"slurm": site}, tmp_path / "site.toml")
@@ -107,6 +206,8 @@ def test_a_dry_run_prints_a_script_from_the_job_over_the_profile(tmp_path):
         ("partition", "a\ntouch x"),
         ("account", "a --wrap=x"),
         ("time", "1:00\n"),
+        ("constraint", "a|b --wrap=x"),
+        ("nodes", "2-4\n"),
         ("modules", ["a; b"]),
         ("modules", ["/tmp/own"]),
         ("launcher", "mpirun touch x"),

@@ -44,7 +44,9 @@ def run(
     """
     output = result_path(job, output)
     with reporting(quiet):
-        result = entry.run(job, output, force, context.obj, time_limit, _share(part) if part else None)
+        result = entry.run(
+            job, output, force, context.obj, time_limit, _share(part) if part else None, owns_process=True
+        )
     if result:
         finish(result, output, quiet)
 

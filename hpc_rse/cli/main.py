@@ -45,13 +45,13 @@ def split_petsc_options(arguments: list[str]) -> tuple[list[str], list[str]]:
 
 
 def main() -> None:
-    arguments = sys.argv[1:]
+    leads, arguments = launched_as()[1] == 0, sys.argv[1:]
     arguments, petsc_options = split_petsc_options(arguments) if arguments[:1] == ["run"] else (arguments, [])
     try:
         app(arguments, prog_name="hpc-rse", obj=petsc_options)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        if launched_as()[1] == 0:
+        if leads:
             print(("" if isinstance(error, Interrupted) else "error: ") + describe(error), file=sys.stderr, flush=True)
         sys.exit(error.status if isinstance(error, RseError) else 1)

@@ -36,9 +36,17 @@ status=$?
 
 # 75 means stopped with work left. A signal during start-up ends the launcher with a status of its own.
 if [ "$signalled" = yes ] && [ "$status" -gt 4 ]; then status=75; fi
-if [ "$status" -eq 75 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt 20 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+# In an array, the last task's SLURM_JOB_ID is the array's own, which would requeue them all.
+this=$SLURM_JOB_ID
+if [ -n "${{SLURM_ARRAY_TASK_ID:-}}" ]; then this=${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID; fi
+if [ "$status" -eq 75 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt 20 ]; then scontrol requeue "$this"; fi
 exit "$status"
 """
+_SEVERAL_CPUS = """
+# Open MPI would bind a rank to one core, and srun would not pass the count of CPUs on.
+export OMPI_MCA_hwloc_base_binding_policy=${OMPI_MCA_hwloc_base_binding_policy:-none}
+export PRTE_MCA_hwloc_default_binding_policy=${PRTE_MCA_hwloc_default_binding_policy:-none}
+export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK"""
 
 
 class Script(NamedTuple):
@@ -72,7 +80,7 @@ def _seconds(time: str) -> int:
 def scripts_for(plan: Plan, settings: SiteSection, job: Path, output: Path, force: bool) -> list[Script]:
     """One script, or three for an array, each to run after the one before it."""
     tasks = min(settings.array or 0, plan.checked.manifest.systems * plan.checked.manifest.media)
-    ranks = settings.ranks or max(math.ceil(plan.useful_ranks / max(tasks, 1)), settings.nodes or 1)
+    ranks = settings.ranks or max(math.ceil(plan.useful_ranks / max(tasks, 1)), settings.least_nodes)
     minutes = max(math.ceil(TIME_FACTOR * plan.seconds(ranks) / max(tasks, 1) / 60), LEAST_MINUTES)
     settings = settings.model_copy(
         update={"ranks": ranks, "time": settings.time or f"{minutes // 60}:{minutes % 60:02}:00"}
@@ -117,7 +125,8 @@ def _preamble(name: str, settings: SiteSection, changes: dict[str, object]) -> s
     }
     lines = [f"#SBATCH --{key}={value}" for key, value in directives.items() if value is not None]
     modules = [f"\n{shlex.join(['module', 'load', *settings.modules])} || exit 1"] if settings.modules else []
-    return HEADER + "\n".join([*lines, "#SBATCH --requeue", *modules]) + "\n"
+    binding = [_SEVERAL_CPUS] if (settings.cpus_per_rank or 1) > 1 else []
+    return HEADER + "\n".join([*lines, "#SBATCH --requeue", *modules, *binding]) + "\n"
 
 
 def submit(scripts: list[Script]) -> list[str]:

@@ -26,6 +26,17 @@ def matching(pattern: str, example: str) -> Callable[[Any], str]:
 Name = Annotated[str, PlainValidator(matching(r"\w[\w.,:+@-]*", '"compute", with letters, digits and . , : + @ - _'))]
 Count = Annotated[int, PlainValidator(whole_between(1, 1_000_000))]
 _module = matching(r"(?!.*\.\.)\w[\w.+@/-]*", '"openmpi/4.1.4": a name, not a path')
+Constraint = Annotated[str, PlainValidator(matching(r"[\w\[(][\w.,:+@|&*()\[\]-]*", '"a", "a|b" or "[a*2&b*4]"'))]
+
+
+def _nodes(value: Any) -> int | str:
+    """A number, or the least and the most."""
+    if not isinstance(value, str):
+        return int(whole_between(1, 1_000_000)(value))
+    counts = list(map(int, matching(r"[1-9]\d*(-\d+)?", '2 or "2-4"')(value).split("-")))
+    if counts[0] > counts[-1]:
+        raise ValueError(f'{value!r} must give the lesser number first, as in "2-4"')
+    return value
 
 
 class SlurmSection(Section):
@@ -34,9 +45,9 @@ class SlurmSection(Section):
     partition: Name | None = None
     account: Name | None = None
     qos: Name | None = None
-    constraint: Name | None = None
+    constraint: Constraint | None = None
     time: Annotated[str, PlainValidator(matching(r"(\d+-)?\d+(:\d+){0,2}", '"2:00:00" or "1-12:00:00"'))] | None = None
-    nodes: Count | None = None
+    nodes: Annotated[int | str, PlainValidator(_nodes)] | None = None
     ranks: Count | None = None
     cpus_per_rank: Count | None = None
     memory_per_cpu: Annotated[str, PlainValidator(matching(r"\d+[KMGT]?", '"2G"'))] | None = None
@@ -45,6 +56,10 @@ class SlurmSection(Section):
     launcher: Annotated[
         str, PlainValidator(matching(r"mpirun|mpiexec|srun( --mpi=\w+)?", '"mpirun" or "srun --mpi=pmix"'))
     ] = "mpirun"
+
+    @property
+    def least_nodes(self) -> int:
+        return int(str(self.nodes or 1).split("-")[0])
 
 
 class SiteSection(SlurmSection):

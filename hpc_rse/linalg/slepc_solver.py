@@ -15,13 +15,13 @@ from hpc_rse.linalg.solver import KRYLOV_RESTARTS, KRYLOV_TOLERANCE, Actions, So
 from hpc_rse.parallel.petsc import libraries
 from hpc_rse.parallel.rows import Rows
 
-SUBSPACE_ENTRIES = 2_000_000
+SUBSPACE_ENTRIES = 5_000_000
 """Rows times vectors of a Davidson subspace on one rank. SLEPc keeps four such arrays."""
 SUBSPACE_VECTORS = (15, 60)
 """With fewer, Davidson seldom converges; a solve that needs more is better served by a larger preconditioner."""
-SCREENED_VECTORS, SCREENED_STEPS = (8, 20), 40
-"""The screened inverse takes some five steps, and three times as many near the cut-off. SLEPc clears all its vectors
-before it starts, and for a million rows that takes as long as a product for every fourth."""
+SCREENED_VECTORS, SCREENED_STEPS = 10, 40
+"""The screened inverse takes some five steps, and three times as many near the cut-off. More vectors would spare a restart
+there, but they are most of a rank's memory, and SLEPc clears them all before it starts."""
 SAME_VECTOR = 1e-15
 """The relative distance that rounding alone puts between two vectors."""
 KRYLOV_VECTORS = 10
@@ -94,8 +94,8 @@ class SlepcSolver(Solver):
         # This tests against Bv. The other extractions use (A - σB)v, which is noise for a good start vector.
         solver.setExtraction(self._slepc.EPS.Extraction.HARMONIC_LARGEST)
         screened = isinstance(preconditioner, ScreenedInverse)
-        limits = SCREENED_VECTORS if screened else SUBSPACE_VECTORS
-        vectors = min(int(np.clip(SUBSPACE_ENTRIES * rows.team.size // size, *limits)), size - 4)
+        fitting = int(np.clip(SUBSPACE_ENTRIES * rows.team.size // size, *SUBSPACE_VECTORS))
+        vectors = min(SCREENED_VECTORS if screened else fitting, size - 4)
         solver.setDimensions(1, vectors)
         solver.setGDInitialSize(1)
         solver.setConvergenceTest(self._slepc.EPS.Conv.ABS)

@@ -114,7 +114,8 @@ def _followed(task: Task, basis: Basis, state: UnperturbedState, expand: Expand)
     system, checked = task.system, task.system.resonator.checks_modes
 
     def follow(own: Basis) -> Modes:
-        tracker = system.tracker(own, system.medium, state, expand, task.solver, estimates=True, checked=checked)
+        trackers = system.trackers[own.rows.is_whole]
+        tracker = trackers(own, system.medium, state, expand, task.solver, estimates=True, checked=checked)
         return tracker.modes(task.media, task.settings.coefficients, task.settings.tolerance)
 
     return task.in_basis(basis, follow)

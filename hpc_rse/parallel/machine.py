@@ -36,10 +36,29 @@ def threads(count: int) -> Iterator[None]:
 def memory_of_rank(team: Team) -> float:
     """Bytes: the least, over the team, of each rank's share of what is free and what its job may take."""
     limits = [float(psutil.virtual_memory().available)]
-    with suppress(OSError, ValueError, IndexError):
-        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().rsplit("::", 1)[1].strip())
-        files = (folder / "memory.max" for folder in (group, *group.parents))
-        limits += [float(text) for file in files if file.exists() and (text := file.read_text().strip()).isdigit()]
-    if os.environ.get("SLURM_MEM_PER_NODE", "0") != "0":
-        limits.append(float(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
+    limits += [*cgroup_limits(), *_slurm_limits()]
     return min(team.gather(min(limits) / team.ranks_on_node))
+
+
+def cgroup_limits(root: Path = Path("/")) -> list[float]:
+    """Bytes: those of this process's control group and of the groups above it, in version 1 or 2."""
+    limits: list[float] = []
+    with suppress(OSError, ValueError):
+        for _, controllers, path in (
+            line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()
+        ):
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            group, name = Path(path.lstrip("/")), "memory.limit_in_bytes" if controllers else "memory.max"
+            files = (root / "sys/fs/cgroup" / controllers / folder / name for folder in (group, *group.parents))
+            limits += [float(text) for file in files if file.exists() and (text := file.read_text().strip()).isdigit()]
+    return limits
+
+
+def _slurm_limits() -> list[float]:
+    """Bytes on this node. SLURM gives MiB, and 0 for all there is."""
+    node, cpu, cpus = (
+        int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return [limit * 2.0**20 for limit in (node, cpu * cpus) if limit]

@@ -16,8 +16,8 @@ from hpc_rse.arrays import Array, Indices
 from hpc_rse.parallel import petsc
 from hpc_rse.parallel.team import Item, Team
 
-# A communicator of its own, so that the question cannot be mistaken for a message of the work that failed.
-_FAILURES = MPI.COMM_WORLD.Dup()
+# Communicators of their own, so that these questions cannot be mistaken for messages of the work.
+_FAILURES, _EXITS = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
 REPLACE = MPI.REPLACE
 LARGEST_MESSAGE = 2**30
 """Bytes. MPI counts with 32 bits, so more than this goes through `pkl5`, which has no such limit."""
@@ -84,12 +84,21 @@ class MpiTeam(Team):
         return {"mpi": library_version()}
 
     def all_failed(self, patience: float) -> bool:
+        if MPI.Is_finalized():
+            return True
         request, deadline = _FAILURES.Ibarrier(), time.monotonic() + patience
         while not request.Test():
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.005)
         return True
+
+    def ranks_that_leave(self, leaves: bool) -> list[int]:
+        if MPI.Is_finalized():
+            return []
+        answers = np.zeros(self.size, np.int8)
+        _EXITS.Allgather(np.array([leaves], np.int8), answers)
+        return list(np.flatnonzero(answers))
 
     def abort(self, status: int) -> None:
         MPI.COMM_WORLD.Abort(status)

@@ -28,7 +28,8 @@ def libraries(options: Sequence[str] = ()) -> tuple[Any, Any]:
     # Each `init` adds a collective step to Python's exit, so ranks that made more of them would hang there.
     for package, module in ((petsc4py, "PETSc"), (slepc4py, "SLEPc")):
         if f"{package.__name__}.{module}" not in sys.modules:
-            package.init(["hpc-rse", *options])
+            # PETSc's signal handler would take the place of Python's, and on most MPIs of the one for SIGTERM.
+            package.init(["hpc-rse", "-no_signal_handler", *options])
     from petsc4py import PETSc
     from slepc4py import SLEPc
 

@@ -64,6 +64,10 @@ class Team:
         """Whether every rank calls this within so many seconds."""
         return True
 
+    def ranks_that_leave(self, leaves: bool) -> list[int]:
+        """Every rank of the world calls this at the start of a run, and at its exit."""
+        return [0] * leaves
+
     def abort(self, status: int) -> None:
         """End every rank now."""
         raise SystemExit(status)

@@ -1,10 +1,8 @@
-"""Opening HDF5 files, alone or as a team. This is the one module that imports h5py.
-
-HDF5's own locks are off. A file gets its name only when it is whole, and some file systems refuse every lock.
-"""
+"""Opening HDF5 files, alone or as a team. This is the one module that imports h5py."""
 
 from __future__ import annotations
 
+import errno
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +25,16 @@ def versions() -> dict[str, str]:
     return {"h5py": h5py.version.version, "hdf5": h5py.version.hdf5_version}
 
 
+def _opened(path: Path, mode: str) -> Any:
+    """Without HDF5's lock where the file system refuses it. A file here gets its name only when it is whole."""
+    try:
+        return h5py.File(path, mode)
+    except OSError as error:
+        if "unable to lock" not in str(error).lower() or error.errno in (errno.EAGAIN, errno.EACCES):
+            raise
+    return h5py.File(path, mode, locking=False)
+
+
 @contextmanager
 def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
     """A file whose attribute `format` is `kind`, up to the newest version known. `recipe` tells how to make one."""
@@ -34,18 +42,20 @@ def reading(path: Path, kind: str, newest: int, recipe: str) -> Iterator[Any]:
         raise InputError(f"cannot read {path}: there is no such file")
     noun = kind.removeprefix("hpc-rse ")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path, "r") as file:
             if file.attrs.get("format") != kind:
                 raise InputError(f"{path} is not a {noun} file of hpc-rse; make one with `{recipe}`")
             if file.attrs["format_version"] > newest:
                 raise InputError(f"{path} has format {file.attrs['format_version']}, which needs a newer hpc-rse")
             yield file
+    except BlockingIOError as error:
+        raise InputError(f"cannot read {path}: another program has it open for writing; close it there") from error
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} is not a {noun} file of hpc-rse, or it is damaged: {error}") from error
 
 
 def amending(path: Path) -> Any:
-    return h5py.File(path, "r+", locking=False)
+    return _opened(path, "r+")
 
 
 @contextmanager
@@ -60,7 +70,7 @@ def create(path: Path, team: Team, in_memory: bool = True) -> Iterator[Any]:
         file.close()  # not in a `with`: closing is collective, and a rank that fails alone must get on to abort
         return
     if not in_memory:
-        with h5py.File(path, "w", locking=False) as file:
+        with _opened(path, "w") as file:
             yield file
         return
     # HDF5 crashes at exit once a write has failed, so it writes to memory and Python meets the disk.

@@ -12,8 +12,9 @@ log = logging.getLogger(__name__)
 
 
 def compile_kernels(samples: Mapping[str, Callable[[], None]], team: Team) -> None:
-    """Run each sample once for the cache: first on the leader, then, in case nodes share none, on one rank of each."""
-    for its_turn in (team.leads, team.rank_on_node == 0):
+    """Run each sample once: on one rank of each kind of node, then, if nodes share none, of each node."""
+    kinds = team.gather(cache_folder().name)
+    for its_turn in (kinds.index(kinds[team.rank]) == team.rank, team.rank_on_node == 0):
         for name, sample in samples.items() if its_turn else ():
             if not (cache_folder() / name).exists():
                 log.info("compiling kernels, which is done once and takes up to a minute")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,10 +49,17 @@ def run(
     petsc_options: Sequence[str] = (),
     time_limit: float | None = None,
     part: tuple[int, int] | None = None,
+    owns_process: bool = False,
 ) -> Result | None:
+    """With no output nothing is saved, so nothing is stopped. Only the command `owns_process`."""
     stopper = Stopper(time_limit)
-    with stopper.listening(), checking(source, output, part[1] if part else 0) as checked:
+    with (
+        stopper.listening(owns_process) if output else nullcontext(),
+        checking(source, output, part[1] if part else 0) as checked,
+    ):
         from hpc_rse.run.runner import run_job
         from hpc_rse.run.workspace import Part
 
+        if output:
+            stopper.heed_wall_time(world())
         return run_job(checked, output, force, part and Part(*part), petsc_options, stopper, world())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.metadata
 import logging
+import os
 import platform
 import time
 from collections.abc import Iterator, Sequence
@@ -51,6 +52,8 @@ def run_job(
         resources = team.size, min(team.gather(cores_of_rank(team))), memory_of_rank(team)
         layout = choose_layout(checked.scan, checked.costs, pieces, *resources, bool(petsc_options))
         log.info("%s", layout)
+        if (asked := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit() and resources[1] < int(asked):
+            log.info("a rank has %s CPUs from SLURM, but may use %d; see the launcher's binding", asked, resources[1])
         if finished and not part:
             log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
         for warning in (*manifest.warnings, *checked.scan.geometry.advice()) if team.leads else ():

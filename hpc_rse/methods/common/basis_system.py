@@ -116,7 +116,8 @@ class BasisSystem:
             choice: partial(DispersiveExpansion, pole_choice=choice, materials=resonator.materials)
             for choice in (settings.pole_states, "exact", "none")
         }
-        self.tracker = lru_cache(trackers)(partial(ModeTracker, tracks={}))
+        # The leader alone works in whole bases. What it keeps of those must not change what it does with the others.
+        self.trackers = {whole: lru_cache(trackers)(partial(ModeTracker, tracks={})) for whole in (True, False)}
 
     @property
     def kr_per_ev(self) -> float:

@@ -36,7 +36,7 @@ def in_slices(
     names = [f"{spectrum}-{number}-of-{len(costs)}" for number in range(len(costs))]
     done = team.by_leader(lambda: {at: saved for at, one in enumerate(names) if (saved := checkpoints.load(one))})
     waiting = [number for number in range(len(costs)) if number not in done]
-    groups = groups_for(basis.rows.size, len(waiting), team.size)
+    groups = team.size if basis.rows.is_whole else groups_for(basis.rows.size, len(waiting), team.size)
     colour = team.rank * groups // team.size
     group = team.split(colour)
     solve, own, longest = solver_for(basis.on(group)), {}, 0.0
