@@ -211,7 +211,10 @@ def test_systems_and_media_spread_over_groups_of_ranks(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"solve": {"near": None}}, r"dense solve of 900,000 rows needs about [\d,.]+ GB.*solve.window"),
+        (
+            {"solve": {"near": None, "methods": ["regularized-matrix"]}},
+            r"dense solve of 900,000 rows needs.*solve.near",
+        ),
         ({"run": {"operator": "stored"}}, "stored matrix of 900,000 rows needs about"),
         ({"run": {"memory": "1 GB"}}, "1.0 GB is free"),
     ],

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
+from hpc_rse.geometry.costs import SERIAL_SHARE, Costs
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.run.checked_job import CheckedJob
-from hpc_rse.run.layout import gigabytes, pieces_of
+from hpc_rse.run.layout import duration, gigabytes, most_groups, pieces_of
 
 START_UP_SECONDS = 2.0
 """Loading Python, the libraries and the compiled kernels."""
 SECONDS_WORTH_A_RANK = 5 * START_UP_SECONDS
 """With less work than this, a further rank mostly starts up."""
-SCALING = 0.85
-"""P ranks are taken to be P^0.85 times as fast as one: 1.8 on two, which scans reach. Beyond two it is a guess."""
 ROWS_WORTH_ASKING = 5 * ROWS_WORTH_A_RANK
 """A plan asks for a rank only where it clearly pays, which is well above where a run would use one that it has."""
 
@@ -25,26 +25,32 @@ class Plan:
 
     checked: CheckedJob
 
-    @property
-    def one_rank_seconds(self) -> float:
-        media = self.checked.manifest.media
-        return sum(cost.basis_seconds + cost.seconds(media) for cost in self.checked.costs)
+    @cached_property
+    def _largest(self) -> Costs:
+        return max(self.checked.costs, key=lambda cost: cost.memory(1))
+
+    @cached_property
+    def _most_groups(self) -> int:
+        manifest = self.checked.manifest
+        pieces = pieces_of(manifest.systems, manifest.media, manifest.pieces_per_system)
+        return most_groups(self.checked.scan, self._largest, pieces)
 
     @property
     def useful_ranks(self) -> int:
-        """As many as have a piece or a good share of rows each, and more than a few seconds of work."""
-        manifest, largest = self.checked.manifest, max(self.checked.costs, key=lambda cost: cost.rows)
-        divisible = manifest.pieces * (
-            1 if largest.dense == largest.rows else max(largest.rows // ROWS_WORTH_ASKING, 1)
-        )
-        return max(min(divisible, math.ceil(self.one_rank_seconds / SECONDS_WORTH_A_RANK)), 1)
+        """As many as have a piece, a slice or a good share of rows each, and more than a few seconds of work."""
+        largest = self._largest
+        sharing = min(max(largest.rows // ROWS_WORTH_ASKING, 1), round(1 / SERIAL_SHARE))
+        in_a_group = 1 if largest.dense == largest.rows else sharing * max(largest.slices, 1)
+        return max(min(self._most_groups * in_a_group, math.ceil(self.checked.seconds / SECONDS_WORTH_A_RANK)), 1)
 
     def seconds(self, ranks: int) -> float:
-        return START_UP_SECONDS + self.one_rank_seconds / min(ranks, self.useful_ranks) ** SCALING
+        groups = min(self._most_groups, ranks)
+        busiest = math.ceil(self._most_groups / groups) / self._most_groups
+        return START_UP_SECONDS + self.checked.seconds * busiest / self._largest.gain(ranks // groups)
 
     def memory(self, ranks: int) -> float:
         """Bytes on one rank."""
-        return max(cost.memory(max(ranks // self.checked.manifest.pieces, 1)) for cost in self.checked.costs)
+        return max(cost.memory(max(ranks // self._most_groups, 1)) for cost in self.checked.costs)
 
     def lines(self, ranks: int | None = None) -> list[str]:
         scan, manifest, costs = self.checked.scan, self.checked.manifest, self.checked.costs
@@ -54,23 +60,15 @@ class Plan:
         size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
         about = "about " if scan.job.grows_basis or scan.job.basis.cutoff else ""
         basis = f"basis: N = {about}{size:,} resonant states, and about {rows:,} matrix rows"
-        largest = max(costs, key=lambda cost: cost.memory(1))
         axes = f"systems {manifest.systems:,}, sizes {manifest.extents}, media {manifest.media:,}"
         return [
             f"scan points: {scan.job.points:,} ({axes})",
             *(systems if len(systems) <= 6 else [*systems[:3], "  ...", *systems[-2:]]),
             f"methods: {', '.join(scan.job.methods)}",
             f"tasks: {manifest.pieces:,}, each of up to {len(pieces[0].media):,} media",
-            *([largest.text] if largest.text else [basis] * scan.job.has_basis_systems),
+            *([self._largest.text] if self._largest.text else [basis] * scan.job.has_basis_systems),
             f"ranks: {self.useful_ranks} would be sensible",
             f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
             f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",
-            *(f"warning: {warning}" for warning in (*manifest.warnings, *scan.geometry.advice())),
+            *(f"warning: {warning}" for warning in (*manifest.warnings, *self.checked.advice())),
         ]
-
-
-def duration(seconds: float) -> str:
-    value, unit = (
-        (seconds, "s") if seconds < 120 else (seconds / 60, "min") if seconds < 7200 else (seconds / 3600, "h")
-    )
-    return f"{value:,.0f} {unit}"

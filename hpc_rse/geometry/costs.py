@@ -5,9 +5,10 @@ They steer how a job is cut into pieces and laid on the ranks. The figures are r
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
-from hpc_rse.methods.common.slices import groups_for
+from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK, groups_for
 
 PROGRAM_BYTES = 260e6
 """Python with NumPy, SciPy, Numba and PETSc loaded."""
@@ -17,6 +18,8 @@ SLICE_BYTES_PER_ROW = 4000
 """The subspace of a box of modes, with A and B times it."""
 DENSE_BYTES_PER_ENTRY, STORED_BYTES_PER_ENTRY = 96, 140
 """Six complex matrices for a dense solve with its vectors; for a stored one, also PETSc's copies and the factors."""
+SERIAL_SHARE = 0.03
+"""The part of one large solve that does not divide among its ranks."""
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,13 @@ class Costs:
     def seconds(self, media: int) -> float:
         """On one rank, without the basis."""
         return self.first_seconds + media * self.medium_seconds
+
+    def gain(self, ranks: int) -> float:
+        """How many times faster than one rank these work on one piece: Amdahl's law, with whole slices."""
+        if self.dense == self.rows:
+            return 1.0
+        slices = max(self.slices, 1)
+        groups = groups_for(self.rows, slices, ranks)
+        sharing = max(min(ranks // groups, self.rows // ROWS_WORTH_A_RANK), 1)
+        rounds = math.ceil(slices / groups) / slices
+        return 1 / (SERIAL_SHARE / slices * (1 - 1 / sharing) + rounds / sharing)

@@ -20,8 +20,8 @@ SUBSPACE_ENTRIES = 5_000_000
 SUBSPACE_VECTORS = (15, 60)
 """With fewer, Davidson seldom converges; a solve that needs more is better served by a larger preconditioner."""
 SCREENED_VECTORS, SCREENED_STEPS = 10, 40
-"""The screened inverse takes some five steps, and three times as many near the cut-off. More vectors would spare a restart
-there, but they are most of a rank's memory, and SLEPc clears them all before it starts."""
+"""The screened inverse takes some five steps, and three times as many near the cut-off. More vectors would spare a
+restart there, but they are most of a rank's memory, and SLEPc clears them all before it starts."""
 SAME_VECTOR = 1e-15
 """The relative distance that rounding alone puts between two vectors."""
 KRYLOV_VECTORS = 10

@@ -18,6 +18,15 @@ Part = TypeVar("Part")
 
 ROWS_WORTH_A_RANK = 10_000
 """With fewer rows on a rank, the messages of a product take as long as its arithmetic."""
+ROWS_ON_A_RANK = 250_000
+"""Groups work apart and scale best when small. This many rows, with a subspace, take a rank about 1.5 GB."""
+
+
+def groups_for(rows: int, solves: int, ranks: int) -> int:
+    """Into how many groups the ranks part, for so many independent solves of one size."""
+    if rows < ROWS_WORTH_A_RANK:
+        return ranks
+    return max(min(solves, ranks // math.ceil(rows / ROWS_ON_A_RANK)), 1)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 from hpc_rse.geometry.costs import Costs
 from hpc_rse.job.reading import JobText
-from hpc_rse.run.layout import pieces_per_system
+from hpc_rse.run.layout import duration, pieces_per_system
 from hpc_rse.run.scan import Scan
 from hpc_rse.run.workspace import Manifest
+
+SECONDS_WORTH_A_WARNING = 600.0
+"""A whole spectrum is what a job gets by leaving a key out, so one that takes this long may not be meant."""
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,18 @@ class CheckedJob:
         costs = [scan.geometry.costs(number) for number in range(len(scan.systems))]
         shape = len(costs), len(scan.media), scan.job.truncations, pieces_per_system(scan, costs, array)
         return cls(scan, costs, Manifest(text.fingerprint(scan.job), text.text, *shape, warnings, array))
+
+    @property
+    def seconds(self) -> float:
+        """Of all the work, on one rank."""
+        return sum(cost.basis_seconds + cost.seconds(self.manifest.media) for cost in self.costs)
+
+    def advice(self) -> list[str]:
+        solve, advice = self.scan.job.solve, self.scan.geometry.advice()
+        is_whole = not (solve.near or solve.window) and any(cost.slices for cost in self.costs)
+        if is_whole and self.seconds > SECONDS_WORTH_A_WARNING:
+            advice.append(
+                f"with neither solve.near nor solve.window, this is a whole spectrum: roughly {duration(self.seconds)} "
+                "of work, which ranks share"
+            )
+        return advice

@@ -68,6 +68,19 @@ def gigabytes(count: float) -> str:
     return f"{count / 1e9:,.1f} GB"
 
 
+def duration(seconds: float) -> str:
+    value, unit = (
+        (seconds, "s") if seconds < 120 else (seconds / 60, "min") if seconds < 7200 else (seconds / 3600, "h")
+    )
+    return f"{value:,.0f} {unit}"
+
+
+def most_groups(scan: Scan, largest: Costs, pieces: list[Piece]) -> int:
+    """Groups that work alone scale best, but those on one large system would each repeat its dearest solves."""
+    stays_together = largest.rows > ROWS_WORTH_A_RANK and scan.job.solve.near
+    return scan.job.run.groups or max(len({piece.system for piece in pieces}) if stays_together else len(pieces), 1)
+
+
 def choose_layout(
     scan: Scan, costs: list[Costs], pieces: list[Piece], ranks: int, cores: int, free: float, petsc_asked: bool = False
 ) -> Layout:
@@ -77,13 +90,7 @@ def choose_layout(
     if backend == "auto":
         installed = all(importlib.util.find_spec(name) for name in ("petsc4py", "slepc4py"))
         backend = "petsc" if petsc_asked or (ranks > 1 and installed) else "scipy"
-    # Groups that work alone scale best, but those on one large system would each repeat its dearest solves.
-    units = (
-        len({piece.system for piece in pieces})
-        if largest.rows > ROWS_WORTH_A_RANK and scan.job.solve.near
-        else len(pieces)
-    )
-    groups = ranks if backend == "scipy" else min(run.groups or max(units, 1), ranks)
+    groups = ranks if backend == "scipy" else min(most_groups(scan, largest, pieces), ranks)
     while groups > 1 and backend != "scipy" and not run.groups and largest.memory(ranks // groups) > free:
         groups -= 1
     memory = largest.memory(ranks // groups)
@@ -102,11 +109,11 @@ def choose_layout(
 def _too_large(costs: Costs, memory: float, free: float) -> str:
     if costs.dense:
         what = f"a dense solve of {costs.dense:,} rows"
-        cure = "choose modes with solve.near, or a lower range with solve.window, or a smaller basis"
+        cure = "choose modes with solve.near, or use a smaller basis"
     elif costs.stored:
         what, cure = f"a stored matrix of {costs.rows:,} rows", 'use more nodes, or run.operator = "matrix-free"'
     else:
-        what, cure = "this job", "use fewer ranks on each node and more nodes, a smaller basis, or no coefficients"
+        what, cure = "this job", "use more nodes, a smaller basis, or no coefficients"
     if not costs.size:
         cure = costs.cure or "scan fewer points or wavelengths at a time, or raise solve.min_q"
     what = ("resonator: " if costs.cure else "basis.size: " * bool(costs.size)) + what

@@ -56,7 +56,7 @@ def run_job(
             log.info("a rank has %s CPUs from SLURM, but may use %d; see the launcher's binding", asked, resources[1])
         if finished and not part:
             log.info("resuming: %d of %d pieces are already done", len(finished), manifest.pieces)
-        for warning in (*manifest.warnings, *checked.scan.geometry.advice()) if team.leads else ():
+        for warning in (*manifest.warnings, *checked.advice()) if team.leads else ():
             log.warning("%s", warning)
         if layout.backend == "petsc":
             petsc.libraries(petsc_options)

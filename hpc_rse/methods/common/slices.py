@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -10,17 +9,8 @@ from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.states import Basis
 from hpc_rse.methods.common.checkpoints import Paused
 from hpc_rse.methods.common.task import Task
-from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
+from hpc_rse.parallel.rows import groups_for
 from hpc_rse.parallel.team import deal
-
-ROWS_ON_A_RANK = 250_000
-"""Groups work apart and scale best when small. This many rows, with a subspace, take a rank about 1.5 GB."""
-
-
-def groups_for(rows: int, slices: int, ranks: int) -> int:
-    if rows < ROWS_WORTH_A_RANK:
-        return ranks
-    return max(min(slices, ranks // math.ceil(rows / ROWS_ON_A_RANK)), 1)
 
 
 def in_slices(
