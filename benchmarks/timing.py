@@ -24,7 +24,7 @@ def timed(work: Callable[[], Answer], repeats: int = 1) -> tuple[float, Answer]:
 
 def mpirun(ranks: int) -> list[str]:
     crowded = ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"] if ranks > (os.cpu_count() or 1) else []
-    return ["mpirun", "--allow-run-as-root", *crowded, "-n", str(ranks)]
+    return ["mpirun", "--allow-run-as-root", *crowded, "-n", str(ranks)] if ranks > 1 else []
 
 
 def command_seconds(job: dict[str, Any], ranks: int = 1) -> float:
@@ -34,7 +34,7 @@ def command_seconds(job: dict[str, Any], ranks: int = 1) -> float:
     with tempfile.TemporaryDirectory() as folder:
         given = {name: {key: value for key, value in keys.items() if value is not None} for name, keys in job.items()}
         Path(folder, "job.toml").write_text(tomli_w.dumps(given), encoding="utf-8")
-        command = [*(mpirun(ranks) if ranks > 1 else []), sys.executable, "-m", "hpc_rse", "run", "-q", "job.toml"]
+        command = [*mpirun(ranks), sys.executable, "-m", "hpc_rse", "run", "-q", "job.toml"]
         return timed(
             lambda: subprocess.run(command, cwd=folder, env={**os.environ, "OMP_NUM_THREADS": "1"}, check=True)
         )[0]

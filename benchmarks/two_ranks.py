@@ -1,6 +1,7 @@
 """Large bases on several ranks against one. Each case runs under mpirun, with one thread a rank.
 
-The machine's speed drifts, so the two sides of each ratio are taken in turn, several times, and their medians used.
+Each gain stands beside its control: two separate copies of the one-rank work, run at once, which share nothing but the
+machine. Its speed drifts, so the three are taken in turn, several times, and the least time of each is used.
 """
 
 import json
@@ -11,13 +12,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from cases import Job, silica
-from timing import command_seconds, mpirun, report, timed
+from timing import Answer, command_seconds, mpirun, report, timed
 
 import hpc_rse
 from hpc_rse.parallel.launch import world
@@ -30,8 +32,21 @@ MILLION, SMALL, ROUNDS = 1_000_000, 12_000, 3
 WANTED_GAIN = 1.8
 
 
+class Times(NamedTuple):
+    """Seconds on one rank, on two, and on one while a copy runs on the other core."""
+
+    one: float
+    two: float
+    beside_a_copy: float
+
+    def report(self, work: str, target: float = WANTED_GAIN) -> None:
+        figure = f"{self.one / self.two:.2f} times faster ({self.two:.3g} s against {self.one:.3g} s)"
+        figure += f"; control {2 * self.one / self.beside_a_copy:.2f}"
+        report(f"two ranks against one: {work}", figure, str(target), self.one >= target * self.two)
+
+
 def alternately(alone: Callable[[], object], together: Callable[[], object], repeats: int) -> dict[str, float]:
-    """The idle rank sleeps."""
+    """On two ranks that are already running. The idle one sleeps."""
     team, times = world(), []
     for _ in range(repeats):
         single = timed(alone)[0] if team.leads else 0.0
@@ -39,8 +54,8 @@ def alternately(alone: Callable[[], object], together: Callable[[], object], rep
         while not waiting.Test():
             time.sleep(1e-3)
         team.barrier()
-        times.append((single, timed(lambda: (together(), team.barrier()))[0]))
-    return dict(zip(("one", "two"), np.median(times, axis=0), strict=True))
+        times.append([single, *(timed(lambda work=work: (work(), team.barrier()))[0] for work in (together, alone))])  # type: ignore[misc]
+    return Times(*np.min(times, axis=0))._asdict()
 
 
 def measure(case: str, folder: Path) -> dict[str, float]:
@@ -62,11 +77,8 @@ def measure(case: str, folder: Path) -> dict[str, float]:
         overlap: Any = states.overlap(Channel(0, 0, 0))
         return partial(overlap.multiplier(states.rows), np.ones(len(states), complex))
 
-    if case == "control":  # a virtual machine can have fewer cores than it shows
-        square = np.ones((1100, 1100))
-        return alternately(lambda: (square @ square, square @ square), lambda: square @ square, 20)
     if case == "search":
-        return alternately(search(1e6, ALONE), search(1e6, team), 12) | {"small": timed(search(1e5, ALONE), 5)[0]}
+        return alternately(search(1e6, ALONE), search(1e6, team), 15) | {"small": timed(search(1e5, ALONE), 5)[0]}
     if case == "product":
         return alternately(product(ALONE), product(team), 60)
     if case == "scan":
@@ -74,7 +86,7 @@ def measure(case: str, folder: Path) -> dict[str, float]:
         job["basis"]["l"] = {"start": 443, "stop": 450}
         with entry.checking(job) as checked:
             run = partial(run_job, checked, None, False, None, (), Stopper())
-            return alternately(lambda: run(ALONE), lambda: run(team), 5)
+            return alternately(lambda: run(ALONE), lambda: run(team), 4)
     before, busy = peak_memory(), time.thread_time()
     if case == "files":
         entry.run(silica(MILLION, backend="petsc"), folder / "large.h5", force=True)
@@ -94,22 +106,20 @@ def launched(case: object, ranks: int = 2) -> dict[str, float]:
         return json.loads(subprocess.check_output(command, env={**os.environ, "OMP_NUM_THREADS": "1"}))
 
 
-def in_turn(*works: Callable[[], float]) -> list[float]:
-    return list(np.median([[work() for work in works] for _ in range(ROUNDS)], axis=0))
+def twice_at_once(work: Callable[[], Answer]) -> list[Answer]:
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda _: work(), range(2)))
 
 
-def gain(work: str, one: float, two: float, target: float | None = WANTED_GAIN) -> None:
-    figure = f"{one / two:.2f} times faster ({two:.3g} s against {one:.3g} s)"
-    report(f"two ranks against one: {work}", figure, f"{target or ''}", target and one >= target * two)
+def in_turn(seconds: Callable[[int], float], rounds: int = ROUNDS) -> Times:
+    """Of a work that starts its own ranks."""
+    works = partial(seconds, 1), partial(seconds, 2), lambda: max(twice_at_once(partial(seconds, 1)))
+    return Times(*np.min([[work() for work in works] for _ in range(rounds)], axis=0))
 
 
-def control() -> None:
-    gain("control, with no messages and nothing serial", **launched("control"), target=None)
-
-
-def without_start_up(job: Job, ranks: int) -> float:
+def without_start_up(job: Job) -> Times:
     """The whole command, less the same for a basis that takes no time."""
-    return command_seconds(job, ranks) - command_seconds(silica(700), ranks)
+    return Times(*np.subtract(*(in_turn(partial(command_seconds, one)) for one in (job, silica(700)))))
 
 
 def one_mode() -> None:
@@ -120,13 +130,16 @@ def one_mode() -> None:
     figure = f"error {large['error']:.1e}, {ratio:.1f} times the time, {large['memory'] / 1e9:.2f} GB a rank"
     met = large["error"] <= small["error"] and ratio <= 15 and large["memory"] < 2e9
     report("one mode, N = 1,000,000, two ranks", figure, "no worse, 15, 2 GB", met)
-    gain("that mode", *in_turn(lambda: launched(MILLION, 1)["seconds"], lambda: launched(MILLION)["seconds"]))
-    gain("the command for it", *in_turn(*(partial(without_start_up, silica(MILLION), ranks) for ranks in (1, 2))))
+    in_turn(lambda ranks: launched(MILLION, ranks)["seconds"]).report("that mode")
+    without_start_up(silica(MILLION)).report("the command for it")
 
 
 def eight_ranks() -> None:
-    """They share the cores, so the time is the processor's, on the leader. It includes some waiting."""
-    one, eight = launched("files", 1), launched("files", 8)
+    """They share the cores, so the time is the processor's, on the leader, and includes some waiting.
+
+    One rank is timed beside a copy, so that both cores are busy on both sides.
+    """
+    one, eight = twice_at_once(partial(launched, "files", 1))[0], launched("files", 8)
     share = eight["added"] / one["added"]
     figure = f"{share:.0%} ({eight['added'] / 1e9:.2f} GB against {one['added'] / 1e9:.2f} GB)"
     report("memory that a million states add to a rank, on 8 ranks against 1", figure, "25%", share < 0.25)
@@ -137,25 +150,27 @@ def eight_ranks() -> None:
 
 def parts() -> None:
     search = launched("search")
-    gain("root search, N = 1,000,000", search["one"], search["two"])
-    gain("product, N = 200,000", **launched("product"))
-    gain("8 values of l", **launched("scan"), target=1.7)
-    figure = f"{10 * search['small']:.1f} µs at N = 100,000, {search['one']:.1f} µs at 1,000,000"
-    report("root search, for each state", figure, "no growth", search["one"] <= 10 * search["small"])
+    small, large = search.pop("small"), search["one"]
+    Times(**search).report("root search, N = 1,000,000")
+    Times(**launched("product")).report("product, N = 200,000")
+    Times(**launched("scan")).report("8 values of l", 1.7)
+    figure = f"{10 * small:.1f} µs at N = 100,000, {large:.1f} µs at 1,000,000"
+    report("root search, for each state", figure, "no growth", large <= 10 * small)
 
 
 def windows() -> None:
     """Whole commands, start-up included. The start-up is most of one mode's, so the ratio without it is given too."""
     low, high = (silica(100_000, near=None, window=ends) for ends in (["3 eV", "3.3 eV"], ["60 eV", "60.5 eV"]))
-    jobs = (silica(700), 1), (silica(100_000), 1), (low, 1), (high, 1), (high, 2)
-    start_up, one, of_low, of_high, on_two = in_turn(*(partial(command_seconds, *job) for job in jobs))
-    for work, seconds, target in (("25 modes from 3 to 3.3 eV", of_low, 10), ("46 from 60 to 60.5 eV", of_high, 20)):
+    start_up, one, of_low = (min(command_seconds(job) for _ in range(2)) for job in (silica(700), silica(100_000), low))
+    of_high = in_turn(partial(command_seconds, high), 2)
+    windows = ("25 modes from 3 to 3.3 eV", of_low, 10), ("46 from 60 to 60.5 eV", of_high.one, 20)
+    for work, seconds, target in windows:
         bare = (seconds - start_up) / (one - start_up)
         figure = (
             f"{seconds / one:.1f} times one mode ({seconds:.3g} s against {one:.3g} s); {bare:.1f} without start-up"
         )
         report(f"N = 100,000, the {work}", figure, str(target), seconds <= target * one)
-    gain("those 46", of_high, on_two, 1.7)
+    of_high.report("those 46", 1.7)
 
 
 if __name__ == "__main__":
@@ -164,5 +179,5 @@ if __name__ == "__main__":
         if hpc_rse.rank() == 0:
             print(json.dumps(figures))
     else:
-        for section in (control, one_mode, control, eight_ranks, parts, windows, control):
+        for section in (one_mode, eight_ranks, parts, windows):
             section()

@@ -18,6 +18,8 @@ _NUMBER = rf"[+-]?\s*{_REAL}(?:\s*[+-]\s*{_REAL})?(?:[ij](?![a-zA-Z]))?"
 # Only a name, a ratio of names or a power -1 reaches Pint, whose parser would evaluate any expression.
 _UNIT = re.compile(r"(?:[^\W\d]{1,24}|1)(?:/[^\W\d]{1,24})?|[^\W\d]{1,24}\^-1")
 _SPELLINGS = {"ev": "eV", "thz": "THz", "ghz": "GHz", "hz": "Hz", "nm": "nm", "um": "um", "mev": "meV"}
+_OWN = {"nm": ("length", 1.0), "um": ("length", 1e3), "eV": ("energy", 1.0)}
+"""Most jobs use only these, and are spared the half second that Pint takes to load."""
 
 
 @cache
@@ -50,6 +52,8 @@ def unit_of(name: str) -> tuple[str, float]:
     name = name.replace("µ", "u").replace("μ", "u")
     if name != "MeV":
         name = _SPELLINGS.get(name.lower(), name)
+    if name in _OWN:
+        return _OWN[name]
     try:
         one = _registry().Quantity(1.0, name) if _UNIT.fullmatch(name) else None
     except Exception:  # Pint raises many kinds

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import linalg
+from scipy.linalg import eigvals
 from support import (
     DIELECTRIC_JOB,
     GOLD_JOB,
@@ -156,6 +157,16 @@ def test_the_real_form_has_the_eigenpairs_of_the_complex_one(name):
     a, b = pencil.matrices(every, every)
     assert abs(a @ vectors - b @ vectors * values).max() < 1e-9 * abs(a).max()
     assert nearest_in(values, whole_spectrum(pencil)[0])[0].max() < 1e-8 * abs(values).max()
+
+
+@pytest.mark.parametrize("eps", [4, 4 + 0.3j, -3.9, -4])
+def test_the_eigenvalues_of_the_inverse_are_those_of_qz_even_at_a_static_resonance(eps):
+    search = RootSearch(UniformSphere(Material(eps), 1, "TM"), Material(1))
+    pencil, states, *_ = DispersiveExpansion(search.basis(search.cutoff_for(80))).problem(Material(2))
+    every = np.arange(pencil.size)
+    values, wanted = whole_spectrum(pencil, _mirror_partners(states))[0], eigvals(*pencil.matrices(every, every))
+    assert values.size == wanted.size
+    assert (nearest_in(values, wanted)[0] < 1e-11 * abs(wanted) + 1e-7 * (abs(wanted) < 1e-3)).all()
 
 
 WINDOWS = {

@@ -155,8 +155,9 @@ def _estimate(
             distance, partner = nearest_in(spectrum, values[-1])
             resolved &= distance < limit
             values.append(spectrum[partner])
-        # A dense solve is accurate relative to the largest eigenvalue, which matters for the smallest.
-        rounding = 4 * np.finfo(float).eps * abs(full.kr).max() / abs(modes.kr)
+        # A dense solve is accurate relative to its largest eigenvalue, which is of kR or of its inverse.
+        spread = np.maximum(abs(full.kr).max() / abs(modes.kr), abs(modes.kr) / abs(full.kr).min(initial=np.inf))
+        rounding = 4 * np.finfo(float).eps * spread
         modes.error = np.maximum(estimated_error(sizes, values) + rounding, np.where(resolved, 0, spacing))
         modes.extrapolated[resolved] = richardson(sizes, values)[resolved]
     else:
