@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
+
 import numpy as np
 from scipy.special import sph_legendre_p
 
@@ -20,25 +22,29 @@ def harmonic(l: int, m: int, theta: Reals, phi: Reals) -> tuple[Reals, Reals, Re
     if l <= LIBRARY_UP_TO or order == l:
         value, slope = (-1) ** order * sph_legendre_p(l, order, theta, diff_n=1)
     else:
-        value, slope = _by_recurrence(l, order, theta)
+        value, slope = next(legendre(order, {l}, theta))
     angle, size = order * phi - (np.pi / 2 if m < 0 else 0), np.sqrt(2) if m else 1
     along_phi = -order * value / np.sin(theta) * np.sin(angle)
     return size * value * np.cos(angle), size * slope * np.cos(angle), size * along_phi
 
 
-def _by_recurrence(l: int, m: int, theta: Reals) -> tuple[Reals, Reals]:
-    """The normalised Legendre function and its slope, upwards from degree m.
+def legendre(m: int, degrees: Collection[int], theta: Reals) -> Iterator[tuple[Reals, Reals]]:
+    """The normalised Legendre function and its slope for each degree, lowest first, by one recurrence upwards from m.
 
     The start, sin^m θ, underflows at angles where the result does not, so the size is carried as a logarithm.
     """
     sine, cosine = np.sin(theta), np.cos(theta)
     log_size = m * np.log(sine) + 0.5 * np.log(np.prod(1 + 0.5 / np.arange(1, m + 1)) / (4 * np.pi))
-    below, value = np.zeros_like(sine), np.ones_like(sine)
-    for n in range(m + 1, l + 1):
-        back = np.sqrt(((n - 1) ** 2 - m**2) / (4 * (n - 1) ** 2 - 1))
-        below, value = value, np.sqrt((4 * n * n - 1) / (n * n - m**2)) * (cosine * value - back * below)
+    own = np.array([np.ones_like(sine), m * cosine / sine])
+    below = np.zeros_like(own)
+    for n in range(m, max(degrees) + 1):
+        if n > m:
+            above = cosine * own - np.sqrt(((n - 1) ** 2 - m**2) / (4 * (n - 1) ** 2 - 1)) * below
+            above[1] -= sine * own[0]
+            below, own = own, np.sqrt((4 * n * n - 1) / (n * n - m**2)) * above
         if n % 32 == 0:  # a step grows by √(2m + 3) at most, so these few cannot overflow
-            size = np.hypot(below, value)
-            below, value, log_size = below / size, value / size, log_size + np.log(size)
-    slope = (l * cosine * value - np.sqrt((2 * l + 1) * (l * l - m**2) / (2 * l - 1)) * below) / sine
-    return value * np.exp(log_size), slope * np.exp(log_size)
+            size = np.hypot(below[0], own[0])
+            below, own, log_size = below / size, own / size, log_size + np.log(size)
+        if n in degrees:
+            value, slope = own * np.exp(log_size)
+            yield value, slope

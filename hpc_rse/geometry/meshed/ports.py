@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
-from hpc_rse.geometry.harmonics import harmonic
+from hpc_rse.geometry.harmonics import legendre
 from hpc_rse.geometry.meshed.symmetry import EVEN, TE, TM, Symmetry
 from hpc_rse.kernels.jit import kernel
 from hpc_rse.kernels.riccati import outgoing, regular
@@ -76,11 +76,10 @@ class Ports:
 
     def harmonics(self, theta: Reals) -> Reals:
         """As [which, port, angle], without cos mφ and sin mφ: Y, and the port's components along θ and φ."""
-        theta, table = theta.clip(OFF_AXIS, np.pi - OFF_AXIS), {}
-        for l in np.unique(self.l).tolist():
-            value, tau, _ = harmonic(l, self.m, theta, 0 * theta)
-            table[l] = value, tau / math.sqrt(l * (l + 1)), self.m * value / np.sin(theta) / math.sqrt(l * (l + 1))
-        value, tau, pi = np.array([table[l] for l in self.l.tolist()]).swapaxes(0, 1)
+        theta, (degrees, of_port) = theta.clip(OFF_AXIS, np.pi - OFF_AXIS), np.unique(self.l, return_inverse=True)
+        table = np.array(list(legendre(self.m, set(degrees.tolist()), theta)))[of_port] * math.sqrt(2 if self.m else 1)
+        value, norm = table[:, 0], np.sqrt(self.l * (self.l + 1))[:, None]
+        tau, pi = table[:, 1] / norm, self.m * value / np.sin(theta) / norm
         electric = self.electric[:, None]
         return np.array([value, np.where(electric, tau, -pi), np.where(electric, -pi, tau)])
 

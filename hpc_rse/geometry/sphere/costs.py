@@ -79,7 +79,9 @@ def costs_of(job: Job, resonator: SphereResonator, media: Sequence[Material], ba
     kept += (layers - 1) * BYTES_PER_STORED_PAIR * min(rows, SMALL_ROWS) ** 2
     # In each layer's overlap, the states that crowd at another's pole are near pairs.
     dealt = (layers - 1) * (BYTES_PER_LAYER_ROW * rows + BYTES_PER_NEAR_PAIR * (rows - size) ** 2 / max(poles, 1))
-    seconds = layers * basis_seconds, layers * medium, layers * first
+    # Every layer has its own overlap, but following a mode in a stored matrix hardly notices.
+    longer = math.sqrt(layers) if 0 < rows < SMALL_ROWS else layers
+    seconds = layers * basis_seconds, longer * medium, longer * first
     return Costs(size, rows, dense, stored, *seconds, kept, dealt_bytes=dealt, slices=slices)
 
 
