@@ -2,7 +2,7 @@
 
 BIN := .venv/bin
 
-.PHONY: setup demo figures test test-long trust lint benchmark clean
+.PHONY: setup demo figures test test-long trust kills lint benchmark clean
 
 setup:
 	@scripts/setup
@@ -32,6 +32,11 @@ trust:
 	$(BIN)/python tests/trust.py --seed $(SEED)
 	$(BIN)/python tests/random_shapes.py --seed $(SEED)
 
+# 200 kills at random moments, on changing numbers of ranks.
+kills:
+	@scripts/setup --tests
+	$(BIN)/python tests/kills.py --seed $(SEED)
+
 lint:
 	@scripts/setup --tests
 	$(BIN)/ruff check .
@@ -47,6 +52,7 @@ benchmark:
 	@$(BIN)/python benchmarks/spectra.py
 	@$(BIN)/python benchmarks/shapes.py
 	@$(BIN)/python benchmarks/two_ranks.py
+	@$(BIN)/python benchmarks/plans.py
 
 clean:
 	rm -rf .venv build dist

@@ -85,6 +85,14 @@ def test_those_checks_catch_a_planted_import(check, file, text, tmp_path):
     assert len(check(tmp_path)) == 1
 
 
+def test_the_equations_know_no_team():
+    physics = [("materials",), ("kernels",), ("expansion",), ("tracking",), ("geometry", "sphere", "waves")]
+    physics += [("geometry", "sphere", one) for one in ("secular", "uniform", "layered", "bi_isotropic", "sphere")]
+    importers = {name for name, used in own_imports(PACKAGE) if used[:2] == ("parallel", "team")}
+    assert ("run", "scheduler") in importers
+    assert not [name for name in importers for part in physics if name[: len(part)] == part]
+
+
 def test_nothing_outside_the_geometries_reads_a_spheres_keys():
     spherical = {"l", "polarization", "radii", "radii_nm", "thickness_nm", "layering_error"}
     for name, tree in modules():

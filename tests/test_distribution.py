@@ -26,6 +26,15 @@ def on_ranks(ranks, call, request):
     return done.stdout
 
 
+def check_shared_errors():
+    def work(number):
+        if number in (3, 4):
+            raise api.ConvergenceError(f"item {number}")
+
+    with pytest.raises(api.ConvergenceError, match="item 3"):
+        world().share(work, range(9))
+
+
 def check_vectors():
     team, chance = world(), np.random.default_rng(3)
     for _ in range(30):
@@ -49,8 +58,8 @@ def check_vectors():
 
 @pytest.mark.usefixtures("mpi")
 @pytest.mark.parametrize("ranks", [2, *MANY[:2]])
-def test_vectors_are_cut_moved_and_sorted_as_whole_ones_are(ranks, request):
-    on_ranks(ranks, "check_vectors()", request)
+def test_vectors_and_errors_on_several_ranks_are_as_on_one(ranks, request):
+    on_ranks(ranks, "check_vectors(); check_shared_errors()", request)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

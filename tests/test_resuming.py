@@ -1,12 +1,11 @@
 """Stopping, killing and resuming: no saved work is lost, and the result is that of an undisturbed run."""
 
 import json
-import random
 import signal
 import sys
-import time
 
 import pytest
+from kills import campaign
 from support import (
     GOLD_JOB,
     LONG_JOB,
@@ -48,23 +47,8 @@ def stop_early(job, result):
 
 @pytest.mark.long
 @pytest.mark.usefixtures("mpi")
-def test_twenty_kills_at_random_moments_on_changing_ranks(paths, undisturbed):
-    (job, result), chance, saved = paths, random.Random(5), set()
-    for _ in range(20):
-        with started("run", job, "-o", result, ranks=chance.choice([1, 1, 2, 2, 3])) as process:
-            if chance.random() < 0.15:
-                time.sleep(chance.uniform(0, 2))  # anywhere in the start-up
-            else:
-                wait_for(lambda saved=saved: pieces_in(result) != saved or process.poll() is not None)
-                time.sleep(chance.uniform(0, 0.06))
-        if result.exists():  # a fast machine got to the end
-            assert_same_modes(api.load(result), undisturbed)
-            result.unlink()
-        else:
-            assert pieces_in(result) >= saved
-        saved = pieces_in(result)
-    hpc_rse("run", job, "-o", result, ranks=2)
-    assert_finished(result, undisturbed)
+def test_kills_at_random_moments_on_changing_ranks(tmp_path):
+    assert campaign(15, 5, tmp_path) >= 3
 
 
 KILL_INSIDE = """

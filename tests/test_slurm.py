@@ -18,6 +18,7 @@ from support import (
     LONG_JOB,
     MPI_ENVIRONMENT,
     PROGRAM,
+    SILICA_JOB,
     assert_same_modes,
     changed,
     hpc_rse,
@@ -27,6 +28,9 @@ from support import (
 )
 
 import hpc_rse as api
+from hpc_rse.cluster.plan import START_UP_SECONDS, Plan
+from hpc_rse.geometry.costs import SERIAL_SHARE
+from hpc_rse.run.entry import checking
 
 TEMPLATES = Path(__file__).parent.parent / "slurm"
 SCAN = changed(GOLD_JOB, basis={"l": [1, 2]}, medium={"eps": {"start": 1, "stop": 2, "num": 9}})
@@ -216,6 +220,24 @@ def test_a_dry_run_prints_a_script_from_the_job_over_the_profile(tmp_path):
 def test_a_job_cannot_put_a_command_in_the_script(key, value):
     with pytest.raises(api.InputError, match=f"slurm.{key}: .*must look like"):
         api.run(changed(GOLD_JOB, slurm={key: value}))
+
+
+def test_a_plan_counts_slices_and_rows_and_warns_of_a_long_whole_spectrum():
+    def plan(**solve):
+        with checking(changed(SILICA_JOB, basis={"size": 1_000_000}, solve=solve)) as checked:
+            return Plan(checked)
+
+    def gain(plan, ranks):
+        return (plan.seconds(1) - START_UP_SECONDS) / (plan.seconds(ranks) - START_UP_SECONDS)
+
+    one, every = plan(), plan(near=None)
+    assert 1.8 < gain(one, 2) < 2
+    assert gain(one, 100) == gain(one, 1000) < 1 / SERIAL_SHARE
+    assert gain(every, 1000) > 900
+    assert one.useful_ranks < 10 < 1000 < every.useful_ranks
+    assert one.memory(8) < one.memory(1) / 2
+    assert "this is a whole spectrum" in every.lines()[-1]
+    assert "warning" not in one.lines()[-1]
 
 
 def test_a_plan_computes_nothing_even_for_a_huge_job(tmp_path):

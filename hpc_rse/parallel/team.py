@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from hpc_rse.arrays import Array, Indices
@@ -84,19 +85,22 @@ class Team:
 
     def by_leader(self, work: Callable[[], Answer]) -> Answer:
         """What the leader's call returns, or the error it raises on purpose, on every rank."""
-        outcome = self.broadcast(_attempt(work) if self.leads else None)
-        if isinstance(outcome, RseError):
-            raise outcome
-        return cast(Answer, outcome)
+        return cast(Answer, _answer(self.broadcast(_attempt(work) if self.leads else None)))
 
     def share(
         self, work: Callable[[Item], Answer], items: Sequence[Item], costs: Sequence[float] | None = None
     ) -> list[Answer]:
-        """`[work(item) for item in items]`, with each item worked on by one rank."""
-        owners = deal([1.0] * len(items) if costs is None else costs, self.size)
-        own = {index: work(item) for index, item in enumerate(items) if owners[index] == self.rank}
+        """`[work(item) for item in items]`, with each item worked on by one rank.
+
+        The first error that the work raises on purpose is raised on every rank.
+        """
+        owners, own = deal([1.0] * len(items) if costs is None else costs, self.size), {}
+        for index in (index for index, owner in enumerate(owners) if owner == self.rank):
+            own[index] = _attempt(partial(work, items[index]))
+            if isinstance(own[index], RseError):
+                break
         parts = self.gather(own)
-        return [parts[owner][index] for index, owner in enumerate(owners)]
+        return [_answer(parts[owner][index]) for index, owner in enumerate(owners)]
 
 
 def _attempt(work: Callable[[], Answer]) -> Answer | RseError:
@@ -104,6 +108,12 @@ def _attempt(work: Callable[[], Answer]) -> Answer | RseError:
         return work()
     except RseError as error:
         return error
+
+
+def _answer(outcome: Answer | RseError) -> Answer:
+    if isinstance(outcome, RseError):
+        raise outcome
+    return outcome
 
 
 def deal(costs: Sequence[float], workers: int) -> list[int]:

@@ -153,13 +153,13 @@ class ParticleStudy:
         ]
         record = Result({"tiles": Table.stacked("tiles", tiles)}, notes=list(search.notes))
 
-        def of_class(at: int) -> tuple[Table, Residues] | ConvergenceError | None:
+        def of_class(at: int) -> tuple[Table, Residues] | None:
             resonator = classes[at]
             log.info("%s is searched", resonator, extra={"progress": (at, len(classes))})
             try:
                 modes = particle.modes(resonator, listing, in_ev)
-            except ConvergenceError as error:  # raised on all ranks, below
-                return ConvergenceError(f"{resonator}: {error}")
+            except ConvergenceError as error:
+                raise ConvergenceError(f"{resonator}: {error}") from error
             if not modes.kr.size:
                 return None
             labels = particle.in_words(told_apart(resonator.labels(modes.kr, medium), modes.kr))
@@ -171,10 +171,7 @@ class ParticleStudy:
             return rows.modes, residues or none
 
         answers = (team if len(classes) >= team.size else ALONE).share(of_class, range(len(classes)))
-        for answer in answers:
-            if isinstance(answer, ConvergenceError):
-                raise answer
-        found = [answer for answer in answers if isinstance(answer, tuple)]
+        found = [answer for answer in answers if answer]
         residues = Residues(*map(np.concatenate, zip(none, *(own for _, own in found), strict=True)))
         modes = Table.stacked("modes", [rows for rows, _ in found])
         return [one for one, answer in zip(classes, answers, strict=True) if answer], modes, residues, record

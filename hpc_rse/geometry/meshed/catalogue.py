@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.errors import RseError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.job import LOWEST
 from hpc_rse.geometry.meshed.modes import listing, tiling
@@ -73,20 +72,15 @@ def of_window(request: Request, classes: Sequence[Symmetry], team: Team) -> tupl
     body, materials = request.body, request.materials
     tasks = [(at, part) for at, one in enumerate(classes) for part in listing.parts_of(body, one, *request[1:])]
 
-    def search(number: int) -> tuple[list[Listed], list[TileRecord]] | RseError:
+    def search(number: int) -> tuple[list[Listed], list[TileRecord]]:
         at, part = tasks[number]
         log.info("%s, %s is searched", body, classes[at], extra={"progress": (number, len(tasks))})
-        try:
-            return listing.listed_in(body, classes[at], materials, part.tile)
-        except RseError as error:  # raised on all ranks, below
-            return error
+        return listing.listed_in(body, classes[at], materials, part.tile)
 
     entries: Catalogue = {symmetry: [] for symmetry in classes}
     tiles: list[list[TileRecord]] = [[] for _ in classes]
     notes = []
     for (at, part), answer in zip(tasks, team.share(search, range(len(tasks))), strict=True):
-        if isinstance(answer, RseError):
-            raise answer
         entries[classes[at]] += map(Entry, answer[0])
         tiles[at] += answer[1]
         distinct = sum(not any(map(one.is_same_as, answer[0][:place])) for place, one in enumerate(answer[0]))

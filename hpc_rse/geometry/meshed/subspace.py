@@ -93,7 +93,7 @@ class Subspace:
     """An orthonormal basis, as rows, with its projection. `shift` is the frequency σ of the factorisation."""
 
     def __init__(self, problem: Problem, shift: Optics) -> None:
-        self.problem, self.shift, self.solve = problem, shift, problem.factorised(shift)
+        self.problem, self.solve = problem, problem.factorised(shift)
         self.sketch = self.solve(np.random.default_rng(0).standard_normal((problem.size, SKETCH)) / np.sqrt(SKETCH))
         self._empty()
 

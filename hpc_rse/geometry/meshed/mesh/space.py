@@ -37,7 +37,7 @@ class Space:
     """The elements of one level on one mesh. Both parities share it."""
 
     def __init__(self, design: Design, level: Level, m: int, polarization: str) -> None:
-        self.design, self.level, self.m, self._polarization = design, level, m, polarization
+        self.design, self.m, self._polarization = design, m, polarization
         self._mesh = mesh = mesh_of(design, level)
         scalar, vector = ngsolve.H1(mesh, order=level.order), ngsolve.HCurl(mesh, order=level.order, type1=True)
         self._space = vector * scalar if m else scalar if polarization == TE else vector

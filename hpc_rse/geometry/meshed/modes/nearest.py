@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
@@ -120,19 +120,11 @@ def _seeds(
     lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.m, target.real) for symmetry in classes))
     waiting, passed = list[tuple[float, Seed]](), -1.0
 
-    def search(tile: Tile, symmetry: Symmetry) -> list[tuple[float, Seed]] | Exception:
-        try:
-            return _scored(body, materials, tile, target, symmetry)
-        except (ConvergenceError, InputError) as error:  # raised on all ranks, below
-            return error
-
     for tile, covered in _squares(body, target) if target.imag else _strips(body, target.real, lowest):
         log.info("%s: searching from %.5g nm down", body, wavelength(tile.low.real / body.kr_per_ev))
         if target.imag:  # a square holds the one before
             waiting = []
-        for answer in team.share(partial(search, tile), classes):
-            if isinstance(answer, Exception):
-                raise answer
+        for answer in team.share(partial(_scored, body, materials, tile, target), classes):
             waiting += [one for one in answer if one[0] > passed or not target.imag]
         waiting.sort(key=lambda one: one[0])
         yield from (seed for score, seed in waiting if score <= covered)
