@@ -115,6 +115,18 @@ def test_cross_sections(name, medium, light):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("z", "direction"), [(48, None), (-55, None), (120, [1, 0, 0]), (60, [0, 0, 1])])
+def test_a_dipole_on_the_axis_far_to_the_red_of_the_plasmon(z, direction):
+    """There its near field is largest. With a direction, symmetry keeps it out of a whole class."""
+    spectrum = {"wavelength": {"start": "420 nm", "stop": "800 nm", "num": 21}, "modes": False}
+    spectrum["dipole"] = {"position": nm([0, 0, z]), "direction": direction}
+    ours, theirs = (solved(one, 1.2, spectrum=spectrum).spectra for one in both("gold"))
+    assert ours.decay_error.max() < 1e-3
+    for key in ("decay_total", "decay_radiative"):
+        assert (abs(ours[key] / theirs[key] - 1) < ours.decay_error).all()
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "position", "direction"),
     [("gold", [0, 0, -55], None), ("gold", [40, 30, -35], [1, 2, 2]), ("silicon", [30, 0, 50], [0, 1, 1])],

@@ -61,6 +61,8 @@ def driven(
     sketches = sources.T @ subspace.sketch
     if not subspace.projection.size:
         subspace.add(subspace.solve(sources[:, :1] if sources[:, 0].any() else sources))
+    if not subspace.projection.size:  # symmetry forbids every source, and any basis gives their zeros
+        subspace.add(subspace.sketch[:, :1])
     rows = every = np.arange(optics.z.size)
     while True:
         own, some = Driven(subspace.projection, subspace.projected(sources), sketches), optics.take(rows)

@@ -25,8 +25,11 @@ MOST_ORDERS = 60
 """Beside a metal, off the axis, order m adds about (r_body/r_dipole)^2m. What is left beyond is in the error."""
 CLOSEST = 2e-3
 """In R: the least distance from a surface."""
-CORRECTION = 1e-6
-"""Relative to the field, most of which is the dipole's static near field and takes no power."""
+CORRECTION = 1e-4
+"""Relative to the field in the other regions and on the enclosing sphere. That in the dipole's own region is no
+measure: nearly all of it takes no power, and it grows without limit as the mesh is refined."""
+ROUNDING = 1e-12
+"""Relative to the whole field."""
 
 
 @dataclass
@@ -73,7 +76,11 @@ class Emission:
         return np.asarray(problem.at_point(inside) @ self.parts + 0j)
 
     def allowed(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
-        return np.asarray(CORRECTION * np.linalg.norm(solutions.vectors, axis=2))
+        regions, squares = optics.eps.shape[1], abs(projection.squares(solutions.vectors, True))
+        squares[..., self.host : 2 * regions : regions] = 0
+        return np.asarray(
+            CORRECTION * np.sqrt(squares.sum(axis=2)) + ROUNDING * np.linalg.norm(solutions.vectors, axis=2)
+        )
 
     def measured(self, projection: Projection, symmetry: Symmetry, optics: Optics, solutions: Solutions) -> Reals:
         """The total and the radiative rate. What the dipole's own material absorbs is left out."""
