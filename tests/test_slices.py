@@ -1,5 +1,7 @@
 """Many modes at once: windows and whole spectra in counted boxes, against the secular equation and the dense solve."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from hpc_rse.methods.common import counted_spectrum, many_modes
 from hpc_rse.methods.common.boxes import MOST_PER_BOX, boxes_around
 from hpc_rse.methods.common.whole_spectrum import gaps_in
 from hpc_rse.run import entry
+from hpc_rse.run.workspace import Workspace
 
 
 def window(job, low, high, size, **sections):
@@ -113,6 +116,16 @@ def test_finished_slices_are_not_solved_again(tmp_path, monkeypatch):
         api.run(DIELECTRIC_JOB, result)
     assert_same_modes(api.run(keys, result), undisturbed, rtol=0)
     assert len(solved) == 3 - (undisturbed.modes.rows <= 4 * MOST_PER_BOX)
+
+
+def test_a_slice_of_format_1_is_taken_up(tmp_path, monkeypatch):
+    keys = window(DIELECTRIC_JOB, 600, 612, 2400)
+    kept = Path(__file__).parent / "data/slice-format-1.npz"
+    monkeypatch.setattr(Workspace, "slice_path", lambda _, piece, name: kept if name == "0-0-of-1" else tmp_path / name)
+    monkeypatch.delattr(counted_spectrum, "eigenpairs_in")
+    result = api.run(keys, tmp_path / "result.h5")
+    assert result.modes.where(method="rse").status.tolist() == ["ok"] * 3
+    assert errors(result).max() < 1e-6
 
 
 @pytest.mark.long
