@@ -22,7 +22,8 @@ test:
 # Kills, SLURM, many ranks and the paper's figures.
 test-long:
 	@scripts/setup --tests
-	$(BIN)/pytest -m long
+	$(BIN)/pytest -n 2 --dist worksteal -m "long and not ranks"
+	$(BIN)/pytest -m "long and ranks"
 
 # 1,000 random sensors against arbitrary precision, and 100 random shapes against a finer mesh.
 # `make trust SEED=2` draws others.
