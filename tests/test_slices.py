@@ -82,6 +82,17 @@ def test_a_mode_that_the_solver_loses_or_doubles_is_a_failure(fault, monkeypatch
     assert "no eigenvalue beside 1 of the modes" in result.notes[0]
 
 
+def test_a_crowd_at_a_pole_is_announced_and_does_not_unsettle_the_plasmon():
+    """Half of this basis does not hold the last of the crowd."""
+    sphere, basis = {"radius": "40 nm", "material": "gold"}, {"medium": {"n": 1.33}}
+    result = api.run(window(GOLD_JOB, 1.378, 2.755, 300, resonator=sphere, basis=basis))
+    exact, modes = (result.modes.where(method=method) for method in ("exact", "rse"))
+    assert modes.status[0] == "ok"
+    assert abs(modes.kr[0] / exact.kr[0] - 1) < modes.error[0] < 1e-7
+    assert modes.rows < exact.rows
+    assert any("crowd at a material's pole" in note for note in result.notes)
+
+
 def test_a_window_beyond_the_basis_says_where_it_ends():
     result = api.run(window(DIELECTRIC_JOB, 9000, 9100, 5000))
     assert result.modes.where(method="rse").rows == 0

@@ -50,6 +50,8 @@ def many_modes(task: Task, basis: Basis, medium: Material, expand: Expand) -> Mo
         modes = task.on_one_rank(partial(every_mode, basis.whole(), medium, expand, task.settings.coefficients, True))
     elif way == REFINED and window:
         modes = refined_modes(task, basis, medium, expand, window, listed)
+        if window.selects(np.array(system.size_parameter.poles, complex)).any():
+            modes.notes.append(_crowd_note(task))
     else:
         modes = _counted(task, basis, medium, expand).numbered()
     return task.in_window(modes)
@@ -72,8 +74,10 @@ def _counted(task: Task, basis: Basis, medium: Material, expand: Expand) -> Mode
     modes = counted_modes(task, basis, medium, expand, roots, np.flatnonzero(asked & low))
     if not window or size_parameter.at(window.high - LEAST_DEPTH * 1j) > BELOW_CUTOFF * basis.cutoff:
         modes.notes.append(f"{task.method} lists the modes up to |k n| R = {highest:.4g}; for more, raise basis.size")
-    elif left_out := np.count_nonzero(asked) - modes.kr.size:
-        modes.notes.append(
-            f"{task.method} leaves out the last {left_out:,} of the modes that crowd at a material's pole"
-        )
+    elif np.count_nonzero(asked) > modes.kr.size:
+        modes.notes.append(_crowd_note(task))
     return modes
+
+
+def _crowd_note(task: Task) -> str:
+    return f"endlessly many modes crowd at a material's pole in the window; {task.method} lists only the first of them"

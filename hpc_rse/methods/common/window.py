@@ -7,6 +7,7 @@ has one owner, and each is then refined in the full basis.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +44,17 @@ def refined_modes(task: Task, basis: Basis, medium: Material, expand: Expand, wi
     small = basis.lowest(size).whole()
     starts = task.team.by_leader(lambda: _starts(expand(small), medium, window))
     slices = [starts[first : first + MODES_PER_SLICE] for first in range(0, len(starts), MODES_PER_SLICE)]
-    highest = max((start.size_parameter for start in starts), default=0.0)
 
     def solver_for(own: Basis) -> Callable[[int], Modes]:
-        nested = NestedBases(with_half_and_quarter(own, highest), expand, task.solver)
-        return lambda number: _refined(slices[number], nested, medium, size, task.settings.coefficients)
+        bases = with_half_and_quarter(own, 0.0)
+        largest = cache(lambda count: NestedBases(bases[:count], expand, task.solver))
+
+        def solve(number: int) -> Modes:
+            highest = max(start.size_parameter for start in slices[number])
+            nested = largest(1 + sum(highest < part.cutoff for part in bases[1:]))
+            return _refined(slices[number], nested, medium, size, task.settings.coefficients)
+
+        return solve
 
     return in_slices(task, basis, list(map(len, slices)), solver_for)
 
