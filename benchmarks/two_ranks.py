@@ -88,8 +88,8 @@ def measure(case: str, folder: Path) -> dict[str, float]:
             run = partial(run_job, checked, None, False, None, (), Stopper())
             return alternately(lambda: run(ALONE), lambda: run(team), 4)
     before, busy = peak_memory(), time.thread_time()
-    if case == "files":
-        entry.run(silica(MILLION, backend="petsc"), folder / "large.h5", force=True)
+    if case in ("solve", "files"):
+        entry.run(silica(MILLION, backend="petsc"), folder / "large.h5" if case == "files" else None, force=True)
         return {"added": max(team.gather(peak_memory() - before)), "busy": time.thread_time() - busy}
     seconds, result = timed(lambda: hpc_rse.run(silica(int(case), backend="petsc")))
     memory = max(team.gather(peak_memory()))
@@ -139,13 +139,14 @@ def eight_ranks() -> None:
 
     One rank is timed beside a copy, so that both cores are busy on both sides.
     """
-    one, eight = twice_at_once(partial(launched, "files", 1))[0], launched("files", 8)
+    for case, work in (("solve", "that solve"), ("files", "the same with its files")):
+        one, eight = twice_at_once(partial(launched, case, 1))[0], launched(case, 8)
+        serial = (8 * eight["busy"] / one["busy"] - 1) / 7
+        figure = f"{serial:.1%} (the leader works {eight['busy']:.2f} s against {one['busy']:.1f} s)"
+        report(f"the part that does not divide: {work}", figure, "5%", serial < 0.05)
     share = eight["added"] / one["added"]
     figure = f"{share:.0%} ({eight['added'] / 1e9:.2f} GB against {one['added'] / 1e9:.2f} GB)"
     report("memory that a million states add to a rank, on 8 ranks against 1", figure, "25%", share < 0.25)
-    serial = (8 * eight["busy"] / one["busy"] - 1) / 7
-    figure = f"{serial:.1%} (the leader works {eight['busy']:.2f} s against {one['busy']:.1f} s)"
-    report("the part of that run that does not divide", figure, "5%", serial < 0.05)
 
 
 def parts() -> None:

@@ -18,7 +18,7 @@ SLICE_BYTES_PER_ROW = 4000
 """The subspace of a box of modes, with A and B times it."""
 DENSE_BYTES_PER_ENTRY, STORED_BYTES_PER_ENTRY = 96, 140
 """Six complex matrices for a dense solve with its vectors; for a stored one, also PETSc's copies and the factors."""
-SERIAL_SHARE = 0.03
+SERIAL_SHARE = 0.05
 """The part of one large solve that does not divide among its ranks."""
 
 
