@@ -86,6 +86,7 @@ def test_slepc_takes_a_start_that_is_already_the_answer(name, request):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
 @pytest.mark.parametrize("options", [("-eps_max_it", 1), ("-eps_tol", 1)], ids=["none converges", "all converge"])
 def test_slepcs_davidson_ends_cleanly_whatever_has_converged(options, tmp_path):

@@ -98,6 +98,7 @@ def test_picking_a_mode_where_the_basis_medium_has_no_data_is_noted():
     assert "outside the range of basis.medium, 182 to 1129 nm" in result.notes[0]
 
 
+@pytest.mark.long
 def test_a_fit_is_held_and_judged_in_a_gap_of_the_data(tmp_path):
     energy = np.r_[np.arange(1.1, 1.95, 0.1), np.arange(2.2, 4.2, 0.1)]
     index = np.sqrt(MaterialSpec(material="gold").measured().model.permittivity(energy + 0j))

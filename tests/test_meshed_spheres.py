@@ -42,7 +42,7 @@ def within_errors(meshed, exact):
         ("gold", "TM", 1, 0, "420 nm"),
         ("magnetic", "TE", 1, 0, "750 nm"),
         ("silicon", "TE", 2, 1, "600 nm"),
-        ("nanoshell", "TM", 1, 1, "700 nm"),
+        pytest.param("nanoshell", "TM", 1, 1, "700 nm", marks=pytest.mark.long),
         pytest.param("nanoshell", "TM", 2, 0, "560 nm", marks=pytest.mark.long),
         pytest.param("microsphere", "TE", 50, 50, "700 nm", marks=pytest.mark.long),
         pytest.param("coated microsphere", "TM", 50, 50, "700 nm", marks=pytest.mark.long),
@@ -149,7 +149,8 @@ def test_decay_rates_peaks_and_residues(name, position, direction):
         assert same[key].sum() == pytest.approx(brightest[key][0], rel=2e-3)
 
 
-@pytest.mark.parametrize("radii", [(40, 40), pytest.param((50, 30), marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("radii", [(40, 40), (50, 30)])
 def test_two_spheres_and_their_t_matrix_against_treams(radii, tmp_path):
     eps, wavelengths, gap = (-9 + 1.2j, 12 + 0j), [520.0, 700.0], 30
     eps, half = eps[:1] * 2 if radii[0] == radii[1] else eps, sum(radii) + gap / 2

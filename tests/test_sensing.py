@@ -161,6 +161,7 @@ def wavelengths(n, radius):
     return api.run(job).modes.wavelength_nm
 
 
+@pytest.mark.long
 def test_infer_recovers_the_index_and_the_radius_with_honest_uncertainties():
     (found,) = api.infer(BEAD, wavelengths(1.3456, 5037), uncertainty_nm=1e-3)
     assert (found.n, found.radius_nm) == pytest.approx((1.3456, 5037), rel=1e-6)
