@@ -1,7 +1,6 @@
 """What `hpc-rse plan` predicts, against the whole command on one rank and on two."""
 
 import tomllib
-from pathlib import Path
 
 from cases import Job, silica
 from timing import command_seconds, report
@@ -10,7 +9,6 @@ from hpc_rse.api import examples
 from hpc_rse.cluster.plan import Plan
 from hpc_rse.run.entry import checking
 
-JOBS = Path(__file__).parent.parent / "jobs"
 WANTED_FACTOR = 3
 LARGE = {
     "one mode, N = 1,000,000": silica(1_000_000),
@@ -30,7 +28,7 @@ def compare(name: str, job: Job) -> None:
 
 
 if __name__ == "__main__":
-    for name in examples():
-        compare(name, tomllib.loads((JOBS / f"{name}.toml").read_text(encoding="utf-8")))
+    for name, path in examples().items():
+        compare(name, tomllib.loads(path.read_text(encoding="utf-8")))
     for name, job in LARGE.items():
         compare(name, job)

@@ -139,11 +139,12 @@ def eight_ranks() -> None:
 
     One rank is timed beside a copy, so that both cores are busy on both sides.
     """
-    for case, work in (("solve", "that solve"), ("files", "the same with its files")):
-        one, eight = twice_at_once(partial(launched, case, 1))[0], launched(case, 8)
+    solve, files = ((twice_at_once(partial(launched, case, 1))[0], launched(case, 8)) for case in ("solve", "files"))
+    for work, (one, eight) in (("that solve", solve), ("the same with its files", files)):
         serial = (8 * eight["busy"] / one["busy"] - 1) / 7
         figure = f"{serial:.1%} (the leader works {eight['busy']:.2f} s against {one['busy']:.1f} s)"
         report(f"the part that does not divide: {work}", figure, "5%", serial < 0.05)
+    one, eight = files
     share = eight["added"] / one["added"]
     figure = f"{share:.0%} ({eight['added'] / 1e9:.2f} GB against {one['added'] / 1e9:.2f} GB)"
     report("memory that a million states add to a rank, on 8 ranks against 1", figure, "25%", share < 0.25)
