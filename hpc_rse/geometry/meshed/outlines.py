@@ -33,6 +33,10 @@ class Outline:
         """The curve at that distance outside it."""
         raise NotImplementedError
 
+    def placed(self, height: float, upside_down: bool) -> Outline:
+        """Perhaps mirrored in z = 0, and then raised."""
+        raise NotImplementedError
+
     @cached_property
     def polyline(self) -> Complexes:
         """Closed: its last point is its first."""
@@ -65,6 +69,9 @@ class Ellipse(Outline):
 
     def grown(self, thickness: float) -> Ellipse:
         return replace(self, offset=self.offset + thickness)
+
+    def placed(self, height: float, upside_down: bool) -> Ellipse:
+        return replace(self, centre=height + self.centre * (-1 if upside_down else 1))
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,13 @@ class RoundedPolygon(Outline):
 
     def grown(self, thickness: float) -> RoundedPolygon:
         return replace(self, radii=tuple(radius + thickness for radius in self.radii))
+
+    def placed(self, height: float, upside_down: bool) -> RoundedPolygon:
+        centres, radii, normals = self.centres, self.radii, self.normals
+        if upside_down:
+            centres, radii = tuple(centre.conjugate() for centre in centres[::-1]), radii[::-1]
+            normals = tuple(normal.conjugate() for normal in (*normals[-2::-1], normals[-1]))
+        return RoundedPolygon(tuple(centre + 1j * height for centre in centres), radii, normals)
 
     @property
     def is_simple(self) -> bool:

@@ -18,8 +18,8 @@ from hpc_rse.parallel.isolated import Crashed, Isolated
 
 Answer = TypeVar("Answer")
 
-PATIENCE = 60.0
-"""Seconds. The largest mesh that is allowed takes a few."""
+PATIENCE = 240.0
+"""Seconds. The largest mesh that is allowed takes about a minute."""
 COINCIDENT = 1e-6
 """Points this close, in a body of about unit size, are one. OpenCASCADE itself merges them from 1e-7."""
 
@@ -78,7 +78,7 @@ def _face(pieces: Sequence[Complexes]) -> Any:
     return occ.Face(occ.Wire([edge(list(map(_point, piece.tolist()))) for piece in pieces]))
 
 
-def _body(outline: Outline, origin: complex, unit: float) -> Any:
+def face_of(outline: Outline, origin: complex, unit: float) -> Any:
     if isinstance(outline, Ellipse) and not outline.offset:  # it is exact, and far quicker to cut than its spline
         long, short = sorted((outline.across / unit, outline.along / unit), reverse=True)
         plane = occ.WorkPlane().MoveTo(0, (outline.centre - origin.imag) / unit)
@@ -103,7 +103,7 @@ def cut_apart(
     sides = [np.array([1j * radius, 0]), np.array([0, start])] if upper_half else [np.array([1j * radius, start])]
     rest, parts = _face([arc, *sides]), defaultdict[int, list[Any]](list)
     for region, run in groupby(zip(outlines, regions, strict=True), key=lambda pair: pair[1]):
-        body = _united([_body(outline, origin, unit) for outline, _ in run])
+        body = _united([face_of(outline, origin, unit) for outline, _ in run])
         parts[region] += list((rest * body).faces)
         rest = rest - body
     parts[max(regions) + 1] = list(rest.faces)
