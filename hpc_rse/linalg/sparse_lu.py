@@ -24,6 +24,10 @@ PIVOT_THRESHOLDS = (0.0, 0.01, 1.0)
 def factorised(matrix: sparse.csr_matrix) -> Solve:
     if petsc.is_running() and petsc.has_mumps() and _holds(matrix, solve := _mumps(matrix)):
         return solve
+    return by_superlu(matrix)
+
+
+def by_superlu(matrix: sparse.csr_matrix) -> Solve:
     for threshold in PIVOT_THRESHOLDS:
         try:
             factors = splu(matrix.T, "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -64,6 +65,10 @@ def scatter(communicator: Any, rows: int, wanted: Sequence[Indices]) -> Callable
         return fetched
 
     return fetch
+
+
+def is_installed() -> bool:
+    return all(importlib.util.find_spec(name) for name in ("petsc4py", "slepc4py"))
 
 
 def is_running() -> bool:
