@@ -9,7 +9,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.meshed.problem import Optics
-from hpc_rse.geometry.meshed.subspace import LARGEST_BASIS, Projection, Subspace
+from hpc_rse.geometry.meshed.subspace import Projection, Subspace
 
 BATCH_ENTRIES = 1 << 19
 """Of the matrices that are solved at a time: 8 MB, which stays in the cache."""
@@ -55,7 +55,7 @@ def relative(accuracy: float) -> Allowed:
 
 
 def driven(
-    subspace: Subspace, sources: Complexes, optics: Optics, allowed: Allowed, largest: int = LARGEST_BASIS
+    subspace: Subspace, sources: Complexes, optics: Optics, allowed: Allowed, largest: float = np.inf
 ) -> tuple[Driven, bool]:
     """Grow the subspace for these sources, which are columns. Also says whether it now serves every frequency."""
     sketches = sources.T @ subspace.sketch
@@ -76,7 +76,7 @@ def driven(
         worst = int(excess.max(axis=1).argmax())
         chosen = excess[worst] > max(WORST_SHARE * excess.max(), 1)
         factors = np.tile(solutions.factors[worst], (chosen.sum(), 1))
-        if own.projection.size > largest:
+        if own.projection.size > largest or subspace.is_full:
             return own, False
         if not subspace.correct(factors, solutions.vectors[worst, chosen], sources[:, chosen]):
             return own, True

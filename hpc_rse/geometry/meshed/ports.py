@@ -7,14 +7,16 @@ their tangential fields go as H'(y)/y and H(y)/y, with the Riccati-Hankel functi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.geometry.harmonics import legendre
-from hpc_rse.geometry.meshed.symmetry import EVEN, TE, TM, Symmetry
+from hpc_rse.geometry.meshed.symmetry import EVEN, ODD, TE, TM, Parities, Symmetry
 from hpc_rse.kernels.jit import kernel
 from hpc_rse.kernels.riccati import outgoing, regular
 
@@ -57,31 +59,14 @@ class Admittances(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ports:
-    """Those of one symmetry class, in order of l."""
+    """Those of one symmetry class, in order of l. The `electric` ones are TM."""
 
-    m: int
     l: Indices
     electric: Array
 
-    @classmethod
-    def up_to(cls, last: int, symmetry: Symmetry) -> Ports:
-        m, polarization, parity = symmetry
-        every = [(l, electric) for l in range(max(m, 1), last + 1) for electric in (True, False)]
-        every = [(l, electric) for l, electric in every if polarization != (TE if electric else TM)]
-        every = [(l, electric) for l, electric in every if not parity or ((l + m) % 2 != electric) == (parity == EVEN)]
-        return cls(m, np.array([l for l, _ in every], int), np.array([electric for _, electric in every], bool))
-
-    def first(self, count: int) -> Ports:
-        return Ports(self.m, self.l[:count], self.electric[:count])
-
-    def harmonics(self, theta: Reals) -> Reals:
-        """As [which, port, angle], without cos mφ and sin mφ: Y, and the port's components along θ and φ."""
-        theta, (degrees, of_port) = theta.clip(OFF_AXIS, np.pi - OFF_AXIS), np.unique(self.l, return_inverse=True)
-        table = np.array(list(legendre(self.m, set(degrees.tolist()), theta)))[of_port] * math.sqrt(2 if self.m else 1)
-        value, norm = table[:, 0], np.sqrt(self.l * (self.l + 1))[:, None]
-        tau, pi = table[:, 1] / norm, self.m * value / np.sin(theta) / norm
-        electric = self.electric[:, None]
-        return np.array([value, np.where(electric, tau, -pi), np.where(electric, -pi, tau)])
+    def first(self, count: int) -> Self:
+        arrays = {key: value[:count] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)
 
     def riccati(self, y: Complexes, is_regular: bool = False) -> tuple[Complexes, Complexes]:
         """As [y, port]: y f'/f and log f, for f = H or J."""
@@ -102,3 +87,72 @@ class Ports:
         return Admittances(
             values, slopes, log_poles.sum(axis=1), (ratio + l + self.electric * slope / ratio).sum(axis=1)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class AxialPorts(Ports):
+    """Those of one azimuthal order."""
+
+    m: int
+
+    @classmethod
+    def up_to(cls, last: int, symmetry: Symmetry) -> AxialPorts:
+        m, polarization, parity = symmetry
+        every = [(l, electric) for l in range(max(m, 1), last + 1) for electric in (True, False)]
+        every = [(l, electric) for l, electric in every if polarization != (TE if electric else TM)]
+        every = [(l, electric) for l, electric in every if not parity or ((l + m) % 2 != electric) == (parity == EVEN)]
+        return cls(np.array([l for l, _ in every], int), np.array([electric for _, electric in every], bool), m)
+
+    def harmonics(self, theta: Reals) -> Reals:
+        """As [which, port, angle], without cos mφ and sin mφ: Y, and the port's components along θ and φ."""
+        theta, (degrees, of_port) = theta.clip(OFF_AXIS, np.pi - OFF_AXIS), np.unique(self.l, return_inverse=True)
+        table = np.array(list(legendre(self.m, set(degrees.tolist()), theta)))[of_port] * math.sqrt(2 if self.m else 1)
+        value, norm = table[:, 0], np.sqrt(self.l * (self.l + 1))[:, None]
+        tau, pi = table[:, 1] / norm, self.m * value / np.sin(theta) / norm
+        electric = self.electric[:, None]
+        return np.array([value, np.where(electric, tau, -pi), np.where(electric, -pi, tau)])
+
+
+@dataclass(frozen=True, eq=False)
+class SolidPorts(Ports):
+    """Those of a class of parities. Y goes as cos mφ, or as sin |m|φ for m < 0, for TE and TM alike."""
+
+    m: Indices
+
+    @classmethod
+    def up_to(cls, last: int, symmetry: Parities) -> SolidPorts:
+        every = [(l, electric, m) for l in range(1, last + 1) for electric in (1, 0) for m in range(-l, l + 1)]
+        l, electric, m = np.array(every).T
+        is_odd = (np.array([m + (m < 0), m < 0, l + m]) + 1 - electric) % 2 == 1
+        kept = np.all(
+            [(own == (parity == ODD)) | (not parity) for own, parity in zip(is_odd, symmetry, strict=True)], 0
+        )
+        return cls(l[kept], electric[kept] == 1, m[kept])
+
+    def harmonics(self, directions: Reals) -> tuple[Reals, Reals]:
+        """At these unit vectors: Y as [port, direction], and the port as [port, direction, axis]."""
+        (value, *parts), units = self._components(directions)
+        return value, sum(part[:, :, None] * unit for part, unit in zip(parts, units, strict=True))  # type: ignore[return-value]
+
+    def integrated(self, directions: Reals, traces: Sequence[sparse.csr_matrix]) -> Reals:
+        """Each port times a matrix [direction, column] for each of x, y and z, summed over the directions."""
+        (_, *parts), units = self._components(directions)
+        along = (sum(sparse.diags(own) @ trace for own, trace in zip(unit.T, traces, strict=True)) for unit in units)
+        return np.asarray(sum(part @ trace for part, trace in zip(parts, along, strict=True)))
+
+    def _components(self, directions: Reals) -> tuple[list[Reals], list[Reals]]:
+        """Y and the port along θ and φ, as [port, direction]; and those two unit vectors."""
+        x, y, z = directions.T
+        theta, phi = np.arctan2(np.hypot(x, y), z).clip(OFF_AXIS, np.pi - OFF_AXIS), np.arctan2(y, x)
+        value, tau, pi = np.empty((3, self.l.size, theta.size))
+        for m in np.unique(abs(self.m)).tolist():
+            rows = np.flatnonzero(abs(self.m) == m)
+            degrees, of_row = np.unique(self.l[rows], return_inverse=True)
+            table = np.array(list(legendre(m, set(degrees.tolist()), theta)))[of_row] * math.sqrt(2 if m else 1)
+            is_sine, cosine, sine = self.m[rows, None] < 0, np.cos(m * phi), np.sin(m * phi)
+            own, slope = np.where(is_sine, sine, cosine), m * np.where(is_sine, cosine, -sine) / np.sin(theta)
+            value[rows], tau[rows], pi[rows] = table[:, 0] * own, table[:, 1] * own, table[:, 0] * slope
+        norm, electric = np.sqrt(self.l * (self.l + 1))[:, None], self.electric[:, None]
+        along = np.c_[np.cos(theta) * np.cos(phi), np.cos(theta) * np.sin(phi), -np.sin(theta)]
+        around = np.c_[-np.sin(phi), np.cos(phi), 0 * phi]
+        return [value, np.where(electric, tau, -pi) / norm, np.where(electric, pi, tau) / norm], [along, around]

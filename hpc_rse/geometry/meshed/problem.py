@@ -10,28 +10,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hpc_rse.arrays import Array, Complexes, Reals
-from hpc_rse.geometry.meshed.mesh.design import Design, Level
-from hpc_rse.geometry.meshed.mesh.nodes import LARGEST
-from hpc_rse.geometry.meshed.mesh.space import space_of
+from hpc_rse.arrays import Array, Complexes
+from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.ports import Ports
-from hpc_rse.geometry.meshed.symmetry import Symmetry
-from hpc_rse.linalg.sparse_lu import Solve, factorised
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.linalg.shared_factors import whole
+from hpc_rse.linalg.sparse_lu import Solve
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import ALONE, Team
 
 Materials = tuple[Material, ...]
 """That of each region, with the medium last, as functions of z = kR."""
-
-DIGITS_PER_ORDER, PORTS_PER_ORDER = 1.5, 3
-"""The first port that is left out changes a mode by under 10^-(1.5 order). There are at least so many above l = m."""
-MOST_BOUNDARY_ORDER = 40
-"""Of the quadrature on the sphere. Only elements that no field reaches are long enough to want more."""
 
 
 class Optics(NamedTuple):
@@ -97,25 +91,22 @@ def weights(optics: Optics, ports: Ports, radius: float) -> Weights:
 
 
 class Problem:
-    """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field."""
+    """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field.
 
-    def __init__(self, design: Design, level: Level, symmetry: Symmetry) -> None:
-        self.design, self.symmetry, self.radius = design, symmetry, design.radius
-        self.space = space = space_of(design, level, symmetry.m, symmetry.polarization)
-        (fields, gradients), count = space.unknowns(symmetry.parity), len(space.matrices) // 2
-        self.size = fields.shape[1]
-        masses = [fields.T @ matrix @ fields for matrix in space.matrices[count:]]
-        scale = np.sum([matrix.diagonal() for matrix in masses], axis=0) ** -0.5
-        self.to_space, scaling = (fields @ sparse.diags(scale)).tocsr(), sparse.diags(scale)
-        with_curl = self.to_space @ sparse.diags(1.0 * (np.arange(self.size) < self.size - gradients))
-        self.matrices = [(with_curl.T @ matrix @ with_curl).tocsr() for matrix in space.matrices[:count]]
-        self.matrices += [(scaling @ matrix @ scaling).tocsr() for matrix in masses]
-        last = _last_order(design, level, symmetry.m)
-        self.ports = Ports.up_to(last, symmetry)
-        theta, *traces = space.on_sphere(min(level.order + math.ceil(last * LARGEST) + 2, MOST_BOUNDARY_ORDER))
-        harmonics = self.ports.harmonics(theta)[1:]
-        amplitudes = sum(sparse.csr_matrix(own) @ trace for own, trace in zip(harmonics, traces, strict=True))
-        self.amplitudes: sparse.csr_matrix = amplitudes @ self.to_space
+    A rank holds its own `rows` of the K_j and M_j, and whole vectors. `to_space` takes those to the elements' own.
+    """
+
+    design: Design
+    symmetry: SymmetryClass
+    radius: float
+    space: Any
+    to_space: sparse.csr_matrix
+    size: int
+    rows: slice
+    matrices: list[sparse.csr_matrix]
+    ports: Ports
+    amplitudes: sparse.csr_matrix
+    team: Team = ALONE
 
     def weights(self, optics: Optics) -> Weights:
         return weights(optics, self.ports, self.radius)
@@ -123,29 +114,16 @@ class Problem:
     def times(self, factors: Complexes, vectors: Complexes) -> Complexes:
         """The sum of the terms times each column, with the factors as [column, term]."""
         count, halves = len(self.matrices), np.ascontiguousarray(vectors).view(float)
-        total = self.amplitudes.T @ (factors[:, count:].T * (self.amplitudes @ vectors))
-        for matrix, own in zip(self.matrices, factors.T, strict=False):
-            total += (matrix @ halves).view(complex) * own
-        return np.asarray(total)
+        inside = sum(
+            (matrix @ halves).view(complex) * own for matrix, own in zip(self.matrices, factors.T, strict=False)
+        )
+        ports = self.amplitudes.T @ (factors[:, count:].T * (self.amplitudes @ vectors))
+        return np.asarray(ports + whole(np.asarray(inside), self.team))
 
     def factorised(self, optics: Optics) -> Solve:
         """T at one frequency. It is bordered by the ports, which would otherwise fill a block of it."""
-        (factors,), count = self.weights(optics).values, len(self.matrices)
-        inside = sum(own * matrix for own, matrix in zip(factors, self.matrices, strict=False))
-        border = [self.amplitudes, sparse.diags(-1 / factors[count:])]
-        solve = factorised(sparse.bmat([[inside, self.amplitudes.T], border], "csr"))
-        return lambda columns: solve(np.pad(columns + 0j, ((0, self.ports.l.size), (0, 0))))[: self.size]
+        raise NotImplementedError
 
-    @cached_property
-    def tested(self) -> sparse.csr_matrix:
-        """See `Space.tested`."""
-        return (self.to_space.T @ self.space.tested).tocsr()
-
-    def at_point(self, point: complex) -> Reals:
-        return np.asarray(self.to_space.T @ self.space.at_point(point))
-
-
-def _last_order(design: Design, level: Level, m: int) -> int:
-    """On its way from the body to the sphere, harmonic l decays as (extent/radius)^√(l² - y²), and again going back."""
-    decay = DIGITS_PER_ORDER * level.order * math.log(10) / (2 * math.log(design.radius / design.extent))
-    return math.ceil(max(math.hypot(design.wavenumbers[-1] * design.radius, decay), m + PORTS_PER_ORDER * level.order))
+    def loaded(self, fields: Complexes) -> Complexes:
+        """From fields F at the samples, as [field, component, point], to ∫ F·E for each unknown's E, as columns."""
+        raise NotImplementedError

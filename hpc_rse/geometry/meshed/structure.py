@@ -8,21 +8,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes, Indices
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.meshed.frame import Frame
 from hpc_rse.geometry.meshed.mesh import cad
+from hpc_rse.geometry.meshed.mesh.levels import IN_PLANE
 from hpc_rse.geometry.meshed.outlines import Outline, distances
+from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
 
 SAMPLES, GAUSS_POINTS = 129, 200
 """Along an interface: for pictures and distances, and for the volume, which is then exact to rounding."""
 BESIDE = 5e-5
 """How far from an interface, as a share of the extent, the region is looked up. It is less than any layer."""
+EVERY, ASIDE = 4, 0.01
+"""A field is compared at every fourth sample, moved to one side by the second share of their spacing."""
 STRAIGHT = 0.1
 """In radians. A smaller kink is no corner: its singularity is too weak to need a finer mesh."""
 CUSP = math.radians(2)
@@ -37,26 +42,24 @@ class Interface(NamedTuple):
 
 
 class Corner(NamedTuple):
-    """A sharp edge, or a tip on the axis, on the interface between two regions.
+    """A sharp edge or a tip on the interface between two regions, with its `place` in words.
 
     `angle` is the smallest between two surfaces at an edge. At a tip it is the full opening of the cone, which the
     first region fills.
     """
 
-    point: complex
+    place: str
     angle: float
     regions: tuple[int, int]
-
-    @property
-    def is_tip(self) -> bool:
-        return self.point.real < cad.COINCIDENT
+    is_tip: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """The `outlines` are in nm, and each is filled with one of the `regions`. The earlier one wins.
 
-    `origin_nm` is the origin's z among them. With `mirrored`, only the half above the origin is solved.
+    They lie in the frame `axis`, and `origin_nm` is the origin's z there. With `mirrored`, only the half above the
+    origin is solved.
     """
 
     outlines: tuple[Outline, ...]
@@ -65,11 +68,19 @@ class Structure:
     radius_nm: float
     interfaces: tuple[Interface, ...]
     corners: tuple[Corner, ...]
+    sharp_points: Complexes
     mirrored: bool
+    axis: Frame
+
+    scheme = IN_PLANE
 
     @classmethod
-    def of(cls, outlines: Sequence[Outline], regions: Sequence[int]) -> Structure:
-        return cad.guarded(_measured, tuple(outlines), tuple(regions))
+    def of(cls, outlines: Sequence[Outline], regions: Sequence[int], axis: Frame) -> Structure:
+        return cad.guarded(_measured, tuple(outlines), tuple(regions), axis)
+
+    @property
+    def frame(self) -> Frame:
+        return self.axis.moved(self.origin_nm * self.axis.rotation[2])
 
     @property
     def medium(self) -> int:
@@ -90,8 +101,32 @@ class Structure:
         return float(self.surface.real.max())
 
     @property
-    def sharp_points(self) -> Complexes:
-        return np.unique(np.array([corner.point for corner in self.corners], complex).round(9))
+    def pairs(self) -> set[tuple[int, int]]:
+        """The regions that touch."""
+        return {interface.regions for interface in self.interfaces}
+
+    @property
+    def identity(self) -> str:
+        return repr((self.outlines, self.regions, self.mirrored))
+
+    def classes(self, m: int) -> list[Symmetry]:
+        return classes_of(m, self.mirrored)
+
+    def like(self, others: Sequence[Structure]) -> Structure:
+        """With its mirror plane only if they all have one."""
+        return self if all(one.mirrored for one in others) else self.unmirrored()
+
+    def unmirrored(self) -> Structure:
+        return replace(self, mirrored=False)
+
+    def own(self, points_nm: Reals) -> Reals:
+        """From the job's coordinates to x, y and z about its own origin and axis."""
+        return np.asarray(self.frame.own(points_nm) / self.radius_nm)
+
+    def beside_interfaces(self) -> Complexes:
+        """Some points along each, just to one side."""
+        lines = [one.points for one in self.interfaces]
+        return np.concatenate([(line + 1j * ASIDE * np.gradient(line))[1:-1:EVERY] for line in lines])
 
     def region_at(self, points: Complexes) -> Indices:
         return _region_at(self.outlines, self.regions, points * self.radius_nm + 1j * self.origin_nm)
@@ -105,7 +140,7 @@ def _region_at(outlines: Sequence[Outline], regions: Sequence[int], points_nm: C
     return np.select([outline.holds(points_nm) for outline in outlines], regions, max(regions) + 1)
 
 
-def _measured(outlines: tuple[Outline, ...], regions: tuple[int, ...]) -> Structure:
+def _measured(outlines: tuple[Outline, ...], regions: tuple[int, ...], axis: Frame) -> Structure:
     every = np.concatenate([outline.polyline for outline in outlines])
     origin = 0.5j * (every.imag.min() + every.imag.max())
     unit = float(abs(every - origin).max())
@@ -119,21 +154,22 @@ def _measured(outlines: tuple[Outline, ...], regions: tuple[int, ...]) -> Struct
     radius = (_volume(edges, lambda points: region_at(points) == medium, medium) * 3 / (4 * np.pi)) ** (1 / 3)
     places = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2  # closer at the ends, where tips are
     interfaces = tuple(Interface(edge.points(places) / radius, edge.regions) for edge in edges)
-    corners = []
+    corners, points = [], []
     for point, angle, pair in _corners(edges):
+        in_nm, is_tip = np.round(point * unit + origin, 3) + 0j, point.real < cad.COINCIDENT
+        place = f"r = {in_nm.real:g} nm, z = {in_nm.imag:g} nm"
         if angle < CUSP:
-            place = np.round(point * unit + origin, 4) + 0j
             raise InputError(
-                f"resonator: two surfaces touch at r = {place.real:g} nm, z = {place.imag:g} nm, "
-                "where the field has no finite limit; leave a gap, or let them overlap"
+                f"resonator: two surfaces touch at {place}, where the field has no finite limit; leave a gap, or let "
+                "them overlap"
             )
-        if point.real < cad.COINCIDENT:
+        if is_tip:
             below, above = region_at(point + 1j * BESIDE * np.array([-1, 1]))
             pair = (int(above), int(below)) if angle < np.pi else (int(below), int(above))
-        corners.append(Corner(point / radius, min(angle, 2 * np.pi - angle), pair))
-    return Structure(
-        outlines, regions, origin.imag, radius * unit, interfaces, tuple(corners), _is_mirrored(interfaces)
-    )
+        corners.append(Corner(place, min(angle, 2 * np.pi - angle), pair, is_tip))
+        points.append(point / radius)
+    sharp, mirrored = np.unique(np.array(points, complex).round(9)), _is_mirrored(interfaces)
+    return Structure(outlines, regions, origin.imag, radius * unit, interfaces, tuple(corners), sharp, mirrored, axis)
 
 
 def _volume(edges: Sequence[cad.Edge], is_medium: Callable[[Complexes], Array], medium: int) -> float:

@@ -14,13 +14,12 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.meshed.ports import Ports
 from hpc_rse.geometry.meshed.problem import Optics, Problem, Weights, weights
+from hpc_rse.linalg.shared_factors import whole
 
 SKETCH = 5
 """So many random components of a correction give its length within a factor of 3, all but always."""
 INDEPENDENT = 1e-7
 """A new vector adds nothing if less than this share of it lies outside the basis."""
-LARGEST_BASIS = 240
-"""Beyond this, the projected problem is no longer cheap."""
 
 
 def times_real(values: Complexes, matrix: Reals) -> Complexes:
@@ -90,10 +89,13 @@ class Projection:
 
 
 class Subspace:
-    """An orthonormal basis, as rows, with its projection. `shift` is the frequency σ of the factorisation."""
+    """An orthonormal basis, as rows, with its projection. `shift` is the frequency σ of the factorisation.
+
+    Each rank holds its own part of the basis.
+    """
 
     def __init__(self, problem: Problem, shift: Optics) -> None:
-        self.problem, self.solve = problem, problem.factorised(shift)
+        self.problem, self.shift, self.solve = problem, shift, problem.factorised(shift)
         self.sketch = self.solve(np.random.default_rng(0).standard_normal((problem.size, SKETCH)) / np.sqrt(SKETCH))
         self._empty()
 
@@ -103,41 +105,47 @@ class Subspace:
         other._empty()
         return other
 
+    @property
+    def is_full(self) -> bool:
+        return self.projection.size > self.problem.design.structure.scheme.largest_basis
+
     def _empty(self) -> None:
-        problem, self.basis = self.problem, np.empty((0, self.problem.size))
+        problem, self.basis = self.problem, np.empty((0, self.problem.rows.stop - self.problem.rows.start))
         count, ports = len(problem.matrices), problem.ports
         empty = np.empty((count, 0, 0)), np.empty((ports.l.size, 0)), np.empty((count, SKETCH, 0), complex)
         self.projection = Projection(ports, problem.radius, *empty, problem.amplitudes @ self.sketch)
 
     def expanded(self, vectors: Complexes) -> Complexes:
         """From rows of coefficients to columns of unknowns."""
-        return times_real(vectors, self.basis[: vectors.shape[-1]]).T
+        return whole(times_real(vectors, self.basis[: vectors.shape[-1]]).T, self.problem.team)
 
     def projected(self, columns: Complexes) -> Complexes:
         """From right-hand sides to their rows in the basis."""
-        return times_real(columns.T, self.basis.T)
+        return self.problem.team.total(times_real(columns[self.problem.rows].T, self.basis.T))
 
     def correct(self, factors: Complexes, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
         """Add the corrections of these solutions of T u = sources. Returns whether the basis grew."""
         return self.add(self.solve(self.problem.times(factors, self.expanded(vectors)) - sources))
 
     def add(self, columns: Complexes) -> bool:
-        old, problem = self.projection, self.problem
-        new = (columns / np.linalg.norm(columns, axis=0).clip(min=np.finfo(float).tiny)).T
+        old, problem, total = self.projection, self.problem, self.problem.team.total
+        new = (columns / np.linalg.norm(columns, axis=0).clip(min=np.finfo(float).tiny))[problem.rows].T
         new = np.vstack([new.real, new.imag])
         for least in (INDEPENDENT, 0.5):  # the second pass removes the rounding of the first
-            new -= (new @ self.basis.T) @ self.basis
-            squares, mixtures = np.linalg.eigh(new @ new.T)
+            new -= total(new @ self.basis.T) @ self.basis
+            squares, mixtures = np.linalg.eigh(total(new @ new.T))
             new = (mixtures[:, squares > least**2] / np.sqrt(squares[squares > least**2])).T @ new
         if not len(new):
             return False
         self.basis = basis = np.vstack([self.basis, new])
-        products = [matrix @ new.T for matrix in problem.matrices]
+        added = whole(np.ascontiguousarray(new.T), problem.team)
+        products = [matrix @ added for matrix in problem.matrices]
         matrices = np.zeros((len(products), len(basis), len(basis)))
         matrices[:, : old.size, : old.size] = old.matrices
-        matrices[:, :, old.size :] = [basis @ product for product in products]
+        matrices[:, :, old.size :] = total(np.array([basis @ product for product in products]))
         matrices[:, old.size :, :] = matrices[:, :, old.size :].swapaxes(1, 2).copy()
-        sketches = np.concatenate([old.sketches, [times_real(self.sketch.T, product) for product in products]], axis=2)
-        amplitudes = np.hstack([old.amplitudes, problem.amplitudes @ new.T])
+        sketched = total(np.array([times_real(self.sketch[problem.rows].T, product) for product in products]))
+        sketches = np.concatenate([old.sketches, sketched], axis=2)
+        amplitudes = np.hstack([old.amplitudes, problem.amplitudes @ added])
         self.projection = Projection(old.ports, old.radius, matrices, amplitudes, sketches, old.port_sketches)
         return True

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Structure
 from hpc_rse.materials.model import Material
 
@@ -23,6 +25,8 @@ FAINT = 1e-2
 """A near field goes as r^m. Where it has fallen to this share, a surface needs no small elements."""
 CLEARANCE, CLEARANCE_IN_WAVES = 0.5, 5.0
 """The enclosing sphere is larger than the body by the first share, or by the second over m or k R if that is less."""
+CLEARANCE_IN_SPACE = (0.4, 2.0)
+"""Those two for a body with no axis. One layer of elements then spans the gap; at 1.0 it lost a digit."""
 SAME_MESH, SMALL_BODY = 2**0.25, 3.0
 """So that neighbouring searches share their mesh, wave numbers are rounded up to a power of the first. Below the
 second, over the extent, the shape alone decides the mesh."""
@@ -30,28 +34,33 @@ LEAST_GRID, MOST_GRID = 8, 400
 """Points across the enclosing radius at which the sizes in waves are given."""
 
 
-class Level(NamedTuple):
-    """One discretisation: the order of the elements, and a factor on their size."""
+class Ball(NamedTuple):
+    """That over which a dipole is spread, beside a body with no axis. `abs` is how far out it reaches."""
 
-    order: int
-    scale: float = 1.0
+    centre: tuple[float, ...]
+    radius: float
 
-
-LEVELS = (*(Level(order) for order in range(2, 9)), Level(8, 0.6))
-"""Each also has more ports and more layers at the corners than the last, so that their difference shows all errors."""
+    def __abs__(self) -> float:
+        return math.hypot(*self.centre) + self.radius
 
 
 class Design(NamedTuple):
-    """The greatest |k n| of each region, which regions are metals, the order m if it is high, and a dipole's place."""
+    """The greatest |k n| of each region, which regions are metals, the order m if it is high, and a dipole's place.
 
-    structure: Structure
+    The structure is a `Structure` or a `SolidStructure`. The sizes below are for the first. `backend` is the job's.
+    """
+
+    structure: Any
     wavenumbers: tuple[float, ...]
     metals: tuple[bool, ...]
     m: int = 0
-    source: complex | None = None
+    source: complex | Ball | None = None
+    backend: str = "auto"
 
     @classmethod
-    def of(cls, structure: Structure, regions: Sequence[Sequence[Material]], kr: Reals, m: int) -> Design:
+    def of(
+        cls, structure: Structure | SolidStructure, regions: Sequence[Sequence[Material]], kr: Reals, m: int
+    ) -> Design:
         """For each region, all the materials that will fill it; `kr` are real frequencies across the range."""
         with np.errstate(all="ignore"):
             squares = [np.array([one.permittivity(kr + 0j) * one.mu for one in own]) for own in regions]
@@ -64,13 +73,18 @@ class Design(NamedTuple):
         return cls(structure, tuple(wavenumbers.tolist()), tuple(metals), m * (m > LOW_ORDER))
 
     @property
+    def is_solid(self) -> bool:
+        return isinstance(self.structure, SolidStructure)
+
+    @property
     def extent(self) -> float:
-        return max(self.structure.extent, abs(self.source or 0))
+        return max(float(self.structure.extent), abs(self.source or 0))
 
     @property
     def radius(self) -> float:
         """That of the enclosing sphere."""
-        return self.extent * (1 + min(CLEARANCE, CLEARANCE_IN_WAVES / max(self.m, self.wavenumbers[-1] * self.extent)))
+        most, in_waves = CLEARANCE_IN_SPACE if self.is_solid else (CLEARANCE, CLEARANCE_IN_WAVES)
+        return self.extent * (1 + min(most, in_waves / max(self.m, self.wavenumbers[-1] * self.extent)))
 
     def wave_sizes(self) -> tuple[Complexes, Reals, float]:
         """Points of a square grid where waves travel, the size of an element at each, and the grid's spacing."""

@@ -16,7 +16,8 @@ from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.geometry.meshed.mesh import cad, nodes, triangles
-from hpc_rse.geometry.meshed.mesh.design import LEVELS, Design, Level
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.levels import IN_PLANE, Level
 
 SPHERE, MIRROR = "sphere", "mirror"
 """The names of the boundaries."""
@@ -142,7 +143,7 @@ def _mark(shape: Any, design: Design, mesh_points: Complexes) -> None:
     for vertex in shape.vertices:
         if (abs(design.structure.sharp_points - cad.point_of(vertex.p)) < cad.COINCIDENT * design.extent).any():
             size = np.partition(abs(mesh_points - cad.point_of(vertex.p)), 1)[1] / design.extent
-            vertex.hpref = min(np.log(SMALLEST / size) / np.log(LAYER_RATIO) / (LEVELS[-1].order + 1), 1)
+            vertex.hpref = min(np.log(SMALLEST / size) / np.log(LAYER_RATIO) / (IN_PLANE.levels[-1].order + 1), 1)
 
 
 def _require_whole(mesh: Any, design: Design) -> None:

@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.meshed.mesh.design import LEVELS, Design, Level
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.levels import IN_PLANE, Level
 from hpc_rse.geometry.meshed.mesh.mesher import mesh_of
 from hpc_rse.geometry.meshed.mesh.nodes import ACROSS_GAP, SLENDER
 from hpc_rse.geometry.meshed.outlines import distances
@@ -51,9 +52,9 @@ def _entries(count: float, level: Level, m: int) -> float:
 
 
 def require_within_reach(design: Design, m: int) -> None:
-    if _entries(elements(design), LEVELS[LEAST_LEVEL], m) > MOST_MATRIX_ENTRIES:
-        needed = unknowns(design, LEVELS[LEAST_LEVEL], m)
-        most = needed * MOST_MATRIX_ENTRIES / _entries(elements(design), LEVELS[LEAST_LEVEL], m)
+    if _entries(elements(design), IN_PLANE.levels[LEAST_LEVEL], m) > MOST_MATRIX_ENTRIES:
+        needed = unknowns(design, IN_PLANE.levels[LEAST_LEVEL], m)
+        most = needed * MOST_MATRIX_ENTRIES / _entries(elements(design), IN_PLANE.levels[LEAST_LEVEL], m)
         raise InputError(
             f"resonator: for m = {m} its mesh needs about {rounded(needed)} unknowns, beyond the limit of "
             f"{rounded(most)}; check the units. A large body is within reach only for a high basis.m, whose modes keep "
@@ -68,5 +69,5 @@ def rounded(count: float) -> str:
 def last_level(design: Design, m: int) -> int:
     """The highest that is within the limit, by the mesh itself."""
     require_within_reach(design, m)
-    count = mesh_of(design, LEVELS[1]).ne
-    return max(sum(_entries(count, level, m) <= MOST_MATRIX_ENTRIES for level in LEVELS) - 1, LEAST_LEVEL)
+    count = mesh_of(design, IN_PLANE.levels[1]).ne
+    return max(sum(_entries(count, level, m) <= MOST_MATRIX_ENTRIES for level in IN_PLANE.levels) - 1, LEAST_LEVEL)

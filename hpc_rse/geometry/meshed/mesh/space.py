@@ -21,7 +21,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
-from hpc_rse.geometry.meshed.mesh.design import Design, Level
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.levels import Level
 from hpc_rse.geometry.meshed.mesh.mesher import MIRROR, SPHERE, mesh_of
 from hpc_rse.geometry.meshed.symmetry import ODD, TE, TM
 
@@ -82,7 +83,7 @@ class Space:
             for region in range(self.design.structure.medium + 1):
                 form = ngsolve.BilinearForm(self._space, check_unused=False)
                 form += (trial[part] * test[part] * r).Compile() * ngsolve.dx(str(region), bonus_intorder=EXTRA_ORDER)
-                matrices.append(self.measure * _assembled(form))
+                matrices.append(self.measure * assembled(form))
         return matrices
 
     def on_sphere(self, order: int) -> tuple[Reals, sparse.csr_matrix, sparse.csr_matrix]:
@@ -95,7 +96,7 @@ class Space:
             if component is not None:
                 form += component * r * points.TestFunction() * ngsolve.ds(SPHERE, intrules=rules)
             empty = sparse.csr_matrix((points.ndof, self._space.ndof))
-            matrices.append(empty if component is None else self.measure / radius**2 * _assembled(form))
+            matrices.append(empty if component is None else self.measure / radius**2 * assembled(form))
         places = self._mesh.MapToAllElements(rules, boundary)
         return np.arctan2(r(places), z(places)).ravel(), matrices[0], matrices[1]
 
@@ -112,6 +113,11 @@ class Space:
         _, places, weights = self._sampling
         return (r(places) + 1j * z(places)).ravel(), weights
 
+    @lru_cache(8)  # noqa: B019 (it keeps no more spaces alive than `space_of` does)
+    def samples_in(self, other: Space) -> Array:
+        """Where its samples lie in the other's mesh."""
+        return other.located(self.samples[0])
+
     @cached_property
     def tested(self) -> sparse.csr_matrix:
         """The matrix from a field F at those points, as [component, point] flattened, to ∫ F·E for each element's E."""
@@ -122,7 +128,7 @@ class Space:
             forms[-1] += (
                 field[component] * r * points.TestFunction() * ngsolve.dx(intrules=points.GetIntegrationRules())
             )
-        blocks = dict(zip(self._components, map(_assembled, forms), strict=True))
+        blocks = dict(zip(self._components, map(assembled, forms), strict=True))
         empty = sparse.csr_matrix((points.ndof, self._space.ndof))
         return self.measure * sparse.vstack([blocks.get(component, empty) for component in range(3)]).T.tocsr()
 
@@ -182,7 +188,7 @@ class Space:
         return (None, r * unknown) if self._polarization == TE else (unknown.Trace() * along, None)
 
 
-def _assembled(form: Any) -> sparse.csr_matrix:
+def assembled(form: Any) -> sparse.csr_matrix:
     matrix = form.Assemble().mat
     values, columns, starts = (np.array(part) for part in matrix.CSR())
     result = sparse.csr_matrix((values, columns, starts.astype(np.int64)), shape=(matrix.height, matrix.width))

@@ -1,0 +1,83 @@
+"""How large the problem on a mesh of tetrahedra and prisms will be, told before it is assembled."""
+
+from __future__ import annotations
+
+import gc
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.errors import InputError
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE, Level
+from hpc_rse.geometry.meshed.mesh.size import rounded
+from hpc_rse.geometry.meshed.mesh.tetrahedra import generated
+from hpc_rse.limits import MOST_UNKNOWNS, MOST_UNKNOWNS_WITHOUT_PETSC
+from hpc_rse.linalg.shared_factors import can_use_mumps
+from hpc_rse.parallel.machine import memory_of_rank
+from hpc_rse.parallel.team import Team
+
+LEAST_LEVEL = 2
+"""Order 3 must fit, or no error could be told."""
+FILL, OF_SUPERLU = (15.0, 13.0, 11.0, 9.5), 3.0
+"""The factors have the first times unknowns^(4/3) entries beside those of the matrix, for none to three mirror planes.
+SuperLU's have the second times as many as MUMPS's."""
+MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 20.0, 16.0, 30.0, 22.0
+"""For each entry of the matrix: in the K_j and M_j, in the copy that its factors keep, and in those that are made on
+the way. And for each entry of the factors."""
+CURE = "use more nodes, a looser solve.tolerance, more rounding, or a smaller or more symmetric resonator"
+
+
+class ProblemSize(NamedTuple):
+    """That of one level: its unknowns, and the entries of its matrix and of one class's factors."""
+
+    unknowns: float
+    entries: float
+    factors: float
+
+    @classmethod
+    def of(cls, design: Design, level: Level) -> ProblemSize:
+        layered, p = generated(design).layered, level.order
+        counts = np.array([len(layered.tetrahedra), len(layered.prisms)])
+        of_each = np.array([(p + 1) * (p + 2) * (p + 3) / 2, (p + 1) * (p + 2) * (3 * p + 7) / 2])
+        unknowns = float(counts @ np.array([0.55 * (p + 0.45) ** 3, 1.65 * (p + 0.85) ** 3]))
+        entries = 0.8 * float(counts @ of_each**2)
+        factors = entries / 2 + FILL[sum(design.structure.mirrors)] * unknowns ** (4 / 3)
+        return cls(unknowns, entries, factors * (1 if can_use_mumps(design.backend) else OF_SUPERLU))
+
+    def kept_bytes(self, factorisations: int = 1) -> float:
+        return MATRIX_BYTES * self.entries + (COPY_BYTES * self.entries + FACTOR_BYTES * self.factors) * factorisations
+
+    @property
+    def passing_bytes(self) -> float:
+        return PASSING_BYTES * self.entries
+
+
+def peak_bytes(design: Design, level: int, factorisations: int = 1) -> float:
+    """On all ranks together, with every level up to this one."""
+    sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
+    return sum(size.kept_bytes(factorisations) for size in sizes) + sizes[-1].passing_bytes
+
+
+def highest_level(design: Design) -> int:
+    """Within the limits. A mesh that leaves too few levels is refused."""
+    has_mumps = can_use_mumps(design.backend)
+    most = MOST_UNKNOWNS if has_mumps else MOST_UNKNOWNS_WITHOUT_PETSC
+    unknowns = [ProblemSize.of(design, level).unknowns for level in IN_SPACE.levels]
+    if unknowns[LEAST_LEVEL] > most:
+        cure = "check the units, and round the edges more" if has_mumps else "use PETSc, which `make setup` installs"
+        raise InputError(
+            f"resonator: its mesh needs about {rounded(unknowns[LEAST_LEVEL])} unknowns, beyond the limit of {most:,}"
+            f"{' without PETSc' * (not has_mumps)}; {cure}"
+        )
+    return sum(count <= most for count in unknowns) - 1
+
+
+def fits(design: Design, level: int, team: Team) -> bool:
+    """Whether one more factorisation of that level does, in the memory that is free now. All ranks ask together."""
+    size = ProblemSize.of(design, IN_SPACE.levels[level])
+    needed = (size.kept_bytes() + size.passing_bytes) / team.size
+    if needed < memory_of_rank(team):
+        return True
+    gc.collect()
+    return needed < memory_of_rank(team)
