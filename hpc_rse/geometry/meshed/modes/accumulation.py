@@ -13,11 +13,12 @@ from scipy.special import hyp2f1
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.meshed.problem import Materials
+from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Corner, Structure
-from hpc_rse.geometry.meshed.symmetry import TE, Symmetry
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 
-CROWDED, AT_CONTINUUM = 0.12, 0.04
-"""Distances in log(-ε₁/ε₂). Within the first of -1 lie the plasmons beyond l = 9 or so, and the mesh's false modes."""
+BESIDE_CROWD, AT_CONTINUUM = 0.12, 0.04
+"""Distances in log(-ε₁/ε₂): the unit of a margin around the crowd at -1, and that around a corner's continuum."""
 BULK, AT_POLE = 0.03, 0.02
 """|ε/ε_b| below the first counts as zero, and a distance from a pole below the second share of it as none."""
 NO_PERMITTIVITY = 1e-4
@@ -49,14 +50,16 @@ def _cone_slope(theta: float, m: int) -> float:
 
 
 class Accumulation:
-    """For one symmetry class and one set of materials."""
+    """For one symmetry class and one set of materials. `points` are the places that a grid could miss."""
 
-    def __init__(self, structure: Structure, symmetry: Symmetry, materials: Materials) -> None:
-        self._materials, self._has_charges = materials, symmetry.polarization != TE
-        self._pairs = {interface.regions for interface in structure.interfaces}
-        self.continua = [Continuum.of(corner, symmetry.m) for corner in structure.corners if self._has_charges]
+    def __init__(self, structure: Structure | SolidStructure, symmetry: SymmetryClass, materials: Materials) -> None:
+        self._materials, self._has_charges = materials, symmetry.has_charges
+        self._pairs, self._crowded = structure.pairs, structure.scheme.crowded
+        self.continua = [Continuum.of(corner, symmetry.lowest_m) for corner in structure.corners if self._has_charges]
         branch_points = materials[-1].poles_and_zeros()[1].tolist() if materials[-1].dispersive else []
         self.poles = np.array([*(pole for one in materials for pole in one.residues), *branch_points], complex)
+        zeros = [one.poles_and_zeros()[1] for one in materials if one.dispersive and self._has_charges]
+        self.points = np.concatenate([self.poles, *zeros])
 
     def holds(self, z: Complexes, margin: float = 1.0) -> Array:
         """Which z are at any of these places; with a `margin` above 1, also near them."""
@@ -65,7 +68,8 @@ class Accumulation:
             with np.errstate(all="ignore"):
                 eps = [one.permittivity(z) for one in self._materials]
                 close |= np.any([abs(own) < margin * BULK * abs(eps[-1]) for own in eps], axis=0)
-            close |= np.any([self._distance(z, pair, 1, 1) < margin * CROWDED for pair in self._pairs], axis=0)
+            reach = self._crowded + (margin - 1) * BESIDE_CROWD
+            close |= np.any([self._distance(z, pair, 1, 1) < reach for pair in self._pairs], axis=0)
         return np.asarray(close | self.in_continuum(z, margin))
 
     def in_continuum(self, z: Complexes, margin: float = 1.0) -> Array:

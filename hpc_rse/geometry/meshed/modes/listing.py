@@ -14,15 +14,16 @@ from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.job import LOWEST
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.members import refined_each
 from hpc_rse.geometry.meshed.modes.refinement import Estimate, Refined
 from hpc_rse.geometry.meshed.modes.traits import Traits, of_the_fit
 from hpc_rse.geometry.meshed.modes.values import spreads
 from hpc_rse.geometry.meshed.problem import Materials
-from hpc_rse.geometry.meshed.symmetry import Symmetry
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.roots.tiles import Tile, TileRecord
 
 OVERHANG = 0.02
-"""Of a tile's width. The mesh of the search places a mode far better than this, so none is lost at a seam."""
+"""Of a tile's width. With the scheme's `misplaced`, it keeps a mode from being lost at a seam."""
 TOO_DEEP = 6.0
 """|Im k| n_b across the body's radius. A field that grows more than this on its way out drowns all others."""
 OFF_MIDDLE = 0.5j
@@ -53,8 +54,9 @@ class Listed(NamedTuple):
         modes.fit_kr, modes.fit_dkr_dn = spreads(mode.subspace.projection, [mode.materials], mode.pair)
         return cls(modes, estimate, Traits.of(mode))
 
-    def is_same_as(self, other: Listed) -> bool:
-        return self.estimate.agrees_with(other.estimate) and self.traits.is_like(other.traits)
+    def is_among(self, others: Sequence[Listed]) -> bool:
+        """Whether it is one of them, or a mixture of degenerate ones."""
+        return self.traits.is_among([other.traits for other in others if self.estimate.agrees_with(other.estimate)])
 
     @property
     def z(self) -> complex:
@@ -62,19 +64,22 @@ class Listed(NamedTuple):
 
 
 def tile_around(body: Body, low: float, high: float, min_q: float | None) -> Tile:
-    margin = OVERHANG * (high - low)
-    return tiling.tile_between(low - margin, high + margin, (1 + OVERHANG) * tiling.depth(body, high, min_q))
+    misplaced = body.structure.scheme.misplaced
+    margin = OVERHANG * (high - low) + misplaced * high
+    return tiling.tile_between(
+        low - margin, high + margin, (1 + OVERHANG + 4 * misplaced) * tiling.depth(body, high, min_q)
+    )
 
 
 def parts_of(
-    body: Body, symmetry: Symmetry, materials: Materials, low: float, high: float, min_q: float | None
+    body: Body, symmetry: SymmetryClass, materials: Materials, low: float, high: float, min_q: float | None
 ) -> list[Part]:
     """The range is cut where an accumulation begins and ends, so that all the rest can be counted."""
     if tiling.depth(body, high, min_q) * body.outer_index(high) * body.structure.extent > TOO_DEEP:
         least = high * body.outer_index(high) * body.structure.extent / (2 * TOO_DEEP)
         raise InputError(f"solve.min_q: in so large a body it must be {np.ceil(least):g} or more")
     accumulation, parts = Accumulation(body.structure, symmetry, materials), []
-    low = max(low, LOWEST * high, tiling.lowest_frequency(body, symmetry.m, high) * (1 - OVERHANG))
+    low = max(low, LOWEST * high, tiling.lowest_frequency(body, symmetry.lowest_m, high) * (1 - OVERHANG))
 
     for start, end in tiling.ranges(body, low, high) if low < high else ():
         whole = tile_around(body, start, end, min_q)
@@ -89,19 +94,21 @@ def parts_of(
 
 
 def listed_in(
-    body: Body, symmetry: Symmetry, materials: Materials, tile: Tile
+    body: Body, symmetry: SymmetryClass, materials: Materials, tile: Tile
 ) -> tuple[list[Listed], list[TileRecord]]:
     """Without the false modes. The higher levels are factorised where most of the modes lie."""
     listed, records = [], []
-    for modes, hierarchy, record in tiling.searched(body, symmetry, materials, tile):
+    for modes, hierarchy, record, level in tiling.searched(body, symmetry, materials, tile):
         records.append(record)
         if modes:
             z = np.array([mode.z for mode in modes])
             middle = modes[abs(z[:, None] - z).sum(axis=1).argmin()]
             hierarchy = hierarchy.shifted(middle.z + OFF_MIDDLE * middle.gap)
         true: list[Refined] = []
-        for mode in modes:
-            refined = Refined(mode, hierarchy, tiling.SEARCH_LEVEL, body.tolerance, tuple(true))
+        members = refined_each(modes, hierarchy, level, body.tolerance)
+        for mode, refined in zip(modes, members, strict=True):
+            if not body.is_solid:
+                refined = Refined(mode, hierarchy, level, body.tolerance, tuple(true))
             if (estimate := refined.estimate()).is_mode:
                 true.append(refined)
                 listed.append(Listed.of(refined, estimate, body.tolerance))
@@ -115,6 +122,6 @@ def wanted(
     made, places = of_the_fit(materials, [one.z for one in listed], [one.traits for one in listed]).made, list[int]()
     for at, one in enumerate(listed):
         inside = low <= one.z.real <= high and -one.z.imag <= tiling.depth(body, one.z.real, min_q)
-        if inside and not made[at] and not any(one.is_same_as(listed[other]) for other in places):
+        if inside and not made[at] and not one.is_among([listed[other] for other in places]):
             places.append(at)
     return places

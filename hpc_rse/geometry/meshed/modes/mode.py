@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.meshed.driven import driven, relative
-from hpc_rse.geometry.meshed.mesh.space import Space
-from hpc_rse.geometry.meshed.modes.newton import Pairs, corrected, linearised
+from hpc_rse.geometry.meshed.modes.newton import DEGENERATE, Pairs, corrected, linearised
 from hpc_rse.geometry.meshed.problem import Materials, Optics, Problem
 from hpc_rse.geometry.meshed.subspace import Subspace
 
@@ -27,8 +26,8 @@ TWIN = 1e-4
 """Another mode this near, relatively, may be what the response to a field converges to."""
 STARTS = 30
 """So many of the nearest modes are compared with a field that is sought."""
-WIDEST_GAP, DEGENERATE = 0.3, 1e-7
-"""Shares of |z|. With no neighbour, the materials still change over the first. Within the second, one is a partner."""
+WIDEST_GAP = 0.3
+"""Of |z|. With no neighbour, the materials still change over this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +66,19 @@ class Mode:
     def gap(self) -> float:
         """The distance to the nearest other mode that the subspace holds."""
         others = linearised(self.subspace.projection, self.materials, self.z * BESIDE).z[1:]
-        return gap_among(others, self.z)
+        return gap_among(others, self.z, self.problem.design.structure.scheme.family)
+
+    def sampled(self, other: Problem, back: Callable[[Array], Array] | None = None) -> Complexes:
+        """Its field at the other's samples, or where `back` takes them, with ∫ |E|² = 1."""
+        space, (points, weights) = self.problem.space, other.space.samples
+        located = space.located(back(points)) if back else other.space.samples_in(space)
+        field = space.values(self.problem.to_space @ self.unknowns, located)
+        return np.asarray(field / np.sqrt(weights @ (abs(field) ** 2).sum(axis=0)))
 
 
-def gap_among(others: Complexes, z: complex) -> float:
+def gap_among(others: Complexes, z: complex, family: float) -> float:
     apart = abs(others - z)
-    return float(apart[apart > DEGENERATE * abs(z)].min(initial=WIDEST_GAP * abs(z)))
+    return float(apart[apart > max(DEGENERATE, family) * abs(z)].min(initial=WIDEST_GAP * abs(z)))
 
 
 def nearest_mode(subspace: Subspace, materials: Materials, z: complex, accuracy: float) -> Mode | None:
@@ -95,9 +101,10 @@ def _converged(subspace: Subspace, materials: Materials, start: Pairs, accuracy:
     return Mode(subspace, materials, complex(pairs.z[0]), pairs.vectors[0]) if settled[0] else None
 
 
-@lru_cache(8)
-def _located(old: Space, new: Space) -> Array:
-    return old.located(new.samples[0])
+def lengths_of(subspace: Subspace, vectors: Complexes) -> Reals:
+    """The root of ∫ |E|² for each row."""
+    count = len(subspace.projection.matrices)
+    return np.asarray(subspace.projection.squares(vectors, True)[:, count // 2 : count].real.sum(axis=1) ** 0.5)
 
 
 def found_again(
@@ -106,7 +113,7 @@ def found_again(
     materials: Materials,
     guess: complex,
     accuracy: float,
-    back: Callable[[Complexes], Complexes] | None = None,
+    back: Callable[[Array], Array] | None = None,
     least: float = ALIKE,
     taken: Sequence[Mode] = (),
 ) -> Mode | None:
@@ -115,21 +122,15 @@ def found_again(
     For another shape, `back` takes its points to those of the old one. Modes that are `taken` are passed over, since
     two that are all but degenerate mix anew on each mesh.
     """
-    old, new = mode.problem, subspace.problem
-    points, weights = new.space.samples
-    located = old.space.located(back(points)) if back else _located(old.space, new.space)
-    field = old.space.values(old.to_space @ mode.unknowns, located)
-    source = new.tested @ field.reshape(-1, 1) / np.sqrt(weights @ (abs(field) ** 2).sum(axis=0))
+    source = subspace.problem.loaded(mode.sampled(subspace.problem, back)[None])
     optics = Optics.of([materials], np.array([guess * BESIDE]))
 
     def overlaps(vectors: Complexes) -> Array:
-        projection = subspace.projection
-        vectors, count = projection.padded(vectors), len(projection.matrices)
-        lengths = projection.squares(vectors, conjugate=True)[:, count // 2 : count].real.sum(axis=1) ** 0.5
+        vectors = subspace.projection.padded(vectors)
         free = np.ones(len(vectors), bool)
         for other in taken:
             free &= abs(vectors @ other.pair.vectors[0].conj()) < SURELY_ALIKE * np.linalg.norm(vectors, axis=1)
-        return np.asarray(free * abs(vectors @ subspace.projected(source)[0].conj()) / lengths)
+        return np.asarray(free * abs(vectors @ subspace.projected(source)[0].conj()) / lengths_of(subspace, vectors))
 
     response = driven(subspace, source, optics, relative(ROUGHLY))[0].solve(optics).vectors[0]
     has_twin = any(abs(other.z / guess - 1) < TWIN for other in taken)

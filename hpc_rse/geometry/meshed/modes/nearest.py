@@ -12,14 +12,15 @@ import numpy as np
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.mesh.solid_space import forget_spaces
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.mode import Mode
-from hpc_rse.geometry.meshed.modes.state import Seed, State
+from hpc_rse.geometry.meshed.modes.state import Refiner, Seed, State
 from hpc_rse.geometry.meshed.modes.traits import DARK, brightness, fit_penalty
 from hpc_rse.geometry.meshed.problem import Materials
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
-from hpc_rse.parallel.team import Team
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.tiles import Tile
 from hpc_rse.units import wavelength
 
@@ -51,12 +52,12 @@ def literally(kr: complex) -> complex:
 
 
 def is_ring(body: Body, near: float) -> bool:
-    return body.guided_order(near) > tiling.RING and not body.is_metallic(near, near)
+    return not body.is_solid and body.guided_order(near) > tiling.RING and not body.is_metallic(near, near)
 
 
 def orders_near(body: Body, near: float) -> range:
     """Those that matter in a body that is no ring."""
-    return range(1 + min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
+    return body.orders(min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
 
 
 def _of_plasmon(mode: Mode, near: float) -> float:
@@ -67,11 +68,11 @@ def _of_plasmon(mode: Mode, near: float) -> float:
 
 
 def _scored(
-    body: Body, materials: Materials, tile: Tile, target: complex, symmetry: Symmetry
+    body: Body, materials: Materials, tile: Tile, target: complex, team: Team, symmetry: SymmetryClass
 ) -> list[tuple[float, Seed]]:
     """Each mode of a tile, with its distance as it counts. A real target passes over the states of a fit."""
-    scored = []
-    for search in tiling.searched(body, symmetry, materials, tile, crowded=0 if target.imag else DARK):
+    scored, hierarchy = [], tiling.hierarchy_for(body, symmetry, materials, tile, team)
+    for search in tiling.searched(body, symmetry, materials, tile, 0 if target.imag else DARK, hierarchy, True):
         for mode, seed in zip(search.modes, Seed.of_each(search), strict=True):
             penalty = 1.0 if target.imag else fit_penalty(mode)
             if not target.imag and any(mode.problem.design.metals):
@@ -103,67 +104,94 @@ def _strips(body: Body, near: float, lowest: float) -> Iterator[tuple[Tile, floa
 def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
     radius = FIRST_RADIUS * tiling.tile_width(body, abs(target))
     while radius < target.real / 2:
-        tile = Tile.around(target, radius)
+        tile = Tile.around(target, radius + 2 * body.structure.scheme.family * abs(target))
         yield Tile(tile.low, complex(tile.high.real, min(tile.high.imag, tiling.ABOVE_AXIS * radius))), radius
         radius *= WIDENING
 
 
 def _seeds(
     body: Body,
-    classes: Sequence[Symmetry],
+    classes: Sequence[SymmetryClass],
     materials: Materials,
     target: complex,
     team: Team,
     lowest: float = 0.0,
-) -> Iterator[Seed]:
-    """Nearest first, and none below `lowest`. The ranks share the classes."""
-    lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.m, target.real) for symmetry in classes))
-    waiting, passed = list[tuple[float, Seed]](), -1.0
+) -> Iterator[tuple[Seed, list[Seed]]]:
+    """Nearest first, and none below `lowest`. Each comes with those that are known to follow it.
 
+    The ranks share the classes or, if there are too few, each class.
+    """
+    lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.lowest_m, target.real) for symmetry in classes))
+    waiting, passed = list[tuple[float, Seed]](), -1.0
+    outer, inner = (ALONE, body.sharing(team)) if body.is_solid and len(classes) < team.size else (team, ALONE)
     for tile, covered in _squares(body, target) if target.imag else _strips(body, target.real, lowest):
         log.info("%s: searching from %.5g nm down", body, wavelength(tile.low.real / body.kr_per_ev))
         if target.imag:  # a square holds the one before
             waiting = []
-        for answer in team.share(partial(_scored, body, materials, tile, target), classes):
+        for answer in outer.share(partial(_scored, body, materials, tile, target, inner), classes):
             waiting += [one for one in answer if one[0] > passed or not target.imag]
+        if body.sharing(outer).size > 1:  # the whole matrices of the search make way for shared ones
+            forget_spaces(ALONE)
         waiting.sort(key=lambda one: one[0])
-        yield from (seed for score, seed in waiting if score <= covered)
+        seeds = [seed for _, seed in waiting]
+        yield from ((seed, seeds[at + 1 :]) for at, (score, seed) in enumerate(waiting) if score <= covered)
         waiting, passed = [one for one in waiting if one[0] > covered], covered
-    yield from (seed for _, seed in waiting)
+    yield from ((seed, [other for _, other in waiting[at + 1 :]]) for at, (_, seed) in enumerate(waiting))
 
 
 def nearest_states(
-    body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex, count: int, team: Team
+    refiner: Refiner, classes: Sequence[SymmetryClass], target: complex, count: int, team: Team
 ) -> list[State]:
-    """Nearest first. A complex target is taken literally."""
-    states: list[State] = []
-    _require_isolated(body, classes, materials, target)
-    for seed in _seeds(body, classes, materials, target, team):
-        state = State.of(body, materials, seed)
-        if state and not any(map(state.is_same_as, states)):
-            states.append(state)
-        if len(states) == count:
-            return states
-    cure = "check the units, basis.m and solve.count"
+    """Nearest first. A complex target is taken literally. Degenerate ones all come, and count as one."""
+    body, groups = refiner.body, list[list[State]]()
+    _require_isolated(body, classes, refiner.materials, target)
+
+    def take(seed: Seed) -> State | None:
+        state = refiner.state(seed)
+        if state and not any(state.is_same_as(other) for group in groups for other in group):
+            own = next((group for group in groups if state.is_degenerate_with(group[0])), [])
+            groups.extend([own] * (not own))
+            own.append(state)
+        return state
+
+    for seed, later in _seeds(body, classes, refiner.materials, target, team):
+        if (state := take(seed)) is None:
+            continue
+        reach = body.structure.scheme.family * abs(seed.z)
+        for other in (*refiner.partners(state.seed), *(one for one in later if abs(one.z - seed.z) < reach)):
+            take(other)
+        if target.imag and body.is_solid and len(groups) >= count:  # on a finer mesh another may be nearer
+            farthest = abs(seed.z - target) + 2 * abs(state.mode.z - seed.z)
+            for other in (one for one in later if abs(one.z - target) < farthest):
+                take(other)
+            groups.sort(key=lambda group: min(abs(one.mode.z - target) for one in group))
+        if len(groups) >= count:
+            return [one for group in groups[:count] for one in sorted(group, key=_place)]
+    cure = f"check the units{'' if body.is_solid else ', basis.m'} and solve.count"
     if body.is_metallic(target.real, target.real):
         cure += ". Plasmons that lie among endlessly many others are passed over unless they are bright"
         cure += ", and a sharp edge merges them into a continuum; add rounding" * bool(body.structure.corners)
-    orders = ", ".join(map(str, sorted({symmetry.m for symmetry in classes})))
+    orders = ", ".join(map(str, sorted({symmetry.lowest_m for symmetry in classes})))
+    orders = "" if body.is_solid else f"m = {orders} and "
     raise InputError(
-        f"solve.near: {body} has {len(states) or 'no'} isolated modes with m = {orders} and a Q above 1 near "
+        f"solve.near: {body} has {len(groups) or 'no'} isolated modes with {orders}a Q above 1 near "
         f"{wavelength(target.real / body.kr_per_ev):.5g} nm; {cure}"
     )
 
 
-def _require_isolated(body: Body, classes: Sequence[Symmetry], materials: Materials, target: complex) -> None:
+def _place(state: State) -> tuple[str, float]:
+    """Among degenerate ones. It does not depend on which was found first."""
+    return str(state.seed.symmetry).replace("even", "~"), state.seed.z.real
+
+
+def _require_isolated(body: Body, classes: Sequence[SymmetryClass], materials: Materials, target: complex) -> None:
     """In the lowest order that has surface charges. Its continuum is the widest, and hides the mode that is meant."""
     accumulations = [Accumulation(body.structure, symmetry, materials) for symmetry in classes]
     corners = [one.corner_at(target.real) for one in accumulations if one.continua]
     if corner := corners[0] if corners else None:
-        place = np.round(corner.point * body.structure.radius_nm + 1j * body.structure.origin_nm, 3) + 0j
         raise InputError(
             f"solve.near: at {wavelength(target.real / body.kr_per_ev):.5g} nm the sharp "
-            f"{'tip' if corner.is_tip else 'edge'} at r = {place.real:g} nm, z = {place.imag:g} nm has a continuum of "
+            f"{'tip' if corner.is_tip else 'edge'} at {corner.place} has a continuum of "
             'plasmons, and no isolated mode. No real edge is so sharp; give its radius, as in rounding = "2 nm"'
         )
 
@@ -176,9 +204,7 @@ def fundamental_near(body: Body, materials: Materials, near: float, team: Team) 
         lowest = tiling.lowest_frequency(body, m, near) or near / 2
         for other, known in found.items():  # each order adds less than z/m, and more than half of that
             lowest = max(lowest, known.z.real * (1 + (m - other - 2) / other / (2 if m > other + 2 else 1)))
-        seed = next(
-            _seeds(body, classes_of(m, body.structure.mirrored), materials, complex(lowest), team, lowest), None
-        )
+        seed, _ = next(_seeds(body, body.structure.classes(m), materials, complex(lowest), team, lowest), (None, []))
         if seed is None:
             raise InputError(
                 f"basis.m: missing; {body} guides no whispering-gallery mode in basis.medium, so name an order"

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.meshed.problem import Materials, Optics
-from hpc_rse.geometry.meshed.subspace import LARGEST_BASIS, Projection, Subspace
+from hpc_rse.geometry.meshed.subspace import Projection, Subspace
 
 MOST_STEPS, SETTLED, LONGEST_STEP = 14, 1e-8, 0.25
 """The iteration is cubic, so after a relative step of the second size it is done. The third keeps it from leaping."""
@@ -20,6 +20,8 @@ AT_ONCE = 3
 STILL, NOISE = 1e-10, 1e-3
 """A correction below the second that neither shrinks nor moves z by the first is the rounding of a corner's
 elements."""
+DEGENERATE, SAME_SPAN = 1e-7, 0.9
+"""Within the first share of |z| a mode is a partner, unless the others hold the second share of its vector."""
 OFF_ROOT = 1 + 1e-13
 """On a root that is already exact, the matrix could be singular to the last bit."""
 
@@ -75,7 +77,7 @@ def corrected(
     lengths = residuals(subspace.projection, materials, pairs)
     for _ in range(rounds):
         rows = np.flatnonzero(lengths > accuracy)
-        if not rows.size or subspace.projection.size > LARGEST_BASIS:
+        if not rows.size or subspace.is_full:
             break
         rows = rows[np.argsort(-lengths[rows])]
         worst = rows[:: -(-rows.size // AT_ONCE)] if len(materials) == 1 else rows[:1]
@@ -102,3 +104,14 @@ def linearised(projection: Projection, materials: Materials, z: complex) -> Pair
     )
     order = np.argsort(-abs(inverses))
     return Pairs(z - 1 / inverses[order], vectors.T[order])
+
+
+def distinct(pairs: Pairs) -> Array:
+    """The rows that are no combination of earlier ones at the same frequency."""
+    kept: list[int] = []
+    for row, (z, vector) in enumerate(zip(*pairs, strict=True)):
+        same = [other for other in kept if abs(pairs.z[other] - z) < DEGENERATE * abs(z)]
+        span = np.linalg.qr(pairs.vectors[same].T)[0] if same else np.zeros((vector.size, 0))
+        if np.linalg.norm(vector @ span.conj()) < SAME_SPAN:
+            kept.append(row)
+    return np.array(kept, int)

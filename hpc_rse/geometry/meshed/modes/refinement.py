@@ -10,64 +10,32 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, FAILED, OK, UNRESOLVED, Modes
-from hpc_rse.geometry.meshed.mesh.design import LEVELS, Design
-from hpc_rse.geometry.meshed.mesh.size import last_level
+from hpc_rse.geometry.meshed.mesh.levels import Scheme
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.hierarchy import Hierarchy, last_level
 from hpc_rse.geometry.meshed.modes.mode import Mode, found_again
 from hpc_rse.geometry.meshed.modes.values import Values, by_tables
-from hpc_rse.geometry.meshed.problem import Materials, Optics, Problem
-from hpc_rse.geometry.meshed.subspace import Subspace
-from hpc_rse.geometry.meshed.symmetry import Symmetry
 
-FASTEST_GAIN, SLOWEST_GAIN = 0.04, 0.8
-"""Bounds on the ratio of two successive changes. A change that falls faster than the first, or than the change before
-it did, is taken for luck."""
+SLOWEST_GAIN = 0.8
+"""A bound on the ratio of two successive changes."""
 UNCONFIRMED = 10
 """With only one change to go by, the error is taken as so many times that."""
-LEAST_ERROR = 1e-9
-"""What no level shows: the rounding at corners, and the spline of a coated spheroid."""
-STUCK, NOT_A_MODE = 0.6, 3e-3
-"""A value has no limit if its changes fall by less than the first ratio while they are above the second."""
-WIDTH_TOLERANCE, WIDTH_LEVELS, KNOWN_WIDTH = 3e-3, 2, 0.3
-"""A linewidth is refined to the first relative error, by so many further levels at most, and given within the third."""
+STUCK = 0.6
+"""A value has no limit if its changes fall by less than this ratio while they are large."""
+KNOWN_WIDTH = 0.3
+"""A linewidth is given if it is known within this share."""
 SAME_SLOPE = 1e-3
 """Two values of one mode's dz/dn_b agree far better than this."""
 OF_SLOPE = 10
 """A correction that is left out changes dz/dn_b in first order, and for a leaky mode by up to so many times its
 length."""
-LOOSEST = 1e-4
-"""Whatever the tolerance, a mode is refined to this. At less, a false one could pass for true."""
-CORRECTION = 0.005
-"""Times the root of the tolerance, it is the longest correction that is left out. Its square is the error in z."""
+CORRECTION, LOOSEST = 0.005, 1e-4
+"""The first, times the root of the tolerance or of the second, is the longest correction that is left out. Its square
+is the error in z."""
 
 
 def accuracy_for(tolerance: float) -> float:
     return CORRECTION * math.sqrt(min(tolerance, LOOSEST))
-
-
-class Hierarchy:
-    """The subspaces of one symmetry class at each level, all factorised at one frequency, as they are needed."""
-
-    def __init__(self, design: Design, symmetry: Symmetry, materials: Materials, shift: complex) -> None:
-        self.design, self.symmetry, self._materials = design, symmetry, materials
-        self._shift = Optics.of([materials], np.array([shift]))
-        self._subspaces: dict[int, Subspace] = {}
-        self._others: dict[int, Subspace] = {}
-
-    def shifted(self, shift: complex) -> Hierarchy:
-        """On the same meshes."""
-        return Hierarchy(self.design, self.symmetry, self._materials, shift)
-
-    def beside(self, level: int) -> Subspace:
-        """A second subspace with the same factorisation, which the search for modes does not fill."""
-        if level not in self._others:
-            self._others[level] = self.at(level).fresh()
-        return self._others[level]
-
-    def at(self, level: int) -> Subspace:
-        if level not in self._subspaces:
-            self._subspaces[level] = Subspace(Problem(self.design, LEVELS[level], self.symmetry), self._shift)
-        return self._subspaces[level]
 
 
 class Estimate(NamedTuple):
@@ -76,28 +44,34 @@ class Estimate(NamedTuple):
     values: Values
     errors: Reals
     level: int
+    scheme: Scheme
 
     @property
     def error(self) -> Reals:
-        return np.asarray(np.maximum(self.errors[0] / abs(self.values.z), LEAST_ERROR))
+        least = max(
+            self.scheme.least_error, self.scheme.least_error_of_search * (self.level <= self.scheme.search_level)
+        )
+        return np.asarray(np.maximum(self.errors[0] / abs(self.values.z), least))
 
     @property
     def is_mode(self) -> bool:
-        return bool(self.error[0] <= NOT_A_MODE)
+        return bool(self.error[0] <= self.scheme.not_a_mode)
 
     def agrees_with(self, other: Estimate) -> bool:
         """Whether they are one mode, by their frequencies and their shifts."""
         own, others = np.array(self.values)[:, 0], np.array(other.values)[:, 0]
-        errors = (self.errors + other.errors)[[0, 2], 0] + abs(own) * [LEAST_ERROR, SAME_SLOPE]
+        both = float(self.error[0] + other.error[0])
+        errors = abs(own) * [both, SAME_SLOPE + OF_SLOPE * both] + [0, (self.errors + other.errors)[2, 0]]
         return bool((abs(own - others) <= errors).all())
 
     def modes(self, tolerance: float) -> Modes:
         """As the media of one mode."""
         (z, slope), error = self.values, self.error
         modes = Modes.of(np.arange(z.size), 0, np.where(np.isnan(error), np.nan, z), error)
-        kinds = {FAILED: np.isnan(error), OK: error <= tolerance, ABOVE_TOLERANCE: error <= max(tolerance, NOT_A_MODE)}
+        has_limit = error <= max(tolerance, self.scheme.not_a_mode)
+        kinds = {FAILED: np.isnan(error), OK: error <= tolerance, ABOVE_TOLERANCE: has_limit}
         modes.status[:] = np.select(list(kinds.values()), list(kinds), UNRESOLVED)
-        width = np.maximum(self.errors[1], LEAST_ERROR * abs(z.imag))
+        width = np.maximum(self.errors[1], self.scheme.least_error * abs(z.imag))
         width = np.where(width < KNOWN_WIDTH * abs(z.imag), width, np.maximum(width, 2 * abs(z.imag)))
         modes.imag_error, modes.dkr_dn = width / abs(z), slope
         with np.errstate(divide="ignore", invalid="ignore"):  # a mode that the medium does not reach
@@ -105,41 +79,55 @@ class Estimate(NamedTuple):
         return modes
 
 
-def error_after(changes: Sequence[Reals]) -> Reals:
-    """From a value's changes, level by level: the last one or, if they fall slowly, the sum of all to come."""
+def error_after(changes: Sequence[Reals], scheme: Scheme) -> Reals:
+    """From a value's changes, level by level: the last one or, if they fall slowly, the sum of all to come.
+
+    A change that falls very fast, or faster than the change before it did, is taken for luck.
+    """
     if len(changes) == 1:
         return UNCONFIRMED * changes[0]
     (before, last), tiny = changes[-2:], np.finfo(float).tiny
     gain = np.fmin(last / before.clip(min=tiny), SLOWEST_GAIN)
     usual = np.fmin(before / changes[-3].clip(min=tiny), SLOWEST_GAIN) if changes[2:] else 0
-    known = np.maximum(last * np.maximum(gain / (1 - gain), 1), np.fmax(usual, FASTEST_GAIN) * before)
+    expected = np.maximum(last, np.fmax(usual, scheme.fastest_gain) * before)
+    known = np.maximum(scheme.of_tail * last * gain / (1 - gain), scheme.of_change * expected)
     return np.where(np.isnan(before), UNCONFIRMED * last, known)
 
 
-def converged(values_at: Callable[[int], Values], levels: range, tolerance: float, least: int = 0) -> Estimate:
-    """Through these levels, until all values are within the tolerance, lost or without a limit; at least to `least`."""
-    values, changes, spare = values_at(levels[0]), [], WIDTH_LEVELS
+def converged(
+    values_at: Callable[[int], Values], levels: range, hierarchy: Hierarchy, tolerance: float, least: int = 0
+) -> Estimate:
+    """Through these levels, until all values are within the tolerance, lost or without a limit; at least to `least`.
+
+    From the fourth on, it also stops at one that would not fit in memory.
+    """
+    scheme = hierarchy.design.structure.scheme
+    values, changes, spare = values_at(levels[0]), list[Reals](), scheme.width_levels
     for level in levels[1:]:
+        if changes[1:] and not hierarchy.has_room_for(level):
+            break
         before, values = values, values_at(level)
         step = values.z - before.z
         changes.append(abs(np.array([step, step.imag, (values.dkr_dn - before.dkr_dn)])))
-        estimate = Estimate(values, error_after(changes), level)
+        estimate = Estimate(values, error_after(changes, scheme), level, scheme)
         done = (
-            (estimate.error <= min(tolerance, LOOSEST))
+            (estimate.error <= min(tolerance, scheme.loosest))
             | (np.isnan(values.z) & np.isnan(before.z))
-            | _is_stuck(changes, values)
+            | _is_stuck(changes, values, scheme)
         )
         if done.all() and level >= least:
             spare -= 1
-            if spare < 0 or not (estimate.errors[1] > WIDTH_TOLERANCE * abs(values.z.imag)).any():
+            if spare < 0 or not (estimate.errors[1] > scheme.width_tolerance * abs(values.z.imag)).any():
                 break
     return estimate
 
 
-def _is_stuck(changes: Sequence[Reals], values: Values) -> Array:
+def _is_stuck(changes: Sequence[Reals], values: Values, scheme: Scheme) -> Array:
+    if len(changes) == 2:
+        return np.asarray(np.minimum(changes[0][0], changes[1][0]) > scheme.hopeless * abs(values.z))
     if len(changes) < 3:
         return np.zeros(values.z.size, bool)
-    return np.asarray(changes[-1][0] > np.maximum(STUCK**2 * changes[-3][0], NOT_A_MODE * abs(values.z)))
+    return np.asarray(changes[-1][0] > np.maximum(STUCK**2 * changes[-3][0], scheme.not_a_mode * abs(values.z)))
 
 
 class Refined:
@@ -152,21 +140,14 @@ class Refined:
         self, mode: Mode, hierarchy: Hierarchy, first: int, tolerance: float, others: Sequence[Refined] = ()
     ) -> None:
         self.hierarchy, self.first, self.tolerance = hierarchy, first, tolerance
-        self.levels = range(first, last_level(hierarchy.design, hierarchy.symmetry.m) + 1)
+        self.levels = range(first, last_level(hierarchy.design, hierarchy.symmetry) + 1)
         self._modes: list[Mode | None] = [mode]
         self._others = others
         self._accumulation = Accumulation(hierarchy.design.structure, hierarchy.symmetry, mode.materials)
 
-    @classmethod
-    def through(cls, mode: Mode, hierarchy: Hierarchy, first: int, tolerance: float) -> Refined | None:
-        """For a mode that may have been found in another hierarchy."""
-        subspace = hierarchy.at(first)
-        own = (
-            mode
-            if mode.subspace is subspace
-            else found_again(mode, subspace, mode.materials, mode.z, accuracy_for(tolerance))
-        )
-        return cls(own, hierarchy, first, tolerance) if own else None
+    def partners(self, level: int) -> tuple[list[Mode], int]:
+        """The modes there that may be degenerate with it, and its own place among them."""
+        return [self.final_at(level)], 0
 
     def at(self, level: int) -> Mode | None:
         while len(self._modes) <= level - self.first:
@@ -175,8 +156,11 @@ class Refined:
             accuracy, own = accuracy_for(self.tolerance), self.first + len(self._modes)
             taken = [one for other in self._others for one in other._modes[len(self._modes) :][:1] if one]
             found = last and found_again(last, subspace(own), last.materials, last.z, accuracy, taken=taken)
-            self._modes.append(found if found and not self._accumulation.in_continuum(np.array(found.z)) else None)
+            self._modes.append(found if found and self._is_isolated(found) else None)
         return self._modes[level - self.first]
+
+    def _is_isolated(self, mode: Mode) -> bool:
+        return not self._accumulation.in_continuum(np.array(mode.z))
 
     def values(self, level: int) -> Values:
         mode = self.at(level)
@@ -185,13 +169,20 @@ class Refined:
         return by_tables(mode.subspace, [mode.materials], mode.pair, accuracy_for(self.tolerance))
 
     def estimate(self, least: int = 0) -> Estimate:
-        return converged(self.values, self.levels, self.tolerance, least)
+        return converged(self.values, self.levels, self.hierarchy, self.tolerance, least)
+
+    def stop_at(self, level: int) -> None:
+        """Whatever its error is there."""
+        self.levels = range(self.first, min(self.levels.stop, level + 1))
 
     def up_to(self, level: int) -> Estimate:
         """At that very level, whatever its error."""
-        return converged(self.values, range(self.first, level + 1), self.tolerance, level)
+        return converged(self.values, range(self.first, level + 1), self.hierarchy, self.tolerance, level)
 
     def final(self, estimate: Estimate) -> Mode:
-        mode = self.at(estimate.level)
+        return self.final_at(estimate.level)
+
+    def final_at(self, level: int) -> Mode:
+        mode = self.at(level)
         assert mode is not None
         return mode

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes
+from hpc_rse.arrays import Array
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.keys import PLACES
 from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER
+from hpc_rse.geometry.meshed.modes.family import family_again
 from hpc_rse.geometry.meshed.modes.following import ON_THE_WAY
-from hpc_rse.geometry.meshed.modes.mode import Mode, found_again
-from hpc_rse.geometry.meshed.modes.refinement import Hierarchy
-from hpc_rse.geometry.meshed.modes.state import Seed
-from hpc_rse.geometry.meshed.modes.tiling import ABOVE_AXIS, SEARCH_LEVEL, tile_width
+from hpc_rse.geometry.meshed.modes.hierarchy import Hierarchy
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.state import Seed, State
+from hpc_rse.geometry.meshed.modes.tiling import ABOVE_AXIS, search_level, tile_width
 from hpc_rse.materials.model import Material
 
 SAME_MODE, AT_LAST = 0.9, 0.7
@@ -26,11 +30,17 @@ MOST_HALVINGS = 5
 
 @dataclass(frozen=True)
 class Carried:
-    """A mode on the mesh of the search, with its body and its seed."""
+    """A mode on the mesh of the search, with its body and its seed, and any that may be degenerate with it."""
 
     body: Body
     mode: Mode
     seed: Seed
+    partners: tuple[Mode, ...] = ()
+
+    @classmethod
+    def of(cls, state: State) -> Carried:
+        family, place = state.refined.partners(state.estimate.level)
+        return cls(state.body, state.mode, state.seed, (*family[:place], *family[place + 1 :]))
 
     def to(self, body: Body, medium_in_ev: Material, halvings: int = MOST_HALVINGS) -> Carried | None:
         if found := self._step(body, medium_in_ev, SAME_MODE if halvings else AT_LAST):
@@ -39,7 +49,7 @@ class Carried:
             return None
         pairs = {size: (own, body.sizes[size]) for size, own in self.body.sizes.items()}
         middle = {
-            size: math.sqrt(a * b) if min(a, b) > 0 and size.key != "center" else (a + b) / 2
+            size: math.sqrt(a * b) if min(a, b) > 0 and size.key not in PLACES else (a + b) / 2
             for size, (a, b) in pairs.items()
         }
         try:
@@ -51,30 +61,41 @@ class Carried:
     def _step(self, body: Body, medium_in_ev: Material, least: float) -> Carried | None:
         """A plasmon keeps about its frequency, a ring its phase around the rim, and any other mode its kR."""
         old, new, symmetry = self.body.structure, body.structure, self.seed.symmetry
-        if old.mirrored != new.mirrored:
+        if symmetry not in new.classes(symmetry.lowest_m):
             return None
         is_plasmon = any(self.mode.problem.design.metals)
         ratio = (
-            new.radius_nm / old.radius_nm if is_plasmon else old.widest / new.widest if symmetry.m > LOW_ORDER else 1
+            new.radius_nm / old.radius_nm
+            if is_plasmon
+            else old.widest / new.widest
+            if symmetry.lowest_m > LOW_ORDER
+            else 1
         )
         guess, materials = self.mode.z * ratio, (*body.materials, medium_in_ev.rescaled(body.kr_per_ev))
         width = tile_width(body, guess.real)
         low, high = guess.real - width / 2, guess.real + width / 2
-        hierarchy = Hierarchy(body.design(low, high, symmetry.m), symmetry, materials, guess + 1j * ABOVE_AXIS * width)
-
-        def back(points: Complexes) -> Complexes:
-            """The box around the new body goes onto that around the old one, and the rest only moves with it."""
-            parts = []
-            for part, (start, end) in enumerate(zip(_box(new.surface), _box(old.surface), strict=True)):
-                own = points.imag if part else points.real
-                parts.append(np.interp(own, start, end) + own - own.clip(*start))
-            return np.asarray(abs(parts[0]) + 1j * parts[1])
-
-        mode = found_again(self.mode, hierarchy.at(SEARCH_LEVEL), materials, guess, ON_THE_WAY, back, least)
+        design, shift = body.design(low, high, symmetry.lowest_m), guess + 1j * ABOVE_AXIS * width
+        level = search_level(design, rough=True)
+        subspace = Hierarchy(design, symmetry, materials, shift, self.mode.problem.team).at(level)
+        back = partial(_in_space if body.is_solid else _in_plane, new, old)
+        mode, *others = family_again([self.mode, *self.partners], subspace, materials, guess, ON_THE_WAY, back, least)
         if mode is None or not low < mode.z.real < high:
             return None
-        return Carried(body, mode, Seed(symmetry, low, high, mode.z, mode.gap))
+        return Carried(body, mode, Seed(symmetry, low, high, mode.z, mode.gap, level), tuple(filter(None, others)))
 
 
-def _box(surface: Complexes) -> list[tuple[float, float]]:
-    return [(part.min(), part.max()) for part in (surface.real, surface.imag)]
+def _stretched(own: Array, new: Array, old: Array) -> Array:
+    """The box around the new body goes onto that around the old one, and the rest only moves with it."""
+    start, end = (new.min(), new.max()), (old.min(), old.max())
+    return np.asarray(np.interp(own, start, end) + own - own.clip(*start))
+
+
+def _in_plane(new: Any, old: Any, points: Array) -> Array:
+    r, z = (_stretched(part(points), part(new.surface), part(old.surface)) for part in (np.real, np.imag))
+    return np.asarray(abs(r) + 1j * z)
+
+
+def _in_space(new: Any, old: Any, points: Array) -> Array:
+    turn = new.frame.rotation @ old.frame.rotation.T
+    columns = zip((points @ turn).T, (new.points @ turn).T, old.points.T, strict=True)
+    return np.asarray(old.folded(np.column_stack([_stretched(*own) for own in columns]))[0])

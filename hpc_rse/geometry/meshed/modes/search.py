@@ -6,21 +6,22 @@ each is a pole of that. The modes of the projected problem are counted, found, a
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Complexes
 from hpc_rse.geometry.meshed.driven import driven, relative
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.counting import around, count
-from hpc_rse.geometry.meshed.modes.mode import DEGENERATE, Mode
-from hpc_rse.geometry.meshed.modes.newton import Pairs, corrected, linearised, newton
+from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.modes.newton import Pairs, corrected, distinct, linearised, newton
 from hpc_rse.geometry.meshed.modes.traits import DARK, brightness
 from hpc_rse.geometry.meshed.problem import Materials, Optics
 from hpc_rse.geometry.meshed.scattering import multipoles
-from hpc_rse.geometry.meshed.subspace import LARGEST_BASIS, Subspace
+from hpc_rse.geometry.meshed.subspace import Subspace
 from hpc_rse.materials.fit_states import OF_THE_FIT, pole_distance
 from hpc_rse.roots.contour import UNCOUNTABLE
 from hpc_rse.roots.tiles import Tile
@@ -28,15 +29,19 @@ from hpc_rse.roots.tiles import Tile
 PROBES, PROBE_ACCURACY = 16, 1e-4
 """Points around the tile, and the accuracy there. A mode has 1e-2 of a random source's field, and under 1e-4 once in
 ten thousand times."""
-WELL_CLEAR, UNCOUNTED_BASIS = 2.5, 70
-"""Where modes gather, only those points are probed that are so many times the usual distance away. The second
-bounds the basis there, which would otherwise go on to fill with the crowd."""
+WELL_CLEAR, UNCOUNTED_BASIS = 2.5, 7 / 24
+"""Where modes gather, only those points are probed that are so many times the usual distance away. The basis there
+is bounded by the second share of the largest, since it would otherwise go on to fill with the crowd."""
+ROUGH_ACCURACY = 1e-3
+"""Of a seed, whose frequency is then right to 1e-6 on its mesh."""
 ATTEMPTS = 4
 """Each starts from more points of the tile, and with the corrections of the last."""
-HEIGHTS, SAME_SPAN = (0.75, 0.3), 0.9
-"""Shares of the tile's height at which the linear problems stand in turn; and of a vector that others may hold."""
+HEIGHTS = (0.75, 0.3)
+"""Shares of the tile's height at which the linear problems stand in turn."""
 REACH = 3.0
 """A linear guess can miss by a factor of two, so those within so many radii of the tile are tried."""
+CROWD, MOST_SOURCES = 30, 12
+"""In a body with no axis, a tile with more modes, or whose count still grows after so many sources, is too large."""
 ROUNDS = 25
 """Of corrections, in one attempt."""
 
@@ -50,7 +55,10 @@ class Found(NamedTuple):
 
 
 class TileSearch:
-    """`least` is the brightness that any mode must have, and `crowded` that of one where modes gather."""
+    """`least` is the brightness that any mode must have, and `crowded` that of one where modes gather.
+
+    In a body with no axis, a `rough` search is far quicker. It gives seeds, and perhaps only one of each family.
+    """
 
     def __init__(
         self,
@@ -60,15 +68,21 @@ class TileSearch:
         accuracy: float,
         least: float = 0,
         crowded: float = DARK,
+        rough: bool = False,
     ) -> None:
-        self._subspace, self._materials, self._tile, self._accuracy = subspace, materials, tile, accuracy
+        self._subspace, self._materials, self._tile = subspace, materials, tile
         self._least, self._crowded, problem = least, crowded, subspace.problem
+        self._rough = rough and problem.design.is_solid
+        self._accuracy = ROUGH_ACCURACY if self._rough else accuracy
         self._accumulation = Accumulation(problem.design.structure, problem.symmetry, materials)
 
     def counted(self) -> Found:
         """For a tile that is clear of all accumulation. If the count is not met, it has too many modes."""
         pairs, number = self._none(), UNCOUNTABLE
-        if self._probe(around(self._tile, np.arange(PROBES) * 4 / PROBES)):
+        holds_all, least = self._holds_all()
+        if not holds_all:
+            number = least
+        else:
             for attempt in range(ATTEMPTS + 1):
                 number = count(self._subspace.projection, self._materials, self._tile)
                 if number == pairs.z.size or attempt == ATTEMPTS:
@@ -80,12 +94,36 @@ class TileSearch:
         """For any tile: the modes that are isolated, or that light sees."""
         problem, points = self._subspace.problem, around(self._tile, np.arange(PROBES) * 4 / PROBES)
         if not self._least and (clear := points[~self._accumulation.holds(points, WELL_CLEAR)]).size:
-            self._probe(clear, UNCOUNTED_BASIS)
+            self._probe(clear, round(UNCOUNTED_BASIS * problem.design.structure.scheme.largest_basis))
         line = Optics.of([self._materials], np.linspace(self._tile.low.real, self._tile.high.real, PROBES) + 0j)
-        sources = multipoles.sources(problem, 0.0)[:, :2]
+        sources = multipoles.lowest_sources(problem)
+        if self._rough:
+            sources = sources @ np.random.default_rng(3).standard_normal((sources.shape[1], min(sources.shape[1], 2)))
         driven(self._subspace, sources, line, relative(10 * PROBE_ACCURACY))
         pairs = self._sought(1, self._none(), self._wanted)
         return Found(self._modes(pairs), UNCOUNTABLE, pairs.z.size)
+
+    def _holds_all(self) -> tuple[bool, int]:
+        """Whether the subspace now holds every mode, and their last count.
+
+        One source reaches only one of some degenerate modes. Where there may be such, more are tried.
+        """
+        points, subspace, counts = around(self._tile, np.arange(PROBES) * 4 / PROBES), self._subspace, [0]
+        while self._probe(points, seed=len(counts) + 1):
+            if self._rough or not subspace.problem.design.is_solid:
+                return True, UNCOUNTABLE
+            counts.append(count(subspace.projection, self._materials, self._tile))
+            if counts[-1] == counts[-2]:
+                return True, counts[-1]
+            if counts[-1] > CROWD or len(counts) > MOST_SOURCES:
+                break
+        return False, counts[-1] or UNCOUNTABLE
+
+    def anew(self) -> TileSearch:
+        """With an empty subspace."""
+        other = copy.copy(self)
+        other._subspace = self._subspace.fresh()
+        return other
 
     def _none(self) -> Pairs:
         return Pairs(np.empty(0, complex), np.empty((0, 0), complex))
@@ -93,8 +131,8 @@ class TileSearch:
     def _modes(self, pairs: Pairs) -> list[Mode]:
         return [Mode(self._subspace, self._materials, complex(z), own) for z, own in zip(*pairs, strict=True)]
 
-    def _probe(self, points: Complexes, largest: int = LARGEST_BASIS) -> bool:
-        source = np.random.default_rng(2).standard_normal((self._subspace.problem.size, 2)).view(complex)
+    def _probe(self, points: Complexes, largest: float = np.inf, seed: int = 2) -> bool:
+        source = np.random.default_rng(seed).standard_normal((self._subspace.problem.size, 2)).view(complex)
         optics = Optics.of([self._materials], points)
         return driven(self._subspace, source, optics, relative(PROBE_ACCURACY), largest)[1]
 
@@ -127,7 +165,7 @@ class TileSearch:
     def _inside(self, pairs: Pairs) -> Pairs:
         z, (low, high, _) = pairs.z, self._tile
         pairs = pairs.take((z.real >= low.real) & (z.real < high.real) & (z.imag >= low.imag) & (z.imag < high.imag))
-        return pairs.take(_distinct(pairs))
+        return pairs.take(distinct(pairs))
 
     def _wanted(self, pairs: Pairs) -> Pairs:
         pairs = self._inside(pairs)
@@ -137,14 +175,3 @@ class TileSearch:
         least = np.maximum(self._crowded * crowded, self._least)
         bright = brightness(self._subspace.projection, self._materials, pairs) >= least
         return pairs.take(bright & ~self._accumulation.in_continuum(pairs.z))
-
-
-def _distinct(pairs: Pairs) -> Array:
-    """The rows that are no combination of earlier ones at the same frequency."""
-    kept: list[int] = []
-    for row, (z, vector) in enumerate(zip(*pairs, strict=True)):
-        same = [other for other in kept if abs(pairs.z[other] - z) < DEGENERATE * abs(z)]
-        span = np.linalg.qr(pairs.vectors[same].T)[0] if same else np.zeros((vector.size, 0))
-        if np.linalg.norm(vector @ span.conj()) < SAME_SPAN:
-            kept.append(row)
-    return np.array(kept, int)

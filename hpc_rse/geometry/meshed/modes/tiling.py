@@ -10,19 +10,21 @@ import numpy as np
 
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.geometry.meshed.body import Body
-from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER
-from hpc_rse.geometry.meshed.mesh.size import require_within_reach
+from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER, Design
+from hpc_rse.geometry.meshed.mesh.solid_size import ProblemSize
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
+from hpc_rse.geometry.meshed.modes.hierarchy import Hierarchy, last_level
 from hpc_rse.geometry.meshed.modes.mode import Mode
-from hpc_rse.geometry.meshed.modes.refinement import Hierarchy, accuracy_for
-from hpc_rse.geometry.meshed.modes.search import TileSearch
+from hpc_rse.geometry.meshed.modes.refinement import accuracy_for
+from hpc_rse.geometry.meshed.modes.search import CROWD, TileSearch
 from hpc_rse.geometry.meshed.modes.traits import DARK
 from hpc_rse.geometry.meshed.problem import Materials
-from hpc_rse.geometry.meshed.symmetry import Symmetry
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.tiles import Tile, TileRecord
 
-SEARCH_LEVEL = 1
-"""Order 3, which places a mode to about 1e-4."""
+FINE_MESH = 12_000
+"""With more unknowns at order 3, order 2 places a mode about as well, and serves a rough search."""
 TILE_RATIO, TILE_PHASE = 1.5, 3.0
 """A tile spans at most this ratio of frequencies, and this phase n k across the body's radius: about one mode of each
 radial family."""
@@ -48,7 +50,7 @@ def depth(body: Body, z: float, min_q: float | None) -> float:
     """How far below the real axis modes are wanted at this kR."""
     if min_q:
         return z / (2 * min_q)
-    deepest = DEEPEST_IN_RING if body.guided_order(z) > RING else DEEPEST
+    deepest = DEEPEST_IN_RING if body.guided_order(z) > RING and not body.is_solid else DEEPEST
     return min(z / (2 * LEAST_Q), deepest / (body.outer_index(z) * body.structure.extent))
 
 
@@ -70,48 +72,77 @@ def crowded_columns(accumulation: Accumulation, tile: Tile) -> list[bool]:
     """For even steps from its left edge to its right, whether modes gather anywhere below."""
     x, y = np.linspace(tile.low.real, tile.high.real, COLUMNS), np.linspace(tile.low.imag, tile.high.imag, ROWS)
     crowded = accumulation.holds(x + 1j * y[:, None]).any(axis=0)
-    for pole in accumulation.poles.tolist():
-        crowded |= (abs(x - pole.real) < 2 * (x[1] - x[0])) & (tile.nearest(pole) < 2 * (y[1] - y[0]))
+    for point in accumulation.points.tolist():
+        crowded |= (abs(x - point.real) < 2 * (x[1] - x[0])) & (tile.nearest(point) < 2 * (y[1] - y[0]))
     return list(crowded.tolist())
 
 
 class Searched(NamedTuple):
-    """A tile's modes on the mesh of the search, their hierarchy, and the record of its count."""
+    """A tile's modes on the mesh of the search, their hierarchy, the record of its count, and their level."""
 
     modes: list[Mode]
     hierarchy: Hierarchy
     record: TileRecord
+    level: int
 
 
-def hierarchy_for(body: Body, symmetry: Symmetry, materials: Materials, tile: Tile) -> Hierarchy:
+def search_level(design: Design, rough: bool = False) -> int:
+    scheme = design.structure.scheme
+    is_fine = (
+        rough and design.is_solid and ProblemSize.of(design, scheme.levels[scheme.search_level]).unknowns > FINE_MESH
+    )
+    return int(scheme.search_level - is_fine)
+
+
+def hierarchy_for(
+    body: Body, symmetry: SymmetryClass, materials: Materials, tile: Tile, team: Team = ALONE
+) -> Hierarchy:
     """Factorised just above the middle of the tile, where there is no mode."""
-    design = body.design(tile.low.real, tile.high.real, symmetry.m)
-    require_within_reach(design, symmetry.m)
+    design = body.design(tile.low.real, tile.high.real, symmetry.lowest_m)
+    last_level(design, symmetry)
     width = tile.high.real - tile.low.real
-    return Hierarchy(design, symmetry, materials, complex(tile.low.real + width / 2, ABOVE_AXIS * width))
+    return Hierarchy(design, symmetry, materials, complex(tile.low.real + width / 2, ABOVE_AXIS * width), team)
 
 
 def searched(
     body: Body,
-    symmetry: Symmetry,
+    symmetry: SymmetryClass,
     materials: Materials,
     tile: Tile,
     crowded: float = DARK,
     hierarchy: Hierarchy | None = None,
+    rough: bool = False,
     halvings: int = MOST_HALVINGS,
 ) -> Iterator[Searched]:
-    """It is halved until its count is met. Where modes gather there is none, and `crowded` is the least brightness."""
+    """It is halved until its count is met. Where modes gather there is none, and `crowded` is the least brightness.
+
+    A metal with no axis may also have too many plasmons to count, or false ones.
+    """
     own = hierarchy or hierarchy_for(body, symmetry, materials, tile)
-    search = TileSearch(own.at(SEARCH_LEVEL), materials, tile, accuracy_for(body.tolerance), crowded=crowded)
+    search = TileSearch(
+        own.at(level := search_level(own.design, rough)),
+        materials,
+        tile,
+        accuracy_for(body.tolerance),
+        0,
+        crowded,
+        rough,
+    )
     countable = not any(crowded_columns(Accumulation(body.structure, symmetry, materials), tile))
     modes, counted, found = search.counted() if countable else search.uncounted()
     if not countable or counted == found:
-        yield Searched(modes, own, TileRecord(tile, counted, found))
+        yield Searched(modes, own, TileRecord(tile, counted, found), level)
+    elif body.is_solid and any(own.design.metals) and (counted > CROWD or halvings < MOST_HALVINGS):
+        modes, counted, found = search.anew().uncounted()
+        yield Searched(modes, own, TileRecord(tile, counted, found), level)
     elif halvings:
         for half in tile.halves():
-            yield from searched(body, symmetry, materials, half, crowded, None, halvings - 1)
+            other = hierarchy_for(body, symmetry, materials, half, own.team)
+            yield from searched(body, symmetry, materials, half, crowded, other, rough, halvings - 1)
     else:
-        raise ConvergenceError(f"{body}, {symmetry}: the modes of {tile} could not all be found; raise solve.min_q")
+        raise ConvergenceError(
+            f"{body.in_class(symmetry)}: the modes of {tile} could not all be found; raise solve.min_q"
+        )
 
 
 def lowest_frequency(body: Body, m: int, near: float) -> float:

@@ -9,13 +9,13 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.meshed.driven import driven, relative
+from hpc_rse.geometry.meshed.modes.labels import label_of
 from hpc_rse.geometry.meshed.modes.mode import SURELY_ALIKE, Mode
 from hpc_rse.geometry.meshed.modes.newton import Pairs
 from hpc_rse.geometry.meshed.problem import Materials, Optics
 from hpc_rse.geometry.meshed.scattering import multipoles
 from hpc_rse.geometry.meshed.subspace import Projection
-from hpc_rse.geometry.meshed.symmetry import EVEN, Symmetry
-from hpc_rse.geometry.multipoles import MULTIPOLES
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.materials.fit_states import BESIDE_POLE, FitStates, fit_states, fitted_poles, pole_distance
 from hpc_rse.spectra.own_peak import line_of, makes_own_peak
 
@@ -24,13 +24,6 @@ STRONG, RADIATING = 0.1, 0.3
 second share of its linewidth in radiation."""
 DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
-NEAR_FIELD = (1.2, 1.45)
-"""Multipoles are compared at so many times the body's extent, for m = 0 and for higher orders. Farther out the lowest
-always wins, and closer in the hot spots do."""
-SIGNATURE_STEP, BESIDE = 4, 0.01
-"""A signature has every fourth sample of each interface, moved to one side by the second share of their spacing."""
-NO_NODE = 0.9
-"""Of a component's energy, the excess of one sign. A mode with a node has at most about two thirds."""
 LINE_ACCURACY = 1e-3
 """Of a line's shape, where it is only asked whether it has a peak."""
 
@@ -38,7 +31,7 @@ LINE_ACCURACY = 1e-3
 class Traits(NamedTuple):
     """`shares` are those of `Resonator.energy_shares`. `signature` is the field at fixed points, with unit length."""
 
-    symmetry: Symmetry
+    symmetry: SymmetryClass
     label: str
     shares: tuple[float, float]
     makes_peak: bool
@@ -48,12 +41,14 @@ class Traits(NamedTuple):
     def of(cls, mode: Mode) -> Traits:
         beside = pole_distance(mode.materials[:-1], np.array([mode.z]))[0] < BESIDE_POLE
         return cls(
-            mode.problem.symmetry, _label(mode), _shares(mode), bool(beside) and _makes_peak(mode), _signature(mode)
+            mode.problem.symmetry, label_of(mode), _shares(mode), bool(beside) and _makes_peak(mode), _signature(mode)
         )
 
-    def is_like(self, other: Traits) -> bool:
-        """Two modes of one frequency, such as those of two far discs, differ here."""
-        return self.symmetry == other.symmetry and bool(abs(np.vdot(self.signature, other.signature)) > SURELY_ALIKE)
+    def is_among(self, others: Sequence[Traits]) -> bool:
+        """Whether its field is a mixture of theirs. Two modes of one frequency, as of two far discs, differ here."""
+        signatures = [other.signature for other in others if other.symmetry == self.symmetry]
+        span = np.linalg.qr(np.array(signatures).T)[0] if signatures else np.zeros((self.signature.size, 0))
+        return bool(np.linalg.norm(self.signature @ span.conj()) > SURELY_ALIKE)
 
 
 def of_the_fit(materials: Materials, z: Sequence[complex], traits: Sequence[Traits]) -> FitStates:
@@ -78,45 +73,9 @@ def brightness(projection: Projection, materials: Materials, pairs: Pairs) -> Re
 
 def _signature(mode: Mode) -> Complexes:
     space, structure = mode.problem.space, mode.problem.design.structure
-    lines = [one.points for one in structure.interfaces]
-    points = np.concatenate([(line + 1j * BESIDE * np.gradient(line))[1:-1:SIGNATURE_STEP] for line in lines])
+    points = structure.beside_interfaces()
     field = space.values(mode.problem.to_space @ mode.unknowns, space.located(points)).ravel()
     return np.asarray(field / np.linalg.norm(field))
-
-
-def _label(mode: Mode) -> str:
-    """Such as "longitudinal dipole, m = 0, odd"."""
-    problem, wavenumber = mode.problem, mode.optics.wavenumber
-    if problem.design.m and not any(problem.design.metals):
-        return f"{_ring_name(mode)}, {problem.symmetry}"
-    ports, near = (
-        problem.ports,
-        wavenumber * min(NEAR_FIELD[bool(problem.symmetry.m)] * problem.design.structure.extent, problem.radius),
-    )
-    ratio, logarithm = ports.riccati(near)
-    outgoing = (problem.amplitudes @ mode.unknowns) * np.exp(
-        logarithm - ports.log_tangential(wavenumber * problem.radius)
-    )
-    leading = (abs(outgoing) ** 2 * (1 + abs(ratio / near) ** 2)).argmax()
-    l, kind, m = int(ports.l[leading]), "electric" if ports.electric[leading] else "magnetic", problem.symmetry.m
-    if l == 1:
-        name = f"{'transverse' if m else 'longitudinal'}{' magnetic' * (kind == 'magnetic')} dipole"
-    else:
-        name = f"{kind} {MULTIPOLES[l - 1] if l <= len(MULTIPOLES) else f'multipole l = {l}'}"
-    return f"{name}, {problem.symmetry}"
-
-
-def _ring_name(mode: Mode) -> str:
-    """By the largest component of E in the body. In a fundamental mode, that has no node."""
-    space, structure = mode.problem.space, mode.problem.design.structure
-    points, weights = space.samples
-    located = space.located(points)
-    field = space.values(mode.problem.to_space @ mode.unknowns, located) * (space.regions(located) < structure.medium)
-    axis = 2 * int(abs(field[2]) ** 2 @ weights > abs(field[0]) ** 2 @ weights)
-    is_even = not structure.mirrored or (mode.problem.symmetry.parity == EVEN) == (axis == 0)
-    own = field[axis] * abs(field[axis])
-    has_no_node = is_even and abs(own @ weights) > NO_NODE * (abs(own) @ weights)
-    return f"{'fundamental' if has_no_node else 'higher'} ring mode, E along {'z' if axis else 'r'}"
 
 
 def _shares(mode: Mode) -> tuple[float, float]:
