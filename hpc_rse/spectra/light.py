@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 
 EXTINCTION, SCATTERING, ABSORPTION = QUANTITIES = ("extinction", "scattering", "absorption")
@@ -26,6 +26,11 @@ class PlaneWave(NamedTuple):
         if self.direction is None or self.electric is None:
             return 0.0
         return float(np.dot(self.direction, np.cross(np.conj(self.electric), self.electric)).imag)
+
+    def turned(self, rotation: Reals) -> PlaneWave:
+        """With its vectors multiplied by this matrix."""
+        direction, electric = (tuple((rotation @ one).tolist()) if one else None for one in self)
+        return PlaneWave(direction, electric)
 
 
 class Dipole(NamedTuple):

@@ -80,6 +80,14 @@ class Particle(Protocol):
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Particle:
         """The same shape, of these materials, and so many times the size."""
 
+    def shared_by(self, team: Team) -> tuple[Particle, Team]:
+        """The same, with the ranks that are left to share its frequencies. None are, if they share its matrices."""
+        return self, team
+
+    def release(self) -> None:
+        """See `Resonator.release`."""
+        return None
+
     @abstractmethod
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
         """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""

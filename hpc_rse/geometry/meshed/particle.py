@@ -15,17 +15,18 @@ from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.geometry.meshed import catalogue
 from hpc_rse.geometry.meshed.body import Body
-from hpc_rse.geometry.meshed.job import Size
+from hpc_rse.geometry.meshed.keys import Size
+from hpc_rse.geometry.meshed.mesh.solid_space import forget_spaces
 from hpc_rse.geometry.meshed.modes.tiling import RING
 from hpc_rse.geometry.meshed.problem import Optics
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.geometry.meshed.scattering import between_sizes, plane_wave, t_matrix
-from hpc_rse.geometry.meshed.scattering.dipole import Emission
+from hpc_rse.geometry.meshed.scattering.dipole import Emission, SolidEmission
 from hpc_rse.geometry.meshed.scattering.response import Response
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.real_axis import on_real_axis
-from hpc_rse.parallel.team import Team
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.spectra.light import Dipole, PlaneWave
 from hpc_rse.spectra.particle import Listing, Particle, Residues, Search, TMatrix
 
@@ -42,6 +43,7 @@ class MeshedParticle(Particle):
     """`energies` are the job's, in eV, and `orders` the m that it names. `free` is the size that `scale` applies to.
 
     `others` stand in for the body's materials. Particles that differ in those or in `scale` share their responses.
+    The ranks of `team` share the matrices of those.
     """
 
     body: Body
@@ -52,11 +54,12 @@ class MeshedParticle(Particle):
     free: Size | None = None
     others: tuple[Material, ...] = ()
     scale: float = 1.0
+    team: Team = ALONE
     _responses: dict[PlaneWave | Dipole, Response] = field(default_factory=dict)
     _sizes: dict[float, MeshedParticle] = field(default_factory=dict)
     _last: dict[float, tuple[object, MeshedParticle, Reals]] = field(default_factory=dict)
-    _resonators: dict[Symmetry, MeshedResonator] = field(default_factory=dict)
-    _found: dict[Symmetry, list[catalogue.Entry]] = field(default_factory=dict)
+    _resonators: dict[SymmetryClass, MeshedResonator] = field(default_factory=dict)
+    _found: dict[SymmetryClass, list[catalogue.Entry]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return str(self.body)
@@ -81,14 +84,24 @@ class MeshedParticle(Particle):
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> MeshedParticle:
         return replace(self, others=tuple(materials), scale=self.scale * scale)
 
+    def shared_by(self, team: Team) -> tuple[MeshedParticle, Team]:
+        own = self.body.sharing(team)
+        particle = self if own is self.team else replace(self, team=own, _responses={}, _found={})
+        return particle, team if own.size == 1 else ALONE
+
+    def release(self) -> None:
+        if self.body.is_solid:
+            for kept in (self._responses, self._resonators, self._found):
+                kept.clear()
+            forget_spaces()
+
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
-        """A body of revolution has a mirror plane through any wave's direction, and so no dichroism."""
         sections = np.zeros((4, len(media), energy.size))
         if energy.size and self.free and self.scale != 1:
             return self._between_sizes(energy, media, wave)
         if energy.size:
             values = self._response(wave).measured(self._optics(energy, media))
-            sections[:3] = values.reshape(3, len(media), -1) * self.radius_nm**2
+            sections[:] = values.reshape(4, len(media), -1) * self.radius_nm**2
         return sections
 
     def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
@@ -114,7 +127,7 @@ class MeshedParticle(Particle):
             symmetries = [own.symmetry for own in self._response(self.wave).classes]
         else:
             orders = self.orders or catalogue.orders_in(self.body, *self._ends(listing))
-            symmetries = [one for m in orders for one in classes_of(m, self.body.structure.mirrored)]
+            symmetries = [one for m in orders for one in self.body.structure.classes(m)]
         for symmetry in set(symmetries) - set(self._resonators):
             self._resonators[symmetry] = MeshedResonator(self.body, (symmetry,), window=self.window)
         return [self._resonators[symmetry] for symmetry in symmetries]
@@ -143,6 +156,7 @@ class MeshedParticle(Particle):
         self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
     ) -> Residues:
         modes = [entry.mode for entry in self._found[_symmetry(resonator)] if entry.mode]
+        wave = wave.turned(self.body.structure.frame.rotation)
         extinction, trace = np.array([plane_wave.residues(mode, wave) for mode in modes]).T
         decay = np.array([self._emission(dipole).residue(mode) if dipole else 0j for mode in modes])
         radiated = abs(trace) / np.maximum(-kr.imag, np.finfo(float).tiny)
@@ -176,22 +190,24 @@ class MeshedParticle(Particle):
     def _illumination(self, wave: PlaneWave) -> plane_wave.Illumination:
         body, z = self.body, self.energies.max() * self.body.kr_per_ev
         y = body.outer_index(z) * z * body.structure.extent
-        return plane_wave.Illumination(wave, y, body.guided_order(z), ON_A_FLANK * body.tolerance)
+        own = wave.turned(body.structure.frame.rotation)
+        is_dichroic = plane_wave.may_be_dichroic(body.structure, own)
+        return plane_wave.Illumination(own, y, body.guided_order(z), ON_A_FLANK * body.tolerance, is_dichroic)
 
     def _emission(self, dipole: Dipole) -> Emission:
-        z = self.energies.max() * self.body.kr_per_ev
-        return Emission.of(
-            dipole, self.body.structure, self.body.index(z) * z, OF_A_RATE * math.sqrt(self.body.tolerance)
-        )
+        z, accuracy = self.energies.max() * self.body.kr_per_ev, OF_A_RATE * math.sqrt(self.body.tolerance)
+        if self.body.is_solid:
+            return SolidEmission.beside(dipole, self.body.structure, self.body.index(z) * z, accuracy)
+        return Emission.of(dipole, self.body.structure, self.body.index(z) * z, accuracy)
 
     def _response(self, light: PlaneWave | Dipole) -> Response:
         if light not in self._responses:
             samples = replace(self, others=(), scale=1.0)._optics(self._sampled, self.body.media)
             if isinstance(light, Dipole):
                 emission = self._emission(light)
-                self._responses[light] = Response(self.body, emission, samples, emission.point)
+                self._responses[light] = Response(self.body, emission, samples, emission.source, self.team)
             else:
-                self._responses[light] = Response(self.body, self._illumination(light), samples)
+                self._responses[light] = Response(self.body, self._illumination(light), samples, None, self.team)
         return self._responses[light]
 
     def _between_sizes(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
@@ -213,6 +229,6 @@ class MeshedParticle(Particle):
         return sections
 
 
-def _symmetry(resonator: Resonator) -> Symmetry:
+def _symmetry(resonator: Resonator) -> SymmetryClass:
     assert isinstance(resonator, MeshedResonator)
     return resonator.classes[0]

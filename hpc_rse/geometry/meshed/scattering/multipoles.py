@@ -28,6 +28,13 @@ def sources(problem: Problem, y: float) -> Complexes:
     return np.asarray(problem.amplitudes[:count].T.toarray() + 0j)
 
 
+def lowest_sources(problem: Problem) -> Complexes:
+    """Those that any bright mode couples to: two of an azimuthal order, or else the dipoles and the quadrupoles."""
+    l = problem.ports.l
+    count = np.count_nonzero(l <= max(l[0], 2)) if problem.design.is_solid else 2
+    return sources(problem, 0.0)[:, :count]
+
+
 def inverse_hankel(ports: Ports, radius: float, optics: Optics) -> Complexes:
     """1/h, as [frequency, port]."""
     return np.asarray(np.exp(-ports.log_tangential(optics.wavenumber * radius)))

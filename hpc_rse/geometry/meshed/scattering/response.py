@@ -15,13 +15,14 @@ from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.driven import Driven, Solutions, driven
-from hpc_rse.geometry.meshed.mesh.design import Design
-from hpc_rse.geometry.meshed.mesh.size import last_level
+from hpc_rse.geometry.meshed.mesh.design import Ball, Design
+from hpc_rse.geometry.meshed.modes.hierarchy import Hierarchy, last_level
 from hpc_rse.geometry.meshed.modes.mode import Mode
-from hpc_rse.geometry.meshed.modes.refinement import Hierarchy, error_after
+from hpc_rse.geometry.meshed.modes.refinement import error_after
 from hpc_rse.geometry.meshed.problem import Optics, Problem
 from hpc_rse.geometry.meshed.subspace import Projection
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.parallel.team import ALONE, Team
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +30,8 @@ BAND_RATIO, BAND_PHASE = 8.0, 5.0
 """One factorisation serves this ratio of frequencies, or this phase n k across the body's radius."""
 ABOVE_AXIS, LEAST_WIDTH = 0.1j, 0.1
 """Where a band is factorised, in its width, which counts as at least the second share of its frequency."""
-FIRST_LEVEL, LAST_LEVEL = 1, 5
-"""Orders 3 and 7. What the last leaves is the sharp edge of a metal, which no order mends."""
+LAST_LEVEL = 5
+"""Order 7, or with no axis 6. What it leaves is the sharp edge of a metal, which no order mends."""
 TRAINED_ON = 24
 """Of the frequencies that a subspace does not yet serve, so many are looked at while it grows."""
 NEGLIGIBLE = 0.1
@@ -54,7 +55,7 @@ class Excitation(Protocol):
     def allowed(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
         """See `driven.Allowed`."""
 
-    def measured(self, projection: Projection, symmetry: Symmetry, optics: Optics, solutions: Solutions) -> Reals:
+    def measured(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
         """One class's share, as [quantity, frequency]. The first two quantities are judged."""
 
     @property
@@ -64,7 +65,7 @@ class Excitation(Protocol):
     @property
     def last_order(self) -> int: ...
 
-    def reaches(self, m: int) -> bool:
+    def reaches(self, symmetry: SymmetryClass) -> bool:
         """False where symmetry forbids."""
 
 
@@ -91,9 +92,9 @@ class Bands:
 class ClassResponse:
     """One symmetry class. All its bands share one mesh and one level, so that a spectrum has no steps."""
 
-    def __init__(self, whole: Response, symmetry: Symmetry, design: Design) -> None:
+    def __init__(self, whole: Response, symmetry: SymmetryClass, design: Design) -> None:
         self._whole, self.symmetry, self.design = whole, symmetry, design
-        self.level, self.top = FIRST_LEVEL, min(last_level(design, symmetry.m), LAST_LEVEL)
+        self.level, self.top = design.structure.scheme.search_level, min(last_level(design, symmetry), LAST_LEVEL)
         self._driven: dict[tuple[int, int], Driven] = {}
 
     def hierarchy(self, band: int) -> Hierarchy:
@@ -102,7 +103,9 @@ class ClassResponse:
         if low < whole.high and high > whole.low:
             low, high = max(low, whole.low), min(high, whole.high)
         shift = (low + high) / 2 + ABOVE_AXIS * max(high - low, LEAST_WIDTH * high)
-        own = whole.hierarchies.pop(key, None) or Hierarchy(self.design, self.symmetry, whole.materials, shift)
+        own = whole.hierarchies.pop(key, None) or Hierarchy(
+            self.design, self.symmetry, whole.materials, shift, whole.team
+        )
         whole.hierarchies[key] = own
         if len(whole.hierarchies) > KEPT_HIERARCHIES:
             whole.hierarchies.popitem(last=False)
@@ -116,7 +119,7 @@ class ClassResponse:
     def measured(self, optics: Optics, level: int | None = None) -> Reals:
         excitation, bands = self._whole.excitation, self._whole.bands.of(optics.z.real)
         parts = [
-            excitation.measured(projection, self.symmetry, own, solutions)
+            excitation.measured(projection, own, solutions)
             for _, projection, own, solutions in self.solved(optics, level)
         ]
         return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(bands, kind="stable"))]
@@ -144,7 +147,7 @@ class ClassResponse:
     def error(self, values: list[Reals]) -> Reals:
         """From its values at its last two or three levels."""
         changes = list(abs(np.diff(values[-3:], axis=0)))
-        return error_after(changes) if changes[1:] else changes[0]
+        return error_after(changes, self.design.structure.scheme) if changes[1:] else changes[0]
 
     def at_last_levels(self, optics: Optics) -> list[Reals]:
         return [self.measured(optics, level) for level in range(max(self.level - 2, 0), self.level + 1)]
@@ -161,19 +164,31 @@ class ClassResponse:
 
 
 class Response:
-    """The classes and their levels are settled once, on `samples` of the job's frequencies and media."""
+    """The classes and their levels are settled once, on `samples` of the job's frequencies and media.
 
-    def __init__(self, body: Body, excitation: Excitation, samples: Optics, source: complex | None = None) -> None:
+    The ranks of `team` share its matrices, and so make every call together.
+    """
+
+    def __init__(
+        self,
+        body: Body,
+        excitation: Excitation,
+        samples: Optics,
+        source: complex | Ball | None = None,
+        team: Team = ALONE,
+    ) -> None:
+        self.team = team
         self.excitation, self.low, self.high = excitation, samples.z.real.min(), samples.z.real.max()
         self.bands = Bands(body, self.low, self.high)
         self.materials = (*body.materials, body.media[0].rescaled(body.kr_per_ev))
-        self.hierarchies: OrderedDict[tuple[Symmetry, int], Hierarchy] = OrderedDict()
+        self.hierarchies: OrderedDict[tuple[SymmetryClass, int], Hierarchy] = OrderedDict()
         self.classes: list[ClassResponse] = []
         values: list[list[Reals]] = []
-        for m in range(excitation.last_order + 1):
-            log.info("%s: the response of m = %d", body, m)
+        for m in body.orders(excitation.last_order):
+            log.info("%s: the response%s", body, "" if body.is_solid else f" of m = {m}")
             design = body.design(self.low, self.high, m if source is None else 0)._replace(source=source)
-            own = [ClassResponse(self, symmetry, design) for symmetry in classes_of(m, body.structure.mirrored)]
+            classes = [one for one in body.structure.classes(m) if not body.is_solid or excitation.reaches(one)]
+            own = [ClassResponse(self, symmetry, design) for symmetry in classes]
             self.classes += own
             values += [one.at_last_levels(samples) for one in own]
             share = (abs(sum(one[-1] for one in values[-len(own) :])) / self._scale(values))[:2].max()
@@ -189,6 +204,9 @@ class Response:
             if errors.sum(axis=0).max() <= excitation.accuracy or refinable.max() < excitation.accuracy / len(values):
                 break
             worst = self.classes[refinable.argmax()]
+            if not worst.hierarchy(int(self.bands.of(samples.z.real)[0])).has_room_for(worst.level + 1):
+                worst.top = worst.level
+                continue
             worst.level += 1
             values[refinable.argmax()].append(worst.measured(samples))
         if errors.sum(axis=0).max() > MEANINGLESS and body.structure.corners and any(design.metals):
@@ -202,7 +220,7 @@ class Response:
             one
             for one, own in zip(self.classes, shares, strict=True)
             if own > NEGLIGIBLE * excitation.accuracy / len(shares)
-            or (excitation.reaches(one.symmetry.m) and not any(one.design.metals))
+            or (excitation.reaches(one.symmetry) and not any(one.design.metals))
         ]
 
     def sums(self, own: ClassResponse) -> bool:
