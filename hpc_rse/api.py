@@ -57,16 +57,18 @@ def plot(
     row: int | None = None,
     force: bool = False,
     measurement: tuple[Any, Any] | None = None,
+    plane: str | None = None,
 ) -> Figure:
     """A picture of one kind, such as "extinction", "scan" or "field"; by default the first that the result can give.
 
-    It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map. A `measurement`,
-    as wavelengths in nm and signals, is laid over an "extinction" or a "scattering".
+    It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map, and `plane`,
+    such as "z" or "z = 5 nm", its cut. A `measurement`, as wavelengths in nm and signals, is laid over an "extinction"
+    or a "scattering".
     """
     from hpc_rse.observables.spectrum_file import MeasuredSpectrum
     from hpc_rse.pictures.choosing import picture, save
 
-    figure = picture(result, kind, row, None if measurement is None else MeasuredSpectrum.of(*measurement))
+    figure = picture(result, kind, row, None if measurement is None else MeasuredSpectrum.of(*measurement), plane)
     if output is not None and rank() == 0:
         save(figure, Path(output), force)
     return figure

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.states import States
 from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
+
+GRID_POINTS = 61
+"""Along each side of a grid for ParaView, which makes a file of about 15 MB."""
 
 
 class Superposition(NamedTuple):
@@ -28,11 +31,40 @@ class Superposition(NamedTuple):
     medium: Material
 
 
+class Plane(NamedTuple):
+    """Unit vectors to the right, upwards and normal to it, as rows; a point of it, in nm; and their names."""
+
+    axes: Reals
+    centre: Reals
+    names: tuple[str, ...]
+
+    @classmethod
+    def normal_to(cls, axes: Reals, which: int, point: ArrayLike) -> Plane:
+        """Normal to one of three axes, through a point. One that is not x, y or z is named by its direction."""
+        own = axes[[*(at for at in range(3) if at != which), which]]
+        names = [
+            "xyz"[one.argmax()] if one.max() > 1 - 1e-9 else f"along ({', '.join(f'{x + 0:g}' for x in one.round(2))})"
+            for one in own
+        ]
+        return cls(own, np.array(point, float), tuple(names))
+
+
+class Cells(NamedTuple):
+    """A field on a mesh: its points in nm, its cells by their kind in VTK, and at each point E, H and the region."""
+
+    points: Reals
+    cells: dict[str, Indices]
+    electric: Complexes
+    magnetic: Complexes
+    regions: Indices | None = None
+
+
 class CrossSection(NamedTuple):
-    """A view of a field in the plane y = 0, in nm.
+    """A view of a field in a plane, in nm. `x` runs to the right, and `z` upwards.
 
     `outlines` are the interfaces as arrays [x or z, point], and `crossings` their distances from the origin, where
-    these do not depend on the direction. `caption` says which of a degenerate family `field` is.
+    these do not depend on the direction. `caption` says which of a degenerate family `field` is. `regions`, as
+    [z, x], may stand in for the outlines.
     """
 
     field: ModeField
@@ -42,6 +74,14 @@ class CrossSection(NamedTuple):
     outlines: list[Reals]
     crossings: tuple[float, ...]
     caption: str
+    plane: Plane = Plane.normal_to(np.eye(3), 1, np.zeros(3))
+    regions: Indices | None = None
+
+    @property
+    def points(self) -> Reals:
+        """As [z, x, axis]."""
+        axes, centre, _ = self.plane
+        return np.asarray(np.stack(np.broadcast_arrays(self.x, self.z[:, None], axes[2] @ centre), -1) @ axes)
 
 
 class ModeField(ABC):
@@ -70,6 +110,28 @@ class ModeField(ABC):
             point = points[np.linalg.norm(self.electric(points), axis=1).argmax()]
         field = self.electric(point)
         return complex(0.5 / (self._permittivity(np.asarray(point, float)) * (field @ field)))
+
+    def cut(self, axis: int, height_nm: float | None) -> CrossSection:
+        """In a plane normal to x, y or z; by default through the middle."""
+        centre, reach = self._cube()
+        centre[axis] = centre[axis] if height_nm is None else height_nm
+        plane = Plane.normal_to(np.eye(3), axis, centre)
+        x, z = (np.linspace(-reach, reach, 4 * GRID_POINTS) + one @ centre for one in plane.axes[:2])
+        return CrossSection(self, x, z, True, [], (), "", plane)
+
+    def cells(self) -> Cells:
+        """On an even grid around the resonator."""
+        (centre, reach), count = self._cube(), GRID_POINTS
+        points = centre + reach * (2 * np.indices((count,) * 3).reshape(3, -1).T / (count - 1) - 1)
+        first = np.arange(count**3).reshape((count,) * 3)[:-1, :-1, :-1].reshape(-1, 1)
+        square = np.array([0, count**2, count**2 + count, count])
+        electric, magnetic = self._both(points)
+        return Cells(points, {"hexahedron": first + np.r_[square, square + 1]}, electric, magnetic / 1j)
+
+    def _cube(self) -> tuple[Reals, float]:
+        """The centre and the half side of one that holds the usual view."""
+        view = self.cross_section()
+        return np.zeros(3), float(max(abs(view.x).max(), abs(view.z).max()))
 
     def _both(self, points: ArrayLike) -> Complexes:
         given = np.asarray(points, float)

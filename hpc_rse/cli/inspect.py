@@ -15,7 +15,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.results.columns import DIMENSIONS
 from hpc_rse.results.export import write_csv
 
-TABLES = (*DIMENSIONS, "terms")
+TABLES = (*(name for name in DIMENSIONS if name != "drawings"), "terms")
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.h5", help="A result file.", show_default=False)]
 
 
@@ -24,18 +24,27 @@ def export(
     basis: Annotated[bool, typer.Option("--basis", help="The basis states, as --table basis.")] = False,
     table: Annotated[str, typer.Option(help=f"One of {', '.join(TABLES)}.")] = "modes",
     tmatrix: Annotated[bool, typer.Option("--tmatrix", help="Write a spectrum's T-matrix as a .tmat.h5 file.")] = False,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="That file.  [default: RESULT.tmat.h5]")] = None,
+    vtk: Annotated[bool, typer.Option("--vtk", help="Write a mode's field as a .vtu file, for ParaView.")] = False,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="That file.  [default: by RESULT]")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
     point: Annotated[int | None, typer.Option(help="The T-matrix's scan point.  [default: the first]")] = None,
+    row: Annotated[int | None, typer.Option(help="The field's row in the table of modes, from 0.")] = None,
     force: Force = False,
 ) -> None:
-    """Print a table of a result as CSV, at full precision, or write its T-matrix."""
+    """Print a table of a result as CSV, at full precision, or write its T-matrix or a field."""
     if table not in TABLES:
         raise InputError(f"--table: {table!r} must be one of {', '.join(TABLES)}")
-    if (file or output or point is not None) and not tmatrix:
+    if ((file or output) and not (tmatrix or vtk)) or (point is not None and not tmatrix):
         raise InputError("a file and --point go with --tmatrix; a table is printed, so save it with > FILE")
+    if (tmatrix and vtk) or (row is not None and not vtk):
+        raise InputError("--row goes with --vtk, and --vtk without --tmatrix")
     loaded = api.load(result)
-    if tmatrix:
+    if vtk:
+        from hpc_rse.observables.fields import write_vtk
+
+        output = output or file or Path(f"{result.stem}.vtu")
+        print(f"wrote {output}: {write_vtk(loaded, row, output, force)}")
+    elif tmatrix:
         from hpc_rse.observables.t_matrices import write_t_matrix
 
         output = output or file or Path(f"{result.stem}.tmat.h5")

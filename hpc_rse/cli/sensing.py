@@ -78,13 +78,15 @@ def plot(
     measurement: Annotated[Path | None, typer.Option(help="A spectrometer's file, to lay over a spectrum.")] = None,
     unit: Annotated[Text, typer.Option(help="The unit of its wavelengths, if it has none.")] = None,
     column: SignalColumn = None,
+    plane: Annotated[Text, typer.Option(help='For a field: the plane of the cut, such as z or "z = 5 nm".')] = None,
 ) -> None:
     """Draw a result as PNG, SVG or PDF."""
     from hpc_rse.observables.spectrum_file import read_spectrum
 
+    kind = kind or (plane and "field")
     output = output or Path(f"{result.stem}{'-' + kind if kind else ''}.png")
     loaded, measured = api.load(result), read_spectrum(measurement, unit, column) if measurement else None
-    api.plot(loaded, kind, output, row=row, force=force, measurement=measured)
+    api.plot(loaded, kind, output, row=row, force=force, measurement=measured, plane=plane)
     print(f"wrote {output}")
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from hpc_rse.basis.field import ModeField, Superposition
@@ -14,8 +16,10 @@ from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.record import model_of
 from hpc_rse.methods import rse
+from hpc_rse.results import vtk_file
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
+from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.units import HBAR_C
 
 
@@ -45,6 +49,25 @@ def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | Non
         outside = (1 - np.sum(volume_integrals(state))) / (2 * state.medium.eps)
         mode = mode._replace(coefficients=mode.coefficients / np.sqrt(1 + mode.kr * medium.slope(mode.kr) * outside))
     return resonator.field(mode, m)
+
+
+def usual_row(result: Result, row: int | None) -> int:
+    """That one, or else the first good mode."""
+    modes = result.modes
+    if not modes.rows:
+        raise InputError("this result has no modes")
+    return int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
+
+
+def write_vtk(result: Result, row: int | None, path: Path, force: bool) -> str:
+    """Returns what it is the field of."""
+    if path.suffix.lower() != vtk_file.SUFFIX:
+        raise InputError(f"{path}: ParaView knows this kind of file by the ending {vtk_file.SUFFIX}")
+    require_free(path, force)
+    row = usual_row(result, row)
+    cells = field_of(result, row, False, False, None).cells()
+    write_whole(path, lambda draft: vtk_file.write(draft, cells))
+    return f"{result.modes['label'][row]}, in n = {result.modes['medium_n'][row]:.6g}"
 
 
 def _exact_state(resonator: Resonator, medium: Material, kr: complex) -> Basis:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
+from hpc_rse import units
 from hpc_rse.errors import InputError, RseError
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.pictures import plots, report, spectra
@@ -20,9 +20,16 @@ FORMATS = (".png", ".svg", ".pdf")
 
 
 def picture(
-    result: Result, kind: str | None, row: int | None = None, measurement: MeasuredSpectrum | None = None
+    result: Result,
+    kind: str | None,
+    row: int | None = None,
+    measurement: MeasuredSpectrum | None = None,
+    plane: str | None = None,
 ) -> Figure:
-    """Without a kind, the first that the result can give. `row` is the mode of a field map."""
+    """Without a kind, the first that the result can give. `row` is the mode of a field map, and `plane` its cut."""
+    if plane and kind not in (None, "field"):
+        raise InputError("a plane goes with the kind field")
+    kind = "field" if plane else kind
     kind = kind or ("extinction" if result.spectra.rows or measurement else None)
     if kind in QUANTITIES:
         return spectra.extinction(result, measurement, kind)
@@ -31,13 +38,11 @@ def picture(
     if kind == "decay":
         return spectra.decay(result)
     if kind == "field":
-        from hpc_rse.observables.fields import field_of
+        from hpc_rse.observables.fields import field_of, usual_row
 
-        modes = result.modes
-        if not modes.rows:
-            raise InputError("this result has no modes")
-        row = int(np.argmax((modes["status"] == "ok") & (modes["energy_ev"] > 0))) if row is None else row
-        view = field_of(result, row, False, False, None).cross_section()
+        cut, modes, row = plane and _cut(plane), result.modes, usual_row(result, row)
+        field = field_of(result, row, False, False, None)
+        view = field.cut(*cut) if cut else field.cross_section()
         return plots.field_map(view, f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}")
     if kind is None:
         for draw in (plots.scan, plots.convergence):
@@ -46,6 +51,16 @@ def picture(
     if kind is not None and kind not in KINDS:
         raise InputError(f"{kind!r} is no kind of plot; the kinds are {', '.join(KINDS)}")
     return plots.PLOTS[kind or "spectrum"](result)
+
+
+def _cut(text: str) -> tuple[int, float | None]:
+    """From "z", or "z = 5 nm"."""
+    name, is_placed, height = (part.strip() for part in text.partition("="))
+    with suppress(ValueError):
+        return ("x", "y", "z").index(name.lower()), units.coordinate(
+            0 if height == "0" else height
+        ) if is_placed else None
+    raise InputError(f'plane: {text!r} must be x, y or z, perhaps with its place, as in "z = 5 nm"')
 
 
 def save(figure: Figure, path: Path, force: bool) -> None:

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
@@ -227,23 +228,28 @@ def fits(result: Result) -> Figure:
 
 
 def field_map(view: CrossSection, title: str) -> Figure:
-    """|E| in the plane y = 0, and along the line from the origin through its maximum."""
+    """|E| in the plane, and along the line from its middle through the maximum."""
     figure, (field, x, z) = _figure(11), view[:3]
     plane, line = figure.subplots(1, 2)
-    grid = np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), -1)
+    grid, names = view.points, view.plane.names
     strength = np.linalg.norm(field.electric(grid), axis=-1)
     figure.colorbar(plane.pcolormesh(x, z, strength, cmap="magma", rasterized=True), label="|E| (nm$^{-3/2}$)")
     for outline in view.outlines:
         plane.plot(*outline, "w-", lw=0.6)
+    for region in np.unique(view.regions)[:-1] if view.regions is not None else ():
+        plane.contour(x, z, gaussian_filter(1.0 * (view.regions == region), 1), [0.5], colors="w", linewidths=0.6)
     for crossing in view.crossings:
         line.axvline(crossing, color="0.7", lw=0.8)
     plane.set_aspect("equal" if view.to_scale else "auto")
-    plane.set(xlabel="x (nm)", ylabel="z (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]])
+    plane.set(xlabel=f"{names[0]} (nm)", ylabel=f"{names[1]} (nm)", xlim=x[[0, -1]], ylim=z[[0, -1]])
+    plane.set_title(f"{names[2]} = {round(view.plane.axes[2] @ view.plane.centre, 2) + 0:g} nm", fontsize="medium")
     figure.suptitle(", ".join(filter(None, (title, view.caption))), parse_math=False)
-    peak = grid.reshape(-1, 3)[strength.argmax()]
-    direction = peak / np.linalg.norm(peak) if peak.any() else np.array([1.0, 0, 0])
-    r = np.linspace(max(x[0], 0), x[-1], 800)
-    line.plot(r, np.linalg.norm(field.electric(np.outer(r, direction)), axis=1))
+    middle = view.plane.centre
+    peak = grid.reshape(-1, 3)[strength.argmax()] - middle
+    direction = peak / np.linalg.norm(peak) if np.linalg.norm(peak) > 1e-9 else view.plane.axes[0]
+    start, end = (x[[0, -1]] - view.plane.axes[0] @ middle).clip(min=0)
+    r = np.linspace(start, end, 800)
+    line.plot(r, np.linalg.norm(field.electric(middle + np.outer(r, direction)), axis=1))
     line.set(xlabel="r (nm), through the maximum", ylabel="|E| (nm$^{-3/2}$)", xlim=r[[0, -1]], ylim=(0, None))
     return figure
 

@@ -181,9 +181,15 @@ _COMMON |= {
         **{key: _COMMON["fits"][key] for key in ("role", "energy_ev")},
         "eps": Column("c16", "1", "the permittivity that the spectrum used"),
     },
+    "drawings": {
+        "drawing": Column("i8", "1", "number of a CAD file among the job's"),
+        "text": Column("U", "", "the next piece of it; the first is its unit in nm"),
+    },
 }
 OF_SPECTRA = {"spectra": "frequency", "peaks": "peak", "residues": "pole", "permittivities": "value"}
 """The tables that only a job with a spectrum fills, with their dimensions."""
+OPTIONAL = {"drawings": "piece", **OF_SPECTRA}
+"""Those that a file has only if they have rows."""
 DIMENSIONS = {
     "modes": "row",
     "basis": "state",
@@ -192,7 +198,7 @@ DIMENSIONS = {
     "layers": "layer",
     "fits": "sample",
     "coefficients": "term",
-    **OF_SPECTRA,
+    **OPTIONAL,
 }
 
 

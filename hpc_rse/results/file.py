@@ -12,7 +12,7 @@ import numpy as np
 from hpc_rse.arrays import Array, Indices
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import hdf5
-from hpc_rse.results.columns import DIMENSIONS, OF_SPECTRA, Column, Columns, columns_of
+from hpc_rse.results.columns import DIMENSIONS, OPTIONAL, Column, Columns, columns_of
 from hpc_rse.results.released import RELEASED_COLUMNS
 from hpc_rse.results.result import Result
 from hpc_rse.results.shared import KEYS, SharedTable
@@ -30,7 +30,7 @@ def write(result: Result, path: Path, team: Team = ALONE) -> None:
         own = {key: column._asdict() for key, column in result.modes.geometry_columns.items()}
         file.attrs["geometry_columns"] = json.dumps(own, ensure_ascii=False)
         for name, table in result.tables.items():
-            if name in OF_SPECTRA and not table.rows:
+            if name in OPTIONAL and not table.rows:
                 continue
             group = file.create_group(name)
             own_rows, numbers = _own_rows(table, team)

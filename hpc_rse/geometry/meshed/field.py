@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.basis.field import CrossSection, ModeField
+from hpc_rse.basis.field import CrossSection, ModeField, Plane
 from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER
 from hpc_rse.geometry.meshed.modes.mode import Mode
+from hpc_rse.geometry.meshed.ports import AxialPorts
 from hpc_rse.geometry.meshed.symmetry import ODD
 
 INSIDE, OFF_BOUNDARY = 0.999, 1e-9
@@ -36,20 +37,27 @@ def cylindrical(mode: Mode, points: Complexes) -> Complexes:
     if not inside.all():
         values[:, :, ~inside] = _outgoing(mode, own[~inside])
     if mirrored:
-        signs = np.array([[1, 1, -1], [-1, -1, 1]]) * (-1 if problem.symmetry.parity == ODD else 1)
+        signs = np.array([[1, 1, -1], [-1, -1, 1]]) * (-1 if problem.symmetry[2] == ODD else 1)
         values[:, :, points.imag < 0] *= signs[:, :, None]
     values[1] /= mode.z * mu
     return values
 
 
-def _outgoing(mode: Mode, points: Complexes) -> Complexes:
-    """E and its curl. A TE wave M and a TM wave N have curl M = -qN and curl N = -qM."""
-    problem, (q,), theta = mode.problem, mode.optics.wavenumber, np.arctan2(points.real, points.imag)
-    ports, y, surface = problem.ports, q * abs(points), np.array([q * problem.radius])
+def radial_parts(mode: Mode, distances: Reals) -> tuple[Complexes, Complexes, Complexes]:
+    """As [port, point], outside the enclosing sphere: the amplitude times H/y, H'/y and √(l(l+1)) H/y²."""
+    problem, (q,) = mode.problem, mode.optics.wavenumber
+    ports, y, surface = problem.ports, q * distances, np.array([q * problem.radius])
     ratio, logarithm = ports.riccati(y)
     amplitudes = (problem.amplitudes @ mode.unknowns) * surface
     plain = (amplitudes * np.exp(logarithm - ports.log_tangential(surface))).T / y
-    derived, radial = plain * ratio.T / y, plain / y * np.sqrt(ports.l * (ports.l + 1))[:, None]
+    return plain, plain * ratio.T / y, plain / y * np.sqrt(ports.l * (ports.l + 1))[:, None]
+
+
+def _outgoing(mode: Mode, points: Complexes) -> Complexes:
+    """E and its curl. A TE wave M and a TM wave N have curl M = -qN and curl N = -qM."""
+    ports, (q,), theta = mode.problem.ports, mode.optics.wavenumber, np.arctan2(points.real, points.imag)
+    assert isinstance(ports, AxialPorts)
+    plain, derived, radial = radial_parts(mode, abs(points))
     (value, along, around), electric = ports.harmonics(theta), ports.electric[:, None]
     own, other = np.where(electric, derived, plain), np.where(electric, -plain, derived)
     field = [radial * value * electric, own * along, own * around]
@@ -80,28 +88,33 @@ class MeshedField(ModeField):
             x, z = centre.real + reach, centre.imag + reach
         shown = replace(self, m=abs(self.m) * (-1 if 2 * parts[1].sum() > parts.sum() else 1))
         curves = [one.points * structure.radius_nm + 1j * structure.origin_nm for one in structure.interfaces]
-        outlines = [np.array([side * curve.real, curve.imag]) for curve in curves for side in (1, -1)]
-        return CrossSection(
-            shown, x * structure.radius_nm, z * structure.radius_nm + structure.origin_nm, True, outlines, (), ""
-        )
+        plane = Plane.normal_to(structure.axis.rotation, 1, structure.frame.origin)
+        aside, unit = plane.axes[0] @ plane.centre, structure.radius_nm
+        outlines = [np.array([aside + side * curve.real, curve.imag]) for curve in curves for side in (1, -1)]
+        return CrossSection(shown, aside + x * unit, z * unit + structure.origin_nm, True, outlines, (), "", plane)
 
-    def _place(self, points: Reals) -> Complexes:
+    def _cube(self) -> tuple[Reals, float]:
         structure = self._mode.problem.design.structure
-        return np.asarray(
-            (np.hypot(points[:, 0], points[:, 1]) + 1j * (points[:, 2] - structure.origin_nm)) / structure.radius_nm
-        )
+        return np.array(structure.frame.origin), WHOLE_VIEW * structure.extent * structure.radius_nm
+
+    def _place(self, points: Reals) -> tuple[Complexes, Reals]:
+        """r + iz, and φ."""
+        x, y, z = self._mode.problem.design.structure.own(points).T
+        return np.hypot(x, y) + 1j * z, np.arctan2(y, x)
 
     def _values(self, points: Reals) -> Complexes:
-        values, phi = cylindrical(self._mode, self._place(points)), np.arctan2(points[:, 1], points[:, 0])
+        (places, phi), structure = self._place(points), self._mode.problem.design.structure
+        values = cylindrical(self._mode, places)
         if self.m:
             angle = abs(self.m) * phi - (np.pi / 2 if self.m < 0 else 0)
             cosine, sine = np.cos(angle), np.sin(angle)
             values *= np.array([[cosine, sine, cosine], [sine, cosine, sine]])
-        r, p, z = values.swapaxes(0, 1) * self._factor / self._mode.problem.design.structure.radius_nm**1.5
-        return np.stack([r * np.cos(phi) - p * np.sin(phi), r * np.sin(phi) + p * np.cos(phi), z], axis=-1)
+        r, p, z = values.swapaxes(0, 1) * self._factor / structure.radius_nm**1.5
+        own = np.stack([r * np.cos(phi) - p * np.sin(phi), r * np.sin(phi) + p * np.cos(phi), z], axis=-1)
+        return np.asarray(own @ structure.frame.rotation)
 
     def _permittivity(self, point: Reals) -> complex:
-        problem, (place,) = self._mode.problem, self._place(point[None])
+        problem, (place,) = self._mode.problem, self._place(point[None])[0]
         height = abs(place.imag) + OFF_BOUNDARY if problem.design.structure.mirrored else place.imag
         located = problem.space.located(np.array([complex(max(place.real, OFF_BOUNDARY), height)]))
         return complex(self._mode.optics.eps[0, problem.space.regions(located)[0]])
@@ -115,9 +128,9 @@ class MeshedField(ModeField):
         ]
         near = structure.region_at(points) < structure.medium
         near[problem.space.samples[0].size :] = True
-        corners = np.array([corner.point for corner in structure.corners])
+        corners = structure.sharp_points
         points = points[near & (abs(points[:, None] - corners).min(axis=1, initial=np.inf) > CLEAR_OF_CORNERS)]
         r, z = abs(points.real) * structure.radius_nm, points.imag * structure.radius_nm + structure.origin_nm
-        return np.concatenate(
-            [np.c_[r * np.cos(phi), r * np.sin(phi), z] for phi in (0, np.pi / 2 / max(abs(self.m), 1))]
-        )
+        angles = (0, np.pi / 2 / max(abs(self.m), 1))
+        own = np.concatenate([np.c_[r * np.cos(phi), r * np.sin(phi), z] for phi in angles])
+        return np.asarray(structure.axis.in_job(own))
