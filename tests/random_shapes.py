@@ -10,11 +10,12 @@ from shapes import body, job, nm
 from support import GOLD
 
 import hpc_rse
-from hpc_rse.geometry.meshed.mesh.design import Level
+from hpc_rse.geometry.meshed.mesh.levels import Level
 from hpc_rse.geometry.meshed.mesh.mesher import mesh_of
+from hpc_rse.geometry.meshed.modes.hierarchy import problem_of
 from hpc_rse.geometry.meshed.modes.mode import nearest_mode
 from hpc_rse.geometry.meshed.modes.values import by_tables
-from hpc_rse.geometry.meshed.problem import Optics, Problem
+from hpc_rse.geometry.meshed.problem import Optics
 from hpc_rse.geometry.meshed.subspace import Subspace
 from hpc_rse.geometry.meshed.symmetry import Symmetry
 from hpc_rse.materials.model import Material
@@ -88,7 +89,7 @@ def on_a_finer_mesh(drawn_job, row):
     )
     design = own.design(0.9 * kr.real, 1.1 * kr.real, symmetry.m)
     level = next(level for most, level in FINER.items() if mesh_of(design, Level(3)).ne < most)
-    problem = Problem(design, level, symmetry)
+    problem = problem_of(design, level, symmetry)
     subspace = Subspace(problem, Optics.of([materials], np.array([kr * (1 + 1e-4j)])))
     mode = nearest_mode(subspace, materials, kr, 1e-6)
     return by_tables(subspace, [materials], mode.pair, 1e-6).z[0] if mode else np.nan

@@ -1,4 +1,4 @@
-"""Jobs on bodies of revolution."""
+"""Jobs on shapes."""
 
 import tomllib
 
@@ -12,8 +12,12 @@ def nm(value):
 def body(shape, material, z=None, coating=None, **sizes):
     """Sizes are in nm, and a coating is its thickness and its material."""
     keys = {"shape": shape, "material": material, **{key: nm(value) for key, value in sizes.items()}}
-    keys["center"] = None if z is None else [0, 0, nm(z)]
+    keys["center"] = keys.get("center") if z is None else [0, 0, nm(z)]
     return keys | {"coating": coating and {"thickness": nm(coating[0]), "material": coating[1]}}
+
+
+def solid(shape, material, axis=None, turn=None, sides=None, **keys):
+    return body(shape, material, **keys) | {"axis": axis, "turn": turn, "sides": sides}
 
 
 def job(resonator, medium=1.33, basis=None, spectrum=None, **solve):

@@ -147,6 +147,10 @@ class Resonator(Protocol):
     def labels(self, kr: Complexes, medium: Material) -> Array:
         """What to call the mode at each kR, which is NaN for one that is not known."""
 
+    def release(self) -> None:
+        """Its system is done with, so what is large may go. All ranks that worked on it call this."""
+        return None
+
     def label_of(self, state: UnperturbedState, medium: Material) -> str:
         """That of a followed state. A resonator that can tell it from neighbours of the same name does so here."""
         return str(self.labels(np.array([state.kr]), medium)[0])
@@ -221,6 +225,10 @@ class Resonator(Protocol):
     def spread(self, modes: Modes, media: Sequence[Material]) -> None:
         """Fill in how far other fits to the materials' data move each mode."""
         return None
+
+    def are_one_line(self, one: UnperturbedState, other: UnperturbedState) -> bool:
+        """Whether they are degenerate in every medium, so that one measurement stands for both."""
+        return False
 
     def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
         """Where the states of the same resonator at another size go, as it changes into this one; NaN if lost."""

@@ -40,7 +40,7 @@ class Plan:
         """As many as have a piece, a slice or a good share of rows each, and more than a few seconds of work."""
         largest = self._largest
         sharing = min(max(largest.rows // ROWS_WORTH_ASKING, 1), round(1 / SERIAL_SHARE))
-        in_a_group = 1 if largest.dense == largest.rows else sharing * max(largest.slices, 1)
+        in_a_group = largest.sharing_ranks if largest.dense == largest.rows else sharing * max(largest.slices, 1)
         return max(min(self._most_groups * in_a_group, math.ceil(self.checked.seconds / SECONDS_WORTH_A_RANK)), 1)
 
     def seconds(self, ranks: int) -> float:

@@ -20,6 +20,8 @@ DENSE_BYTES_PER_ENTRY, STORED_BYTES_PER_ENTRY = 96, 140
 """Six complex matrices for a dense solve with its vectors; for a stored one, also PETSc's copies and the factors."""
 SERIAL_SHARE = 0.05
 """The part of one large solve that does not divide among its ranks."""
+SPARSE_SERIAL_SHARE, UNKNOWNS_WORTH_A_RANK = 0.2, 15_000
+"""The same for a sparse matrix, with its mesh and its ordering; and the least share of its unknowns that pays."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Costs:
     `stored` whether the job asks for a stored matrix. The seconds are those for the basis, for each medium, and for
     starting a piece. `kept_bytes` are what the results take, and `dealt_bytes` what the ranks share beside their rows.
     A geometry whose size is not that of a basis describes it in `text`, with a `cure` for too little memory.
-    `slices` are those of one medium's spectrum.
+    `slices` are those of one medium's spectrum, and `unknowns` those of a sparse matrix that the ranks share.
     """
 
     size: int
@@ -45,6 +47,7 @@ class Costs:
     cure: str = ""
     dealt_bytes: float = 0.0
     slices: int = 0
+    unknowns: int = 0
 
     def memory(self, ranks: int) -> float:
         """Bytes on the busiest of the ranks that share one piece of work."""
@@ -55,12 +58,19 @@ class Costs:
         stored = STORED_BYTES_PER_ENTRY * self.rows**2 / ranks if self.stored else 0
         return PROGRAM_BYTES + states + DENSE_BYTES_PER_ENTRY * self.dense**2 + stored + self.kept_bytes
 
+    @property
+    def sharing_ranks(self) -> int:
+        """How many pay on its sparse matrix."""
+        return max(self.unknowns // UNKNOWNS_WORTH_A_RANK, 1)
+
     def seconds(self, media: int) -> float:
         """On one rank, without the basis."""
         return self.first_seconds + media * self.medium_seconds
 
     def gain(self, ranks: int) -> float:
         """How many times faster than one rank these work on one piece: Amdahl's law, with whole slices."""
+        if self.unknowns:
+            return 1 / (SPARSE_SERIAL_SHARE + (1 - SPARSE_SERIAL_SHARE) / min(ranks, self.sharing_ranks))
         if self.dense == self.rows:
             return 1.0
         slices = max(self.slices, 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import math
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +10,7 @@ from typing import NamedTuple
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.costs import Costs
 from hpc_rse.linalg.solver import STORED_UP_TO
+from hpc_rse.parallel import petsc
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.run.scan import Scan
 
@@ -77,7 +77,7 @@ def duration(seconds: float) -> str:
 
 def most_groups(scan: Scan, largest: Costs, pieces: list[Piece]) -> int:
     """Groups that work alone scale best, but those on one large system would each repeat its dearest solves."""
-    stays_together = largest.rows > ROWS_WORTH_A_RANK and scan.job.solve.near
+    stays_together = (largest.rows > ROWS_WORTH_A_RANK and scan.job.solve.near) or largest.unknowns
     return scan.job.run.groups or max(len({piece.system for piece in pieces}) if stays_together else len(pieces), 1)
 
 
@@ -88,8 +88,8 @@ def choose_layout(
     run, largest = scan.job.run, max(costs, key=lambda cost: cost.memory(1))
     backend = run.backend
     if backend == "auto":
-        installed = all(importlib.util.find_spec(name) for name in ("petsc4py", "slepc4py"))
-        backend = "petsc" if petsc_asked or (ranks > 1 and installed) else "scipy"
+        pays = ranks > 1 or largest.unknowns
+        backend = "petsc" if petsc_asked or (pays and petsc.is_installed()) else "scipy"
     groups = ranks if backend == "scipy" else min(most_groups(scan, largest, pieces), ranks)
     while groups > 1 and backend != "scipy" and not run.groups and largest.memory(ranks // groups) > free:
         groups -= 1

@@ -39,11 +39,11 @@ log = logging.getLogger(__name__)
 class ParticleStudy:
     """As `Study`, for a system that is one of the geometry's particles. It has no basis to find."""
 
-    def __init__(self, scan: Scan, number: int) -> None:
+    def __init__(self, scan: Scan, number: int, team: Team) -> None:
         geometry, spectrum = scan.geometry, scan.job.spectrum
         self._scan, self._number = scan, number
-        self._particle = particle = geometry.particles[number - len(geometry.resonators)]
-        self._roles = geometry.roles(number)
+        self._particle, self._sharing = geometry.particles[number - len(geometry.resonators)].shared_by(team)
+        self._roles, particle = geometry.roles(number), self._particle
         self._rows = SpectrumRows(number, particle, self._roles, geometry.columns)
         parts = [Result(geometry.tables(number, None)), *([] if number else [materials_of(scan)])]
         if spectrum:
@@ -55,17 +55,20 @@ class ParticleStudy:
         return []
 
     def regroup(self, group: Team) -> None:
-        return None
+        self._particle, self._sharing = self._particle.shared_by(group)
+
+    def release(self) -> None:
+        self._particle.release()
 
     def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         job, started, parts = self._scan.job, time.perf_counter(), []
         if job.spectrum and not job.spectrum.modes:
-            parts.append(self._bare_spectra(job.spectrum, indices, team))
+            parts.append(self._bare_spectra(job.spectrum, indices, self._sharing))
         for index in indices:
             if job.lists_modes:
                 parts.append(self._window(index, solver, team, checkpoints))
             if job.spectrum and job.spectrum.modes:
-                parts.append(self._spectrum(job.spectrum, index, team))
+                parts.append(self._spectrum(job.spectrum, index, self._sharing))
         return combined([*parts, Result({}, timings={"particle": time.perf_counter() - started})])
 
     def _places(self, indices: Sequence[int]) -> dict[str, Reals]:

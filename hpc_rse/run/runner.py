@@ -85,6 +85,8 @@ def run_job(
 def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> None:
     team.by_leader(lambda: writing.require_free(output, force))
     scan, searches = checked.scan, []
+    if any(costs.unknowns for costs in checked.costs) and scan.job.run.backend != "scipy" and petsc.is_installed():
+        petsc.libraries()
     compile_kernels(scan.geometry.kernel_samples(), team)
     if not scan.geometry.resonators:
         raise InputError("basis: a spectrum, or a window over every class, has no basis to save")

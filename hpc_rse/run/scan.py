@@ -11,7 +11,7 @@ from hpc_rse.job.materials import JobMaterials
 from hpc_rse.job.sections import Job
 from hpc_rse.limits import MOST_SCAN_POINTS
 from hpc_rse.methods.common.basis_system import BasisSystem, LocalChoice, Restore, Settings
-from hpc_rse.parallel.team import ALONE, Team
+from hpc_rse.parallel.team import Team
 from hpc_rse.spectra.particle import Particle
 
 
@@ -79,7 +79,7 @@ class Scan:
         )
         first = self.geometry.first_size(number) if solve.near else number
         if first != number and first not in self._first_sizes:
-            self._first_sizes[first] = self.basis_system(first, ALONE)
+            self._first_sizes[first] = self.basis_system(first, team)
         resonator, origin = (
             resonator or self.geometry.resonators[number],
             None if first == number else self._first_sizes[first],

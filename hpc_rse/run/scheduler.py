@@ -76,6 +76,7 @@ class Scheduler:
                     break
                 count = round(total * len(self.pieces) / share)
                 log.info("%d of %d pieces are done", count, total, extra={"progress": (count, total)})
+            study.release()
         for done in (self.systems, self.pieces) if groups > 1 else ():
             told = done if (searchers if done is self.systems else group).leads else {}
             for part in team.gather({number: without_shared_rows(result) for number, result in told.items()}):
@@ -91,7 +92,7 @@ class Scheduler:
         exists = team.by_leader(lambda: [path.exists() for path in paths])
         saved = paths[0] if paths and exists[0] else saved
         is_particle = number >= len(scan.geometry.resonators)
-        study = ParticleStudy(scan, number) if is_particle else Study(scan, number, team, saved)
+        study = ParticleStudy(scan, number, team) if is_particle else Study(scan, number, team, saved)
         self.systems[number] = study.record
         if paths and not exists[0] and (searches := study.saved_states()):
             basis_file.write(searches, paths[0], team)

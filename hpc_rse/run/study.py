@@ -73,6 +73,9 @@ class Study:
         """The ranks that made it part into groups, which compute on their own."""
         self.system.regroup(group)
 
+    def release(self) -> None:
+        self.system.resonator.release()
+
     def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         """Every method, with every truncation of the basis, in the media of these indices."""
         in_ev, numbers, parts = [self._scan.media[index] for index in indices], np.array(indices), []

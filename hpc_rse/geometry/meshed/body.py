@@ -6,16 +6,22 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.meshed.job import SIZES, ShapeSection, Size, Sizes
+from hpc_rse.geometry.meshed.job import AUTO, NONE
+from hpc_rse.geometry.meshed.keys import EXTENTS, SIZES, Role, ShapeSection, Size, Sizes
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.problem import Materials
-from hpc_rse.geometry.meshed.shapes import outlines_of
+from hpc_rse.geometry.meshed.shapes import common_axis, outline_in, solids_of
+from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Structure
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.linalg.shared_factors import able
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.units import HBAR_C
 
 DESIGN_SAMPLES = 17
@@ -26,7 +32,7 @@ DESIGN_SAMPLES = 17
 class Body:
     """`named` are the job's materials by role, and `roles` those of its regions. `media` span the job's. All are in eV.
 
-    Bodies of one material make one region.
+    Bodies of one material make one region. The structure is a `Structure` or a `SolidStructure`.
     """
 
     section: ShapeSection
@@ -34,8 +40,9 @@ class Body:
     named: Mapping[str, Material]
     media: tuple[Material, ...]
     tolerance: float
-    structure: Structure
+    structure: Any
     roles: dict[str, Material]
+    backend: str
 
     @classmethod
     def of(
@@ -45,41 +52,70 @@ class Body:
         named: Mapping[str, Material],
         media: Sequence[Material],
         tolerance: float,
+        has_axis: bool,
+        backend: str = "auto",
     ) -> Body:
-        outlines, names = outlines_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
-        first: dict[Material, Size] = {}
-        for _, role in outlines:
+        """It is solved as a body of revolution if it `has_axis`."""
+        solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
+        first: dict[Material, Role] = {}
+        for _, role in solids:
             first.setdefault(named[names[role]], role)
-        regions = [list(first).index(named[names[role]]) for _, role in outlines]
-        structure = Structure.of([outline for outline, _ in outlines], regions)
+        regions, own = [list(first).index(named[names[role]]) for _, role in solids], [solid for solid, _ in solids]
+        axis = common_axis(own) if has_axis else None
+        if has_axis and axis is None:
+            raise InputError("resonator: at this size it has no axis of revolution, as it has at the job's own")
+        structure = (
+            Structure.of([outline_in(axis, one) for one in own], regions, axis)
+            if axis
+            else SolidStructure.of(own, regions)
+        )
         for region, role in enumerate(first.values()):
-            if not any(region in interface.regions for interface in structure.interfaces):
+            if not any(region in pair for pair in structure.pairs):
                 raise InputError(
                     f"{section.key_of(role.body, role.key * (role.key == 'coating'))}: earlier bodies cover all of it. "
                     "Where two overlap the earlier one wins, so list a core before its shell"
                 )
-        return cls(
-            section, sizes, named, tuple(media), tolerance, structure, {names[role]: one for one, role in first.items()}
-        )
+        roles = {names[role]: one for one, role in first.items()}
+        return cls(section, sizes, named, tuple(media), tolerance, structure, roles, backend)
 
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
         axes = self.section.axes
-        shown = [
-            size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in ("diameter", "length"))
-        ]
+        main = ("diameter", "length", "side", *EXTENTS)
+        shown = [size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in main)]
         return ", ".join([" and ".join(shapes), *(f"{size.key} {self.sizes[size]:g} nm" for size in shown)])
 
+    def in_class(self, symmetry: SymmetryClass) -> str:
+        """Its name, with that of the class."""
+        return ", ".join(filter(None, map(str, (self, symmetry))))
+
+    @property
+    def is_solid(self) -> bool:
+        """Whether it is solved in three dimensions."""
+        return isinstance(self.structure, SolidStructure)
+
+    def orders(self, last: int) -> range:
+        """The azimuthal orders up to this one. With no axis, one set of classes holds them all."""
+        return range(1 if self.is_solid else last + 1)
+
+    def sharing(self, team: Team) -> Team:
+        """Those of the team that share each matrix."""
+        return able(team, self.backend) if self.is_solid else ALONE
+
     def resized(self, sizes: Sizes) -> Body:
-        body = Body.of(self.section, sizes, self.named, self.media, self.tolerance)
-        return body if self.structure.mirrored else body.unmirrored()
+        body = Body.of(self.section, sizes, self.named, self.media, self.tolerance, not self.is_solid, self.backend)
+        return body.like([self])
+
+    def like(self, others: Sequence[Body]) -> Body:
+        """With only the mirror planes that they all have."""
+        return replace(self, structure=self.structure.like([other.structure for other in others]))
 
     def with_size(self, size: Size, factor: float) -> Body:
         """With that size of every body so many times as large."""
         return self.resized({own: value * factor ** (own.key == size.key) for own, value in self.sizes.items()})
 
     def unmirrored(self) -> Body:
-        return replace(self, structure=replace(self.structure, mirrored=False))
+        return replace(self, structure=self.structure.unmirrored())
 
     @property
     def columns(self) -> dict[str, float]:
@@ -93,7 +129,7 @@ class Body:
 
     @property
     def kr_per_ev(self) -> float:
-        return self.structure.radius_nm / HBAR_C
+        return float(self.structure.radius_nm / HBAR_C)
 
     @cached_property
     def materials(self) -> Materials:
@@ -107,7 +143,9 @@ class Body:
     def design(self, low: float, high: float, m: int) -> Design:
         """For this range of kR, in any of the job's media."""
         regions = [*([material] for material in self.materials), self._media]
-        return Design.of(self.structure, regions, np.linspace(low, high, DESIGN_SAMPLES), m)
+        return Design.of(self.structure, regions, np.linspace(low, high, DESIGN_SAMPLES), m)._replace(
+            backend=self.backend
+        )
 
     def index(self, z: float) -> float:
         """The highest of any material in which waves travel at this kR."""
@@ -124,4 +162,26 @@ class Body:
 
     def guided_order(self, z: float) -> float:
         """n k r at its rim: no wave goes round it with a higher m."""
-        return self.index(z) * z * self.structure.widest
+        return self.index(z) * z * float(self.structure.widest)
+
+
+def bodies_of(
+    section: ShapeSection,
+    named: Mapping[str, Material],
+    media: Sequence[Material],
+    tolerance: float | None,
+    symmetry: str,
+    backend: str = "auto",
+    only: int | None = None,
+) -> list[Body]:
+    """One for each size of the scan, with the symmetry that all share; or `only` one of them, with its own mirrors."""
+    scanned = section.scanned()
+    axes = [common_axis([solid for solid, _ in solids_of(section, sizes)]) for sizes in scanned]
+    has_axis = symmetry == AUTO and all(axis and np.allclose(axis.axes, axes[0].axes) for axis in axes)  # type: ignore[union-attr]
+    scheme = (Structure if has_axis else SolidStructure).scheme
+    if tolerance and tolerance < scheme.least_tolerance:
+        kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
+        raise InputError(f"solve.tolerance: for {kind} it must be {scheme.least_tolerance:g} or more")
+    chosen = scanned if only is None else [scanned[only]]
+    bodies = [Body.of(section, own, named, media, tolerance or scheme.tolerance, has_axis, backend) for own in chosen]
+    return [body.unmirrored() if symmetry == NONE else body.like(bodies) for body in bodies]

@@ -1,4 +1,4 @@
-"""Rough memory and times of a meshed body, from the size of its mesh."""
+"""Rough memory and times of a body of revolution, from the size of its mesh."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from hpc_rse.geometry.costs import Costs
 from hpc_rse.geometry.meshed import catalogue
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.job import LOWEST, ShapeJob
-from hpc_rse.geometry.meshed.mesh.design import LEVELS
+from hpc_rse.geometry.meshed.mesh.levels import IN_PLANE
 from hpc_rse.geometry.meshed.mesh.size import require_within_reach, rounded, unknowns
 from hpc_rse.geometry.meshed.modes import nearest, tiling
 from hpc_rse.geometry.meshed.scattering.response import KEPT_HIERARCHIES
@@ -28,7 +28,7 @@ def _unknowns(body: Body, z: float, m: int) -> float:
     """At the level that the tolerance usually takes. A mesh beyond the limit is refused."""
     design = body.design(z, z, m)
     require_within_reach(design, m)
-    return unknowns(design, LEVELS[max(round(-math.log10(body.tolerance)) - 2, 2)], m)
+    return unknowns(design, IN_PLANE.levels[max(round(-math.log10(body.tolerance)) - 2, 2)], m)
 
 
 def _costs(count: float, kept: int, **seconds: float) -> Costs:
@@ -52,9 +52,14 @@ def of_followed(job: ShapeJob, body: Body, m: int | None) -> Costs:
     )
 
 
-def of_particle(job: ShapeJob, body: Body) -> Costs:
+def range_of(job: ShapeJob, body: Body) -> tuple[float, float]:
+    """That of its window and its spectrum, in kR."""
     ends = (*job.solve.window, *(job.spectrum.ends if job.spectrum else ()))
-    low, high = max(min(ends), max(ends) * LOWEST) * body.kr_per_ev, max(ends) * body.kr_per_ev
+    return max(min(ends), max(ends) * LOWEST) * body.kr_per_ev, max(ends) * body.kr_per_ev
+
+
+def of_particle(job: ShapeJob, body: Body) -> Costs:
+    low, high = range_of(job, body)
     orders = job.basis.m if job.basis.m and not job.spectrum else catalogue.orders_in(body, low, high)
     count, classes = _unknowns(body, high, min(orders) or 1), 2 * len(orders)
     one, tiles = SECONDS_PER_UNKNOWN * count, len(tiling.ranges(body, low, high)) if low < high else 1

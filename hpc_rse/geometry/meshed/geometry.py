@@ -1,21 +1,18 @@
-"""Bodies of revolution as a geometry: from a job to one resonator for each size and azimuthal order."""
+"""Shapes as a geometry: from a job to one resonator for each size, and for each azimuthal order that it names."""
 
 from __future__ import annotations
 
 import importlib
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.meshed.job import DEFAULT_TOLERANCE, LOWEST, ShapeJob, ShapeSection
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.geometry.meshed.job import LOWEST, ShapeJob
+from hpc_rse.geometry.meshed.symmetry import ANY_ORDER, Symmetry
 from hpc_rse.geometry.protocol import Geometry
-from hpc_rse.materials.record import model_of
 from hpc_rse.results.columns import Column, Columns
 from hpc_rse.results.tables import Table
 from hpc_rse.spectra.light import PlaneWave
@@ -35,15 +32,18 @@ _SIZES = {
     "diameter": "extent across the axis",
     "length": "extent along the axis",
     "top_diameter": "that of a cone's top",
+    "side": "edge of a cube, or of a prism's polygon",
+    **{f"size_{axis}": f"extent of a box or an ellipsoid along its own {axis}" for axis in "xyz"},
     "rounding": "radius of the edges",
+    **{f"center_{axis}": f"{axis} of a body's centre" for axis in "xy"},
     "center": "z of a body's centre",
     "gap": "distance from the body before",
     "coating": "thickness of the coating",
 }
 COLUMNS: Columns = {
-    "m": Column("i8", "1", "azimuthal order; -m is the same row", "m", "azimuthal order m"),
+    "m": Column("i8", "1", "azimuthal order; -m is the same row; -1 with no axis", "m", "azimuthal order m"),
     "polarization": Column("U", "", "for m = 0, TM or TE; otherwise mixed", "pol"),
-    "parity": Column("U", "", "that of E_r across the mirror plane: even, odd, or blank if there is none", "parity"),
+    "parity": Column("U", "", "that of the charge across each mirror plane; blank if there is none", "parity"),
     "radius_nm": Column("f8", "nm", "the length R in kr: the radius of the sphere of equal volume", "R/nm"),
     **{
         f"{key}_nm": Column("f8", "nm", text, f"{key}/nm", f"{key.replace('_', ' ')} (nm)")
@@ -60,7 +60,7 @@ AROUND_NEAR = 1.25
 class MeshedGeometry(Geometry):
     """The bodies of one job. Its basis medium is the first of its media, unless it names one."""
 
-    key, other_keys, job_model, columns = "shape", ("bodies", "length", "points"), ShapeJob, COLUMNS
+    key, other_keys, job_model, columns = "shape", ("bodies", "length", "points", "file", "side"), ShapeJob, COLUMNS
 
     @classmethod
     def load(cls) -> None:
@@ -76,9 +76,10 @@ class MeshedGeometry(Geometry):
 
     def __init__(self, job: ShapeJob, materials: JobMaterials) -> None:
         self.load()
-        from hpc_rse.geometry.meshed.body import Body
+        from hpc_rse.geometry.meshed.body import bodies_of
 
         self._job, self.materials = job, {}
+        self._costs: dict[tuple[bool, bool], Costs] = {}
         for name, spec in job.resonator.roles().values():
             same = (
                 self.materials[other]
@@ -92,12 +93,11 @@ class MeshedGeometry(Geometry):
                 "resonator: a shape, and the media around it, must be isotropic; drop pasteur and tellegen"
             )
         media = _extremes([*materials.media, *[self.basis_medium] * job.uses_expansion], float(self._energies.max()))
-        bodies = [
-            Body.of(job.resonator, sizes, self.materials, media, job.tolerance) for sizes in job.resonator.scanned()
-        ]
-        self._bodies = (
-            bodies if all(body.structure.mirrored for body in bodies) else [body.unmirrored() for body in bodies]
+        self._bodies = bodies = bodies_of(
+            job.resonator, self.materials, media, job.solve.tolerance, job.basis.symmetry, job.run.backend
         )
+        if job.basis.m and bodies[0].is_solid:
+            raise InputError("basis.m: this resonator is solved with no axis of revolution, and so has no m; drop it")
         self._resonators = self._of_each_size() if job.has_basis_systems else []
         self._particles = [self.particle(at) for at in range(len(bodies))] if job.spectrum or job.lists_modes else []
 
@@ -124,18 +124,37 @@ class MeshedGeometry(Geometry):
         return size and (size.key, self._bodies[0].sizes[size])
 
     def costs(self, system: int) -> Costs:
-        from hpc_rse.geometry.meshed import costs
+        from hpc_rse.geometry.meshed import costs, solid_costs
 
-        if system >= len(self.resonators):
-            return costs.of_particle(self._job, self._body(system))
+        is_particle, body = system >= len(self.resonators), self._body(system)
+        if body.is_solid:  # its costs take a mesh, so those of the first and the last size stand for all
+            key = is_particle, 2 * self._bodies.index(body) >= len(self._bodies)
+            if key not in self._costs:
+                of_kind = solid_costs.of_particle if is_particle else solid_costs.of_followed
+                self._costs[key] = of_kind(self._job, self._bodies[-key[1]])
+            return self._costs[key]
+        if is_particle:
+            return costs.of_particle(self._job, body)
         classes = self.resonators[system].classes
-        return costs.of_followed(self._job, self._body(system), classes[0].m if classes else None)
+        return costs.of_followed(self._job, body, classes[0].lowest_m if classes else None)
 
     def roles(self, system: int) -> dict[str, Material]:
         return self._body(system).roles
 
     def first_size(self, system: int) -> int:
         return system if self.resonators[system].earlier is None else system % max(len(self._job.basis.m), 1)
+
+    def advice(self) -> list[str]:
+        """A STEP file's solids have no names here, so each is told by its place."""
+        from hpc_rse.geometry.meshed.frame import as_text
+        from hpc_rse.geometry.meshed.mesh import cad, solid_cad
+
+        section, lines = self._job.resonator, []
+        for at, body in enumerate(section.every_body):
+            own = cad.guarded(solid_cad.described, body.drawing) if body.materials else []
+            places = [f"{volume:,.6g} nm³ around {as_text(centre)}" for volume, centre in own]
+            lines += [f"{section.key_of(at, 'materials')} go in order to " + ", and to ".join(places)] * bool(own)
+        return lines
 
     def methods(self) -> Mapping[str, Method]:
         from hpc_rse.geometry.meshed.methods import MESHED_METHODS
@@ -148,23 +167,36 @@ class MeshedGeometry(Geometry):
         return {"ports": compile_kernel}
 
     def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:
-        """The regions' roles. Their shapes follow from the job's text."""
-        return {"layers": Table("layers", {"system": system, "role": list(self.roles(system))})}
+        """The regions' roles. Their shapes follow from the job's text and drawings, which go with the first."""
+        drawings = [body.drawing for body in self._job.resonator.every_body if body.drawing and not system]
+        lines = [(at, line) for at, one in enumerate(drawings) for line in one.stored()]
+        return {
+            "layers": Table("layers", {"system": system, "role": list(self.roles(system))}),
+            "drawings": Table("drawings", {"drawing": [at for at, _ in lines], "text": [line for _, line in lines]}),
+        }
 
     @classmethod
     def resonator_of(cls, result: Result, row: Table) -> MeshedResonator:
-        from hpc_rse.geometry.meshed.resonator import ANY_ORDER, MeshedResonator
+        cls.load()
+        from hpc_rse.geometry.meshed.from_result import body_of, member_of
+        from hpc_rse.geometry.meshed.resonator import MeshedResonator
 
-        body, m = _body_of(result, row), int(row["m"][0])
-        own = Symmetry(m, str(row["polarization"][0]), str(row["parity"][0]))
-        classes = [own] if own.polarization else classes_of(m, body.structure.mirrored) * (m != ANY_ORDER)
-        return MeshedResonator(body, tuple(classes))
+        body, m, parity = body_of(result, row), int(row["m"][0]), str(row["parity"][0])
+        if body.is_solid:
+            own = [one for one in body.structure.classes() if str(one) == parity]
+            return MeshedResonator(body, tuple(own), member=member_of(result, row))
+        named = Symmetry(m, str(row["polarization"][0]), parity)
+        return MeshedResonator(
+            body, tuple([named] if named.polarization else body.structure.classes(m) * (m != ANY_ORDER))
+        )
 
     @classmethod
     def particle_of(cls, result: Result, row: Table) -> MeshedParticle:
+        cls.load()
+        from hpc_rse.geometry.meshed.from_result import body_of
         from hpc_rse.geometry.meshed.particle import MeshedParticle
 
-        return MeshedParticle(_body_of(result, row), row["energy_ev"], PlaneWave())
+        return MeshedParticle(body_of(result, row), row["energy_ev"], PlaneWave())
 
     @property
     def _energies(self) -> Reals:
@@ -187,7 +219,7 @@ class MeshedGeometry(Geometry):
         job, resonators = self._job, list[MeshedResonator]()
         if not all(energy.real for energy in job.solve.near):
             raise InputError("solve.near: a shape's modes are sought at a frequency above zero")
-        orders = [tuple(classes_of(m, self._bodies[0].structure.mirrored)) for m in job.basis.m] or [()]
+        orders = [tuple(self._bodies[0].structure.classes(m)) for m in job.basis.m] or [()]
         rings = not job.basis.m and any(is_ring(one, job.solve.near[0].real * one.kr_per_ev) for one in self._bodies)
         for at, body in enumerate(self._bodies):
             earlier = resonators[-len(orders) :] if at and not rings else [None] * len(orders)
@@ -201,30 +233,3 @@ def _extremes(media: Sequence[Material], energy: float) -> list[Material]:
     """The thinnest and the densest."""
     indices = [abs(medium.frozen_at(energy).index) for medium in media]
     return list(dict.fromkeys(media[int(at)] for at in (np.argmin(indices), np.argmax(indices))))
-
-
-def _body_of(result: Result, row: Table) -> Body:
-    """From the job's text, whose files need no longer exist, and from the models of the materials."""
-    MeshedGeometry.load()
-    from hpc_rse.geometry.meshed.body import Body
-
-    def plain(keys: Any) -> Any:
-        if isinstance(keys, list):
-            return [plain(item) for item in keys]
-        return (
-            {key: {"eps": 2} if key == "material" else plain(own) for key, own in keys.items()}
-            if isinstance(keys, dict)
-            else keys
-        )
-
-    job = tomllib.loads(result.job)
-    section = ShapeSection.model_validate(plain(job["resonator"]))
-    systems, system = np.unique(result.layers["system"]).size, int(row["system"][0])
-    particles = section.sizes * ("spectrum" in job or "window" in job.get("solve", {}))
-    first = systems - particles
-    sizes = section.scanned()[system * section.sizes // first if system < first else system - first]
-    named = {name: model_of(result.materials[name]) for name, _ in section.roles().values()}
-    media = [model_of(result.materials[role]) for role in ("basis.medium", "medium")]
-    media += [replace(media[1], eps=complex(row["medium_eps"].max()), terms=())] if "medium_eps" in row else []
-    body = Body.of(section, sizes, named, media, job.get("solve", {}).get("tolerance", DEFAULT_TOLERANCE))
-    return body.unmirrored() if "parity" in row and row["polarization"][0] and not row["parity"][0] else body

@@ -10,12 +10,14 @@ from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import Basis
 from hpc_rse.geometry.meshed.modes import tiling
-from hpc_rse.geometry.meshed.modes.refinement import Refined
+from hpc_rse.geometry.meshed.modes.members import moved_into, refined_each
+from hpc_rse.geometry.meshed.modes.state import State
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.geometry.meshed.states import basis_of, state_in
 from hpc_rse.materials.fit_states import BESIDE_POLE, pole_distance
 from hpc_rse.methods import METHODS, local
 from hpc_rse.methods.common.task import Method, Task
+from hpc_rse.parallel.team import ALONE
 
 NEIGHBOURHOOD = 2.0
 """`local` takes its states from up to this factor in frequency on either side, or in a large body from a tile each."""
@@ -26,11 +28,16 @@ def _resonator(task: Task) -> MeshedResonator:
     return task.system.resonator
 
 
+def _state(task: Task, unperturbed: UnperturbedState) -> State:
+    return _resonator(task).states(task.system.medium).shared_by(state_in(unperturbed.basis.states), task.team)
+
+
 def exact(task: Task) -> list[Modes]:
-    """The ranks share the media."""
+    """The ranks share the media, unless they share each matrix."""
 
     def afresh(unperturbed: UnperturbedState) -> Modes:
-        state, team = state_in(unperturbed.basis.states), task.team
+        state = _state(task, unperturbed)
+        team = task.team if state.mode.problem.team.size == 1 else ALONE
         modes = Modes.of(np.arange(len(task.media)), 0, np.full(len(task.media), np.nan))
         own = task.media[team.rank :: team.size]
         for rank, part in enumerate(team.gather(state.afresh(own) if own else modes)):
@@ -44,7 +51,7 @@ def exact(task: Task) -> list[Modes]:
 def rse(task: Task) -> list[Modes]:
     resonator = _resonator(task)
     if task.system.unperturbed:
-        return task.for_each_state(lambda state: resonator.expanded(state_in(state.basis.states), task.media))
+        return task.for_each_state(lambda state: resonator.expanded(_state(task, state), task.media))
     task.basis()
     return task.numbered(
         [resonator.expanded(state, task.media) for state in resonator.states(task.system.medium).found]
@@ -53,7 +60,7 @@ def rse(task: Task) -> list[Modes]:
 
 def _with_neighbours(task: Task, unperturbed: UnperturbedState) -> Basis:
     """The state and the true modes of its class around it, all on its own finest mesh, with their mirror partners."""
-    state = state_in(unperturbed.basis.states)
+    state = _state(task, unperturbed)
     body, mode, hierarchy, level = state.body, state.mode, state.refined.hierarchy, state.estimate.level
     reach, modes = 3 * tiling.tile_width(body, mode.z.real), [mode]
     low, high = (
@@ -65,17 +72,17 @@ def _with_neighbours(task: Task, unperturbed: UnperturbedState) -> Basis:
             tiling.tile_between(start, end, tiling.depth(body, end, None)),
             hierarchy.shifted((start + end) / 2 + 0.1j * (end - start)),
         )
-        for search in tiling.searched(body, state.seed.symmetry, mode.materials, tile, hierarchy=own):
-            for other in search.modes if search.hierarchy is own else ():
-                refined = Refined(other, own, tiling.SEARCH_LEVEL, body.tolerance)
-                estimate = refined.up_to(level)
-                of_fit = pole_distance(mode.materials, np.array([other.z]))[0] < BESIDE_POLE
-                if (
-                    estimate.is_mode
-                    and not of_fit
-                    and all(abs(estimate.values.z[0] - one.z) > 0.1 * state.gap for one in modes)
-                ):
-                    modes.append(refined.final(estimate))
+        searches = tiling.searched(body, state.seed.symmetry, mode.materials, tile, hierarchy=own)
+        found = [other for search in searches for other in search.modes]
+        others = moved_into(found, own.at(body.structure.scheme.search_level), body.tolerance)
+        for other, refined in zip(
+            others, refined_each(others, own, body.structure.scheme.search_level, body.tolerance), strict=True
+        ):
+            estimate = refined.up_to(level)
+            of_fit = pole_distance(mode.materials, np.array([other.z]))[0] < BESIDE_POLE
+            is_new = all(abs(estimate.values.z[0] - one.z) > 0.1 * state.gap for one in modes)
+            if estimate.is_mode and is_new and not of_fit:
+                modes.append(refined.final(estimate))
     return basis_of([modes], partners=True)
 
 

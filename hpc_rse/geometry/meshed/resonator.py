@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
 
 from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.basis import field as fields
 from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import Resonator, UnperturbedState
-from hpc_rse.basis.states import Basis
+from hpc_rse.basis.states import SAME_SIZE, Basis
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.field import MeshedField
-from hpc_rse.geometry.meshed.job import Size
+from hpc_rse.geometry.meshed.keys import Size
+from hpc_rse.geometry.meshed.mesh.solid_space import forget_spaces
 from hpc_rse.geometry.meshed.modes import listing, nearest, tiling
 from hpc_rse.geometry.meshed.modes.resizing import Carried
-from hpc_rse.geometry.meshed.modes.state import Seed, State
+from hpc_rse.geometry.meshed.modes.state import Refiner, Seed, State
 from hpc_rse.geometry.meshed.modes.traits import Traits
+from hpc_rse.geometry.meshed.solid_field import SolidField
 from hpc_rse.geometry.meshed.states import MeshedStates, alone, state_in
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.geometry.meshed.symmetry import ANY_ORDER, Symmetry, SymmetryClass
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.spectra.particle import Listing
 
-ANY_ORDER = -1
-"""In the column m, for a basis whose states have several."""
 SMOOTH = 1e-7
 """The tolerance where `infer` interpolates between meshes of different sizes, whose errors would otherwise be noise."""
+NODES_APART = 0.1
+"""In a body with no axis that noise remains, so a polynomial goes through sizes that differ by this share at most."""
 BESIDE = 0.5
 """In widths of a tile: how far from a row's kR the mode that it stands for may be."""
 
@@ -49,23 +52,29 @@ class MeshedResonator(Resonator):
     """Without `classes`, it has those that matter near each target.
 
     `earlier` is the same at the size before in a scan, `window` that of a job which expands its modes, and `free` the
-    size that `infer` varies, if that is not all of them.
+    size that `infer` varies, if that is not all of them. For a field, `member` is which of some degenerate modes is
+    meant, with the kR of the first.
     """
 
     body: Body
-    classes: tuple[Symmetry, ...] = ()
+    classes: tuple[SymmetryClass, ...] = ()
     earlier: MeshedResonator | None = None
     window: Listing | None = None
     free: Size | None = None
+    member: tuple[int, complex] | None = None
     _known: list[_Known] = field(default_factory=list, init=False)
     _carried: dict[Seed, Carried | None] = field(default_factory=dict, init=False)
     _resized: dict[tuple[Seed, float], State | None] = field(default_factory=dict, init=False)
     _states: dict[Material, MeshedStates] = field(default_factory=dict, init=False)
 
     def __str__(self) -> str:
-        return str(self.body) + (
-            f", {self.classes[0]}" if len(self.classes) == 1 else f", m = {self.classes[0].m}" if self.classes else ""
-        )
+        if len(self.classes) == 1:
+            return self.body.in_class(self.classes[0])
+        return str(self.body) + (f", m = {self._order}" if self._order != ANY_ORDER else "")
+
+    @property
+    def _order(self) -> int:
+        return int(self.classes[0].columns["m"]) if self.classes else ANY_ORDER
 
     @property
     def radius_nm(self) -> float:
@@ -93,11 +102,7 @@ class MeshedResonator(Resonator):
 
     @property
     def columns(self) -> Mapping[str, Any]:
-        own = (
-            self.classes[0].columns
-            if len(self.classes) == 1
-            else {"m": self.classes[0].m if self.classes else ANY_ORDER}
-        )
+        own = self.classes[0].columns if len(self.classes) == 1 else {"m": self._order}
         return {**self.body.columns, **own}
 
     def columns_of(self, state: UnperturbedState) -> Mapping[str, Any]:
@@ -110,10 +115,17 @@ class MeshedResonator(Resonator):
 
     def states(self, medium: Material) -> MeshedStates:
         if medium not in self._states:
-            orders = sorted({symmetry.m for symmetry in self.classes})
-            searches = partial(self._nearest, medium), partial(self._in_window, medium)
+            orders = sorted({symmetry.lowest_m for symmetry in self.classes})
+            searches = self._nearest, self._in_window
             self._states[medium] = MeshedStates(self.body, orders, medium, *searches)
         return self._states[medium]
+
+    def release(self) -> None:
+        """The states of a body of revolution are small, and those of a scan's first size lead to all others."""
+        if self.body.is_solid and (self.earlier or self.body.section.sizes == 1):
+            self._states.clear()
+            self._known.clear()
+            forget_spaces()
 
     def label_of(self, state: UnperturbedState, medium: Material) -> str:
         return state_in(state.basis.states).traits.label
@@ -141,6 +153,9 @@ class MeshedResonator(Resonator):
         """For `infer`. The expansion is as accurate as the mesh, and far quicker than solving afresh."""
         return [self.expanded(state_in(state.basis.states), media) for state in states]
 
+    def are_one_line(self, one: UnperturbedState, other: UnperturbedState) -> bool:
+        return state_in(one.basis.states).is_degenerate_with(state_in(other.basis.states))
+
     def follow_from(self, first: Resonator, states: Sequence[UnperturbedState], medium_in_ev: Material) -> Complexes:
         """Through every size of the scan in between."""
         chain = [self]
@@ -148,11 +163,14 @@ class MeshedResonator(Resonator):
             chain.append(chain[-1].earlier)
         found = []
         for state in (state_in(one.basis.states) for one in states):
-            carried: Carried | None = Carried(state.body, state.mode, state.seed)
-            for own in chain[-2::-1]:
-                if state.seed not in own._carried:
-                    own._carried[state.seed] = carried and carried.to(own.body, medium_in_ev)
-                carried = own._carried[state.seed]
+            seed, steps = state.seed, chain[-2::-1]
+            done = max((at + 1 for at, own in enumerate(steps) if seed in own._carried), default=0)
+            carried = steps[done - 1]._carried[seed] if done else Carried.of(state)
+            for own in steps[done:]:
+                carried = carried and carried.to(own.body, medium_in_ev)
+            if 0 < done < len(steps):  # its factors are no longer needed
+                del steps[done - 1]._carried[seed]
+            self._carried[seed] = carried
             found.append(carried.seed.z if carried else np.nan)
         return np.array(found, complex)
 
@@ -161,58 +179,59 @@ class MeshedResonator(Resonator):
         assert state is not None
         if self.free is None:
             return state.scaled(medium, factors)
-        found = np.full(factors.size, complex(np.nan, np.nan))
-        for at, factor in enumerate(factors.tolist()):
-            if resized := self._with_free_size(state, factor):
-                ratio = resized.body.kr_per_ev / self.body.kr_per_ev
-                found[at] = resized.expanded([medium.rescaled(ratio)]).kr[0] * factor / ratio
-        return found
+        if not self.body.is_solid or factors.size == 1:
+            return np.array([self._at_size(state, medium, factor) for factor in factors.tolist()])
+        nodes = np.linspace(factors.min(), factors.max(), 2 + math.ceil(np.ptp(factors) / NODES_APART - 1e-9)).round(9)
+        values = [self._at_size(state, medium, node) for node in nodes.tolist()]
+        return np.asarray(BarycentricInterpolator(nodes, values)(factors))
 
     def state_beside(self, kr: complex, medium: Material) -> Basis | None:
-        (state,) = nearest.nearest_states(
-            self.body, self._classes_near(kr.real), (*self.materials, medium), nearest.literally(kr), 1, ALONE
-        )
+        (member, first), refiner = self.member or (0, kr), Refiner(self.body, (*self.materials, medium))
+        states = nearest.nearest_states(refiner, self._classes_near(kr.real), nearest.literally(first), 1, ALONE)
+        state = states[min(member, len(states) - 1)]
         return alone(state) if abs(state.mode.z - kr) < BESIDE * tiling.tile_width(self.body, kr.real) else None
 
-    def field(self, superposition: fields.Superposition, m: int | None) -> MeshedField:
+    def field(self, superposition: fields.Superposition, m: int | None) -> MeshedField | SolidField:
         mode = state_in(superposition.states).mode
+        factor = complex(superposition.coefficients[0] / np.sqrt(mode.norm(frozen=True)))
+        if not isinstance(mode.problem.symmetry, Symmetry):
+            if m is not None:
+                raise InputError("a body with no axis has no m; each of its degenerate modes has a row of its own")
+            return SolidField(mode.z, mode, factor)
         own = mode.problem.symmetry.m
         if m is not None and abs(m) != own:
             raise InputError(
                 f"this mode has m = {own}" + f"; m = {-own} gives it turned by a quarter period" * bool(own)
             )
-        factor = superposition.coefficients[0] / np.sqrt(mode.norm(frozen=True))
-        return MeshedField(mode.z, own if m is None else m, mode, complex(factor))
+        return MeshedField(mode.z, own if m is None else m, mode, factor)
 
-    def _classes_near(self, near: float) -> Sequence[Symmetry]:
-        mirrored = self.body.structure.mirrored
-        return self.classes or [one for m in nearest.orders_near(self.body, near) for one in classes_of(m, mirrored)]
+    def _classes_near(self, near: float) -> Sequence[SymmetryClass]:
+        structure = self.body.structure
+        return self.classes or [one for m in nearest.orders_near(self.body, near) for one in structure.classes(m)]
 
-    def _nearest(self, medium: Material, target: complex, count: int, team: Team) -> list[State]:
-        materials, classes = (*self.materials, medium), self._classes_near(target.real)
-        seeds = [carried.seed for carried in self._carried.values() if carried and carried.seed.z == target]
+    def _nearest(self, target: complex, count: int, refiner: Refiner, team: Team) -> list[State]:
+        classes, carried = self._classes_near(target.real), filter(None, self._carried.values())
+        seeds = [one.seed for one in carried if abs(one.seed.z - target) <= SAME_SIZE * abs(target)]
         if not (seeds or self.classes) and nearest.is_ring(self.body, target.real):
-            seeds = [nearest.fundamental_near(self.body, materials, target.real, team)]
-            classes, target = (
-                classes_of(seeds[0].symmetry.m, self.body.structure.mirrored),
-                nearest.literally(seeds[0].z),
-            )
-        states = [state for seed in seeds[:1] * (count == 1) if (state := State.of(self.body, materials, seed))]
-        states = states or nearest.nearest_states(self.body, classes, materials, target, count, team)
+            seeds = [nearest.fundamental_near(self.body, refiner.materials, target.real, team)]
+            classes, target = self.body.structure.classes(seeds[0].symmetry.lowest_m), nearest.literally(seeds[0].z)
+        states = list(filter(None, map(refiner.state, seeds * (len(seeds) == count))))
+        states = states if len(states) == count else nearest.nearest_states(refiner, classes, target, count, team)
         for state in states:
             self.remember(state.estimate.modes(self.body.tolerance), state.traits, state)
         return states
 
-    def _in_window(self, medium: Material) -> list[State]:
+    def _in_window(self, refiner: Refiner) -> list[State]:
         """All that could move into it. No mode moves by more than the medium's index does, nor doubles its Q."""
         assert self.window is not None
-        (symmetry,), materials, states = self.classes, (*self.materials, medium), list[State]()
+        (symmetry,), materials, states = self.classes, refiner.materials, list[State]()
+        medium = materials[-1]
         low, high = (end * self.body.kr_per_ev for end in self.window[:2])
         ratios = [other.frozen_at(self.window.high).index.real / medium.index.real for other in self.body.media]
         min_q = self.window.min_q and self.window.min_q / (1 if max(ratios) == min(ratios) else 2)
         for part in listing.parts_of(self.body, symmetry, materials, low * min(ratios), high * max(ratios), min_q):
             for search in tiling.searched(self.body, symmetry, materials, part.tile):
-                for state in filter(None, (State.of(self.body, materials, seed) for seed in Seed.of_each(search))):
+                for state in filter(None, map(refiner.state, Seed.of_each(search))):
                     states += [state] * (not any(map(state.is_same_as, states)))
         if not states:
             raise ConvergenceError(
@@ -220,13 +239,20 @@ class MeshedResonator(Resonator):
             )
         return states
 
+    def _at_size(self, state: State, medium: Material, factor: float) -> complex:
+        if (resized := self._with_free_size(state, factor)) is None:
+            return complex(np.nan, np.nan)
+        ratio = resized.body.kr_per_ev / self.body.kr_per_ev
+        return complex(resized.expanded([medium.rescaled(ratio)]).kr[0] * factor / ratio)
+
     def _with_free_size(self, state: State, factor: float) -> State | None:
         assert self.free is not None
         if (state.seed, factor) not in self._resized:
-            body = replace(self.body.with_size(self.free, factor), tolerance=min(self.body.tolerance, SMOOTH))
+            body = self.body.with_size(self.free, factor)
+            body = body if body.is_solid else replace(body, tolerance=min(body.tolerance, SMOOTH))
             medium = state.mode.materials[-1].rescaled(1 / self.body.kr_per_ev)
-            carried = Carried(self.body, state.mode, state.seed).to(body, medium)
-            resized = State.of(body, carried.mode.materials, carried.seed) if carried else None
+            carried = Carried.of(state).to(body, medium)
+            resized = Refiner(body, carried.mode.materials).state(carried.seed) if carried else None
             self._resized[state.seed, factor] = resized
         return self._resized[state.seed, factor]
 

@@ -1,15 +1,20 @@
-"""From the keys of a job, at one set of sizes, to outlines. A shape that cannot exist is refused here."""
+"""From the keys of a job, at one set of sizes, to solids or outlines. A shape that cannot exist is refused here."""
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.geometry.meshed.job import WHOLE, BodyKeys, ShapeSection, Size, Sizes
+from hpc_rse.geometry.meshed.frame import PARALLEL, Frame
+from hpc_rse.geometry.meshed.keys import EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
 from hpc_rse.geometry.meshed.outlines import Ellipse, Outline, RoundedPolygon, crosses_itself
+from hpc_rse.geometry.meshed.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
 from hpc_rse.limits import LARGEST_ASPECT, SMALLEST_FEATURE
 
 IN_LINE = 1e-9
@@ -19,58 +24,130 @@ Refuse = Callable[[str, str], InputError]
 """From a body's key and what is wrong with it."""
 
 
-def outlines_of(section: ShapeSection, sizes: Sizes) -> list[tuple[Outline, Size]]:
-    """Each with the key of its role, in the order in which they win. A coating of no thickness is left out."""
-    bodies: list[Outline] = []
+def solids_of(section: ShapeSection, sizes: Sizes) -> list[tuple[Solid, Role]]:
+    """Each with its role, in the order in which they win. A coating of no thickness is left out."""
+    bodies: list[Solid] = []
     for at, body in enumerate(section.every_body):
 
         def refuse(key: str, text: str, at: int = at) -> InputError:
             return InputError(f"{section.key_of(at, key)}: {text}")
 
         own = {size.key: value for size, value in sizes.items() if size.body == at}
-        centre = own.get("center", 0.0)
+        solid = _solid(body, own, Frame.along(body.axis, [own.get(key, 0.0) for key in PLACES], body.turn), refuse)
         if "gap" in own:
-            bottom = _outline(body, own, 0.0, refuse).polyline.imag.min()
-            centre = bodies[-1].polyline.imag.max() + own["gap"] - bottom
-        bodies.append(_outline(body, own, centre, refuse))
+            if isinstance(solid, Drawn) or isinstance(bodies[-1], Drawn):
+                raise refuse("gap", "a STEP file has no gap to another body; place them with center")
+            place = (*bodies[-1].frame.origin[:2], bodies[-1].top() + own["gap"] - solid.top(-1))
+            solid = replace(solid, frame=solid.frame.moved(place))
+        bodies.append(solid)
     _require_resolvable(section, sizes, bodies)
-    outlines = []
+    solids: list[tuple[Solid, Role]] = []
     for role in section.roles():
         for at in range(len(bodies)) if role.body == WHOLE else [role.body]:
-            if role.key == "material":
-                outlines.append((bodies[at], role))
-            elif sizes[role]:
+            if isinstance(solid := bodies[at], Drawn) and role.key == "material":
+                solids.append((replace(solid, number=role.solid) if section.every_body[at].materials else solid, role))
+            elif role.key == "material":
+                solids.append((solid, role))
+            elif thickness := sizes[Size(role.body, role.key)]:
                 below = sizes.get(Size(at, "coating"), 0.0) * (role.body == WHOLE)
-                outlines.append((_coated(bodies[at], below + sizes[role], section.key_of(role.body, "coating")), role))
-    return outlines
+                solids.append((_coated(solid, below + thickness, section.key_of(role.body, "coating")), role))
+    return solids
 
 
-def _outline(body: BodyKeys, sizes: dict[str, float], centre: float, refuse: Refuse) -> Outline:
-    rounding, middle = sizes.get("rounding", 0.0), 1j * centre
+def common_axis(solids: Sequence[Solid]) -> Frame | None:
+    """A frame whose z is an axis of revolution of them all, and whose origin is nearest the job's; if any is."""
+    if not all(isinstance(solid, Revolved) for solid in solids):
+        return None
+    axes = [solid.frame.rotation[2] for solid in solids if isinstance(solid, Revolved) and not solid.is_ball]
+    centres = np.array([solid.frame.origin for solid in solids])
+    axes += [step / np.linalg.norm(step) for step in centres - centres[0] if np.linalg.norm(step) > PARALLEL]
+    axis = axes[0] * np.sign(axes[0][abs(axes[0]).argmax()]) if axes else np.array([0.0, 0.0, 1.0])
+    if any(np.linalg.norm(np.cross(axis, other)) > PARALLEL for other in axes):
+        return None
+    return Frame.along(axis, centres[0] - axis * (axis @ centres[0]))
+
+
+def outline_in(frame: Frame, solid: Solid) -> Outline:
+    """That of a solid of revolution about this frame's z."""
+    assert isinstance(solid, Revolved)
+    own = solid.frame.within(frame)
+    return solid.outline.placed(own.origin[2], upside_down=own.axes[2][2] < 0 and not solid.is_ball)
+
+
+def _solid(body: BodyKeys, sizes: dict[str, float], frame: Frame, refuse: Refuse) -> Solid:
+    if body.drawing:
+        return Drawn(frame, body.drawing)
+    if body.shape == "ellipsoid":
+        return _ellipsoid([sizes[key] for key in EXTENTS], frame, refuse)
+    if body.shape in ("box", "cube", "prism"):
+        return _prism(body, sizes, frame, refuse)
+    is_ball = body.shape in ("sphere", "spheroid", "rod") and sizes["diameter"] == sizes.get(
+        "length", sizes["diameter"]
+    )
+    return Revolved(Frame(frame.origin) if is_ball else frame, _outline(body, sizes, refuse), is_ball)
+
+
+def _require_aspect(extents: Sequence[float], key: str, refuse: Refuse) -> None:
+    if max(extents) > LARGEST_ASPECT * min(extents):
+        both = f"{max(extents):g} nm by {min(extents):g} nm"
+        raise refuse(key, f"{both} is beyond the aspect ratio of {LARGEST_ASPECT}; check the units")
+
+
+def _ellipsoid(extents: list[float], frame: Frame, refuse: Refuse) -> Solid:
+    """With two equal axes it is a spheroid."""
+    _require_aspect(extents, "size", refuse)
+    for along in (2, 0, 1):
+        if (width := extents[along - 1]) == extents[along - 2]:
+            if width == extents[along]:
+                return Revolved(Frame(frame.origin), RoundedPolygon.rectangle(0j, width, width, width / 2), True)
+            own = Frame.of(frame.origin, np.roll(frame.rotation, 2 - along, axis=0))
+            return Revolved(own, Ellipse(width / 2, extents[along] / 2, 0.0))
+    return Ellipsoid(frame, tuple(extent / 2 for extent in extents))
+
+
+def _prism(body: BodyKeys, sizes: dict[str, float], frame: Frame, refuse: Refuse) -> Prism:
+    """Rounding leaves its faces where they are. A regular one has a corner on +x."""
+    rounding = sizes.get("rounding", 0.0)
+    if body.shape == "prism":
+        half_angle, height = math.pi / body.sides, sizes["length"]
+        width = sizes["side"] / math.tan(half_angle)
+        _require_aspect([sizes["side"], height], "length", refuse)
+        radius = (width / 2 - rounding) / math.cos(half_angle)
+        corners = [cmath.rect(radius, 2 * half_angle * at) for at in range(body.sides)]
+    else:
+        x, y, height = (sizes[key if body.size else "side"] for key in EXTENTS)
+        _require_aspect([x, y, height], "size", refuse)
+        width, corner = min(x, y), complex(x / 2 - rounding, y / 2 - rounding)
+        corners = [corner, -corner.conjugate(), -corner, corner.conjugate()]
+    if 2 * rounding >= width or 2 * rounding > height:
+        bound = f"less than {width / 2:.4g}" if width <= height else f"at most {height / 2:.4g}"
+        raise refuse("rounding", f"{rounding:g} nm does not fit; it must be {bound} nm")
+    return Prism(frame, tuple(corners), height / 2 - rounding, rounding)
+
+
+def _outline(body: BodyKeys, sizes: dict[str, float], refuse: Refuse) -> Outline:
+    rounding = sizes.get("rounding", 0.0)
     if body.shape == "outline":
-        return _from_points([point + middle for point in body.points], rounding, refuse)
+        return _from_points(body.points, rounding, refuse)
     width, length = sizes["diameter"], sizes.get("length", sizes["diameter"])
-    if max(width, length) > LARGEST_ASPECT * min(width, length):
-        raise refuse(
-            "length", f"{length:g} nm by {width:g} nm is beyond the aspect ratio of {LARGEST_ASPECT}; check the units"
-        )
+    _require_aspect([width, length], "length", refuse)
     if body.shape == "spheroid" and width != length:
-        return Ellipse(width / 2, length / 2, centre)
+        return Ellipse(width / 2, length / 2, 0.0)
     if body.shape == "torus":
         if 2 * length >= width:
             raise refuse("length", f"a tube of {length:g} nm leaves no hole in a torus of outer diameter {width:g} nm")
-        return RoundedPolygon.rectangle(middle + (width - length) / 2, length, length, length / 2)
+        return RoundedPolygon.rectangle(complex(width - length) / 2, length, length, length / 2)
     if body.shape in ("sphere", "spheroid", "rod"):
         if length < width:
             raise refuse(
                 "length", f"{length:g} nm is less than the diameter, {width:g} nm; a rod's length includes its caps"
             )
-        return RoundedPolygon.rectangle(middle, width, length, width / 2)
+        return RoundedPolygon.rectangle(0j, width, length, width / 2)
     is_cylinder = body.shape in ("cylinder", "disc")
     if 2 * rounding > min(width, length) or (2 * rounding == min(width, length) and not is_cylinder):
         raise refuse("rounding", f"{rounding:g} nm does not fit; it must be less than {min(width, length) / 2:g} nm")
     if is_cylinder:
-        return RoundedPolygon.rectangle(middle, width, length, rounding)
+        return RoundedPolygon.rectangle(0j, width, length, rounding)
     x, z, top = width / 2 - rounding, length / 2 - rounding, max(sizes.get("top_diameter", 0.0) / 2 - rounding, 0)
     if 0 < sizes.get("top_diameter", 0.0) < 2 * rounding:
         raise refuse("rounding", f"{rounding:g} nm does not fit; it must be at most half of top_diameter")
@@ -79,7 +156,7 @@ def _outline(body: BodyKeys, sizes: dict[str, float], centre: float, refuse: Ref
         if body.shape == "bipyramid"
         else [x - 1j * z, top + 1j * z, -top + 1j * z, -x - 1j * z]
     )
-    return RoundedPolygon.around([middle + corner for corner in dict.fromkeys(corners)], rounding)
+    return RoundedPolygon.around([complex(corner) for corner in dict.fromkeys(corners)], rounding)
 
 
 def _from_points(given: Sequence[complex], rounding: float, refuse: Refuse) -> Outline:
@@ -108,18 +185,23 @@ def _from_points(given: Sequence[complex], rounding: float, refuse: Refuse) -> O
     return outline
 
 
-def _coated(body: Outline, thickness: float, key: str) -> Outline:
-    outline = body.grown(thickness)
-    if isinstance(outline, RoundedPolygon) and not outline.is_simple:
+def _coated(body: Solid, thickness: float, key: str) -> Solid:
+    if isinstance(body, Drawn):
+        raise InputError(f"{key}: a STEP file cannot be coated; draw the coat as a solid of its own")
+    solid = body.grown(thickness)
+    if isinstance(solid, Revolved) and isinstance(solid.outline, RoundedPolygon) and not solid.outline.is_simple:
         raise InputError(f"{key}: {thickness:g} nm fills a notch of the outline; give the coat as a body of its own")
-    return outline
+    return solid
 
 
-def _require_resolvable(section: ShapeSection, sizes: Sizes, bodies: Sequence[Outline]) -> None:
-    every = np.concatenate([body.polyline for body in bodies])
-    least = SMALLEST_FEATURE * max(2 * every.real.max(), float(np.ptp(every.imag)))
+def _require_resolvable(section: ShapeSection, sizes: Sizes, bodies: Sequence[Solid]) -> None:
+    named = [body for body in bodies if not isinstance(body, Drawn)]
+    if not named:
+        return
+    widest = max(2 * body.reach(direction) for body in named for direction in np.eye(3)[:2])
+    least = SMALLEST_FEATURE * max(widest, max(body.top() for body in named) - min(body.top(-1) for body in named))
     for size, value in sizes.items():
-        if size.key != "center" and 0 < abs(value) < least:
+        if size.key not in PLACES and 0 < abs(value) < least:
             raise InputError(
                 f"{section.key_of(*size)}: {value:g} nm is too small to mesh in so large a resonator; it must be at "
                 f"least {least:.2g} nm"

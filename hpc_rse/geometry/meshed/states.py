@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,10 +13,11 @@ from hpc_rse.basis.resonator import ResonantStates, SavedStates, UnperturbedStat
 from hpc_rse.basis.size_parameter import SizeParameter
 from hpc_rse.basis.states import ELECTRIC, MAGNETIC, RESONANT, Basis, Channel, States
 from hpc_rse.basis.stored import StoredFields
+from hpc_rse.errors import ConvergenceError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.modes.mode import Mode
-from hpc_rse.geometry.meshed.modes.state import Seed, State
-from hpc_rse.geometry.meshed.symmetry import Symmetry, classes_of
+from hpc_rse.geometry.meshed.modes.state import Refiner, Seed, State
+from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.record import described
 from hpc_rse.parallel.team import Team
@@ -41,7 +42,8 @@ def _overlaps(modes: Sequence[Mode], partners: bool) -> dict[Channel, Any]:
     z = np.array([mode.z for mode in modes])
     if partners:
         fields, z = np.r_[fields, fields.conj()], np.r_[z, -z.conj()]
-    products, overlaps = [fields @ (matrix @ fields.T) for matrix in problem.matrices], {}
+    own, overlaps = fields[:, problem.rows], {}
+    products = problem.team.total(np.array([own @ (matrix @ fields.T) for matrix in problem.matrices]))
     for region, material in enumerate(materials[:-1]):
         overlaps[Channel(region, ELECTRIC, ELECTRIC)] = products[len(materials) + region]
         overlaps[Channel(region, MAGNETIC, MAGNETIC)] = products[region] / np.outer(z, z) / material.mu**2
@@ -73,30 +75,38 @@ def alone(state: State) -> Basis:
 
 
 class MeshedStates(ResonantStates):
-    """Those that were asked for. `search(target, count, team)` finds some, and `listed()` those of a window."""
+    """Those that were asked for. `search(target, count, refiner, team)` finds some, and `listed` those of a window."""
 
     def __init__(
         self,
         body: Body,
         orders: Sequence[int],
         medium: Material,
-        search: Callable[[complex, int, Team], list[State]],
-        listed: Callable[[], list[State]],
+        search: Callable[[complex, int, Refiner, Team], list[State]],
+        listed: Callable[[Refiner], list[State]],
     ) -> None:
         self._body, self._orders, self._medium, self._search, self._listed = body, orders, medium, search, listed
         self._seeds: dict[complex, list[Seed]] = {}
+        self._refiners: dict[Team, Refiner] = {}
         self.found: list[State] = []
+
+    def refiner(self, team: Team) -> Refiner:
+        own = Refiner(self._body, (*self._body.materials, self._medium), team)
+        return self._refiners.setdefault(own.team, own)
+
+    def shared_by(self, state: State, team: Team) -> State:
+        """The same state, with its matrices on these ranks."""
+        refiner = self.refiner(team)
+        own = state if state.refined.hierarchy.team is refiner.team else refiner.state(state.seed)
+        if own is None:
+            raise ConvergenceError("a mode was not found again by a group of ranks")
+        return own
 
     def near(self, targets: Sequence[complex], count: int, team: Team) -> list[UnperturbedState]:
         states: list[State] = []
         for target in map(complex, targets):
-            materials = (*self._body.materials, self._medium)
-            own = [
-                state
-                for seed in self._seeds.get(target, [])[:count]
-                if (state := State.of(self._body, materials, seed))
-            ]
-            own = own if len(own) == count else self._search(target, count, team)
+            known = filter(None, map(self.refiner(team).state, self._seeds.get(target, [])))
+            own = _first(known, count) or self._search(target, count, self.refiner(team), team)
             self._seeds[target] = [state.seed for state in own]
             states += own
         self.found += [state for state in states if not any(map(state.is_same_as, self.found))]
@@ -105,13 +115,13 @@ class MeshedStates(ResonantStates):
         return [UnperturbedState(alone(state), state.gap, 1, at) for state, at in zip(states, numbers, strict=True)]
 
     def basis(self, cutoff: float, team: Team) -> Basis:
-        self.found = self.found or self._listed()
+        self.found = self.found or self._listed(self.refiner(team))
         return basis_of([[state.mode] for state in self.found])
 
     def saved(self) -> SavedStates:
         body = self._body
         identity = {
-            "shape": repr((body.structure.outlines, body.structure.regions, body.structure.mirrored)),
+            "shape": body.structure.identity,
             "material": [described(material, None) for material in body.materials],
             "basis.medium": described(self._medium, None),
             "m": list(self._orders),
@@ -122,18 +132,29 @@ class MeshedStates(ResonantStates):
             "target": np.array([target for target, _ in rows], complex),
             "kr": np.array([seed.z for _, seed in rows], complex),
             "range_and_gap": np.array([(seed.low, seed.high, seed.gap) for _, seed in rows], float),
-            "class": np.array(
-                [(seed.symmetry.m, self._classes(seed.symmetry.m).index(seed.symmetry)) for _, seed in rows], int
-            ),
+            "class": np.array([(*self._place(seed.symmetry), seed.level) for _, seed in rows], int),
         }
         return SavedStates(identity, arrays, {})
 
     def restore(self, saved: SavedStates, team: Team) -> None:
         seeds: dict[complex, list[Seed]] = {}
         columns = (saved.arrays[key].tolist() for key in ("target", "kr", "range_and_gap", "class"))
-        for target, z, (low, high, gap), (m, place) in zip(*columns, strict=True):
-            seeds.setdefault(target, []).append(Seed(self._classes(m)[place], low, high, z, gap))
+        for target, z, (low, high, gap), (m, place, *level) in zip(*columns, strict=True):
+            seeds.setdefault(target, []).append(
+                Seed(self._body.structure.classes(m)[place], low, high, z, gap, (*level, 1)[0])
+            )
         self._seeds = seeds | self._seeds
 
-    def _classes(self, m: int) -> list[Symmetry]:
-        return classes_of(m, self._body.structure.mirrored)
+    def _place(self, symmetry: SymmetryClass) -> tuple[int, int]:
+        return symmetry.lowest_m, self._body.structure.classes(symmetry.lowest_m).index(symmetry)
+
+
+def _first(states: Iterable[State], count: int) -> list[State]:
+    """So many, with degenerate ones as one; none if there are fewer."""
+    taken, distinct = list[State](), 0
+    for state in states:
+        distinct += not any(map(state.is_degenerate_with, taken))
+        if distinct > count:
+            break
+        taken.append(state)
+    return taken * (distinct >= count)

@@ -1,0 +1,62 @@
+"""A meshed body, rebuilt from what a result records."""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpc_rse.geometry.meshed.body import Body, bodies_of
+from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis
+from hpc_rse.geometry.meshed.keys import ShapeSection
+from hpc_rse.geometry.meshed.step_file import StepFile
+from hpc_rse.job.values import real
+from hpc_rse.materials.record import model_of
+from hpc_rse.results.result import Result
+from hpc_rse.results.tables import Table
+
+DEGENERATE = 1e-3
+"""Rows with no error of their own count as degenerate within this."""
+
+
+def body_of(result: Result, row: Table) -> Body:
+    """From the job's text, whose files need no longer exist, and from the models of the materials."""
+
+    def plain(keys: Any) -> Any:
+        if isinstance(keys, list):
+            return [plain(item) for item in keys]
+        if not isinstance(keys, dict):
+            return keys
+        own = {key: {"eps": 2} if key == "material" else plain(value) for key, value in keys.items() if key != "file"}
+        own |= {"materials": [{"eps": 2}] * len(keys["materials"])} if "materials" in keys else {}
+        return own | {"shape": "step"} if "file" in keys else own
+
+    job, stored = tomllib.loads(result.job), result.tables["drawings"].groups("drawing")
+    drawings = iter([StepFile.from_stored(rows["text"].tolist()) for _, rows in stored])
+    section = ShapeSection.model_validate(plain(job["resonator"]), context={"drawings": drawings})
+    systems, system = np.unique(result.layers["system"]).size, int(row["system"][0])
+    particles = section.sizes * ("spectrum" in job or "window" in job.get("solve", {}))
+    first = systems - particles
+    size = system * section.sizes // first if system < first else system - first
+    named = {name: model_of(result.materials[name]) for name, _ in section.roles().values()}
+    media = [model_of(result.materials[role]) for role in ("basis.medium", "medium")]
+    media += [replace(media[1], eps=complex(row["medium_eps"].max()), terms=())] if "medium_eps" in row else []
+    symmetry = ShapeBasis.model_validate({"symmetry": job.get("basis", {}).get("symmetry", AUTO)}).symmetry
+    tolerance, backend = job.get("solve", {}).get("tolerance"), job.get("run", {}).get("backend", "auto")
+    (body,) = bodies_of(section, named, media, tolerance and real(tolerance), symmetry, backend, size)
+    if "parity" in row and body.is_solid and (row["parity"][0] or "method" in row):
+        mirrors = tuple(f"{axis} " in str(row["parity"][0]) for axis in "xyz")
+        return replace(body, structure=replace(body.structure, mirrors=mirrors))
+    return body.unmirrored() if "parity" in row and row["polarization"][0] and not row["parity"][0] else body
+
+
+def member_of(result: Result, row: Table) -> tuple[int, complex] | None:
+    """Its place among the rows of its class that are degenerate with it, and the kR of the first."""
+    if "method" not in row:
+        return None
+    own = result.modes.where(**{key: row[key][0] for key in ("point", "method", "parity")})
+    errors = np.nan_to_num(own["error"] + row["error"][0], nan=DEGENERATE)
+    kr = np.sort_complex(own["kr"][abs(own["kr"] / row["kr"][0] - 1) <= errors])
+    return (int(abs(kr - row["kr"][0]).argmin()), complex(kr[0])) if kr.size else None

@@ -1,0 +1,92 @@
+"""Rough memory and times of a body with no axis, from its mesh."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hpc_rse.geometry.costs import Costs
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.costs import EXPANDED_SECONDS, LIBRARY_BYTES, range_of
+from hpc_rse.geometry.meshed.job import ShapeJob
+from hpc_rse.geometry.meshed.mesh.design import Design
+from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE
+from hpc_rse.geometry.meshed.mesh.size import rounded
+from hpc_rse.geometry.meshed.mesh.solid_size import CURE, LEAST_LEVEL, ProblemSize, highest_level, peak_bytes
+from hpc_rse.geometry.meshed.modes import tiling
+
+SECONDS_PER_ENTRY, SECONDS_PER_FACTOR, SEARCH_SOLVES = 2.5e-7, 2.5e-7, 2.5
+"""To assemble an entry of the matrix, and to make and use one of the factors. A search takes the third times that."""
+USUAL_ERROR, GAIN_PER_LEVEL, FINE_MESH_GAIN = 2.5e-3, 8.0, 3.0
+"""That at order 3, and the factor by which an order lowers it. On a fine mesh it is smaller by the third."""
+EQUAL_MOMENTS = 0.01
+"""The samples give a moment to this."""
+WINDOW_MODES = 2
+"""A tile of a window takes about so many times the work of one mode."""
+SPECTRUM_LEVEL = 3
+"""The classes that make a spectrum's peaks usually take order 4, and its modes one more."""
+POINT_SECONDS = 4e-3
+"""For each class of a spectrum, at one frequency."""
+
+
+def _level(body: Body, design: Design) -> int:
+    """The one that the tolerance usually takes. A mesh beyond the limits is refused."""
+    is_fine = tiling.search_level(design, rough=True) < IN_SPACE.search_level
+    excess = USUAL_ERROR / FINE_MESH_GAIN**is_fine / min(body.tolerance, IN_SPACE.loosest)
+    return min(LEAST_LEVEL + max(math.ceil(math.log(excess, GAIN_PER_LEVEL)), 0), highest_level(design))
+
+
+def _seconds(design: Design, level: int) -> tuple[float, float]:
+    """To assemble every level up to this one, and to solve one class on them."""
+    sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
+    return SECONDS_PER_ENTRY * sum(one.entries for one in sizes), SECONDS_PER_FACTOR * sum(one.factors for one in sizes)
+
+
+def _costs(body: Body, design: Design, level: int, shared: float, own: float = 0.0, **seconds: float) -> Costs:
+    count, part = ProblemSize.of(design, IN_SPACE.levels[level]).unknowns, body.structure.copies
+    where = {1: "the whole", 2: "a half", 4: "a quarter", 8: "an eighth"}[part]
+    text = f"mesh: about {rounded(count)} unknowns at order {IN_SPACE.levels[level].order}, on {where} of the body"
+    keys = {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared, "text": text, "cure": CURE, **seconds}
+    return Costs(0, 0, unknowns=round(count), **keys)  # type: ignore[arg-type]
+
+
+def _degeneracy(body: Body) -> int:
+    """How many parities may have one frequency: as many as the surface has equal moments of inertia."""
+    structure = body.structure
+    points = structure.points - np.average(structure.points, axis=0, weights=structure.areas)
+    moments = np.linalg.eigvalsh((points.T * structure.areas) @ points)
+    return min(1 + int((moments[1:] < (1 + EQUAL_MOMENTS) * moments[:-1]).sum()), int(structure.copies))
+
+
+def of_followed(job: ShapeJob, body: Body) -> Costs:
+    near, modes = max(energy.real for energy in job.solve.near) * body.kr_per_ev, len(job.solve.near) * job.solve.count
+    design, classes = body.design(near, near, 0), body.structure.copies
+    level, afresh = _level(body, design), "exact" in job.methods
+    (assembly, one), search = (
+        _seconds(design, level),
+        _seconds(design, tiling.search_level(design, True))[1] * SEARCH_SOLVES,
+    )
+    kept = modes * _degeneracy(body)
+    return _costs(
+        *(body, design, level, peak_bytes(design, level, kept + afresh)),
+        basis_seconds=assembly + kept * one + len(job.solve.near) * classes * search,
+        medium_seconds=kept * (one * afresh + EXPANDED_SECONDS),
+        first_seconds=one / 4,
+    )
+
+
+def of_particle(job: ShapeJob, body: Body) -> Costs:
+    """A window's tiles are shared, so each rank holds a whole problem. A spectrum's matrices are."""
+    (low, high), classes = range_of(job, body), body.structure.copies
+    design, tiles = body.design(low, high, 0), len(tiling.ranges(body, low, high)) if low < high else 1
+    level = _level(body, design)
+    search = classes * tiles * SEARCH_SOLVES * _seconds(design, body.structure.scheme.search_level)[1]
+    each = (search + classes * tiles * WINDOW_MODES * _seconds(design, level)[1]) * job.lists_modes
+    own, shared, first = peak_bytes(design, level) * job.lists_modes, 0.0, 0.0
+    if job.spectrum:
+        level, wave = min(max(level, SPECTRUM_LEVEL) + job.spectrum.modes, highest_level(design)), job.spectrum.wave
+        (assembly, one), kept = _seconds(design, level), max(classes // (4 if wave.electric else 2), 1)
+        shared, first = peak_bytes(design, level, kept), assembly + SEARCH_SOLVES * kept * one
+        each += POINT_SECONDS * classes * job.spectrum.grid[0].size + (search + kept * one) * job.spectrum.modes
+    return _costs(body, design, level, shared, own, basis_seconds=first, medium_seconds=each, first_seconds=0.0)
