@@ -82,7 +82,7 @@ def infer(
     given = [parsed("wavelength", units.length, text) for text in wavelengths or ()]
     references = [parsed("--reference", units.length, text) for text in reference or ()]
     sensor = Sensor(job, given or references)
-    labels = [str(label) for system in sensor.systems for label in system.labels] or [""] * max(len(references), 1)
+    labels = [label for _, _, label in sensor.lines] or [""] * max(len(references), 1)
     measurements = read_series(series, labels, unit) if series else [Measurement(given, {})]
     whole = [one.wavelengths for one in measurements if np.isfinite(one.wavelengths).all()]
     error, calibration = parsed("--uncertainty", units.length, uncertainty), Calibration(references, reference_n or 0)

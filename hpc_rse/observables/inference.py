@@ -74,7 +74,7 @@ class InverseModel:
             raise InputError("the uncertainty and the wavelengths must be positive")
         self._sensor, self._uncertainty, self._example, self._reference = sensor, uncertainty, example, reference
         self.measured, self._warned = _measured(sensor, measured), False
-        count = sum(len(system.unperturbed) for system in sensor.systems) or len(example)
+        count = len(sensor.lines) or len(example)
         indices = [*sensor.index_range, *([reference.n] if reference else [])]
         self._ranges = Ranges((min(indices), max(indices)), radius_range if count > 1 or reference else 0.0)
         of_poles = self.measured in (None, RESONANCE)

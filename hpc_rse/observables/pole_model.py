@@ -27,14 +27,14 @@ class PoleModel(Forward):
     """`uncertainty`, in nm, sets how fine the interpolation is."""
 
     def __init__(self, sensor: Sensor, ranges: Ranges, uncertainty: float) -> None:
-        self._followed = [(system, state) for system in sensor.systems for state in system.unperturbed]
+        self._followed = [(system, state) for system, state, _ in sensor.lines]
         if not self._followed:
             raise InputError(
                 "solve.near: missing; infer needs it, with a class under [basis], to pick the modes. For a peak of a "
                 "spectrum, pass --measured extinction-peak"
             )
         self._sensor, self._ranges, self._uncertainty = sensor, ranges, uncertainty
-        self.labels = [str(label) for system in sensor.systems for label in system.labels]
+        self.labels = [label for _, _, label in sensor.lines]
         self._series, self._widths = zip(*(self._interpolated(*mode) for mode in self._followed), strict=True)
         self.axes = ranges.axes(*GRID)
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hpc_rse.arrays import Reals
+from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.registry import geometry_for
 from hpc_rse.job.reading import JobSource, JobText
@@ -67,6 +68,16 @@ class Sensor:
         """Those whose modes the job follows."""
         count = len(self.scan.geometry.resonators) if self.job.solve.near else 0
         return [self.scan.basis_system(number, ALONE) for number in range(count)]
+
+    @cached_property
+    def lines(self) -> list[tuple[BasisSystem, UnperturbedState, str]]:
+        """Their modes with their labels, in the order of the measurements. Degenerate ones are one line."""
+        return [
+            (system, state, str(system.labels[at]))
+            for system in self.systems
+            for at, state in enumerate(system.unperturbed)
+            if not any(system.resonator.are_one_line(state, other) for other in system.unperturbed[:at])
+        ]
 
     @cached_property
     def particle(self) -> Particle | None:

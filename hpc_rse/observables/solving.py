@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -176,9 +176,20 @@ class Solver:
         """The roots for a single wavelength. From a plateau beside one, no slope would lead to it."""
         indices, miss = self._model.axes[0], self._grid()[0, :, 0] - data[0]
         brackets = np.flatnonzero(miss[:-1] * miss[1:] < 0) if data.size == 1 and self._has_corners(indices[:1]) else ()
-        return [
-            np.array([brentq(lambda at: misses(np.array([at]))[0], *indices[i : i + 2], xtol=EDGE)]) for i in brackets
+
+        @cache
+        def missed(index: float) -> float:
+            return float(misses(np.array([index]))[0])
+
+        # A meshed body's spectrum moves a little as its basis grows, which can push a root just out of its bracket.
+        ends = [indices[at : at + 2].tolist() for at in brackets]
+        roots = [
+            brentq(missed, *own, xtol=EDGE)
+            if missed(own[0]) * missed(own[1]) < 0
+            else min(own, key=lambda at: abs(missed(at)))
+            for own in ends
         ]
+        return [np.array([root]) for root in roots]
 
     def _plateau(self, free: Reals) -> Reals:
         """The least and greatest place of the index with the same wavelengths: a peak can rest on a table's row."""
