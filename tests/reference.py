@@ -16,6 +16,11 @@ def certified(formula, bits=80):
     raise AssertionError("the reference did not converge")
 
 
+def log(value):
+    """On any branch. A ball that lies across the negative axis has no narrow principal value."""
+    return value.log() if value.real.mid() >= 0 else (-value).log() + acb(0, arb.pi())
+
+
 def hankel(l, z, sign=1):
     """z h_l(z) of the first (sign 1) or second (-1) kind, by its finite sum."""
     unit = acb(0, sign)

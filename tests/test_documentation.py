@@ -52,7 +52,10 @@ SHAPES = [name for name in SHIPPED if {"shape", "bodies"} & set(example(name)["r
 def test_a_shipped_shape(name):
     modes = hpc_rse.run(hpc_rse.example(name)).modes
     assert set(modes.status) == {"ok"}
-    assert modes.label[0].startswith(("longitudinal dipole", "transverse magnetic dipole", "fundamental ring mode"))
+    names = ("longitudinal dipole", "transverse magnetic dipole", "fundamental ring mode", "electric dipole along")
+    assert modes.label[0].startswith(names)
+    if dipoles := {"silver_nanocube": "xyz", "gold_nanotriangle": "xy"}.get(name):
+        assert sorted(modes.where(point=0).label) == [f"electric dipole along {axis}" for axis in dipoles]
 
 
 @pytest.mark.parametrize("name", sorted(set(SHIPPED) - set(SHAPES)))

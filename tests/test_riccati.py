@@ -7,7 +7,7 @@ import pytest
 from flint import acb
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from reference import bessel, certified, hankel
+from reference import bessel, certified, hankel, log
 
 from hpc_rse.kernels.riccati import outgoing, regular
 
@@ -41,10 +41,11 @@ def same_logarithm(ours, exact):
 @example((450, 464.2 - 1e-6j))
 @example((5000, 1e-4 + 0j))
 @example((5000, 1e7 - 3j))
+@example((3, 10 + 0j))
 def test_regular(case):
     l, x = case
     ratio, logarithm = certified(
-        lambda: (bessel(l + 1, acb(x)) / bessel(l, acb(x)) / x, bessel(l, acb(x)).log() - (l + 1) * acb(x).log())
+        lambda: (bessel(l + 1, acb(x)) / bessel(l, acb(x)) / x, log(bessel(l, acb(x))) - (l + 1) * acb(x).log())
     )
     g, log_value = regular(l, x)
     assert abs(g / complex(ratio) - 1) < allowed(complex(ratio) * x * x, x, l)
@@ -61,7 +62,7 @@ def test_outgoing(case):
     ratio, logarithm = certified(
         lambda: (
             y * hankel(l - 1, acb(y)) / hankel(l, acb(y)),
-            (hankel(l, acb(y)) * acb(y) ** l).log(),
+            log(hankel(l, acb(y)) * acb(y) ** l),
         )
     )
     sigma, log_value = outgoing(l, y)

@@ -93,6 +93,20 @@ def test_copies_that_each_believe_they_are_alone_are_refused(cluster, tmp_path):
 
 
 @pytest.mark.long
+def test_the_script_for_a_large_shape(cluster, tmp_path):
+    keys = changed(example("gold_nanorod"), basis={"symmetry": "mirrors"}, solve={"near": "1.66-0.05j eV"})
+    job, options = (
+        written({key: keys[key] for key in keys if key != "spectrum"}, tmp_path / "job.toml"),
+        ("-n2", "--mem-per-cpu=2G"),
+    )
+    cluster.call("sbatch", *options, TEMPLATES / "large_shape.sbatch", job, "rod.h5", cwd=tmp_path)
+    cluster.wait_until_idle()
+    result = api.load(tmp_path / "rod.h5")
+    assert (result.settings["ranks"], result.settings["groups"]) == ("2", "1")
+    assert result.modes.wavelength_nm[0] == pytest.approx(748.51, rel=result.modes.error[0])
+
+
+@pytest.mark.long
 def test_the_scripts_for_writing_your_own(cluster, tmp_path):
     job = written(SCAN, tmp_path / "job.toml")
     cluster.call("sbatch", TEMPLATES / "large_solve.sbatch", job, "solve.h5", cwd=tmp_path)

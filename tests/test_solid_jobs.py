@@ -1,0 +1,192 @@
+"""Jobs on bodies with no axis: their geometry, their mirror planes, STEP files, and what is refused."""
+
+import re
+from math import pi, sqrt
+
+import numpy as np
+import pytest
+from netgen import occ
+from shapes import body, energies, job, solid, solved
+from support import GOLD, written
+from support import hpc_rse as command
+
+import hpc_rse
+from hpc_rse.geometry.meshed.keys import ShapeSection
+from hpc_rse.geometry.meshed.shapes import solids_of
+from hpc_rse.geometry.meshed.solid_structure import SolidStructure
+from hpc_rse.geometry.meshed.step_file import StepFile
+
+BALL, BRICK = body("sphere", GOLD, diameter=40), solid("box", {"n": 3.5}, size=[200, 150, 120])
+MILLIMETRE = r"\( LENGTH_UNIT\(\) NAMED_UNIT\(\*\) SI_UNIT\(.MILLI.,.METRE.\) \);"
+INCH = (
+    "(CONVERSION_BASED_UNIT('INCH',#90001) LENGTH_UNIT() NAMED_UNIT(*));\n"
+    "#90001 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(2.54E1),#90002);\n"
+    "#90002 = (LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.));"
+)
+
+
+def given(keys):
+    if isinstance(keys, dict):
+        return {key: given(value) for key, value in keys.items() if value is not None}
+    return list(map(given, keys)) if isinstance(keys, list) else keys
+
+
+def structure_of(resonator):
+    section = ShapeSection.model_validate(given(job(resonator)["resonator"]))
+    solids = solids_of(section, section.scanned()[0])
+    roles = [section.roles()[role][1] for _, role in solids]
+    materials = [one for at, one in enumerate(roles) if one not in roles[:at]]
+    return SolidStructure.of([one for one, _ in solids], list(map(materials.index, roles)))
+
+
+def step_text(shape, folder, prefix=".NANO."):
+    shape.WriteStep(str(folder / "written.step"))
+    return (folder / "written.step").read_text().replace(".MILLI.", prefix)
+
+
+def drawn(text, folder, **keys):
+    (folder / "body.step").write_text(text)
+    return {"file": str(folder / "body.step"), "material": None if "materials" in keys else {"n": 3.5}, **keys}
+
+
+@pytest.fixture(scope="module")
+def brick_text(tmp_path_factory):
+    return step_text(occ.Box((0, 0, 0), (200, 150, 120)), tmp_path_factory.mktemp("step"))
+
+
+def at(x, y, z, diameter=40, material=GOLD):
+    return solid("sphere", material, diameter=diameter, center=[x, y, z])
+
+
+def rounded(area, perimeter, height, radius):
+    """Steiner's formula, for the prism inside."""
+    return (area + perimeter * radius + pi * radius**2) * height + (
+        2 * area + pi / 2 * perimeter * radius + 4 / 3 * pi * radius**2
+    ) * radius
+
+
+def triangle(side, height, radius):
+    inner = side - 2 * sqrt(3) * radius
+    return rounded(sqrt(3) / 4 * inner**2, 3 * inner, height - 2 * radius, radius)
+
+
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+@pytest.mark.parametrize(
+    ("resonator", "volume", "mirrors"),
+    [
+        (solid("box", GOLD, [1, 2, 3], 17, size=[20, 30, 40], center=[1, 2, 3]), 24_000, 3),
+        ([at(0, 0, 0), at(50, 0, 0), at(25, 45, 0, material={"n": 2})], pi / 2 * 40**3, 2),
+        ([at(0, 0, 0), at(50, 0, 0, material={"n": 2}), at(25, 45, 0)], pi / 2 * 40**3, 1),
+        ([at(0, 0, 0), at(50, 0, 0), at(25.01, 45, 0, material={"n": 2})], pi / 2 * 40**3, 1),
+        long([at(0, 0, 0), at(50, 0, 0), at(50, 55, 0), at(50, 55, 60)], 2 / 3 * pi * 40**3, 0),
+        long(solid("cube", GOLD, side=50, rounding=10), rounded(900, 120, 30, 10), 3),
+        long(solid("cube", GOLD, side=50, coating=(10, GOLD)), rounded(2500, 200, 50, 10), 3),
+        long(solid("prism", GOLD, "x", 25, 3, side=80, thickness=20, rounding=10), triangle(80, 20, 10), 2),
+        long(solid("prism", GOLD, sides=6, side=30, length=20), 1.5 * sqrt(3) * 900 * 20, 3),
+        long(solid("ellipsoid", GOLD, [1, 1, 0], 20, size=[20, 30, 50]), pi / 6 * 30_000, 3),
+        long(solid("ellipsoid", GOLD, size=[40, 40.0001, 39.9999], coating=(3, {"n": 2})), pi / 6 * 46**3, 3),
+    ],
+)
+def test_the_volume_and_the_mirror_planes(resonator, volume, mirrors):
+    structure = structure_of(resonator)
+    assert 4 / 3 * pi * structure.radius_nm**3 == pytest.approx(volume, rel=3e-6)
+    assert sum(structure.mirrors) == mirrors
+
+
+@pytest.mark.parametrize(
+    ("resonator", "solve", "message"),
+    [
+        (solid("box", GOLD, size=[20, 30]), {}, "resonator.size: give the extents along x, y and z"),
+        (solid("box", GOLD, size=[20, 30, 40], rounding=10), {}, "resonator.rounding: .* less than 10 nm"),
+        (solid("box", GOLD, size=[20, 30, 40_000]), {}, "resonator.size: .* aspect ratio"),
+        (solid("cube", GOLD, size=[20, 30, 40]), {}, 'a cube has one side; .* "box"'),
+        (solid("prism", GOLD, side=50, length=10), {}, "sides is missing"),
+        (solid("prism", GOLD, sides=2, side=50, length=10), {}, "resonator.sides: .* from 3 to 12"),
+        (solid("ellipsoid", GOLD, size=[20, 30, 40], rounding=1), {}, "this ellipsoid has no rounding"),
+        (BALL | {"axis": [0, 0, 0]}, {}, 'resonator.axis: give "x", "y" or "z"'),
+        (BALL | {"turn": "1 rad"}, {}, "resonator.turn: give an angle in degrees"),
+        ([at(0, 0, 0), at(40, 0, 0), at(0, 50, 0)], {}, "two surfaces touch"),
+        (BRICK, {"tolerance": 1e-6}, "solve.tolerance: .* three dimensions it must be 1e-05"),
+        (BRICK, {"basis": {"m": 1}}, "basis.m: .* no axis"),
+        (solid("cube", GOLD, side=50), {"near": "2.6 eV"}, "sharp tip at .* continuum .* rounding"),
+    ],
+)
+def test_a_bad_solid_is_refused_with_its_key(resonator, solve, message):
+    with pytest.raises(hpc_rse.InputError, match=message):
+        solved(resonator, **{"near": "700 nm", **solve})
+
+
+def test_a_job_beyond_the_memory_is_refused_before_any_factorisation(caplog):
+    with caplog.at_level("INFO"), pytest.raises(hpc_rse.InputError, match=r"needs about .* GB on a rank"):
+        hpc_rse.run(job(BRICK, near="700 nm", tolerance=1e-5) | {"run": {"memory": "0.45 GB"}})
+    assert "factorised" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("change", "unit_nm"),
+    [
+        (lambda text: text, 1),
+        (lambda text: text.replace(".NANO.", ".MICRO.").replace("\n", "\r\n"), 1e3),
+        (lambda text: text.replace(".NANO.", "$").replace("DATA;", "/* it's #7=; */ DATA;"), 1e9),
+        (lambda text: re.sub(MILLIMETRE, INCH, text.replace(".NANO.", ".MILLI.")), 2.54e7),
+    ],
+)
+def test_the_unit_of_a_step_file(change, unit_nm, brick_text):
+    file = StepFile.of(change(brick_text), None)
+    assert (file.unit_nm, file.solids) == (unit_nm, 1)
+    assert StepFile.from_stored(file.stored()) == file
+
+
+def without_a_face(text):
+    return re.sub(r"CLOSED_SHELL\('',\(#\d+,", "CLOSED_SHELL('',(", text)
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "message"),
+    [
+        (lambda text: "solid cube\nendsolid", {}, "body.step: it is no STEP file"),
+        (lambda text: text[: len(text) // 2], {}, "body.step: it is cut short"),
+        (lambda text: re.sub(r"#\d+ = CARTESIAN_POINT[^;]*;", "", text, count=1), {}, "body.step: it is damaged"),
+        (lambda text: text.replace("CLOSED_SHELL", "OPEN_SHELL"), {}, "body.step: it holds an open surface"),
+        (without_a_face, {}, "resonator.file: its faces do not close around a solid"),
+        (lambda text: text.replace("LENGTH_UNIT()", ""), {}, 'no unit of length .* unit = "nm"'),
+        (lambda text: text.replace(".NANO.", ".MILLI."), {}, 'it is 200 mm across, beyond the limit .* unit = "nm"'),
+        (
+            lambda text: text.replace("DATA;", "DATA;" + "".join(f"#9{at:04}=FACE('');" for at in range(500))),
+            {},
+            "506 faces",
+        ),
+        (lambda text: text, {"materials": [GOLD, GOLD]}, "materials for each of the 1 solids"),
+        (lambda text: text, {"coating": {"thickness": "2 nm", "material": GOLD}}, "a STEP file cannot be coated"),
+    ],
+)
+def test_a_bad_step_file_is_refused(change, keys, message, brick_text, tmp_path):
+    with pytest.raises(hpc_rse.InputError, match=message):
+        solved(drawn(change(brick_text), tmp_path, **keys), near="700 nm")
+
+
+@pytest.mark.long
+def test_a_step_file_gives_the_modes_of_the_same_named_body_and_stays_in_the_result(tmp_path):
+    tilted = occ.Box((0, 0, 0), (200, 150, 120)).Rotate(occ.Axis((0, 0, 0), (1, 2, 3)), 40)
+    keys = job(drawn(step_text(tilted, tmp_path, ".MILLI."), tmp_path, unit="nm"), 1.0, near="1.776-0.087j eV")
+    command("run", written(given(keys), tmp_path / "job.toml"), "-o", tmp_path / "result.h5")
+    ours, theirs = hpc_rse.load(tmp_path / "result.h5"), solved(BRICK, 1.0, **keys["solve"]).modes
+    assert ours.modes.parity[0].count(",") == 2
+    assert abs(energies(ours.modes) / energies(theirs) - 1) < ours.modes.error + theirs.error
+    (tmp_path / "body.step").unlink()
+    assert hpc_rse.field(ours).kr == pytest.approx(ours.modes.kr[0], rel=1e-3)
+
+
+@pytest.mark.long
+def test_each_solid_of_a_step_file_has_its_material(tmp_path, caplog):
+    core = occ.Sphere((0, 0, 0), 0.02)
+    text = step_text(occ.Compound([core, occ.Sphere((0, 0, 0), 0.03) - core]), tmp_path, ".MICRO.")
+    ours = solved(drawn(text, tmp_path, materials=[GOLD, {"n": 2}]), near="2.4-0.08j eV", tolerance=3e-3).modes
+    theirs = solved(BALL | {"coating": {"thickness": "10 nm", "material": {"n": 2}}}, near="2.4-0.08j eV").modes
+    assert "go in order to 33,510.3 nm³ around (0, 0, 0) nm, and to 79,587 nm³" in caplog.text
+    assert ours.rows == 3
+    assert (abs(energies(ours) / energies(theirs) - 1) < ours.error).all()
+    assert np.unique(ours.parity).size == 3
