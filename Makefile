@@ -25,13 +25,14 @@ test-long:
 	$(BIN)/pytest -n 2 --dist worksteal -m "long and not ranks"
 	$(BIN)/pytest -m "long and ranks"
 
-# 1,000 random sensors against arbitrary precision, and 100 random shapes against a finer mesh.
+# 1,000 random sensors against arbitrary precision, 100 random shapes against a finer mesh, and 26 in 3D.
 # `make trust SEED=2` draws others.
 SEED := 1
 trust:
 	@scripts/setup --tests
 	$(BIN)/python tests/trust.py --seed $(SEED)
 	$(BIN)/python tests/random_shapes.py --seed $(SEED)
+	$(BIN)/python tests/random_solids.py --seed $(SEED)
 
 # 200 kills at random moments, on changing numbers of ranks.
 kills:
@@ -52,6 +53,7 @@ benchmark:
 	@$(BIN)/python benchmarks/one_core.py
 	@$(BIN)/python benchmarks/spectra.py
 	@$(BIN)/python benchmarks/shapes.py
+	@$(BIN)/python benchmarks/solids.py
 	@$(BIN)/python benchmarks/two_ranks.py
 	@$(BIN)/python benchmarks/plans.py
 

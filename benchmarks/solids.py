@@ -1,0 +1,87 @@
+"""A gold rod in three dimensions: with and without its mirror planes, in 200 media, and on two ranks.
+
+Each run is a process of its own, and its time is that of the whole job with its mesh, once the libraries are loaded.
+`--large` runs a bar with more than 500,000 unknowns instead, which needs more than 24 GB.
+"""
+
+import json
+import logging
+import os
+import resource
+import subprocess
+import sys
+from typing import Any, NamedTuple
+
+from timing import mpirun, report, timed
+
+ROD = {"shape": "rod", "diameter": "25 nm", "length": "80 nm", "material": "gold"}
+BAR = {"shape": "box", "size": ["40 nm", "60 nm", "200 nm"], "rounding": "0.445 nm", "material": "gold"}
+MEDIA = {"start": 1.33, "stop": 1.6, "num": 200}
+
+
+class Run(NamedTuple):
+    """`gigabytes` are those of the largest rank."""
+
+    seconds: float
+    gigabytes: float
+    unknowns: int
+    error: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.gigabytes:.2g} GB, {self.unknowns:,} unknowns, error {self.error:.0e}"
+
+
+def job(symmetry: str, medium: Any = 1.33, tolerance: float = 1e-4, resonator: Any = ROD, near: str = "700 nm") -> Any:
+    solve = {"near": near, "tolerance": tolerance}
+    return {"resonator": resonator, "basis": {"symmetry": symmetry}, "medium": {"n": medium}, "solve": solve}
+
+
+def measured(keys: Any, ranks: int = 1) -> Run:
+    command = [*mpirun(ranks), sys.executable, __file__, json.dumps(keys)]
+    printed = subprocess.check_output(command, env={**os.environ, "OMP_NUM_THREADS": "1"}, text=True)
+    return Run(*map(max, zip(*map(json.loads, printed.splitlines()), strict=True)))
+
+
+def run_here(keys: Any) -> None:
+    import hpc_rse
+    from hpc_rse.parallel import petsc
+
+    sizes = [0]
+
+    class Sizes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if "unknowns are factorised" in (message := record.getMessage()):
+                sizes.append(int(message.split()[2].replace(",", "")))
+
+    hpc_rse.run(job("auto", near="1.66-0.05j eV"))
+    petsc.libraries()
+    logging.getLogger("hpc_rse").addHandler(Sizes())
+    logging.getLogger("hpc_rse").setLevel(logging.INFO)
+    seconds, result = timed(lambda: hpc_rse.run(keys))
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
+    sys.stdout.write(json.dumps(Run(seconds, gigabytes, max(sizes), result.modes.error.max())) + "\n")
+
+
+def compare() -> None:
+    whole, eighth = (min(measured(job(symmetry)) for _ in range(2)) for symmetry in ("none", "mirrors"))
+    report("a gold rod to 1e-4, with no symmetry", str(whole), "", None)
+    gain = whole.seconds / eighth.seconds
+    report("with its mirror planes", f"{eighth}: {gain:.2g} times faster", "5 times", gain >= 5)
+    for symmetry, one in (("none", whole), ("mirrors", eighth)):
+        ratio = min(measured(job(symmetry, MEDIA)) for _ in range(2)).seconds / one.seconds
+        report(f"200 media, symmetry {symmetry}", f"{ratio:.3g} times one", "1.5 times", ratio <= 1.5)
+    for tolerance, one in ((1e-4, whole), (1e-5, measured(job("none", tolerance=1e-5)))):
+        two = measured(job("none", tolerance=tolerance), 2)
+        gain, share = one.seconds / two.seconds, two.gigabytes / one.gigabytes
+        figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each"
+        report(f"two ranks, to {tolerance:g}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--large"]:
+        large = measured(job("auto", 1.33, 1e-3, BAR, "1150 nm"), 2)
+        report("a gold bar with fine edges, on two ranks", str(large), "", None)
+    elif sys.argv[1:]:
+        run_here(json.loads(sys.argv[1]))
+    else:
+        compare()
