@@ -3,11 +3,13 @@
 import os
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 from shapes import body, example, job, nm
-from support import GOLD, GOLD_JOB, assert_same_modes, changed, hpc_rse, launch, pieces_in, written
+from support import GOLD, GOLD_JOB, assert_same_modes, changed, hpc_rse, launch, pieces_in, wait_for, written
 
 import hpc_rse as api
 from hpc_rse.parallel.isolated import Crashed, Isolated
@@ -94,6 +96,18 @@ def test_a_crash_or_a_hang_of_isolated_code_is_an_error_and_the_next_call_works(
             isolated(*call)
         assert isolated(os.getppid) == os.getpid()
     isolated.stop()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere it ends only when its time is up")
+def test_isolated_code_ends_with_its_parent():
+    program = (
+        "import os, signal, time\nfrom hpc_rse.parallel.isolated import Isolated\n"
+        "isolated = Isolated(60)\nprint(isolated(os.getpid), flush=True)\n"
+        "signal.setitimer(0, 0.2)\nisolated(time.sleep, 50)"
+    )
+    child = int(launch(sys.executable, "-c", program).stdout)
+    with suppress(psutil.NoSuchProcess):
+        wait_for(lambda: psutil.Process(child).status() == psutil.STATUS_ZOMBIE, 10)
 
 
 @pytest.mark.long

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import atexit
+import ctypes
 import faulthandler
 import os
 import signal
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar, cast
 
 from hpc_rse.errors import RseError
 
 Answer = TypeVar("Answer")
+
+SET_PARENT_DEATH_SIGNAL = 1
 
 
 class Crashed(Exception):
@@ -38,6 +42,8 @@ class Isolated:
         if not hasattr(os, "fork"):
             return function(*arguments)
         try:
+            if self._child and self._child[1].poll():  # it ended while idle, as with the thread that forked it
+                self.stop()
             self._child = self._child or self._start()
             pipe = self._child[1]
             pipe.send((function, arguments))
@@ -92,6 +98,8 @@ class Isolated:
 def _detach(kept: int) -> None:
     """From the parent's signal handlers, and from its locks and other files. Their numbers stay taken."""
     faulthandler.disable()
+    with suppress(AttributeError):  # only Linux has this; elsewhere the alarm ends it
+        ctypes.CDLL(None).prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     for number in (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGALRM):
         signal.signal(number, signal.SIG_DFL)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
