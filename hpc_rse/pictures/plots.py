@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
 from hpc_rse.materials.record import model_of
+from hpc_rse.pictures.degenerate import coinciding
 from hpc_rse.results.columns import size_columns, system_columns
 from hpc_rse.results.peak_summary import bright_modes
 from hpc_rse.results.result import Result
@@ -22,6 +23,8 @@ from hpc_rse.units import HBAR_C
 
 MOST_LABELS = 12
 """More names than this would overlap in the complex plane."""
+MOST_IN_PANEL = 2
+"""More names than this would hide the curves."""
 MOST_CURVES = 24
 """Modes in one plot of a scan. More could not be told apart."""
 _MEDIUM_AXES = {
@@ -96,7 +99,9 @@ def _name_modes(axes: Axes, modes: Table) -> None:
         return
     first = modes.where(point=modes["point"][0], method=modes["method"][0])
     energy = first["kr"] * HBAR_C / first["radius_nm"]
-    for label, own in zip(first["label"], energy, strict=True) if first.rows <= MOST_LABELS else ():
+    groups = coinciding(energy, first["label"])
+    for rows, label in groups if len(groups) <= MOST_LABELS else ():
+        own = energy[rows[0]]
         offset, anchor = ((0, 6), "bottom") if own.imag < np.mean(axes.get_ylim()) else ((0, -6), "top")
         axes.annotate(
             label, (own.real, own.imag), offset, "data", "offset points", rotation=90, size=7, ha="center", va=anchor
@@ -136,7 +141,7 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
         for (method,), rows in family.groups("method"):
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
-            words = [f"{rows[size][0]:g} {own[size].units}"] if size else []
+            words = [f"{own[size].axis.split(' (')[0]} {rows[size][0]:g} {own[size].units}"] if size else []
             # Each size may have picked its own mode, and then the label shows what varies.
             ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
             label = ", ".join(a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends)
@@ -165,7 +170,7 @@ def scan(result: Result) -> Figure:
     q = modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]
     if q.size and q.max() > 30 * q.min():
         panels[1].set_yscale("log")
-    if lists_classes(modes):  # too many lines for a panel to hold their names
+    if lists_classes(modes) or len(panels[0].lines) > MOST_IN_PANEL:  # too many lines for a panel to hold their names
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize="small")
     elif modes.rows:
         panels[0].legend(fontsize="small")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hpc_rse.errors import InputError
 from hpc_rse.observables.misfit import scale_and_baseline
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
+from hpc_rse.pictures.degenerate import coinciding
 from hpc_rse.results.columns import size_columns
 from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result
@@ -64,12 +65,15 @@ def _mark_modes(axes: Axes, result: Result, rows: Table, residue: str, term: str
         poles["wavelength_nm"], np.full(poles.rows, 0.015), "k|", transform=axes.get_xaxis_transform(), label="poles"
     )
     height = abs(poles[residue]) / np.maximum(-poles["pole_ev"].imag, np.finfo(float).tiny)
+    groups = coinciding(poles["pole_ev"], poles["label"])
+    height = np.array([height[own].sum() for own, _ in groups])
     strong = np.flatnonzero(height > WORTH_NAMING * height.max())
     if strong.size > 2 * MOST_NAMED:  # a forest of lines, as in a microsphere
         return
     for colour, at in enumerate(strong[np.argsort(-height[strong])[:MOST_NAMED]], 3):
-        own = poles.take(np.array([at]))
-        axes.plot(rows["wavelength_nm"], terms_of(own, rows)[term], f"C{colour}", lw=0.8, label=own["label"][0])
+        own, name = poles.take(groups[at][0]), groups[at][1]
+        together = terms_of(own, rows)[term].reshape(own.rows, -1).sum(axis=0)
+        axes.plot(rows["wavelength_nm"], together, f"C{colour}", lw=0.8, label=name)
         axes.axvline(own["wavelength_nm"][0], color=f"C{colour}", lw=0.8, ls=":")
 
 

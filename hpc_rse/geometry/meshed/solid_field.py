@@ -80,8 +80,10 @@ class SolidField(ModeField):
             return self._view(Plane.normal_to(structure.frame.rotation, axis, centre), pixels)
 
         def brightness(choice: tuple[int, float]) -> float:
-            """A plane through the middle is preferred."""
-            return float((abs(self.electric(view(*choice, 31).points)) ** 2).sum() * (1 if choice[1] else 2))
+            """A plane through the middle is preferred, and one that shows much of the body."""
+            points = view(*choice, 31).points.reshape(-1, 3)
+            inside = (self._regions(points) < structure.medium).sum()
+            return float((abs(self.electric(points)) ** 2).sum() * (inside + 1) * (1 if choice[1] else 2))
 
         return view(*max(choices, key=brightness), PIXELS)
 
