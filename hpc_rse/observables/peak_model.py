@@ -62,6 +62,10 @@ class PeakModel(Forward):
         others = [self._peaks(other, place) for other in self._sample(place).variants()]
         return np.nan_to_num(np.reshape(others, (-1, len(self.labels))) - self.wavelengths(place))
 
+    def mesh_errors(self, place: Reals) -> Reals:
+        error = self._sample(place).particle.line_error
+        return np.nan_to_num(error * self.wavelengths(place)) if error else np.zeros(len(self.labels))
+
     def _require_distinct(self) -> None:
         for index in (-1, 0, 1):
             found = np.sort(self.wavelengths(np.array([index, 0.0])))

@@ -35,7 +35,8 @@ class PoleModel(Forward):
             )
         self._sensor, self._ranges, self._uncertainty = sensor, ranges, uncertainty
         self.labels = [label for _, _, label in sensor.lines]
-        self._series, self._widths = zip(*(self._interpolated(*mode) for mode in self._followed), strict=True)
+        interpolated = (self._interpolated(*mode) for mode in self._followed)
+        self._series, self._widths, self._errors = zip(*interpolated, strict=True)
         self.axes = ranges.axes(*GRID)
 
     def wavelengths(self, place: Reals) -> Reals:
@@ -57,16 +58,21 @@ class PoleModel(Forward):
             spreads.append(np.nan_to_num(modes.fit_kr[0] / modes.kr.real[0], posinf=1.0))
         return np.array([spreads * self.wavelengths(place)])
 
+    def mesh_errors(self, place: Reals) -> Reals:
+        errors = np.array(self._errors) * self.wavelengths(place)
+        return np.asarray(errors * (errors > NEGLIGIBLE * self._uncertainty))
+
     def _follow(self, system: BasisSystem, state: UnperturbedState, media: list[Material]) -> Modes:
         return system.resonator.follow([state], system.medium, media, ALONE)[0]
 
-    def _interpolated(self, system: BasisSystem, state: UnperturbedState) -> tuple[Reals, Reals]:
-        """Chebyshev coefficients, with as many as make the last negligible; and the logarithms of the linewidths."""
+    def _interpolated(self, system: BasisSystem, state: UnperturbedState) -> tuple[Reals, Reals, float]:
+        """Chebyshev coefficients until the last is negligible, the logarithms of the linewidths, and the error."""
         spread = self._ranges.spread
         for count in NODES:
             across, along = chebyshev.chebpts2(count), chebyshev.chebpts2(count // 2) if spread else np.zeros(1)
             media = [self._sensor.medium(n) for n in np.interp(across, (-1, 1), self._ranges.indices)]
-            roots, factors = self._follow(system, state, media).kr, 1 + spread * along
+            modes = self._follow(system, state, media)
+            roots, factors = modes.kr, 1 + spread * along
             pairs = zip(media, roots, strict=True)
             kr = np.array([self._resized(system, medium, root, state.gap, factors) for medium, root in pairs])
             if not (kr.real > 0).all():
@@ -76,7 +82,8 @@ class PoleModel(Forward):
             tail = abs(series[-2:]).sum() + (abs(series[:, -1]).sum() if spread else 0)
             if tail < max(NEGLIGIBLE * self._uncertainty, 1e-12 * wavelengths.max()):
                 widths = -2 * wavelengths.mean(axis=1) * roots.imag / roots.real
-                return series, np.log(widths.clip(min=np.finfo(float).tiny))
+                error = np.nan_to_num(modes.error * abs(roots) / roots.real).max()
+                return series, np.log(widths.clip(min=np.finfo(float).tiny)), float(error)
         raise ConvergenceError("a mode does not move smoothly over the range of medium.n; narrow that range")
 
     def _resized(self, system: BasisSystem, medium: Material, kr: complex, gap: float, factors: Reals) -> Complexes:

@@ -64,6 +64,10 @@ class Forward:
     def material_errors(self, place: Reals) -> Reals:
         """As [independent cause, wavelength]: the change for one standard error of the materials."""
 
+    @abstractmethod
+    def mesh_errors(self, place: Reals) -> Reals:
+        """The numerical error of each wavelength, which counts as a standard error of its own."""
+
     def tabulated(self) -> Reals:
         """As [wavelength, index, radius]."""
         table = [[self.wavelengths(np.array([a, b])) for b in self.axes[1]] for a in self.axes[0]]
@@ -234,10 +238,14 @@ class Solver:
         )
 
     def _errors(self, place: Reals) -> Reals:
-        """As `Forward.material_errors`. A reference leaves only their change, and that of the unknown radius's."""
+        """As `Forward.material_errors`, with the mesh's.
+
+        A reference leaves only the change of the first, and that of the unknown radius's.
+        """
         model = self._model
         if self._known is None:
-            return model.material_errors(place) if self._with_material else np.zeros((0, len(model.labels)))
+            of_mesh = np.diag(model.mesh_errors(place))
+            return np.vstack([model.material_errors(place), of_mesh]) if self._with_material else of_mesh
 
         def relative(at: Reals) -> Reals:
             own = model.wavelengths(at)

@@ -102,8 +102,10 @@ class SpectrumFit:
         model = misfit.without_narrow_lines(wavelength_nm, model, window)
         return misfit.scale_and_baseline(wavelength_nm, model, self._signals[window][at]).residual / self._sizes[at]
 
-    def _residuals_of(self, samples: Sequence[Sample], window: int) -> Reals:
-        models = (one.curve(self._quantity)(wavelength(x)) for one, (x, _) in zip(samples, self._data, strict=True))
+    def _residuals_of(self, samples: Sequence[Sample], window: int, shift: float = 0.0) -> Reals:
+        """With every line of the models moved by this share of its wavelength."""
+        pairs = zip(samples, self._data, strict=True)
+        models = (one.curve(self._quantity)(wavelength(x) * (1 + shift)) for one, (x, _) in pairs)
         return np.concatenate([self._compared(at, model, window) for at, model in enumerate(models)])
 
     def _residuals(self, free: Reals, window: int) -> Reals:
@@ -177,9 +179,12 @@ class SpectrumFit:
     def _inference(self, fit: Fit) -> tuple[Inference, float]:
         """Also the variance that each point was taken to have."""
         noise, variance = self._noise_and_variance(fit)
-        variants = zip(*(sample.variants() for sample in self._samples(fit.x)), strict=True)
-        moved = [self._residuals_of(samples, self._fits.windows[-1]) for samples in variants]
-        own = self._residuals(fit.x, self._fits.windows[-1])
+        samples, window = self._samples(fit.x), self._fits.windows[-1]
+        variants = zip(*(sample.variants() for sample in samples), strict=True)
+        moved = [self._residuals_of(others, window) for others in variants]
+        if shift := samples[0].particle.line_error:
+            moved.append(self._residuals_of(samples, window, -shift))
+        own = self._residuals_of(samples, window)
         changes = np.reshape(moved, (-1, own.size)) - own
         random, material = self._errors(fit.slopes, variance, changes)
         total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.size_nm
@@ -203,7 +208,7 @@ class SpectrumFit:
         return found, float(variance.mean())
 
     def _errors(self, slopes: Reals, variance: Reals, changes: Reals) -> tuple[Reals, Reals]:
-        """Of each unknown, from the points' variance, and from the changes that the materials' errors make in them.
+        """Of each unknown, from the points' variance, and from the changes that the model's errors make in them.
 
         Neither can move the radius beyond its range, nor so the others by way of the radius.
         """

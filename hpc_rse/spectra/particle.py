@@ -96,6 +96,11 @@ class Particle(Protocol):
         """The relative errors of those and of the decay rates, as [which, medium, energy]; NaN if only rounding."""
         return np.full((2, 1, 1), np.nan)
 
+    @property
+    def line_error(self) -> float:
+        """How far, relatively, its lines may lie from their true places; 0 if only by rounding."""
+        return 0.0
+
     def doubts(self, energy: Reals, medium: Material, wave: PlaneWave) -> list[str]:
         """Notes on how far those may be from the body that the job describes."""
         return []

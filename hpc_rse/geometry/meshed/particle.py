@@ -21,7 +21,7 @@ from hpc_rse.geometry.meshed.modes.tiling import RING
 from hpc_rse.geometry.meshed.problem import Optics
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.geometry.meshed.scattering import between_sizes, plane_wave, t_matrix
-from hpc_rse.geometry.meshed.scattering.dipole import Emission, SolidEmission
+from hpc_rse.geometry.meshed.scattering.dipole import AxialEmission, SolidEmission
 from hpc_rse.geometry.meshed.scattering.response import Response
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.materials.model import Material
@@ -80,6 +80,10 @@ class MeshedParticle(Particle):
     def farthest_factor(self) -> float:
         """In a ring, every further band of frequency is dear, and the lines are narrow."""
         return catalogue.BEYOND if self.body.guided_order(self.energies.max() * self.body.kr_per_ev) > RING else np.inf
+
+    @property
+    def line_error(self) -> float:
+        return self.body.tolerance
 
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> MeshedParticle:
         return replace(self, others=tuple(materials), scale=self.scale * scale)
@@ -194,11 +198,11 @@ class MeshedParticle(Particle):
         is_dichroic = plane_wave.may_be_dichroic(body.structure, own)
         return plane_wave.Illumination(own, y, body.guided_order(z), ON_A_FLANK * body.tolerance, is_dichroic)
 
-    def _emission(self, dipole: Dipole) -> Emission:
+    def _emission(self, dipole: Dipole) -> AxialEmission | SolidEmission:
         z, accuracy = self.energies.max() * self.body.kr_per_ev, OF_A_RATE * math.sqrt(self.body.tolerance)
         if self.body.is_solid:
             return SolidEmission.beside(dipole, self.body.structure, self.body.index(z) * z, accuracy)
-        return Emission.of(dipole, self.body.structure, self.body.index(z) * z, accuracy)
+        return AxialEmission.of(dipole, self.body.structure, self.body.index(z) * z, accuracy)
 
     def _response(self, light: PlaneWave | Dipole) -> Response:
         if light not in self._responses:

@@ -50,50 +50,11 @@ def _require_clear(distance: float, radius_nm: float) -> None:
 
 @dataclass
 class Emission:
-    """An `Excitation` by a dipole at r + iz in the region `host`. `parts` are its components (r, φ, z), as columns.
+    """An `Excitation` by a dipole in the region `host`. The columns of `parts` are sources whose rates add."""
 
-    They are sources whose rates add: E_φ and the other two have their crests in different copies of a mode.
-    """
-
-    point: complex
     parts: Reals
     host: int
-    rim: float
     accuracy: float
-
-    @classmethod
-    def of(cls, dipole: Dipole, structure: Structure, wavenumber: float, accuracy: float) -> Emission:
-        x, y, z = structure.own(np.array(dipole.position_nm))
-        point, phi = complex(math.hypot(x, y) * (math.hypot(x, y) > PARALLEL), z), math.atan2(y, x)
-        _require_clear(structure.clearance(point), structure.radius_nm)
-        host, parts = int(structure.region_at(np.array([point]))[0]), np.eye(3) / np.sqrt(3)
-        if dipole.direction:
-            direction = structure.frame.rotation @ dipole.direction
-            turned = complex(*direction[:2]) * np.exp(-1j * phi)
-            parts = np.array([[turned.real, 0], [0, turned.imag], [direction[2], 0]])
-        if structure.mirrored and point.imag < 0:
-            point, parts = point.conjugate(), parts * [[1], [1], [-1]]
-        return cls(point, parts, host, wavenumber * point.real, accuracy)
-
-    @property
-    def last_order(self) -> int:
-        return self.least_order + MOST_ORDERS if self.point.real else 1
-
-    @property
-    def least_order(self) -> int:
-        return max(math.ceil(self.rim), 1)
-
-    @property
-    def source(self) -> complex | Ball:
-        return self.point
-
-    def reaches(self, symmetry: SymmetryClass) -> bool:
-        return symmetry.lowest_m <= self.last_order
-
-    def sources(self, problem: Problem) -> Complexes:
-        inside = complex(max(self.point.real, OFF_BOUNDARY), self.point.imag or OFF_BOUNDARY)
-        assert isinstance(problem, AxialProblem)
-        return np.asarray(problem.at_point(inside) @ self.parts + 0j)
 
     def allowed(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
         regions, squares = optics.eps.shape[1], abs(projection.squares(solutions.vectors, True))
@@ -119,22 +80,69 @@ class Emission:
         field = self._field(mode) @ self.parts
         return complex(1j * (field @ field) / (mode.z * mode.norm() * self._unbounded(mode.optics)[0]))
 
-    def _field(self, mode: Mode) -> Complexes:
-        return np.asarray(cylindrical(mode, np.array([self.point]))[0, :, 0])
-
     def _unbounded(self, optics: Optics) -> Complexes:
         mu = optics.mu[:, self.host]
         return np.asarray(mu * np.sqrt(optics.eps[:, self.host] * mu) * optics.z / (6 * np.pi))
 
+    def _field(self, mode: Mode) -> Complexes:
+        """At the dipole."""
+        raise NotImplementedError
+
+
+@dataclass
+class AxialEmission(Emission):
+    """At r + iz, with components (r, φ, z). E_φ and the other two have their crests in different copies of a mode."""
+
+    point: complex
+    rim: float
+
+    @classmethod
+    def of(cls, dipole: Dipole, structure: Structure, wavenumber: float, accuracy: float) -> AxialEmission:
+        x, y, z = structure.own(np.array(dipole.position_nm))
+        point, phi = complex(math.hypot(x, y) * (math.hypot(x, y) > PARALLEL), z), math.atan2(y, x)
+        _require_clear(structure.clearance(point), structure.radius_nm)
+        host, parts = int(structure.region_at(np.array([point]))[0]), np.eye(3) / np.sqrt(3)
+        if dipole.direction:
+            direction = structure.frame.rotation @ dipole.direction
+            turned = complex(*direction[:2]) * np.exp(-1j * phi)
+            parts = np.array([[turned.real, 0], [0, turned.imag], [direction[2], 0]])
+        if structure.mirrored and point.imag < 0:
+            point, parts = point.conjugate(), parts * [[1], [1], [-1]]
+        return cls(parts, host, accuracy, point, wavenumber * point.real)
+
+    @property
+    def last_order(self) -> int:
+        return self.least_order + MOST_ORDERS if self.point.real else 1
+
+    @property
+    def least_order(self) -> int:
+        return max(math.ceil(self.rim), 1)
+
+    @property
+    def source(self) -> complex:
+        return self.point
+
+    def reaches(self, symmetry: SymmetryClass) -> bool:
+        return symmetry.lowest_m <= self.last_order
+
+    def sources(self, problem: Problem) -> Complexes:
+        inside = complex(max(self.point.real, OFF_BOUNDARY), self.point.imag or OFF_BOUNDARY)
+        assert isinstance(problem, AxialProblem)
+        return np.asarray(problem.at_point(inside) @ self.parts + 0j)
+
+    def _field(self, mode: Mode) -> Complexes:
+        return np.asarray(cylindrical(mode, np.array([self.point]))[0, :, 0])
+
 
 @dataclass
 class SolidEmission(Emission):
-    """The same in a body with no axis, where a point would take a very fine mesh. The dipole is spread over a `ball`.
+    """In a body with no axis, where a point would take a very fine mesh. The dipole is spread over a `ball`.
 
     Outside that, its field is the point's times the mean of sin(nkr)/nkr, which the rates are divided by.
     """
 
     ball: Ball
+    least_order = last_order = 0
 
     @classmethod
     def beside(cls, dipole: Dipole, structure: SolidStructure, wavenumber: float, accuracy: float) -> SolidEmission:
@@ -143,7 +151,7 @@ class SolidEmission(Emission):
         _require_clear(distance, structure.radius_nm)
         parts = (structure.frame.rotation @ dipole.direction)[:, None] if dipole.direction else np.eye(3) / np.sqrt(3)
         radius = min(OF_DISTANCE * distance, 1 / wavenumber)
-        return cls(0j, signs[:, None] * parts, host, 0.0, accuracy, Ball(tuple(place.tolist()), radius))
+        return cls(signs[:, None] * parts, host, accuracy, Ball(tuple(place.tolist()), radius))
 
     @property
     def source(self) -> Ball:
