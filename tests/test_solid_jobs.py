@@ -17,6 +17,7 @@ from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.step_file import StepFile
 
 BALL, BRICK = body("sphere", GOLD, diameter=40), solid("box", {"n": 3.5}, size=[200, 150, 120])
+PEBBLE = solid("cube", GOLD, side=40, rounding=8)
 MILLIMETRE = r"\( LENGTH_UNIT\(\) NAMED_UNIT\(\*\) SI_UNIT\(.MILLI.,.METRE.\) \);"
 INCH = (
     "(CONVERSION_BASED_UNIT('INCH',#90001) LENGTH_UNIT() NAMED_UNIT(*));\n"
@@ -109,9 +110,13 @@ def test_the_volume_and_the_mirror_planes(resonator, volume, mirrors):
         (BALL | {"axis": [0, 0, 0]}, {}, 'resonator.axis: give "x", "y" or "z"'),
         (BALL | {"turn": "1 rad"}, {}, "resonator.turn: give an angle in degrees"),
         ([at(0, 0, 0), at(40, 0, 0), at(0, 50, 0)], {}, "two surfaces touch"),
+        ([PEBBLE, solid("cube", {"n": 1.5}, side=60, z=-50)], {}, "meet at 0°, .* sink it"),
+        long([PEBBLE, PEBBLE | {"center": [0, 0, "40 nm"]}], {}, "meet at 0°, .* sink it"),
+        (solid("cube", GOLD, side=50_000, rounding=5), {}, "50,000 nm across, .* check the units"),
+        (solid("cube", {"n": 3.5}, side=50_000), {}, "needs over .* unknowns, .* check the units"),
         (BRICK, {"tolerance": 1e-6}, "solve.tolerance: .* three dimensions it must be 1e-05"),
         (BRICK, {"basis": {"m": 1}}, "basis.m: .* no axis"),
-        (solid("cube", GOLD, side=50), {"near": "2.6 eV"}, "sharp tip at .* continuum .* rounding"),
+        (solid("cube", GOLD, side=50), {"near": "2.6 eV"}, "sharp tip at .* continuum .* rounding = .5 nm"),
     ],
 )
 def test_a_bad_solid_is_refused_with_its_key(resonator, solve, message):

@@ -35,7 +35,7 @@ def export(
     if table not in TABLES:
         raise InputError(f"--table: {table!r} must be one of {', '.join(TABLES)}")
     if ((file or output) and not (tmatrix or vtk)) or (point is not None and not tmatrix):
-        raise InputError("a file and --point go with --tmatrix; a table is printed, so save it with > FILE")
+        raise InputError("a file goes with --tmatrix or --vtk, and --point with --tmatrix; save a table with > FILE")
     if (tmatrix and vtk) or (row is not None and not vtk):
         raise InputError("--row goes with --vtk, and --vtk without --tmatrix")
     loaded = api.load(result)

@@ -26,6 +26,9 @@ from hpc_rse.units import HBAR_C
 
 DESIGN_SAMPLES = 17
 """Frequencies across a range at which the materials are looked at."""
+OF_RADIUS, OF_LEAST_SIZE = 1 / 6, 1 / 3
+"""A rounding that is quick to solve in three dimensions, as a share of R; and one that fits."""
+_MAIN_SIZES = ("diameter", "length", "side", *EXTENTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +84,7 @@ class Body:
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
         axes = self.section.axes
-        main = ("diameter", "length", "side", *EXTENTS)
-        shown = [size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in main)]
+        shown = [size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in _MAIN_SIZES)]
         return ", ".join([" and ".join(shapes), *(f"{size.key} {self.sizes[size]:g} nm" for size in shown)])
 
     def in_class(self, symmetry: SymmetryClass) -> str:
@@ -93,6 +95,15 @@ class Body:
     def is_solid(self) -> bool:
         """Whether it is solved in three dimensions."""
         return isinstance(self.structure, SolidStructure)
+
+    @property
+    def rounding_advice(self) -> str:
+        """With no axis, a smaller radius would take many times as long."""
+        extents = [value for size, value in self.sizes.items() if size.key in _MAIN_SIZES]
+        if not extents and self.is_solid:
+            return "round it in the drawing"
+        radius = min(OF_RADIUS * self.structure.radius_nm, OF_LEAST_SIZE * min(extents)) if self.is_solid else 2
+        return f'give its radius, as in rounding = "{float(f"{radius:.1g}"):g} nm"'
 
     def orders(self, last: int) -> range:
         """The azimuthal orders up to this one. With no axis, one set of classes holds them all."""
@@ -184,4 +195,5 @@ def bodies_of(
         raise InputError(f"solve.tolerance: for {kind} it must be {scheme.least_tolerance:g} or more")
     chosen = scanned if only is None else [scanned[only]]
     bodies = [Body.of(section, own, named, media, tolerance or scheme.tolerance, has_axis, backend) for own in chosen]
-    return [body.unmirrored() if symmetry == NONE else body.like(bodies) for body in bodies]
+    common = bodies[0].like(bodies)
+    return [body.unmirrored() if symmetry == NONE else body.like([common]) for body in bodies]

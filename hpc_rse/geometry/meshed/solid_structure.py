@@ -27,7 +27,7 @@ from hpc_rse.geometry.meshed.mirrors import mirror_frame
 from hpc_rse.geometry.meshed.solids import Drawn, Solid
 from hpc_rse.geometry.meshed.structure import STRAIGHT, Corner
 from hpc_rse.geometry.meshed.symmetry import EVEN, ODD, Parities
-from hpc_rse.limits import LARGEST_DRAWING
+from hpc_rse.limits import LARGEST_DRAWING, MOST_UNKNOWNS
 
 FACING, ASIDE, NEIGHBOURS = 0.8, 0.1, 100
 """Two points lie across a gap or a layer if the cosine between their normals is above the first, and each is off the
@@ -36,6 +36,10 @@ COMPARED, OFF_SURFACE = 300, 2e-3
 """Two fields are compared at so many points, that far from the surface."""
 BLUNT = math.radians(45)
 """Where three regions meet, the angle counts as at least this."""
+MOST_SLENDER = 15_000
+"""See `solid_cad.slenderness`. With three mirror planes, a rounded body takes 300 times as many unknowns."""
+CUSP = math.radians(12)
+"""No elements fit between surfaces that meet at a smaller angle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +132,7 @@ class SolidStructure:
     def nearest(self, point: Reals) -> tuple[float, int]:
         """The distance to the nearest interface, and the region that the point lies in.
 
-        The distance is to a ball that touches the nearest sample, and so is exact for a plane or a sphere.
+        The surface is taken to curve away from the point at the nearest sample, so this is right to a few percent.
         """
         at = int(np.linalg.norm(self.points - point, axis=1).argmin())
         step, normal = point - self.points[at], self.normals[at]
@@ -150,7 +154,13 @@ def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...]) -> SolidStruc
             "resonator: two surfaces touch at a point or along a line, where the field has no finite limit; leave a "
             "gap, or let them overlap"
         )
-    surface = Surface.of(solid_cad.cut_apart(solids, regions, rough, unit, 4.0, (False,) * 3))
+    shape = solid_cad.cut_apart(solids, regions, rough, unit, 4.0, (False,) * 3)
+    if solid_cad.slenderness(shape) > MOST_SLENDER:
+        raise InputError(
+            f"resonator: it is {2 * unit:,.0f} nm across, and its roundings or narrow faces would take far more than "
+            f"{MOST_UNKNOWNS:,} unknowns; check the units, and round the edges more"
+        )
+    surface = Surface.of(shape)
     centroid, axes, mirrors = mirror_frame(surface, [axis for solid in solids for axis in solid.frame.rotation])
     for exact in rough.own(np.array([solid.frame.origin for solid in solids])) / unit:
         steps = axes @ (exact - centroid)
@@ -211,6 +221,14 @@ def _widths(points: Reals, normals: Reals) -> Reals:
     return widths
 
 
+def _require_no_cusp(angle: float, place: str) -> None:
+    if angle < CUSP:
+        raise InputError(
+            f"resonator: at {place} two surfaces meet at {math.degrees(angle):.0f}°, as where a rounded body lies on "
+            "another, and no elements fit between them; sink it by a quarter of its rounding, or leave a gap as wide"
+        )
+
+
 def _corners(surface: Surface, places_nm: Reals) -> list[Corner]:
     """From the normals around each vertex. A corner of several edges counts as the cone that its normals fill."""
     numbers, normals = surface.vertices.ravel(), surface.corners.normals.reshape(-1, 3)
@@ -220,8 +238,10 @@ def _corners(surface: Surface, places_nm: Reals) -> list[Corner]:
         own, pairs = normals[rows], set(map(tuple, surface.regions[rows // 3].tolist()))
         place, cosines = as_text(places_nm.reshape(-1, 3)[rows[0]]), (own @ own.T).clip(-1, 1)
         if len(pairs) > 1:
-            found = [Corner(place, max(float(np.arccos(abs(cosines).min())), BLUNT), pair, False) for pair in pairs]
+            _require_no_cusp(angle := float(np.arccos(abs(cosines).min())), place)
+            found = [Corner(place, max(angle, BLUNT), pair, False) for pair in pairs]
         elif (kink := float(np.arccos(cosines.min()))) > 2 * STRAIGHT:
+            _require_no_cusp(np.pi - kink, place)
             distinct = own[~np.triu(cosines > np.cos(STRAIGHT), 1).any(axis=0)]
             (pair,), mean = pairs, distinct.sum(axis=0) / np.linalg.norm(distinct.sum(axis=0)).clip(min=1e-9)
             opening = np.pi - 2 * float(np.arccos((distinct @ mean).min().clip(0.05, 1)))

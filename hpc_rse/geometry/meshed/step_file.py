@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hpc_rse.limits import LARGEST_TEXT_FILE, MOST_BODIES, MOST_FACES
+from hpc_rse.textfile import encoding_of
 
 PREFIXES = {"$": 1e9, ".KILO.": 1e12, ".DECI.": 1e8, ".CENTI.": 1e7, ".MILLI.": 1e6, ".MICRO.": 1e3, ".NANO.": 1.0}
 PREFIXES |= {".PICO.": 1e-3}
@@ -37,8 +38,7 @@ class StepFile:
         if (size := path.stat().st_size) > LARGEST_TEXT_FILE:
             raise ValueError(f"it has {size / 2**20:.0f} MiB, beyond the limit of {LARGEST_TEXT_FILE >> 20} MiB")
         raw = path.read_bytes()
-        wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return cls.of(raw.decode("utf-16" if wide else "utf-8-sig", "replace"), unit_nm)
+        return cls.of(raw.decode(encoding_of(raw), "replace").lstrip("\ufeff"), unit_nm)
 
     @classmethod
     def of(cls, given: str, unit_nm: float | None) -> StepFile:

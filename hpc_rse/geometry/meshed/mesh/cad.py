@@ -101,18 +101,27 @@ def cut_apart(
     start = radius * (1 if upper_half else -1j)
     arc = np.array([start, radius * cmath.exp(0.25j * np.pi * upper_half), 1j * radius])
     sides = [np.array([1j * radius, 0]), np.array([0, start])] if upper_half else [np.array([1j * radius, start])]
-    rest, parts = _face([arc, *sides]), defaultdict[int, list[Any]](list)
-    for region, run in groupby(zip(outlines, regions, strict=True), key=lambda pair: pair[1]):
-        body = _united([face_of(outline, origin, unit) for outline, _ in run])
-        parts[region] += list((rest * body).faces)
+    faces = [face_of(outline, origin, unit) for outline in outlines]
+    return in_regions(_face([arc, *sides]), faces, regions, "faces", _united)
+
+
+def in_regions(
+    whole: Any, bodies: Sequence[Any], regions: Sequence[int], kind: str, united: Callable[[list[Any]], Any]
+) -> Any:
+    """That shape, in pieces of a `kind`, faces or solids, that are named by their regions. The earlier body wins."""
+    rest, parts = whole, defaultdict[int, list[Any]](list)
+    for region, run in groupby(zip(bodies, regions, strict=True), key=lambda pair: pair[1]):
+        body = united([one for one, _ in run])
+        is_inside = rest is whole and kind == "solids"  # of a face, only the half beside the axis is
+        parts[region] += list(getattr(body if is_inside else rest * body, kind))
         rest = rest - body
-    parts[max(regions) + 1] = list(rest.faces)
-    faces = []
+    parts[max(regions) + 1] = list(getattr(rest, kind))
+    pieces = []
     for region, own in parts.items():
-        for face in _united(own).faces if own else ():
-            face.name = str(region)
-            faces.append(face)
-    return occ.Glue(faces)
+        for piece in getattr(united(own), kind) if own else ():
+            piece.name = str(region)
+            pieces.append(piece)
+    return occ.Glue(pieces)
 
 
 def edges_of(shape: Any) -> list[Edge]:

@@ -131,6 +131,10 @@ class CurvedMesh:
         weights = np.concatenate([own[is_prism] for is_prism in self.is_prism.tolist()])
         return places, weights * ngsolve.Det(JACOBIAN)(places).ravel()
 
+    def volumes(self) -> Reals:
+        """Each element's."""
+        return np.array(ngsolve.Integrate(1, self.mesh, order=GEOMETRY_ORDER + 2, element_wise=True))
+
     def distortions(self) -> Reals:
         """Each element's least Jacobian over its greatest. It is negative where the element is folded over."""
         rules = {kind: ngsolve.IntegrationRule(kind, GEOMETRY_ORDER) for kind in KINDS}

@@ -7,7 +7,7 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import combinations, groupby, pairwise, product
+from itertools import combinations, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -170,19 +170,7 @@ def cut_apart(
 
     The medium's is the last. Where solids overlap, the earlier one wins.
     """
-    rest, parts = _ball(radius), defaultdict[int, list](list)
-    earlier = False
-    for region, run in groupby(zip(solids, regions, strict=True), key=lambda pair: pair[1]):
-        body = _united([_built(solid, frame, unit) for solid, _ in run])
-        parts[region] += list((rest * body if earlier else body).solids)
-        rest, earlier = rest - body, True
-    parts[max(regions) + 1] = list(rest.solids)
-    pieces = []
-    for region, own in parts.items():
-        for piece in _united(own).solids if own else ():
-            piece.name = str(region)
-            pieces.append(piece)
-    shape = occ.Glue(pieces)
+    shape = cad.in_regions(_ball(radius), [_built(solid, frame, unit) for solid in solids], regions, "solids", _united)
     if any(mirrors):
         shape = shape * occ.Box(tuple(0 if mirror else -2 * radius for mirror in mirrors), (2 * radius,) * 3)
     area = sum(face.mass for face, own in sides_of(shape).items() if not own[1:]) * 2 ** sum(mirrors)
@@ -202,6 +190,11 @@ def sides_of(shape: Any) -> dict[Any, list[int]]:
         for face in solid.faces:
             sides[face].add(int(solid.name))
     return {face: sorted(own) for face, own in sides.items()}
+
+
+def slenderness(shape: Any) -> float:
+    """The length of each face over its width, summed: about how many elements its narrow faces take."""
+    return float(sum(sum(edge.mass for edge in face.edges) ** 2 / (4 * face.mass) for face in set(shape.faces)))
 
 
 def touching(solids: Sequence[Solid], frame: Frame, unit: float) -> bool:

@@ -11,9 +11,10 @@ from netgen import meshing, occ
 
 from hpc_rse.arrays import Indices, Reals
 from hpc_rse.geometry.meshed.mesh import solid_cad
+from hpc_rse.geometry.meshed.mesh.curved import GEOMETRY_ORDER, POSITION
 
-GEOMETRY_ORDER, QUADRATURE_ORDER = 8, 12
-"""With these, an integral over the interfaces is right to about 1e-8."""
+QUADRATURE_ORDER = 12
+"""With this, an integral over the interfaces is right to about 1e-8."""
 LONGEST, PER_RADIUS = 0.35, 1.5
 """In a body of about unit size: the longest triangle, and how many span a radius of curvature."""
 MESHING: dict[str, Any] = {"closeedgefac": None, "parallel_meshing": False}
@@ -74,9 +75,8 @@ class Surface(NamedTuple):
         own = regions[:, 0] >= 0
 
         def sampled(places: Any) -> Sampled:
-            position = ngsolve.CoefficientFunction((ngsolve.x, ngsolve.y, ngsolve.z))
             normals = signs[:, None, None] * on_triangles(mesh, ngsolve.specialcf.normal(3), places)
-            return Sampled(on_triangles(mesh, position, places)[own], normals[own])
+            return Sampled(on_triangles(mesh, POSITION, places)[own], normals[own])
 
         tangents = on_triangles(mesh, ngsolve.specialcf.JacobianMatrix(3, 2), rule.points)[own]
         tangents = tangents.reshape(-1, len(rule.points), 3, 2)

@@ -212,7 +212,7 @@ class Response:
         if errors.sum(axis=0).max() > MEANINGLESS and body.structure.corners and any(design.metals):
             raise InputError(
                 f"resonator.rounding: the spectrum of {body} does not converge, since a sharp tip or edge has a "
-                'continuum of plasmons in its range. No real one is so sharp; give its radius, as in rounding = "2 nm"'
+                f"continuum of plasmons in its range. No real one is so sharp; {body.rounding_advice}"
             )
         # A class that adds nothing is not summed again, unless it could have a narrow line between the samples.
         shares = [(abs(own[-1]) / self._scale(values))[:2].max() for own in values]
