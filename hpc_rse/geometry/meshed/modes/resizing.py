@@ -13,7 +13,7 @@ from hpc_rse.arrays import Array
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
 from hpc_rse.geometry.meshed.keys import PLACES
-from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER
+from hpc_rse.geometry.meshed.mesh.design import LOW_ORDER, Design
 from hpc_rse.geometry.meshed.modes.family import family_again
 from hpc_rse.geometry.meshed.modes.following import ON_THE_WAY
 from hpc_rse.geometry.meshed.modes.hierarchy import Hierarchy
@@ -43,6 +43,8 @@ class Carried:
         return cls(state.body, state.mode, state.seed, (*family[:place], *family[place + 1 :]))
 
     def to(self, body: Body, medium_in_ev: Material, halvings: int = MOST_HALVINGS) -> Carried | None:
+        if body.is_solid and body.structure.medium != self.body.structure.medium:
+            halvings = 0  # a layer on its way to nothing would take ever finer meshes
         if found := self._step(body, medium_in_ev, SAME_MODE if halvings else AT_LAST):
             return found
         if not halvings:
@@ -77,7 +79,7 @@ class Carried:
         design, shift = body.design(low, high, symmetry.lowest_m), guess + 1j * ABOVE_AXIS * width
         level = search_level(design, rough=True)
         subspace = Hierarchy(design, symmetry, materials, shift, self.mode.problem.team).at(level)
-        back = partial(_in_space if body.is_solid else _in_plane, new, old)
+        back = partial(_in_space, design, self.mode.problem.design) if body.is_solid else partial(_in_plane, new, old)
         mode, *others = family_again([self.mode, *self.partners], subspace, materials, guess, ON_THE_WAY, back, least)
         if mode is None or not low < mode.z.real < high:
             return None
@@ -95,7 +97,13 @@ def _in_plane(new: Any, old: Any, points: Array) -> Array:
     return np.asarray(abs(r) + 1j * z)
 
 
-def _in_space(new: Any, old: Any, points: Array) -> Array:
-    turn = new.frame.rotation @ old.frame.rotation.T
-    columns = zip((points @ turn).T, (new.points @ turn).T, old.points.T, strict=True)
-    return np.asarray(old.folded(np.column_stack([_stretched(*own) for own in columns]))[0])
+def _in_space(new: Design, old: Design, points: Array) -> Array:
+    turn = new.structure.frame.rotation @ old.structure.frame.rotation.T
+    columns = zip((points @ turn).T, (_guiding(new) @ turn).T, _guiding(old).T, strict=True)
+    return np.asarray(old.structure.folded(np.column_stack([_stretched(*own) for own in columns]))[0])
+
+
+def _guiding(design: Design) -> Array:
+    """Points of the surfaces that shape a mode: a metal's, if there is one, and not its coating's."""
+    on_metal = np.array(design.metals)[design.structure.sides].any(axis=1)
+    return np.asarray(design.structure.points[on_metal | ~on_metal.any()])
