@@ -1,5 +1,7 @@
 """Modes and fields of bodies that are turned or have no axis, against bodies of revolution and closed forms."""
 
+import re
+
 import meshio
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from support import hpc_rse as command
 
 import hpc_rse
 from hpc_rse.observables.fields import write_vtk
+from hpc_rse.pictures.degenerate import coinciding
 
 SILICON = {"eps": 12.25}
 ELLIPSOID = solid("ellipsoid", GOLD, size=[40, 52, 68])
@@ -122,6 +125,26 @@ def test_a_scan_follows_a_mode_through_a_spheroid_and_a_window_says_what_is_not_
 
 
 @pytest.mark.long
+def test_a_coating_grows_from_nothing_with_no_mesh_in_between(caplog):
+    keys = job(body("sphere", GOLD, diameter=60, coating=([0, 8], {"n": 1.5})), near="2.8-0.2j eV")
+    with caplog.at_level("INFO"):
+        ours = hpc_rse.run(keys | {"basis": MIRRORS}).modes
+    assert "lost" not in caplog.text
+    assert len(set(re.findall(r"order 3: ([\d,]+)", caplog.text))) == 2
+    assert_within_errors(ours.where(mode=0), hpc_rse.run(keys).modes.where(mode=0))
+
+
+def test_a_picture_shows_degenerate_modes_as_one():
+    poles = np.array([2 - 0.1j, 2.5 - 1e-6j, 2.001 - 0.1j, 2.501 - 1e-6j])
+    groups = coinciding(poles, np.array(["electric dipole along x", "TE", "electric dipole along y", "TM"]))
+    assert [(rows.tolist(), name) for rows, name in groups] == [
+        ([0, 2], "electric dipole (2 modes)"),
+        ([1], "TE"),
+        ([3], "TM"),
+    ]
+
+
+@pytest.mark.long
 def test_a_field_goes_to_cuts_and_to_vtk(tmp_path):
     turned = solid("ellipsoid", GOLD, [1, 0, 1], 20, size=[40, 52, 68], center=[10, 0, 0])
     result = solved(turned, near="2.576-0.129j eV", tolerance=3e-3)
@@ -156,8 +179,8 @@ def test_ranks_share_the_matrices_and_agree_with_superlu(ranks, run, mpi, tmp_pa
 
 
 @pytest.mark.long
-def test_degenerate_modes_are_one_line_to_infer():
+def test_degenerate_modes_are_one_line_to_infer_and_the_mesh_is_in_its_uncertainty():
     keys = job(body("sphere", GOLD, diameter=60), [1.3, 1.4], near="2.8-0.2j eV")
     truth = solved(keys["resonator"], 1.36, **keys["solve"]).modes
     (found,) = hpc_rse.infer(keys | {"basis": MIRRORS}, truth.wavelength_nm[0], measured="resonance")
-    assert found.n == pytest.approx(1.36, abs=1e-3 * truth.wavelength_nm[0] / truth.sensitivity_nm_per_riu[0])
+    assert abs(found.n - 1.36) < found.n_uncertainty < 1e-3 * truth.wavelength_nm[0] / truth.sensitivity_nm_per_riu[0]

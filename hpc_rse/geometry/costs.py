@@ -33,6 +33,7 @@ class Costs:
     starting a piece. `kept_bytes` are what the results take, and `dealt_bytes` what the ranks share beside their rows.
     A geometry whose size is not that of a basis describes it in `text`, with a `cure` for too little memory.
     `slices` are those of one medium's spectrum, and `unknowns` those of a sparse matrix that the ranks share.
+    `spare_bytes` are those of the dealt ones that it can do without, at a cost in time.
     """
 
     size: int
@@ -48,6 +49,7 @@ class Costs:
     dealt_bytes: float = 0.0
     slices: int = 0
     unknowns: int = 0
+    spare_bytes: float = 0.0
 
     def memory(self, ranks: int) -> float:
         """Bytes on the busiest of the ranks that share one piece of work."""
@@ -57,6 +59,9 @@ class Costs:
         states = COLLECTED_BYTES_PER_ROW * rows + (each * rows + self.dealt_bytes) / ranks
         stored = STORED_BYTES_PER_ENTRY * self.rows**2 / ranks if self.stored else 0
         return PROGRAM_BYTES + states + DENSE_BYTES_PER_ENTRY * self.dense**2 + stored + self.kept_bytes
+
+    def least_memory(self, ranks: int) -> float:
+        return self.memory(ranks) - self.spare_bytes / ranks
 
     @property
     def sharing_ranks(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,9 @@ from scipy.sparse.linalg import splu
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.errors import ConvergenceError
+from hpc_rse.linalg.mumps import by_mumps
 from hpc_rse.parallel import petsc
+from hpc_rse.parallel.team import ALONE
 
 Solve = Callable[[Complexes], Complexes]
 """From right-hand sides, as columns, to the solutions."""
@@ -22,8 +25,10 @@ PIVOT_THRESHOLDS = (0.0, 0.01, 1.0)
 
 
 def factorised(matrix: sparse.csr_matrix) -> Solve:
-    if petsc.is_running() and petsc.has_mumps() and _holds(matrix, solve := _mumps(matrix)):
-        return solve
+    if petsc.is_running() and petsc.has_mumps():
+        with suppress(ConvergenceError):
+            if _holds(matrix, solve := by_mumps(sparse.triu(matrix, format="csr"), ALONE)):
+                return solve
     return by_superlu(matrix)
 
 
@@ -45,27 +50,3 @@ def _holds(matrix: sparse.csr_matrix, solve: Solve) -> bool:
     with np.errstate(all="ignore"):
         found = solve(known)
         return bool(np.linalg.norm(matrix @ found - known) <= BACKWARD_ERROR * np.linalg.norm(abs(matrix) @ abs(found)))
-
-
-def _mumps(matrix: sparse.csr_matrix) -> Solve:
-    library = petsc.libraries()[0]
-    matrix.sort_indices()
-    pattern = (part.astype(library.IntType) for part in (matrix.indptr, matrix.indices))
-    own = library.Mat().createAIJ(matrix.shape, csr=(*pattern, matrix.data), comm=library.COMM_SELF)
-    own.setOption(library.Mat.Option.SYMMETRIC, True)
-    factors = library.PC().create(library.COMM_SELF)
-    factors.setOperators(own)
-    factors.setType("cholesky")
-    factors.setFactorSolverType("mumps")
-    factors.setUp()
-    given, found = own.createVecs()
-
-    def solve(columns: Complexes) -> Complexes:
-        answers = np.empty(columns.shape, complex)
-        for at in range(columns.shape[1]):
-            given.setArray(columns[:, at])
-            factors.apply(given, found)
-            answers[:, at] = found.getArray(readonly=True)
-        return answers
-
-    return solve

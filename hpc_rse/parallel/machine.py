@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import socket
 from collections import Counter
@@ -12,9 +13,11 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_limits
 
+from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import Team
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+_stated_memory: list[float | None] = [None]
 
 
 def cores_of_rank(team: Team) -> int:
@@ -38,6 +41,30 @@ def memory_of_rank(team: Team) -> float:
     limits = [float(psutil.virtual_memory().available)]
     limits += [*cgroup_limits(), *_slurm_limits()]
     return min(team.gather(min(limits) / team.ranks_on_node))
+
+
+@contextmanager
+def memory_limit(stated: float | None) -> Iterator[None]:
+    """Within this, a rank may use so many bytes in place of its share of the node."""
+    _stated_memory.append(stated)
+    try:
+        yield
+    finally:
+        _stated_memory.pop()
+
+
+def memory_left(team: Team) -> float:
+    """Bytes that the ranks of the team may still take, all together. Other teams keep their share of each node."""
+    memory, on_node = psutil.virtual_memory(), world().ranks_on_node
+    limit = _stated_memory[-1] or min([float(memory.total), *cgroup_limits(), *_slurm_limits()]) / on_node
+    own = limit - psutil.Process().memory_info().rss, memory.available / min(team.size, on_node)
+    return float(min(map(sum, zip(*team.gather(own), strict=True))))
+
+
+def return_freed_memory() -> None:
+    """The GNU C library keeps what lies between blocks in use, and it then counts as taken."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[float]:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from hpc_rse.arrays import Array, Indices
 from hpc_rse.errors import RseError
 
@@ -82,6 +84,10 @@ class Team:
         each, extra = divmod(length, self.size)
         start = rank * each + min(rank, extra)
         return slice(start, start + each + (rank < extra))
+
+    def whole(self, own: Array) -> Array:
+        """From each rank's rows."""
+        return own if self.size == 1 else np.concatenate(self.gather(own))
 
     def by_leader(self, work: Callable[[], Answer]) -> Answer:
         """What the leader's call returns, or the error it raises on purpose, on every rank."""

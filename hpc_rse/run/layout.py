@@ -93,7 +93,7 @@ def choose_layout(
     groups = ranks if backend == "scipy" else min(most_groups(scan, largest, pieces), ranks)
     while groups > 1 and backend != "scipy" and not run.groups and largest.memory(ranks // groups) > free:
         groups -= 1
-    memory = largest.memory(ranks // groups)
+    memory = max(min(largest.memory(ranks // groups), run.memory or free), largest.least_memory(ranks // groups))
     # Only the leader of a group makes a dense solve, and may use what the others leave.
     if memory > (run.memory or free * (min(ranks // groups, 2) if largest.dense else 1)):
         raise InputError(_too_large(largest, memory, run.memory or free))

@@ -13,8 +13,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpc_rse.errors import InputError, Interrupted
+from hpc_rse.linalg.shared_factors import can_use_mumps
 from hpc_rse.parallel import petsc
-from hpc_rse.parallel.machine import cores_of_rank, memory_of_rank, threads
+from hpc_rse.parallel.machine import cores_of_rank, memory_limit, memory_of_rank, threads
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results import writing as writing
@@ -62,7 +63,7 @@ def run_job(
             petsc.libraries(petsc_options)
         compile_kernels(checked.scan.geometry.kernel_samples(), team)
         scheduler = Scheduler(checked, layout, workspace, stopper, _stamp(layout, team))
-        with threads(layout.threads):
+        with threads(layout.threads), memory_limit(checked.scan.job.run.memory):
             scheduler.work(wanted, team)
         if any(number not in scheduler.systems for number in wanted) or any(
             p.number not in scheduler.pieces for p in pieces
@@ -85,13 +86,14 @@ def run_job(
 def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> None:
     team.by_leader(lambda: writing.require_free(output, force))
     scan, searches = checked.scan, []
-    if any(costs.unknowns for costs in checked.costs) and scan.job.run.backend != "scipy" and petsc.is_installed():
+    if any(costs.unknowns for costs in checked.costs) and can_use_mumps(scan.job.run.backend):
         petsc.libraries()
     compile_kernels(scan.geometry.kernel_samples(), team)
     if not scan.geometry.resonators:
         raise InputError("basis: a spectrum, or a window over every class, has no basis to save")
     for number in range(len(scan.geometry.resonators)):
-        searches += Study(scan, number, team, scan.job.basis.file).saved_states()
+        with memory_limit(scan.job.run.memory):
+            searches += Study(scan, number, team, scan.job.basis.file).saved_states()
         if not searches:
             raise InputError(
                 'solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size'

@@ -29,6 +29,7 @@ class AxialProblem(Problem):
 
     ports: AxialPorts
     symmetry: Symmetry
+    matrices: list[sparse.csr_matrix]
 
     def __init__(self, design: Design, level: Level, symmetry: Symmetry) -> None:
         self.design, self.symmetry, self.radius = design, symmetry, design.radius
@@ -41,7 +42,9 @@ class AxialProblem(Problem):
         with_curl = self.to_space @ sparse.diags(1.0 * (np.arange(self.size) < self.size - gradients))
         self.matrices = [(with_curl.T @ matrix @ with_curl).tocsr() for matrix in space.matrices[:count]]
         self.matrices += [(scaling @ matrix @ scaling).tocsr() for matrix in masses]
-        last = _last_order(design, level, symmetry.m)
+        last = math.ceil(
+            max(design.last_port(DIGITS_PER_ORDER * level.order), symmetry.m + PORTS_PER_ORDER * level.order)
+        )
         self.ports = AxialPorts.up_to(last, symmetry)
         theta, *traces = space.on_sphere(min(level.order + math.ceil(last * LARGEST) + 2, MOST_BOUNDARY_ORDER))
         harmonics = self.ports.harmonics(theta)[1:]
@@ -65,9 +68,3 @@ class AxialProblem(Problem):
     def at_point(self, point: complex) -> Reals:
         """Each unknown's E there, as [unknown, component]."""
         return np.asarray(self.to_space.T @ self.space.at_point(point))
-
-
-def _last_order(design: Design, level: Level, m: int) -> int:
-    """On its way from the body to the sphere, harmonic l decays as (extent/radius)^√(l² - y²), and again going back."""
-    decay = DIGITS_PER_ORDER * level.order * math.log(10) / (2 * math.log(design.radius / design.extent))
-    return math.ceil(max(math.hypot(design.wavenumbers[-1] * design.radius, decay), m + PORTS_PER_ORDER * level.order))

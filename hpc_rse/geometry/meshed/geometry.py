@@ -163,8 +163,11 @@ class MeshedGeometry(Geometry):
 
     def kernel_samples(self) -> Mapping[str, Callable[[], None]]:
         from hpc_rse.geometry.meshed.ports import compile_kernel
+        from hpc_rse.linalg import upper_rows
 
-        return {"ports": compile_kernel}
+        return {"ports": compile_kernel} | (
+            {"upper-rows": upper_rows.compile_kernel} if self._bodies[0].is_solid else {}
+        )
 
     def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:
         """The regions' roles. Their shapes follow from the job's text and drawings, which go with the first."""

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.ports import Ports
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
-from hpc_rse.linalg.shared_factors import whole
 from hpc_rse.linalg.sparse_lu import Solve
+from hpc_rse.linalg.upper_rows import UpperRows
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 
@@ -94,6 +94,7 @@ class Problem:
     """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field.
 
     A rank holds its own `rows` of the K_j and M_j, and whole vectors. `to_space` takes those to the elements' own.
+    The ranks' products of a matrix with a vector add up to the whole product.
     """
 
     design: Design
@@ -103,7 +104,7 @@ class Problem:
     to_space: sparse.csr_matrix
     size: int
     rows: slice
-    matrices: list[sparse.csr_matrix]
+    matrices: Sequence[sparse.csr_matrix | UpperRows]
     ports: Ports
     amplitudes: sparse.csr_matrix
     team: Team = ALONE
@@ -111,14 +112,19 @@ class Problem:
     def weights(self, optics: Optics) -> Weights:
         return weights(optics, self.ports, self.radius)
 
+    def random(self, seed: int, count: int) -> Reals:
+        """So many columns, which are the same fields on any number of ranks."""
+        return np.random.default_rng(seed).standard_normal((self.size, count))
+
     def times(self, factors: Complexes, vectors: Complexes) -> Complexes:
         """The sum of the terms times each column, with the factors as [column, term]."""
         count, halves = len(self.matrices), np.ascontiguousarray(vectors).view(float)
         inside = sum(
-            (matrix @ halves).view(complex) * own for matrix, own in zip(self.matrices, factors.T, strict=False)
+            np.ascontiguousarray(matrix @ halves).view(complex) * own
+            for matrix, own in zip(self.matrices, factors.T, strict=False)
         )
         ports = self.amplitudes.T @ (factors[:, count:].T * (self.amplitudes @ vectors))
-        return np.asarray(ports + whole(np.asarray(inside), self.team))
+        return np.asarray(ports + self.team.total(np.asarray(inside)))
 
     def factorised(self, optics: Optics) -> Solve:
         """T at one frequency. It is bordered by the ports, which would otherwise fill a block of it."""

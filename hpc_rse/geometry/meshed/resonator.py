@@ -232,7 +232,7 @@ class MeshedResonator(Resonator):
         for part in listing.parts_of(self.body, symmetry, materials, low * min(ratios), high * max(ratios), min_q):
             for search in tiling.searched(self.body, symmetry, materials, part.tile):
                 for state in filter(None, map(refiner.state, Seed.of_each(search))):
-                    states += [state] * (not any(map(state.is_same_as, states)))
+                    states += [state] * (not state.is_among(states))
         if not states:
             raise ConvergenceError(
                 f"{self}: the window's modes have no counterpart in basis.medium; choose a closer one"

@@ -13,7 +13,14 @@ from hpc_rse.geometry.meshed.job import ShapeJob
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE
 from hpc_rse.geometry.meshed.mesh.size import rounded
-from hpc_rse.geometry.meshed.mesh.solid_size import CURE, LEAST_LEVEL, ProblemSize, highest_level, peak_bytes
+from hpc_rse.geometry.meshed.mesh.solid_size import (
+    CURE,
+    LEAST_LEVEL,
+    ProblemSize,
+    highest_level,
+    least_bytes,
+    peak_bytes,
+)
 from hpc_rse.geometry.meshed.modes import tiling
 
 SECONDS_PER_ENTRY, SECONDS_PER_FACTOR, SEARCH_SOLVES = 2.5e-7, 2.5e-7, 2.5
@@ -47,8 +54,11 @@ def _costs(body: Body, design: Design, level: int, shared: float, own: float = 0
     count, part = ProblemSize.of(design, IN_SPACE.levels[level]).unknowns, body.structure.copies
     where = {1: "the whole", 2: "a half", 4: "a quarter", 8: "an eighth"}[part]
     text = f"mesh: about {rounded(count)} unknowns at order {IN_SPACE.levels[level].order}, on {where} of the body"
-    keys = {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared, "text": text, "cure": CURE, **seconds}
-    return Costs(0, 0, unknowns=round(count), **keys)  # type: ignore[arg-type]
+    if level < highest_level(design) and (more := round((least_bytes(design, level + 1) - shared) / 1e9, 1)) > 0:
+        text += f"; should the tolerance take one order more, the ranks need {more:,g} GB more between them"
+    memory = {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared}
+    memory["spare_bytes"] = max(shared - least_bytes(design, level), 0)
+    return Costs(0, 0, text=text, cure=CURE, unknowns=round(count), **memory, **seconds)  # type: ignore[arg-type]
 
 
 def _degeneracy(body: Body) -> int:

@@ -42,8 +42,8 @@ def _overlaps(modes: Sequence[Mode], partners: bool) -> dict[Channel, Any]:
     z = np.array([mode.z for mode in modes])
     if partners:
         fields, z = np.r_[fields, fields.conj()], np.r_[z, -z.conj()]
-    own, overlaps = fields[:, problem.rows], {}
-    products = problem.team.total(np.array([own @ (matrix @ fields.T) for matrix in problem.matrices]))
+    products = problem.team.total(np.array([fields @ (matrix @ fields.T) for matrix in problem.matrices]))
+    overlaps = {}
     for region, material in enumerate(materials[:-1]):
         overlaps[Channel(region, ELECTRIC, ELECTRIC)] = products[len(materials) + region]
         overlaps[Channel(region, MAGNETIC, MAGNETIC)] = products[region] / np.outer(z, z) / material.mu**2
@@ -91,8 +91,10 @@ class MeshedStates(ResonantStates):
         self.found: list[State] = []
 
     def refiner(self, team: Team) -> Refiner:
-        own = Refiner(self._body, (*self._body.materials, self._medium), team)
-        return self._refiners.setdefault(own.team, own)
+        team = self._body.sharing(team)
+        if team not in self._refiners:
+            self._refiners[team] = Refiner(self._body, (*self._body.materials, self._medium), team)
+        return self._refiners[team]
 
     def shared_by(self, state: State, team: Team) -> State:
         """The same state, with its matrices on these ranks."""

@@ -14,7 +14,6 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.geometry.meshed.ports import Ports
 from hpc_rse.geometry.meshed.problem import Optics, Problem, Weights, weights
-from hpc_rse.linalg.shared_factors import whole
 
 SKETCH = 5
 """So many random components of a correction give its length within a factor of 3, all but always."""
@@ -96,7 +95,7 @@ class Subspace:
 
     def __init__(self, problem: Problem, shift: Optics) -> None:
         self.problem, self.shift, self.solve = problem, shift, problem.factorised(shift)
-        self.sketch = self.solve(np.random.default_rng(0).standard_normal((problem.size, SKETCH)) / np.sqrt(SKETCH))
+        self.sketch = self.solve(problem.random(0, SKETCH) / np.sqrt(SKETCH))
         self._empty()
 
     def fresh(self) -> Subspace:
@@ -117,7 +116,7 @@ class Subspace:
 
     def expanded(self, vectors: Complexes) -> Complexes:
         """From rows of coefficients to columns of unknowns."""
-        return whole(times_real(vectors, self.basis[: vectors.shape[-1]]).T, self.problem.team)
+        return self.problem.team.whole(times_real(vectors, self.basis[: vectors.shape[-1]]).T)
 
     def projected(self, columns: Complexes) -> Complexes:
         """From right-hand sides to their rows in the basis."""
@@ -138,8 +137,8 @@ class Subspace:
         if not len(new):
             return False
         self.basis = basis = np.vstack([self.basis, new])
-        added = whole(np.ascontiguousarray(new.T), problem.team)
-        products = [matrix @ added for matrix in problem.matrices]
+        added = problem.team.whole(np.ascontiguousarray(new.T))
+        products = [total(matrix @ added)[problem.rows] for matrix in problem.matrices]
         matrices = np.zeros((len(products), len(basis), len(basis)))
         matrices[:, : old.size, : old.size] = old.matrices
         matrices[:, :, old.size :] = total(np.array([basis @ product for product in products]))

@@ -86,6 +86,14 @@ class Design(NamedTuple):
         most, in_waves = CLEARANCE_IN_SPACE if self.is_solid else (CLEARANCE, CLEARANCE_IN_WAVES)
         return self.extent * (1 + min(most, in_waves / max(self.m, self.wavenumbers[-1] * self.extent)))
 
+    def last_port(self, digits: float) -> float:
+        """The l at which a harmonic loses so many digits on its way from the body to the sphere and back.
+
+        Each way it decays as (extent/radius)^√(l² - y²).
+        """
+        decay = digits * math.log(10) / (2 * math.log(self.radius / self.extent))
+        return math.hypot(self.wavenumbers[-1] * self.radius, decay)
+
     def wave_sizes(self) -> tuple[Complexes, Reals, float]:
         """Points of a square grid where waves travel, the size of an element at each, and the grid's spacing."""
         structure, radius = self.structure, self.radius

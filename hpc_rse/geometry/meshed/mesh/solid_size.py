@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,8 @@ from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE, Level
 from hpc_rse.geometry.meshed.mesh.size import rounded
 from hpc_rse.geometry.meshed.mesh.tetrahedra import generated
 from hpc_rse.limits import MOST_UNKNOWNS, MOST_UNKNOWNS_WITHOUT_PETSC
+from hpc_rse.linalg.kept_factors import has_room
 from hpc_rse.linalg.shared_factors import can_use_mumps
-from hpc_rse.parallel.machine import memory_of_rank
 from hpc_rse.parallel.team import Team
 
 LEAST_LEVEL = 2
@@ -22,9 +21,11 @@ LEAST_LEVEL = 2
 FILL, OF_SUPERLU = (15.0, 13.0, 11.0, 9.5), 3.0
 """The factors have the first times unknowns^(4/3) entries beside those of the matrix, for none to three mirror planes.
 SuperLU's have the second times as many as MUMPS's."""
-MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 20.0, 16.0, 30.0, 22.0
+MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 9.5, 12.0, 40.0, 22.0
 """For each entry of the matrix: in the K_j and M_j, in the copy that its factors keep, and in those that are made on
 the way. And for each entry of the factors."""
+ASSEMBLY_BYTES = 30.0
+"""For each entry, while the K_j and M_j are made."""
 CURE = "use more nodes, a looser solve.tolerance, more rounding, or a smaller or more symmetric resonator"
 
 
@@ -45,18 +46,35 @@ class ProblemSize(NamedTuple):
         factors = entries / 2 + FILL[sum(design.structure.mirrors)] * unknowns ** (4 / 3)
         return cls(unknowns, entries, factors * (1 if can_use_mumps(design.backend) else OF_SUPERLU))
 
-    def kept_bytes(self, factorisations: int = 1) -> float:
-        return MATRIX_BYTES * self.entries + (COPY_BYTES * self.entries + FACTOR_BYTES * self.factors) * factorisations
+    @property
+    def matrix_bytes(self) -> float:
+        return MATRIX_BYTES * self.entries
 
     @property
-    def passing_bytes(self) -> float:
-        return PASSING_BYTES * self.entries
+    def assembly_bytes(self) -> float:
+        return ASSEMBLY_BYTES * self.entries
+
+    @property
+    def factor_bytes(self) -> float:
+        return COPY_BYTES * self.entries + FACTOR_BYTES * self.factors
+
+    @property
+    def peak_bytes(self) -> float:
+        """While the factors are made."""
+        return self.factor_bytes + PASSING_BYTES * self.entries
 
 
 def peak_bytes(design: Design, level: int, factorisations: int = 1) -> float:
-    """On all ranks together, with every level up to this one."""
+    """On all ranks together, with so many factorisations of every level up to this one."""
     sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
-    return sum(size.kept_bytes(factorisations) for size in sizes) + sizes[-1].passing_bytes
+    kept = sum(size.matrix_bytes + size.factor_bytes * factorisations for size in sizes)
+    return kept + sizes[-1].peak_bytes - sizes[-1].factor_bytes
+
+
+def least_bytes(design: Design, level: int) -> float:
+    """The same, if all other factors make way for those of this level."""
+    sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
+    return sum(size.matrix_bytes for size in sizes) + sizes[-1].peak_bytes
 
 
 def highest_level(design: Design) -> int:
@@ -74,10 +92,6 @@ def highest_level(design: Design) -> int:
 
 
 def fits(design: Design, level: int, team: Team) -> bool:
-    """Whether one more factorisation of that level does, in the memory that is free now. All ranks ask together."""
+    """Whether its matrices and one factorisation do, if all other factors make way. All ranks ask together."""
     size = ProblemSize.of(design, IN_SPACE.levels[level])
-    needed = (size.kept_bytes() + size.passing_bytes) / team.size
-    if needed < memory_of_rank(team):
-        return True
-    gc.collect()
-    return needed < memory_of_rank(team)
+    return has_room(size.matrix_bytes + size.peak_bytes, team)

@@ -7,12 +7,13 @@ are over all of space, with the mirror images. Every rank holds the mesh, and wh
 from __future__ import annotations
 
 from functools import cache, cached_property, lru_cache, partial, reduce
-from itertools import chain
+from itertools import chain, pairwise
 from operator import add
 from typing import Any
 
 import ngsolve
 import numpy as np
+import psutil
 from ngsolve.comp import IntegrationRuleSpace, IntegrationRuleSpaceSurface
 from scipy import sparse
 from scipy.special import beta
@@ -22,9 +23,13 @@ from hpc_rse.geometry.meshed.mesh.curved import KINDS, POSITION, CurvedMesh
 from hpc_rse.geometry.meshed.mesh.design import Ball, Design
 from hpc_rse.geometry.meshed.mesh.levels import Level
 from hpc_rse.geometry.meshed.mesh.solid_cad import PLANES, SPHERE
+from hpc_rse.geometry.meshed.mesh.solid_size import ProblemSize
 from hpc_rse.geometry.meshed.mesh.space import assembled
 from hpc_rse.geometry.meshed.mesh.tetrahedra import generated, structure_of
-from hpc_rse.parallel.team import Team
+from hpc_rse.linalg.kept_factors import make_room
+from hpc_rse.linalg.mumps import free_unused
+from hpc_rse.linalg.upper_rows import UpperRows
+from hpc_rse.parallel.team import ALONE, Team
 
 EXTRA_ORDER = 2
 """Of the quadrature, for curved elements."""
@@ -34,6 +39,8 @@ SAMPLING_ORDER = 2
 """Of the quadrature by which a field goes from one mesh to another. It has only to tell one mode from the rest."""
 BUMP, BUMP_ORDER, NEAR_BALL = 4, 18, 1.7
 """The power of a dipole's profile; the order that its quadrature adds, for 1e-5; and how many radii out it is used."""
+WORTH_FREEING = 1e9
+"""Bytes. To give back what a smaller process no longer uses would take a good share of its job's time."""
 OF_A_PRISM = 3.0
 """It takes about so many times the work of a tetrahedron."""
 
@@ -68,16 +75,19 @@ def forget_spaces(team: Team | None = None) -> None:
     else:
         for kept in _kept(team):
             kept.cache_clear()
+    if psutil.Process().memory_info().rss > WORTH_FREEING:
+        free_unused(ALONE)
 
 
 class SolidSpace:
     """The elements of one level. All parities share it. All ranks of the team make it together.
 
-    `matrices` are this rank's `rows` of ∫ curl E·curl E over each region, and then of ∫ E·E over each.
+    `matrices` have this rank's `rows` of ∫ curl E·curl E over each region, and then of ∫ E·E over each.
     """
 
     def __init__(self, design: Design, level: Level, team: Team) -> None:
-        self.design, self.team, self._order = design, team, level.order
+        self.design, self.team, self.order = design, team, level.order
+        make_room(ProblemSize.of(design, level).assembly_bytes, team)
         self._curved = curved = _kept(team)[0](design)
         self._mesh, self.copies = curved.mesh, structure_of(design).copies
         self._space, self._traces = ngsolve.HCurl(self._mesh, order=level.order), dict[int, Any]()
@@ -93,43 +103,42 @@ class SolidSpace:
         self._starts = np.r_[0, np.cumsum(np.bincount(owners, minlength=team.size))]
         self.rows = slice(*self._starts[team.rank : team.rank + 2].tolist())
         regions = range(design.structure.medium + 1)
-        self.matrices = [self._own_rows(region, part) for part in (1, 0) for region in regions]
-        diagonal = np.sum([matrix.diagonal(self.rows.start) for matrix in self.matrices[len(regions) :]], axis=0)
-        scale = np.concatenate(team.gather(diagonal)) ** -0.5
-        for matrix in self.matrices:
+        shares = [self._shares(region, part) for part in (1, 0) for region in regions]
+        matrices = [reduce(add, team.exchange(shares.pop(0)).values()) for _ in range(len(shares))]
+        diagonal = np.sum([matrix.diagonal(self.rows.start) for matrix in matrices[len(regions) :]], axis=0)
+        scale = team.whole(diagonal) ** -0.5
+        self.matrices = [UpperRows(matrix, self.rows.start) for matrix in matrices]
+        for matrix in matrices:
             matrix.data *= scale[matrix.indices]
             matrix.data *= scale[self.rows].repeat(np.diff(matrix.indptr))
         self.to_space = sparse.csr_matrix((scale[self._numbers], self._numbers, np.arange(self.size + 1)))
 
-    def _own_rows(self, region: int, part: int) -> sparse.csr_matrix:
-        """Rows on a border go to the rank that owns them."""
+    def _shares(self, region: int, part: int) -> dict[int, sparse.csr_matrix]:
+        """What this rank's elements add to the upper triangle, by the rank that owns the rows."""
         own = (self._owners == self.team.rank) & (self._curved.regions == region)
-        dofs, starts = np.unique(self._dofs[own[self._elements]]), self._starts
-        numbers, outgoing = self._numbers[dofs].astype(np.int32), {}
-        matrix = self._assembled(own, dofs, part) if dofs.size else sparse.csr_matrix((0, 0))
-        matrix = sparse.csr_matrix((matrix.data, numbers[matrix.indices], matrix.indptr), (dofs.size, self.size))
-        owners = np.searchsorted(starts, numbers, "right") - 1
-        for rank in {*owners.tolist(), self.team.rank}:
-            rows, counts = (
-                matrix[owners == rank] if self.team.size > 1 else matrix,
-                np.zeros(np.diff(starts)[rank], int),
-            )
-            counts[numbers[owners == rank] - starts[rank]] = np.diff(rows.indptr)
-            pattern = rows.indices, np.r_[0, np.cumsum(counts)]
-            outgoing[rank] = sparse.csr_matrix((rows.data, *pattern), (counts.size, self.size))
-        del matrix
-        return reduce(add, sorted(self.team.exchange(outgoing).values(), key=lambda one: one.nnz))
+        dofs, outgoing = np.unique(self._dofs[own[self._elements]]), {}
+        lower = (self._assembled(own, dofs, part) if dofs.size else sparse.csr_matrix((0, 0))).tocoo(copy=False)
+        ends = self._numbers[dofs].astype(np.int32)[np.array([lower.row, lower.col])]
+        rows, columns, values = ends.min(axis=0), ends.max(axis=0), lower.data
+        del lower, ends
+        for rank, (start, stop) in enumerate(pairwise(self._starts.tolist())):
+            if (chosen := (rows >= start) & (rows < stop)).any() or rank == self.team.rank:
+                places = rows[chosen] - start, columns[chosen]
+                outgoing[rank] = sparse.csr_matrix((values[chosen], places), (stop - start, self.size))
+        return outgoing
 
     def _assembled(self, elements: Array, dofs: Indices, part: int) -> sparse.csr_matrix:
-        """∫ E·E, or for part 1 that of the curls, over those elements and among their unknowns alone."""
+        """The lower triangle of ∫ E·E, or for part 1 of the curls, over those elements and among their unknowns."""
         space = ngsolve.Compress(self._space, ngsolve.BitArray(np.isin(np.arange(self.size), dofs).tolist()))
         trial, test = (ngsolve.curl(one) if part else one for one in space.TnT())
         measure = ngsolve.dx(definedonelements=ngsolve.BitArray(elements.tolist()), intrules=self._rules)
-        return assembled(ngsolve.BilinearForm(self.copies * trial * test * measure, check_unused=False))
+        form = ngsolve.BilinearForm(space, symmetric=True, symmetric_storage=True, check_unused=False)
+        form += self.copies * trial * test * measure
+        return assembled(form)
 
     @cached_property
     def _rules(self) -> dict[Any, Any]:
-        return {kind: ngsolve.IntegrationRule(kind, 2 * self._order + EXTRA_ORDER) for kind in KINDS}
+        return {kind: ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER) for kind in KINDS}
 
     def on_plane(self, axis: int) -> Array:
         """Which unknowns have a tangential part on that mirror plane."""
@@ -160,7 +169,7 @@ class SolidSpace:
     def _sampling(self) -> tuple[Array, Reals]:
         return self._curved.quadrature(2 * SAMPLING_ORDER)
 
-    @property
+    @cached_property
     def samples(self) -> tuple[Reals, Reals]:
         """The points and weights of a rough quadrature over the mesh."""
         return POSITION(self._sampling[0]), self.copies * self._sampling[1]
@@ -197,7 +206,7 @@ class SolidSpace:
         near[self._sampling[0]["nr"][np.linalg.norm(points - ball.centre, axis=1) < NEAR_BALL * ball.radius]] = True
         if not near.any():
             return np.zeros((self.size, 3))
-        rules = {kind: ngsolve.IntegrationRule(kind, self._order + BUMP_ORDER) for kind in KINDS}
+        rules = {kind: ngsolve.IntegrationRule(kind, self.order + BUMP_ORDER) for kind in KINDS}
         measure = ngsolve.dx(definedonelements=ngsolve.BitArray(near.tolist()), intrules=rules)
         forms = [ngsolve.LinearForm(weight * self._space.TestFunction()[axis] * measure) for axis in range(3)]
         return np.column_stack([form.Assemble().vec.FV().NumPy() for form in forms])

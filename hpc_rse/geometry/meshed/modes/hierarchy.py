@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
 from hpc_rse.errors import InputError
@@ -16,8 +14,6 @@ from hpc_rse.geometry.meshed.solid_problem import SolidProblem
 from hpc_rse.geometry.meshed.subspace import Subspace
 from hpc_rse.geometry.meshed.symmetry import Symmetry, SymmetryClass
 from hpc_rse.parallel.team import ALONE, Team
-
-log = logging.getLogger(__name__)
 
 
 def problem_of(design: Design, level: Level, symmetry: SymmetryClass, team: Team = ALONE) -> Problem:
@@ -63,8 +59,5 @@ class Hierarchy:
             own = self.design.structure.scheme.levels[level]
             if not self.has_room_for(level):
                 raise InputError(f"resonator: order {own.order} does not fit in the free memory; {solid_size.CURE}")
-            problem = problem_of(self.design, own, self.symmetry, self.team)
-            if self.design.is_solid:
-                log.info("order %d: %s unknowns are factorised", own.order, f"{problem.size:,}")
-            self._subspaces[level] = Subspace(problem, self._shift)
+            self._subspaces[level] = Subspace(problem_of(self.design, own, self.symmetry, self.team), self._shift)
         return self._subspaces[level]

@@ -105,10 +105,9 @@ def listed_in(
             middle = modes[abs(z[:, None] - z).sum(axis=1).argmin()]
             hierarchy = hierarchy.shifted(middle.z + OFF_MIDDLE * middle.gap)
         true: list[Refined] = []
-        members = refined_each(modes, hierarchy, level, body.tolerance)
-        for mode, refined in zip(modes, members, strict=True):
-            if not body.is_solid:
-                refined = Refined(mode, hierarchy, level, body.tolerance, tuple(true))
+        members = refined_each(modes, hierarchy, level, body.tolerance) if body.is_solid else []
+        for at, mode in enumerate(modes):
+            refined = members[at] if members else Refined(mode, hierarchy, level, body.tolerance, tuple(true))
             if (estimate := refined.estimate()).is_mode:
                 true.append(refined)
                 listed.append(Listed.of(refined, estimate, body.tolerance))

@@ -84,7 +84,7 @@ def gap_among(others: Complexes, z: complex, family: float) -> float:
 def nearest_mode(subspace: Subspace, materials: Materials, z: complex, accuracy: float) -> Mode | None:
     """The one at z, whose frequency on this very mesh is known."""
     optics = Optics.of([materials], np.array([z * BESIDE]))
-    sources = np.random.default_rng(1).standard_normal((subspace.problem.size, 1)) + 0j
+    sources = subspace.problem.random(1, 1) + 0j
     driven(
         subspace,
         subspace.problem.times(subspace.problem.weights(optics).slopes, subspace.solve(sources)),

@@ -12,6 +12,7 @@ import numpy as np
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.mesh import solid_size
 from hpc_rse.geometry.meshed.mesh.solid_space import forget_spaces
 from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
@@ -109,6 +110,16 @@ def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
         radius *= WIDENING
 
 
+def _teams(body: Body, classes: int, tile: Tile, team: Team) -> tuple[Team, Team]:
+    """The ranks that share the classes, and those that share each: all, if there are too few or one is too large."""
+    if body.sharing(team).size == 1:
+        return team, ALONE
+    design = body.design(tile.low.real, tile.high.real, 0)
+    level = tiling.search_level(design, rough=True)
+    each_alone = classes >= team.size and all(team.gather(solid_size.fits(design, level, ALONE)))
+    return (team, ALONE) if each_alone else (ALONE, team)
+
+
 def _seeds(
     body: Body,
     classes: Sequence[SymmetryClass],
@@ -117,15 +128,12 @@ def _seeds(
     team: Team,
     lowest: float = 0.0,
 ) -> Iterator[tuple[Seed, list[Seed]]]:
-    """Nearest first, and none below `lowest`. Each comes with those that are known to follow it.
-
-    The ranks share the classes or, if there are too few, each class.
-    """
+    """Nearest first, and none below `lowest`. Each comes with those that are known to follow it."""
     lowest = max(lowest, min(tiling.lowest_frequency(body, symmetry.lowest_m, target.real) for symmetry in classes))
     waiting, passed = list[tuple[float, Seed]](), -1.0
-    outer, inner = (ALONE, body.sharing(team)) if body.is_solid and len(classes) < team.size else (team, ALONE)
     for tile, covered in _squares(body, target) if target.imag else _strips(body, target.real, lowest):
         log.info("%s: searching from %.5g nm down", body, wavelength(tile.low.real / body.kr_per_ev))
+        outer, inner = _teams(body, len(classes), tile, team)
         if target.imag:  # a square holds the one before
             waiting = []
         for answer in outer.share(partial(_scored, body, materials, tile, target, inner), classes):
@@ -148,7 +156,7 @@ def nearest_states(
 
     def take(seed: Seed) -> State | None:
         state = refiner.state(seed)
-        if state and not any(state.is_same_as(other) for group in groups for other in group):
+        if state and not state.is_among([other for group in groups for other in group]):
             own = next((group for group in groups if state.is_degenerate_with(group[0])), [])
             groups.extend([own] * (not own))
             own.append(state)
@@ -192,7 +200,7 @@ def _require_isolated(body: Body, classes: Sequence[SymmetryClass], materials: M
         raise InputError(
             f"solve.near: at {wavelength(target.real / body.kr_per_ev):.5g} nm the sharp "
             f"{'tip' if corner.is_tip else 'edge'} at {corner.place} has a continuum of "
-            'plasmons, and no isolated mode. No real edge is so sharp; give its radius, as in rounding = "2 nm"'
+            f"plasmons, and no isolated mode. No real edge is so sharp; {body.rounding_advice}"
         )
 
 

@@ -132,7 +132,7 @@ class TileSearch:
         return [Mode(self._subspace, self._materials, complex(z), own) for z, own in zip(*pairs, strict=True)]
 
     def _probe(self, points: Complexes, largest: float = np.inf, seed: int = 2) -> bool:
-        source = np.random.default_rng(seed).standard_normal((self._subspace.problem.size, 2)).view(complex)
+        source = self._subspace.problem.random(seed, 2).view(complex)
         optics = Optics.of([self._materials], points)
         return driven(self._subspace, source, optics, relative(PROBE_ACCURACY), largest)[1]
 

@@ -74,7 +74,12 @@ class State:
         return Traits.of(self.mode)
 
     def is_same_as(self, other: State) -> bool:
-        return self.estimate.agrees_with(other.estimate) and self.traits.is_among([other.traits])
+        return self.is_among([other])
+
+    def is_among(self, others: Sequence[State]) -> bool:
+        """Whether it is one of them, or a mixture of degenerate ones."""
+        alike = [other.traits for other in others if self.estimate.agrees_with(other.estimate)]
+        return bool(alike) and self.traits.is_among(alike)
 
     def is_degenerate_with(self, other: State) -> bool:
         """For all that their errors tell. A body of revolution has one row for m and -m, and so no such pairs."""

@@ -1,0 +1,121 @@
+"""The factors of a complex symmetric sparse matrix whose rows the ranks share, by MUMPS through PETSc.
+
+Vectors are whole on every rank. All ranks of the team make every call together.
+"""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hpc_rse.arrays import Complexes
+from hpc_rse.errors import ConvergenceError
+from hpc_rse.parallel import petsc
+from hpc_rse.parallel.machine import return_freed_memory
+from hpc_rse.parallel.team import ALONE, Team
+
+
+class Attempt(NamedTuple):
+    """MUMPS's threshold for pivots, and the memory that it takes beyond its own estimate, in percent."""
+
+    threshold: float
+    spare: int
+
+
+ATTEMPTS = (Attempt(0.0, 10), Attempt(0.01, 20), Attempt(0.01, 100))
+"""It is a third quicker without pivoting, so that is tried first. Pivots that are put off take more memory."""
+FORWARD_ERROR = 1e-6
+"""Factors without pivoting must give a known solution to this. They usually reach 1e-9."""
+WITHOUT_SCALAPACK = 4
+"""Up to so many ranks, one factorises the last block. ScaLAPACK ignores its symmetry, and on two is a fifth slower."""
+WORTH_COLLECTING = 2_000_000
+"""Entries. Before a larger matrix is factorised, all that nothing uses is freed, which takes a tenth of a second."""
+
+
+def by_mumps(upper: sparse.csr_matrix, team: Team) -> Callable[[Complexes], Complexes]:
+    """From this rank's rows of the upper triangle, a function from right-hand sides, as columns, to the solutions.
+
+    Every entry of the diagonal must be stored. On several ranks PETSc passes over a row that lacks it.
+    """
+    library, (count, size) = petsc.libraries()[0], upper.shape
+    first = sum(team.gather(count)[: team.rank])
+    rows, known = slice(first, first + count), np.cos(np.arange(size) ** 2.0) + 0j
+    given = upper.T @ known[rows]
+    given[rows] += upper @ known - upper.diagonal(first) * known[rows]
+    given = team.total(given)[:, None]
+    upper.sort_indices()
+    pattern = (part.astype(library.IntType, copy=False) for part in (upper.indptr, upper.indices))
+    matrix = library.Mat().createAIJ(((count, size),) * 2, csr=(*pattern, upper.data), comm=communicator_of(team))
+    is_large = sum(team.gather(upper.nnz)) > WORTH_COLLECTING
+    del upper
+    (free_unused if is_large else _end_deferred)(team)
+    matrix.setOption(library.Mat.Option.SYMMETRIC, True)
+    for attempt in ATTEMPTS:
+        factors = _factors(matrix, attempt)
+        code, solve = factors.getMumpsInfog(1), partial(_solved, factors, rows, team)
+        if code >= 0 and (attempt.threshold or abs(solve(given)[:, 0] - known).max() < FORWARD_ERROR):
+            matrix.destroy()
+            return solve
+        factors.destroy()
+    matrix.destroy()
+    raise ConvergenceError(
+        f"MUMPS could not factorise {size:,} unknowns (its error {code}); they may not fit in memory"
+    )
+
+
+def free_unused(team: Team) -> None:
+    """Give the memory of all factors that nothing uses back to the system."""
+    gc.collect()
+    if petsc.is_running():
+        _end_deferred(team)
+    return_freed_memory()
+
+
+def _end_deferred(team: Team) -> None:
+    """PETSc defers the end of an object until its ranks agree on it, even if it has only one."""
+    for own in (ALONE, team):
+        petsc.libraries()[0].garbage_cleanup(communicator_of(own))
+
+
+def communicator_of(team: Team) -> Any:
+    return team.communicator if team.size > 1 else petsc.libraries()[0].COMM_SELF
+
+
+def _factors(matrix: Any, attempt: Attempt) -> Any:
+    """They outlive the matrix."""
+    library = petsc.libraries()[0]
+    solver = library.PC().create(matrix.comm)
+    solver.setOperators(matrix)
+    solver.setType("cholesky")
+    solver.setFactorSolverType("mumps")
+    solver.setFactorSetUpSolverType()
+    factors = solver.getFactorMatrix()
+    factors.setMumpsCntl(1, attempt.threshold)
+    if not attempt.threshold:  # scaling only serves the choice of pivots, and is slow on several ranks
+        factors.setMumpsIcntl(8, 0)
+    factors.setMumpsIcntl(13, WITHOUT_SCALAPACK)
+    factors.setMumpsIcntl(14, attempt.spare)
+    with suppress(library.Error):  # MUMPS's own code says more
+        solver.setUp()
+    solver.destroy()
+    return factors
+
+
+def _solved(factors: Any, rows: slice, team: Team, columns: Complexes) -> Complexes:
+    library = petsc.libraries()[0]
+    sizes = (rows.stop - rows.start, len(columns)), (library.DECIDE, columns.shape[1])
+    given, found = (library.Mat().createDense(sizes, comm=communicator_of(team)).setUp() for _ in range(2))
+    given.getDenseArray()[:] = columns[rows]
+    for one in (given, found):
+        one.assemble()
+    factors.matSolve(given, found)
+    own = found.getDenseArray().copy()
+    for one in (given, found):
+        one.destroy()
+    return team.whole(own)
