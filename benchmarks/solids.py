@@ -1,7 +1,7 @@
 """A gold rod in three dimensions: with and without its mirror planes, in 200 media, and on two ranks.
 
 Each run is a process of its own, and its time is that of the whole job with its mesh, once the libraries are loaded.
-`--large` runs a bar with more than 500,000 unknowns instead, which needs more than 24 GB.
+`--large` runs a bar with more than 500,000 unknowns instead, which needs about 20 GB.
 """
 
 import json
@@ -10,13 +10,19 @@ import os
 import resource
 import subprocess
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 from timing import mpirun, report, timed
 
 ROD = {"shape": "rod", "diameter": "25 nm", "length": "80 nm", "material": "gold"}
+CUBE = {"shape": "cube", "side": "60 nm", "rounding": "4 nm", "material": "silver"}
 BAR = {"shape": "box", "size": ["40 nm", "60 nm", "200 nm"], "rounding": "0.445 nm", "material": "gold"}
 MEDIA = {"start": 1.33, "stop": 1.6, "num": 200}
+ROUNDS = 3
+"""The runs of a comparison take turns, and the best of each counts, since a shared machine drifts."""
 
 
 class Run(NamedTuple):
@@ -62,19 +68,31 @@ def run_here(keys: Any) -> None:
     sys.stdout.write(json.dumps(Run(seconds, gigabytes, max(sizes), result.modes.error.max())) + "\n")
 
 
+def two_at_once(keys: Any) -> Run:
+    """The control: the slower of two independent runs."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(measured, [keys] * 2))
+
+
+def best(*runs: Callable[[], Run]) -> list[Run]:
+    return list(map(min, zip(*([run() for run in runs] for _ in range(ROUNDS)), strict=True)))
+
+
 def compare() -> None:
-    whole, eighth = (min(measured(job(symmetry)) for _ in range(2)) for symmetry in ("none", "mirrors"))
+    jobs = [job(symmetry, medium) for medium in (1.33, MEDIA) for symmetry in ("none", "mirrors")]
+    whole, eighth, *scans = best(*(partial(measured, keys) for keys in jobs))
     report("a gold rod to 1e-4, with no symmetry", str(whole), "", None)
     gain = whole.seconds / eighth.seconds
     report("with its mirror planes", f"{eighth}: {gain:.2g} times faster", "5 times", gain >= 5)
-    for symmetry, one in (("none", whole), ("mirrors", eighth)):
-        ratio = min(measured(job(symmetry, MEDIA)) for _ in range(2)).seconds / one.seconds
+    for symmetry, one, scan in zip(("none", "mirrors"), (whole, eighth), scans, strict=True):
+        ratio = scan.seconds / one.seconds
         report(f"200 media, symmetry {symmetry}", f"{ratio:.3g} times one", "1.5 times", ratio <= 1.5)
-    for tolerance, one in ((1e-4, whole), (1e-5, measured(job("none", tolerance=1e-5)))):
-        two = measured(job("none", tolerance=tolerance), 2)
-        gain, share = one.seconds / two.seconds, two.gigabytes / one.gigabytes
-        figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each"
-        report(f"two ranks, to {tolerance:g}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
+    shared = {f"the rod to {tolerance:g}": job("none", tolerance=tolerance) for tolerance in (1e-4, 1e-5)}
+    for name, keys in (shared | {"a silver cube": job("auto", 1.33, 1e-3, CUBE, "500 nm")}).items():
+        one, two, pair = best(partial(measured, keys), partial(measured, keys, 2), partial(two_at_once, keys))
+        gain, share, control = one.seconds / two.seconds, two.gigabytes / one.gigabytes, 2 * one.seconds / pair.seconds
+        figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each; control {control:.3g}"
+        report(f"two ranks, {name}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
 
 
 if __name__ == "__main__":
