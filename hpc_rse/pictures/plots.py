@@ -141,7 +141,7 @@ def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
         for (method,), rows in family.groups("method"):
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
-            words = [f"{own[size].axis.split(' (')[0]} {rows[size][0]:g} {own[size].units}"] if size else []
+            words = [own[size].worded(rows[size][0])] if size else []
             # Each size may have picked its own mode, and then the label shows what varies.
             ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
             label = ", ".join(a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends)

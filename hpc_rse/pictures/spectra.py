@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,13 +35,13 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
         raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
     points, starts = np.unique(spectra["point"], return_index=True)
     firsts, sizes = spectra.take(starts), size_columns(spectra.geometry_columns)
-    forms = {key: f"{column.axis.split(' (')[0]} {{:g}} nm" for key, column in sizes.items()}
-    forms |= {"medium_n": "n = {:.4g}", "medium_pasteur": "ϰ = {:g}", "medium_tellegen": "χ = {:g}"}
+    forms: dict[str, Callable[[float], str]] = {key: column.worded for key, column in sizes.items()}
+    forms |= {"medium_n": "n = {:.4g}".format, "medium_pasteur": "ϰ = {:g}".format}
+    forms |= {"medium_tellegen": "χ = {:g}".format}
     varied = [key for key in forms if np.unique(firsts[key]).size > 1]
     places = np.linspace(0, points.size - 1, min(points.size, MOST_SPECTRA)).round().astype(int)
     return [
-        (", ".join(forms[key].format(firsts[key][at]) for key in varied), spectra.where(point=points[at]))
-        for at in places
+        (", ".join(forms[key](firsts[key][at]) for key in varied), spectra.where(point=points[at])) for at in places
     ]
 
 

@@ -20,6 +20,10 @@ class Column(NamedTuple):
     axis: str = ""
     of_mode: bool = False
 
+    def worded(self, value: float) -> str:
+        """A size, as in "radius 10 nm"."""
+        return f"{self.axis.split(' (')[0]} {value:g} {self.units}"
+
 
 Columns = Mapping[str, Column]
 

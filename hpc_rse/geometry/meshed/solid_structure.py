@@ -224,8 +224,9 @@ def _widths(points: Reals, normals: Reals) -> Reals:
 def _require_no_cusp(angle: float, place: str) -> None:
     if angle < CUSP:
         raise InputError(
-            f"resonator: at {place} two surfaces meet at {math.degrees(angle):.0f}°, as where a rounded body lies on "
-            "another, and no elements fit between them; sink it by a quarter of its rounding, or leave a gap as wide"
+            f"resonator: at {place} two surfaces meet at {math.degrees(angle):.0f}°, and no elements fit between them. "
+            "If a rounded body lies on another, sink it by a quarter of its rounding or leave a gap as wide; if it is "
+            "one body's tip or edge, round that"
         )
 
 

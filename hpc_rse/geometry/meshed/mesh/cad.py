@@ -6,6 +6,7 @@ import cmath
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -102,23 +103,23 @@ def cut_apart(
     arc = np.array([start, radius * cmath.exp(0.25j * np.pi * upper_half), 1j * radius])
     sides = [np.array([1j * radius, 0]), np.array([0, start])] if upper_half else [np.array([1j * radius, start])]
     faces = [face_of(outline, origin, unit) for outline in outlines]
-    return in_regions(_face([arc, *sides]), faces, regions, "faces", _united)
+    return in_regions(_face([arc, *sides]), faces, regions, _united)
 
 
-def in_regions(
-    whole: Any, bodies: Sequence[Any], regions: Sequence[int], kind: str, united: Callable[[list[Any]], Any]
-) -> Any:
-    """That shape, in pieces of a `kind`, faces or solids, that are named by their regions. The earlier body wins."""
+def in_regions(whole: Any, bodies: Sequence[Any], regions: Sequence[int], united: Callable[[list[Any]], Any]) -> Any:
+    """That shape, in faces or solids that are named by their regions. The earlier body wins."""
+    is_solid = len(whole.solids) > 0
+    pieces_of = attrgetter("solids" if is_solid else "faces")
     rest, parts = whole, defaultdict[int, list[Any]](list)
     for region, run in groupby(zip(bodies, regions, strict=True), key=lambda pair: pair[1]):
         body = united([one for one, _ in run])
-        is_inside = rest is whole and kind == "solids"  # of a face, only the half beside the axis is
-        parts[region] += list(getattr(body if is_inside else rest * body, kind))
+        is_inside = rest is whole and is_solid  # of a face, only the half beside the axis is
+        parts[region] += list(pieces_of(body if is_inside else rest * body))
         rest = rest - body
-    parts[max(regions) + 1] = list(getattr(rest, kind))
+    parts[max(regions) + 1] = list(pieces_of(rest))
     pieces = []
     for region, own in parts.items():
-        for piece in getattr(united(own), kind) if own else ():
+        for piece in pieces_of(united(own)) if own else ():
             piece.name = str(region)
             pieces.append(piece)
     return occ.Glue(pieces)

@@ -170,7 +170,7 @@ def cut_apart(
 
     The medium's is the last. Where solids overlap, the earlier one wins.
     """
-    shape = cad.in_regions(_ball(radius), [_built(solid, frame, unit) for solid in solids], regions, "solids", _united)
+    shape = cad.in_regions(_ball(radius), [_built(solid, frame, unit) for solid in solids], regions, _united)
     if any(mirrors):
         shape = shape * occ.Box(tuple(0 if mirror else -2 * radius for mirror in mirrors), (2 * radius,) * 3)
     area = sum(face.mass for face, own in sides_of(shape).items() if not own[1:]) * 2 ** sum(mirrors)
