@@ -288,6 +288,20 @@ def test_infer_from_a_peak_and_the_spectrum_between_two_lengths():
 
 
 @long
+def test_a_rough_mesh_is_in_the_uncertainty_of_an_index_from_a_peak_or_a_spectrum():
+    light = {"wavelength": {"start": "400 nm", "stop": "480 nm", "num": 30}}
+    exact = hpc_rse.run({"resonator": {"radius": "20 nm", "material": GOLD}, "medium": {"n": 1.37}, "spectrum": light})
+    sensor = job(body("spheroid", GOLD, diameter=40, length=40), [1.36, 1.38], spectrum=light, tolerance=1e-3)
+    wavelengths, signal = exact.spectra.wavelength_nm, exact.spectra.extinction_nm2
+    peak = exact.peaks.where(quantity="extinction")
+    shift = 1e-3 * peak.wavelength_nm[-1] / peak.sensitivity_nm_per_riu[-1]
+    (of_peak,) = hpc_rse.infer(sensor, peak.wavelength_nm[-1], 1e-4, measured="extinction-peak")
+    (of_spectrum,) = hpc_rse.infer(sensor, wavelengths, radius_range=0, signal=signal, measured="extinction-peak")
+    for found in (of_peak, of_spectrum):
+        assert abs(found.n - 1.37) < found.n_uncertainty == pytest.approx(shift, rel=0.3)
+
+
+@long
 @pytest.mark.parametrize("number", range(100))
 def test_a_random_shape_is_within_twice_its_error_of_a_much_finer_mesh(number):
     assert random_shapes.faults(random_shapes.drawn(1, number))[0] == []
