@@ -22,6 +22,7 @@ BACKWARD_ERROR = 1e-9
 """Factors that leave a larger residual, against the sizes of the terms, have lost too much for want of pivoting."""
 PIVOT_THRESHOLDS = (0.0, 0.01, 1.0)
 """SuperLU is several times as fast without pivoting, so that is tried first."""
+SINGULAR = "the matrix of the finite elements is singular at this frequency"
 
 
 def factorised(matrix: sparse.csr_matrix) -> Solve:
@@ -42,7 +43,7 @@ def by_superlu(matrix: sparse.csr_matrix) -> Solve:
             raise ConvergenceError(f"the factors of {matrix.shape[0]:,} unknowns do not fit in memory") from None
         if _holds(matrix, factors.solve):
             return factors.solve
-    raise ConvergenceError("the matrix of the finite elements is singular at this frequency")
+    raise ConvergenceError(SINGULAR)
 
 
 def _holds(matrix: sparse.csr_matrix, solve: Solve) -> bool:
