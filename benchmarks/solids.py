@@ -1,7 +1,7 @@
 """A gold rod in three dimensions: with and without its mirror planes, in 200 media, and on two ranks.
 
 Each run is a process of its own, and its time is that of the whole job with its mesh, once the libraries are loaded.
-`--large` runs a bar with more than 500,000 unknowns instead, which needs about 20 GB.
+`--large` runs a bar with more than 500,000 unknowns instead, once on one rank and once on two. That needs about 20 GB.
 """
 
 import json
@@ -89,16 +89,20 @@ def compare() -> None:
         report(f"200 media, symmetry {symmetry}", f"{ratio:.3g} times one", "1.5 times", ratio <= 1.5)
     shared = {f"the rod to {tolerance:g}": job("none", tolerance=tolerance) for tolerance in (1e-4, 1e-5)}
     for name, keys in (shared | {"a silver cube": job("auto", 1.33, 1e-3, CUBE, "500 nm")}).items():
-        one, two, pair = best(partial(measured, keys), partial(measured, keys, 2), partial(two_at_once, keys))
-        gain, share, control = one.seconds / two.seconds, two.gigabytes / one.gigabytes, 2 * one.seconds / pair.seconds
-        figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each; control {control:.3g}"
-        report(f"two ranks, {name}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
+        report_ranks(name, *best(partial(measured, keys), partial(measured, keys, 2), partial(two_at_once, keys)))
+
+
+def report_ranks(name: str, one: Run, two: Run, pair: Run | None = None) -> None:
+    gain, share = one.seconds / two.seconds, two.gigabytes / one.gigabytes
+    figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each"
+    figure += f"; control {2 * one.seconds / pair.seconds:.3g}" if pair else ""
+    report(f"two ranks, {name}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
 
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--large"]:
-        large = measured(job("auto", 1.33, 1e-3, BAR, "1150 nm"), 2)
-        report("a gold bar with fine edges, on two ranks", str(large), "", None)
+        keys = job("auto", 1.33, 1e-3, BAR, "1150 nm")
+        report_ranks("a gold bar with fine edges", measured(keys), measured(keys, 2))
     elif sys.argv[1:]:
         run_here(json.loads(sys.argv[1]))
     else:

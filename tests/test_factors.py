@@ -11,10 +11,12 @@ from support import GOLD, assert_same_modes, launch, pieces_in, started, wait_fo
 from support import hpc_rse as command
 
 import hpc_rse
-from hpc_rse.linalg.kept_factors import KeptFactors, has_room
+from hpc_rse.linalg.condensation import Bordered, Condensed
+from hpc_rse.linalg.elements import Elements, Term
+from hpc_rse.linalg.kept_factors import KeptFactors, Room
+from hpc_rse.linalg.shared_factors import factoriser
 from hpc_rse.linalg.sparse_lu import by_superlu
-from hpc_rse.linalg.upper_rows import UpperRows
-from hpc_rse.parallel.machine import memory_left, memory_limit
+from hpc_rse.parallel.machine import memory_left
 from hpc_rse.parallel.team import ALONE
 
 BALL = {
@@ -30,15 +32,46 @@ CUBE = {
 }
 
 
-@pytest.mark.parametrize("columns", [np.ones((30, 1)), np.arange(90.0).reshape(30, 3), np.exp(1j * np.eye(30, 2))])
-def test_the_shares_of_a_product_add_up_to_it(columns):
-    upper = sparse.triu(sparse.random(30, 30, 0.3, random_state=0), format="csr")
-    shares = [UpperRows(upper[first:last], first) @ columns for first, last in ((0, 11), (11, 11), (11, 30))]
-    np.testing.assert_allclose(sum(shares), (upper + sparse.triu(upper, 1).T) @ columns, 1e-14)
+def elements_and_matrices():
+    """Two shapes, of which one has interiors, between 30 unknowns; and the dense matrices of their two terms."""
+    random, elements, dense = np.random.default_rng(0), [], np.zeros((2, 42, 42))
+    for count, inner, outer, terms in ((4, 3, 9, (0, 1)), (40, 0, 5, (1,))):
+        boundaries = np.sort([random.choice(30, outer, replace=False) for _ in range(count)])
+        unknowns, triangles = np.c_[30 + np.arange(count * inner).reshape(count, inner), boundaries], {}
+        for term in terms:
+            small = random.normal(size=(count, inner + outer, inner + outer))
+            small += small.swapaxes(1, 2)
+            np.add.at(dense[term], (unknowns[:, :, None], unknowns[:, None]), small)
+            triangles[term] = np.array([one[np.triu_indices(inner + outer)] for one in small])
+        elements.append(Elements(unknowns, inner, triangles))
+    return elements, dense
+
+
+@pytest.mark.parametrize("columns", [np.ones((42, 1)), np.arange(126.0).reshape(3, 42).T, np.exp(1j * np.eye(42, 2))])
+def test_elements_multiply_as_the_matrix_that_they_add_up_to(columns):
+    (elements, dense), scale = elements_and_matrices(), np.linspace(1, 2, 42)
+    for some in elements:
+        some.scale(scale)
+    for term, matrix in enumerate(scale[:, None] * dense * scale):
+        np.testing.assert_allclose(Term(elements, term) @ columns, matrix @ columns, 1e-12)
+        np.testing.assert_allclose(Term(elements, term).diagonal(42), matrix.diagonal(), 1e-13)
+
+
+def test_condensed_factors_invert_the_whole_matrix_with_its_border_and_without_the_fixed_unknowns():
+    (elements, dense), every = elements_and_matrices(), np.arange(42)
+    factors, corner, free = np.array([1, 2 - 1j]), np.array([1j, 3]), every % 11 != 0
+    free[30:], border = True, np.cos([every, every**2]) * (every < 12)
+    matrix = Bordered(elements, factors, sparse.csr_matrix(border), corner, free & (every < 30), slice(0, 42))
+    whole, inverse = np.tensordot(factors, dense, 1) - border.T / corner @ border, np.zeros((42, 42), complex)
+    inverse[np.ix_(free, free)] = np.linalg.inv(whole[np.ix_(free, free)])
+    np.testing.assert_allclose(Condensed(matrix, factoriser("scipy"), ALONE)(np.eye(42)), inverse, atol=1e-11)
+    with pytest.raises(hpc_rse.ConvergenceError, match="singular"):
+        Condensed(matrix._replace(factors=0 * factors), factoriser("scipy"), ALONE)
 
 
 def test_the_factors_that_were_used_longest_ago_make_way_and_come_back():
-    made = []
+    Room(ALONE).suffices(np.inf)  # what earlier tests left is freed first
+    made, room = [], Room(ALONE, psutil.Process().memory_info().rss + 500e6)
 
     def kept(value):
         def factorise():
@@ -46,14 +79,12 @@ def test_the_factors_that_were_used_longest_ago_make_way_and_come_back():
             solve, ballast = by_superlu(sparse.identity(2, complex, "csr") * value), np.ones(25_000_000)
             return lambda columns: solve(columns) * ballast[0]
 
-        return KeptFactors(factorise, 200e6, 200e6, ALONE)
+        return KeptFactors(factorise, 200e6, 200e6, room)
 
     factors, unit = {value: kept(value) for value in (1, 2, 4)}, np.ones((2, 1), complex)
-    has_room(np.inf, ALONE)  # what earlier tests left is freed first
-    with memory_limit(psutil.Process().memory_info().rss + 500e6):
-        assert [factors[value](unit)[0, 0] for value in (1, 2, 1, 4, 1, 2)] == [1, 0.5, 1, 0.25, 1, 0.5]
-        assert made == [1, 2, 4, 2]
-        assert has_room(450e6, ALONE)
+    assert [factors[value](unit)[0, 0] for value in (1, 2, 1, 4, 1, 2)] == [1, 0.5, 1, 0.25, 1, 0.5]
+    assert made == [1, 2, 4, 2]
+    assert room.suffices(450e6)
 
 
 def test_what_a_rank_has_taken_counts_against_its_allocation(monkeypatch):

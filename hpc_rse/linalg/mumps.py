@@ -28,8 +28,9 @@ class Attempt(NamedTuple):
     spare: int
 
 
-ATTEMPTS = (Attempt(0.0, 10), Attempt(0.01, 20), Attempt(0.01, 100))
-"""It is a third quicker without pivoting, so that is tried first. Pivots that are put off take more memory."""
+ATTEMPTS = (Attempt(0.0, 25), Attempt(0.01, 60), Attempt(0.01, 200))
+"""It is a third quicker without pivoting, so that is tried first. Ranks that share a block often exceed the estimate by
+a tenth, and pivots that are put off by more."""
 FORWARD_ERROR = 1e-6
 """Factors without pivoting must give a known solution to this. They usually reach 1e-9."""
 WITHOUT_SCALAPACK = 4

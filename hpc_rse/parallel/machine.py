@@ -17,7 +17,6 @@ from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import Team
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_CPUS_PER_TASK")
-_stated_memory: list[float | None] = [None]
 
 
 def cores_of_rank(team: Team) -> int:
@@ -38,27 +37,23 @@ def threads(count: int) -> Iterator[None]:
 
 def memory_of_rank(team: Team) -> float:
     """Bytes: the least, over the team, of each rank's share of what is free and what its job may take."""
-    limits = [float(psutil.virtual_memory().available)]
-    limits += [*cgroup_limits(), *_slurm_limits()]
-    return min(team.gather(min(limits) / team.ranks_on_node))
+    return min(team.gather(_allowed(psutil.virtual_memory().available) / team.ranks_on_node))
 
 
-@contextmanager
-def memory_limit(stated: float | None) -> Iterator[None]:
-    """Within this, a rank may use so many bytes in place of its share of the node."""
-    _stated_memory.append(stated)
-    try:
-        yield
-    finally:
-        _stated_memory.pop()
+def memory_left(team: Team, stated: float | None = None) -> float:
+    """Bytes that the ranks of the team may still take, all together. Other teams keep their share of each node.
 
-
-def memory_left(team: Team) -> float:
-    """Bytes that the ranks of the team may still take, all together. Other teams keep their share of each node."""
+    A rank may use the `stated` bytes in place of its share.
+    """
     memory, on_node = psutil.virtual_memory(), world().ranks_on_node
-    limit = _stated_memory[-1] or min([float(memory.total), *cgroup_limits(), *_slurm_limits()]) / on_node
+    limit = stated or _allowed(memory.total) / on_node
     own = limit - psutil.Process().memory_info().rss, memory.available / min(team.size, on_node)
     return float(min(map(sum, zip(*team.gather(own), strict=True))))
+
+
+def _allowed(of_node: float) -> float:
+    """What the job may take of those bytes."""
+    return float(min([of_node, *cgroup_limits(), *_slurm_limits()]))
 
 
 def return_freed_memory() -> None:

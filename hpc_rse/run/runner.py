@@ -15,7 +15,7 @@ from pathlib import Path
 from hpc_rse.errors import InputError, Interrupted
 from hpc_rse.linalg.shared_factors import can_use_mumps
 from hpc_rse.parallel import petsc
-from hpc_rse.parallel.machine import cores_of_rank, memory_limit, memory_of_rank, threads
+from hpc_rse.parallel.machine import cores_of_rank, memory_of_rank, threads
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results import writing as writing
@@ -63,7 +63,7 @@ def run_job(
             petsc.libraries(petsc_options)
         compile_kernels(checked.scan.geometry.kernel_samples(), team)
         scheduler = Scheduler(checked, layout, workspace, stopper, _stamp(layout, team))
-        with threads(layout.threads), memory_limit(checked.scan.job.run.memory):
+        with threads(layout.threads):
             scheduler.work(wanted, team)
         if any(number not in scheduler.systems for number in wanted) or any(
             p.number not in scheduler.pieces for p in pieces
@@ -92,8 +92,7 @@ def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> No
     if not scan.geometry.resonators:
         raise InputError("basis: a spectrum, or a window over every class, has no basis to save")
     for number in range(len(scan.geometry.resonators)):
-        with memory_limit(scan.job.run.memory):
-            searches += Study(scan, number, team, scan.job.basis.file).saved_states()
+        searches += Study(scan, number, team, scan.job.basis.file).saved_states()
         if not searches:
             raise InputError(
                 'solve.methods: these need no basis; add "rse", or leave only "exact" with a basis.size'

@@ -19,6 +19,7 @@ from hpc_rse.geometry.meshed.shapes import common_axis, outline_in, solids_of
 from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Structure
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.job.sections import RunSection
 from hpc_rse.linalg.shared_factors import able
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
@@ -45,7 +46,7 @@ class Body:
     tolerance: float
     structure: Any
     roles: dict[str, Material]
-    backend: str
+    run: RunSection
 
     @classmethod
     def of(
@@ -56,7 +57,7 @@ class Body:
         media: Sequence[Material],
         tolerance: float,
         has_axis: bool,
-        backend: str = "auto",
+        run: RunSection,
     ) -> Body:
         """It is solved as a body of revolution if it `has_axis`."""
         solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
@@ -79,7 +80,7 @@ class Body:
                     "Where two overlap the earlier one wins, so list a core before its shell"
                 )
         roles = {names[role]: one for one, role in first.items()}
-        return cls(section, sizes, named, tuple(media), tolerance, structure, roles, backend)
+        return cls(section, sizes, named, tuple(media), tolerance, structure, roles, run)
 
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
@@ -103,7 +104,7 @@ class Body:
         if not extents and self.is_solid:
             return "round it in the drawing"
         radius = min(OF_RADIUS * self.structure.radius_nm, OF_LEAST_SIZE * min(extents)) if self.is_solid else 2
-        return f'give its radius, as in rounding = "{float(f"{radius:.1g}"):g} nm"'
+        return f'give its radius, as in rounding = "{round(radius, -math.floor(math.log10(radius))):g} nm"'
 
     def orders(self, last: int) -> range:
         """The azimuthal orders up to this one. With no axis, one set of classes holds them all."""
@@ -111,10 +112,10 @@ class Body:
 
     def sharing(self, team: Team) -> Team:
         """Those of the team that share each matrix."""
-        return able(team, self.backend) if self.is_solid else ALONE
+        return able(team, self.run.backend) if self.is_solid else ALONE
 
     def resized(self, sizes: Sizes) -> Body:
-        body = Body.of(self.section, sizes, self.named, self.media, self.tolerance, not self.is_solid, self.backend)
+        body = Body.of(self.section, sizes, self.named, self.media, self.tolerance, not self.is_solid, self.run)
         return body.like([self])
 
     def like(self, others: Sequence[Body]) -> Body:
@@ -154,9 +155,7 @@ class Body:
     def design(self, low: float, high: float, m: int) -> Design:
         """For this range of kR, in any of the job's media."""
         regions = [*([material] for material in self.materials), self._media]
-        return Design.of(self.structure, regions, np.linspace(low, high, DESIGN_SAMPLES), m)._replace(
-            backend=self.backend
-        )
+        return Design.of(self.structure, regions, np.linspace(low, high, DESIGN_SAMPLES), m)._replace(run=self.run)
 
     def index(self, z: float) -> float:
         """The highest of any material in which waves travel at this kR."""
@@ -182,7 +181,7 @@ def bodies_of(
     media: Sequence[Material],
     tolerance: float | None,
     symmetry: str,
-    backend: str = "auto",
+    run: RunSection,
     only: int | None = None,
 ) -> list[Body]:
     """One for each size of the scan, with the symmetry that all share; or `only` one of them, with its own mirrors."""
@@ -194,6 +193,6 @@ def bodies_of(
         kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
         raise InputError(f"solve.tolerance: for {kind} it must be {scheme.least_tolerance:g} or more")
     chosen = scanned if only is None else [scanned[only]]
-    bodies = [Body.of(section, own, named, media, tolerance or scheme.tolerance, has_axis, backend) for own in chosen]
+    bodies = [Body.of(section, own, named, media, tolerance or scheme.tolerance, has_axis, run) for own in chosen]
     common = bodies[0].like(bodies)
     return [body.unmirrored() if symmetry == NONE else body.like([common]) for body in bodies]

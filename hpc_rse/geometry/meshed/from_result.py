@@ -12,6 +12,7 @@ from hpc_rse.geometry.meshed.body import Body, bodies_of
 from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis
 from hpc_rse.geometry.meshed.keys import ShapeSection
 from hpc_rse.geometry.meshed.step_file import StepFile
+from hpc_rse.job.sections import RunSection
 from hpc_rse.job.values import real
 from hpc_rse.materials.record import model_of
 from hpc_rse.results.result import Result
@@ -44,8 +45,8 @@ def body_of(result: Result, row: Table) -> Body:
     media = [model_of(result.materials[role]) for role in ("basis.medium", "medium")]
     media += [replace(media[1], eps=complex(row["medium_eps"].max()), terms=())] if "medium_eps" in row else []
     symmetry = ShapeBasis.model_validate({"symmetry": job.get("basis", {}).get("symmetry", AUTO)}).symmetry
-    tolerance, backend = job.get("solve", {}).get("tolerance"), job.get("run", {}).get("backend", "auto")
-    (body,) = bodies_of(section, named, media, tolerance and real(tolerance), symmetry, backend, size)
+    tolerance, run = job.get("solve", {}).get("tolerance"), RunSection.model_validate(job.get("run", {}))
+    (body,) = bodies_of(section, named, media, tolerance and real(tolerance), symmetry, run, size)
     if "parity" in row and body.is_solid and (row["parity"][0] or "method" in row):
         mirrors = tuple(f"{axis} " in str(row["parity"][0]) for axis in "xyz")
         return replace(body, structure=replace(body.structure, mirrors=mirrors))

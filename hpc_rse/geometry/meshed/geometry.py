@@ -94,7 +94,7 @@ class MeshedGeometry(Geometry):
             )
         media = _extremes([*materials.media, *[self.basis_medium] * job.uses_expansion], float(self._energies.max()))
         self._bodies = bodies = bodies_of(
-            job.resonator, self.materials, media, job.solve.tolerance, job.basis.symmetry, job.run.backend
+            job.resonator, self.materials, media, job.solve.tolerance, job.basis.symmetry, job.run
         )
         if job.basis.m and bodies[0].is_solid:
             raise InputError("basis.m: this resonator is solved with no axis of revolution, and so has no m; drop it")
@@ -163,10 +163,10 @@ class MeshedGeometry(Geometry):
 
     def kernel_samples(self) -> Mapping[str, Callable[[], None]]:
         from hpc_rse.geometry.meshed.ports import compile_kernel
-        from hpc_rse.linalg import upper_rows
+        from hpc_rse.linalg import condensation
 
         return {"ports": compile_kernel} | (
-            {"upper-rows": upper_rows.compile_kernel} if self._bodies[0].is_solid else {}
+            {"elements": condensation.compile_kernels} if self._bodies[0].is_solid else {}
         )
 
     def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:

@@ -19,8 +19,8 @@ from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.ports import Ports
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
+from hpc_rse.linalg.elements import Term
 from hpc_rse.linalg.sparse_lu import Solve
-from hpc_rse.linalg.upper_rows import UpperRows
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 
@@ -93,8 +93,8 @@ def weights(optics: Optics, ports: Ports, radius: float) -> Weights:
 class Problem:
     """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field.
 
-    A rank holds its own `rows` of the K_j and M_j, and whole vectors. `to_space` takes those to the elements' own.
-    The ranks' products of a matrix with a vector add up to the whole product.
+    A rank holds its own elements of the K_j and M_j, its own `rows` of a basis, and whole vectors. `to_space` takes
+    those to the elements' own. The ranks' products of a matrix with a vector add up to the whole product.
     """
 
     design: Design
@@ -104,7 +104,7 @@ class Problem:
     to_space: sparse.csr_matrix
     size: int
     rows: slice
-    matrices: Sequence[sparse.csr_matrix | UpperRows]
+    matrices: Sequence[sparse.csr_matrix | Term]
     ports: Ports
     amplitudes: sparse.csr_matrix
     team: Team = ALONE

@@ -19,7 +19,7 @@ from hpc_rse.geometry.meshed.mesh.solid_size import (
     ProblemSize,
     highest_level,
     least_bytes,
-    peak_bytes,
+    most_bytes,
 )
 from hpc_rse.geometry.meshed.modes import tiling
 
@@ -79,7 +79,7 @@ def of_followed(job: ShapeJob, body: Body) -> Costs:
     )
     kept = modes * _degeneracy(body)
     return _costs(
-        *(body, design, level, peak_bytes(design, level, kept + afresh)),
+        *(body, design, level, most_bytes(design, level, kept + afresh)),
         basis_seconds=assembly + kept * one + len(job.solve.near) * classes * search,
         medium_seconds=kept * (one * afresh + EXPANDED_SECONDS),
         first_seconds=one / 4,
@@ -93,10 +93,10 @@ def of_particle(job: ShapeJob, body: Body) -> Costs:
     level = _level(body, design)
     search = classes * tiles * SEARCH_SOLVES * _seconds(design, body.structure.scheme.search_level)[1]
     each = (search + classes * tiles * WINDOW_MODES * _seconds(design, level)[1]) * job.lists_modes
-    own, shared, first = peak_bytes(design, level) * job.lists_modes, 0.0, 0.0
+    own, shared, first = most_bytes(design, level) * job.lists_modes, 0.0, 0.0
     if job.spectrum:
         level, wave = min(max(level, SPECTRUM_LEVEL) + job.spectrum.modes, highest_level(design)), job.spectrum.wave
         (assembly, one), kept = _seconds(design, level), max(classes // (4 if wave.electric else 2), 1)
-        shared, first = peak_bytes(design, level, kept), assembly + SEARCH_SOLVES * kept * one
+        shared, first = most_bytes(design, level, kept), assembly + SEARCH_SOLVES * kept * one
         each += POINT_SECONDS * classes * job.spectrum.grid[0].size + (search + kept * one) * job.spectrum.modes
     return _costs(body, design, level, shared, own, basis_seconds=first, medium_seconds=each, first_seconds=0.0)

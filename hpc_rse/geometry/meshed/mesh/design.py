@@ -11,6 +11,7 @@ import numpy as np
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Structure
+from hpc_rse.job.sections import RunSection
 from hpc_rse.materials.model import Material
 
 PHASE = 2.5
@@ -47,7 +48,7 @@ class Ball(NamedTuple):
 class Design(NamedTuple):
     """The greatest |k n| of each region, which regions are metals, the order m if it is high, and a dipole's place.
 
-    The structure is a `Structure` or a `SolidStructure`. The sizes below are for the first. `backend` is the job's.
+    The structure is a `Structure` or a `SolidStructure`. The sizes below are for the first. `run` is the job's.
     """
 
     structure: Any
@@ -55,7 +56,7 @@ class Design(NamedTuple):
     metals: tuple[bool, ...]
     m: int = 0
     source: complex | Ball | None = None
-    backend: str = "auto"
+    run: RunSection = RunSection()
 
     @classmethod
     def of(

@@ -12,7 +12,7 @@ from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE, Level
 from hpc_rse.geometry.meshed.mesh.size import rounded
 from hpc_rse.geometry.meshed.mesh.tetrahedra import generated
 from hpc_rse.limits import MOST_UNKNOWNS, MOST_UNKNOWNS_WITHOUT_PETSC
-from hpc_rse.linalg.kept_factors import has_room
+from hpc_rse.linalg.kept_factors import Room
 from hpc_rse.linalg.shared_factors import can_use_mumps
 from hpc_rse.parallel.team import Team
 
@@ -21,10 +21,10 @@ LEAST_LEVEL = 2
 FILL, OF_SUPERLU = (15.0, 13.0, 11.0, 9.5), 3.0
 """The factors have the first times unknowns^(4/3) entries beside those of the matrix, for none to three mirror planes.
 SuperLU's have the second times as many as MUMPS's."""
-MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 9.5, 12.0, 40.0, 22.0
+MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 11.0, 9.0, 20.0, 27.0
 """For each entry of the matrix: in the K_j and M_j, in the copy that its factors keep, and in those that are made on
 the way. And for each entry of the factors."""
-ASSEMBLY_BYTES = 30.0
+ASSEMBLY_BYTES = 13.0
 """For each entry, while the K_j and M_j are made."""
 CURE = "use more nodes, a looser solve.tolerance, more rounding, or a smaller or more symmetric resonator"
 
@@ -44,7 +44,7 @@ class ProblemSize(NamedTuple):
         unknowns = float(counts @ np.array([0.55 * (p + 0.45) ** 3, 1.65 * (p + 0.85) ** 3]))
         entries = 0.8 * float(counts @ of_each**2)
         factors = entries / 2 + FILL[sum(design.structure.mirrors)] * unknowns ** (4 / 3)
-        return cls(unknowns, entries, factors * (1 if can_use_mumps(design.backend) else OF_SUPERLU))
+        return cls(unknowns, entries, factors * (1 if can_use_mumps(design.run.backend) else OF_SUPERLU))
 
     @property
     def matrix_bytes(self) -> float:
@@ -64,7 +64,7 @@ class ProblemSize(NamedTuple):
         return self.factor_bytes + PASSING_BYTES * self.entries
 
 
-def peak_bytes(design: Design, level: int, factorisations: int = 1) -> float:
+def most_bytes(design: Design, level: int, factorisations: int = 1) -> float:
     """On all ranks together, with so many factorisations of every level up to this one."""
     sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
     kept = sum(size.matrix_bytes + size.factor_bytes * factorisations for size in sizes)
@@ -79,7 +79,7 @@ def least_bytes(design: Design, level: int) -> float:
 
 def highest_level(design: Design) -> int:
     """Within the limits. A mesh that leaves too few levels is refused."""
-    has_mumps = can_use_mumps(design.backend)
+    has_mumps = can_use_mumps(design.run.backend)
     most = MOST_UNKNOWNS if has_mumps else MOST_UNKNOWNS_WITHOUT_PETSC
     unknowns = [ProblemSize.of(design, level).unknowns for level in IN_SPACE.levels]
     if unknowns[LEAST_LEVEL] > most:
@@ -94,4 +94,4 @@ def highest_level(design: Design) -> int:
 def fits(design: Design, level: int, team: Team) -> bool:
     """Whether its matrices and one factorisation do, if all other factors make way. All ranks ask together."""
     size = ProblemSize.of(design, IN_SPACE.levels[level])
-    return has_room(size.matrix_bytes + size.peak_bytes, team)
+    return Room(team, design.run.memory).suffices(size.matrix_bytes + size.peak_bytes)

@@ -1,4 +1,4 @@
-"""Finite elements in H(curl) on a mesh of tetrahedra and prisms, as SciPy matrices whose rows the ranks share.
+"""Finite elements in H(curl) on a mesh of tetrahedra and prisms, which the ranks share.
 
 Each rank assembles its own elements. The unknowns are numbered rank by rank, and scaled to ∫ E·E = 1 each. Integrals
 are over all of space, with the mirror images. Every rank holds the mesh, and whole vectors.
@@ -6,14 +6,14 @@ are over all of space, with the mirror images. Every rank holds the mesh, and wh
 
 from __future__ import annotations
 
-from functools import cache, cached_property, lru_cache, partial, reduce
-from itertools import chain, pairwise
-from operator import add
+from functools import cache, cached_property, lru_cache, partial
+from itertools import chain, product
 from typing import Any
 
 import ngsolve
 import numpy as np
 import psutil
+from ngsolve import curl
 from ngsolve.comp import IntegrationRuleSpace, IntegrationRuleSpaceSurface
 from scipy import sparse
 from scipy.special import beta
@@ -26,13 +26,17 @@ from hpc_rse.geometry.meshed.mesh.solid_cad import PLANES, SPHERE
 from hpc_rse.geometry.meshed.mesh.solid_size import ProblemSize
 from hpc_rse.geometry.meshed.mesh.space import assembled
 from hpc_rse.geometry.meshed.mesh.tetrahedra import generated, structure_of
-from hpc_rse.linalg.kept_factors import make_room
+from hpc_rse.linalg.elements import Elements, Term
+from hpc_rse.linalg.kept_factors import Room
 from hpc_rse.linalg.mumps import free_unused
-from hpc_rse.linalg.upper_rows import UpperRows
 from hpc_rse.parallel.team import ALONE, Team
 
 EXTRA_ORDER = 2
 """Of the quadrature, for curved elements."""
+FEWEST_HALVED = 8
+"""Elements. No rank has so few that their order would matter."""
+HEAP = 10_000_000
+"""Bytes for NGSolve's work on one element. It starts afresh if they are too few."""
 KEPT_MESHES, KEPT_SPACES = 3, 7
 """Enough for every level of one mesh."""
 SAMPLING_ORDER = 2
@@ -41,19 +45,32 @@ BUMP, BUMP_ORDER, NEAR_BALL = 4, 18, 1.7
 """The power of a dipole's profile; the order that its quadrature adds, for 1e-5; and how many radii out it is used."""
 WORTH_FREEING = 1e9
 """Bytes. To give back what a smaller process no longer uses would take a good share of its job's time."""
-OF_A_PRISM = 3.0
-"""It takes about so many times the work of a tetrahedron."""
 
 
-def owners_of(centres: Reals, costs: Reals, ranks: int) -> Indices:
-    """A rank for each element, by halving across the longest side."""
-    owners = np.zeros(len(centres), int)
-    if ranks > 1 and len(centres):
-        order, first = np.argsort(centres[:, centres.std(axis=0).argmax()], kind="stable"), ranks // 2
-        low, high = np.split(order, [np.searchsorted(np.cumsum(costs[order]), costs.sum() * first / ranks)])
-        owners[low] = owners_of(centres[low], costs[low], first)
-        owners[high] = first + owners_of(centres[high], costs[high], ranks - first)
-    return owners
+def _by_halving(centres: Reals) -> Indices:
+    """An order that keeps neighbours together: one half across the longest side comes first, and so on within each."""
+    if len(centres) < FEWEST_HALVED:
+        return np.arange(len(centres))
+    halves = np.array_split(np.argsort(centres[:, centres.std(axis=0).argmax()], kind="stable"), 2)
+    return np.concatenate([half[_by_halving(centres[half])] for half in halves])
+
+
+def _places(curved: CurvedMesh) -> Reals:
+    """Each element's, from 0 to 1. Ranks take equal spans, and so equal shares of the prisms, which cost far more."""
+    places = np.empty(len(curved.centres))
+    for chosen in map(np.flatnonzero, (curved.is_prism, ~curved.is_prism)):
+        places[chosen[_by_halving(curved.centres[chosen])]] = np.linspace(0, 1, chosen.size, endpoint=False)
+    return places
+
+
+def _numbered(of_each: list[list[int]], places: Reals, team: Team) -> tuple[Indices, slice]:
+    """From each element's unknowns: numbers for them that do not depend on the ranks, and the rows of this rank."""
+    unknowns = np.fromiter(chain.from_iterable(of_each), int)
+    own = np.zeros(unknowns.max() + 1)
+    np.maximum.at(own, unknowns, places.repeat(list(map(len, of_each))))
+    ranks = (own * team.size).astype(int)
+    rows = slice(int((ranks < team.rank).sum()), int((ranks <= team.rank).sum()))
+    return np.argsort(np.argsort(own, kind="stable")), rows
 
 
 def solid_space_of(design: Design, level: Level, team: Team) -> SolidSpace:
@@ -82,72 +99,59 @@ def forget_spaces(team: Team | None = None) -> None:
 class SolidSpace:
     """The elements of one level. All parities share it. All ranks of the team make it together.
 
-    `matrices` have this rank's `rows` of ∫ curl E·curl E over each region, and then of ∫ E·E over each.
+    `matrices` have this rank's `elements` of ∫ curl E·curl E over each region, and then of ∫ E·E over each.
     """
 
     def __init__(self, design: Design, level: Level, team: Team) -> None:
         self.design, self.team, self.order = design, team, level.order
-        make_room(ProblemSize.of(design, level).assembly_bytes, team)
+        Room(team, design.run.memory).make(ProblemSize.of(design, level).assembly_bytes)
         self._curved = curved = _kept(team)[0](design)
         self._mesh, self.copies = curved.mesh, structure_of(design).copies
         self._space, self._traces = ngsolve.HCurl(self._mesh, order=level.order), dict[int, Any]()
         self._function, self.size = ngsolve.GridFunction(self._space), self._space.ndof
-        self._owners = owners_of(curved.centres, np.where(curved.is_prism, OF_A_PRISM, 1), team.size)
-        of_each = [element.dofs for element in self._space.Elements()]
-        self._dofs = np.fromiter(chain.from_iterable(of_each), int)
-        self._elements = np.repeat(np.arange(len(of_each)), list(map(len, of_each)))
-        owners = np.zeros(self.size, int)
-        turns = np.argsort((self._elements * 2654435761) % 1024, kind="stable")  # so that a border is shared evenly
-        owners[self._dofs[turns]] = self._owners[self._elements[turns]]
-        self._numbers = np.argsort(np.argsort(owners, kind="stable"))
-        self._starts = np.r_[0, np.cumsum(np.bincount(owners, minlength=team.size))]
-        self.rows = slice(*self._starts[team.rank : team.rank + 2].tolist())
-        regions = range(design.structure.medium + 1)
-        shares = [self._shares(region, part) for part in (1, 0) for region in regions]
-        matrices = [reduce(add, team.exchange(shares.pop(0)).values()) for _ in range(len(shares))]
-        diagonal = np.sum([matrix.diagonal(self.rows.start) for matrix in matrices[len(regions) :]], axis=0)
-        scale = team.whole(diagonal) ** -0.5
-        self.matrices = [UpperRows(matrix, self.rows.start) for matrix in matrices]
-        for matrix in matrices:
-            matrix.data *= scale[matrix.indices]
-            matrix.data *= scale[self.rows].repeat(np.diff(matrix.indptr))
+        places, of_each = _places(curved), [element.dofs for element in self._space.Elements()]
+        self._is_own = (places * team.size).astype(int) == team.rank
+        self._numbers, self.rows = _numbered(of_each, places, team)
+        self.is_interior = np.empty(self.size, bool)
+        self.is_interior[self._numbers] = list(~self._space.FreeDofs(coupling=True))
+        regions, self.elements = design.structure.medium + 1, list[Elements]()
+        for region, is_prism in product(range(regions), (False, True)):
+            chosen = self._is_own & (curved.regions == region) & (curved.is_prism == is_prism)
+            if own := np.flatnonzero(chosen).tolist():
+                unknowns, interior, both = self._assembled(own, self._numbers[[of_each[at] for at in own]])
+                self.elements.append(Elements(unknowns, interior, {region: both[0], regions + region: both[1]}))
+        self.matrices = [Term(self.elements, term) for term in range(2 * regions)]
+        scale = team.total(np.sum([matrix.diagonal(self.size) for matrix in self.matrices[regions:]], axis=0)) ** -0.5
+        for some in self.elements:
+            some.scale(scale)
         self.to_space = sparse.csr_matrix((scale[self._numbers], self._numbers, np.arange(self.size + 1)))
 
-    def _shares(self, region: int, part: int) -> dict[int, sparse.csr_matrix]:
-        """What this rank's elements add to the upper triangle, by the rank that owns the rows."""
-        own = (self._owners == self.team.rank) & (self._curved.regions == region)
-        dofs, outgoing = np.unique(self._dofs[own[self._elements]]), {}
-        lower = (self._assembled(own, dofs, part) if dofs.size else sparse.csr_matrix((0, 0))).tocoo(copy=False)
-        ends = self._numbers[dofs].astype(np.int32)[np.array([lower.row, lower.col])]
-        rows, columns, values = ends.min(axis=0), ends.max(axis=0), lower.data
-        del lower, ends
-        for rank, (start, stop) in enumerate(pairwise(self._starts.tolist())):
-            if (chosen := (rows >= start) & (rows < stop)).any() or rank == self.team.rank:
-                places = rows[chosen] - start, columns[chosen]
-                outgoing[rank] = sparse.csr_matrix((values[chosen], places), (stop - start, self.size))
-        return outgoing
-
-    def _assembled(self, elements: Array, dofs: Indices, part: int) -> sparse.csr_matrix:
-        """The lower triangle of ∫ E·E, or for part 1 of the curls, over those elements and among their unknowns."""
-        space = ngsolve.Compress(self._space, ngsolve.BitArray(np.isin(np.arange(self.size), dofs).tolist()))
-        trial, test = (ngsolve.curl(one) if part else one for one in space.TnT())
-        measure = ngsolve.dx(definedonelements=ngsolve.BitArray(elements.tolist()), intrules=self._rules)
-        form = ngsolve.BilinearForm(space, symmetric=True, symmetric_storage=True, check_unused=False)
-        form += self.copies * trial * test * measure
-        return assembled(form)
-
-    @cached_property
-    def _rules(self) -> dict[Any, Any]:
-        return {kind: ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER) for kind in KINDS}
+    def _assembled(self, elements: list[int], unknowns: Indices) -> tuple[Indices, int, Reals]:
+        """Of one shape, as `Elements` has them: with ∫ curl E·curl E and ∫ E·E as [part, element, entry]."""
+        (trial, test), is_interior = self._space.TnT(), self.is_interior[unknowns]
+        forms = [ngsolve.SymbolicBFI(self.copies * one) for one in (curl(trial) * curl(test), trial * test)]
+        for form, kind in product(forms, KINDS):
+            form.SetIntegrationRule(kind, ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER))
+        orders, above = np.lexsort((unknowns, ~is_interior)), np.triu_indices(unknowns.shape[1])
+        triangles = np.empty((len(forms), len(elements), above[0].size))
+        for at, (number, order) in enumerate(zip(elements, orders, strict=True)):
+            element, places = ngsolve.ElementId(number), order[above[0]] * order.size + order[above[1]]
+            for form, own in zip(forms, triangles, strict=True):
+                matrix = form.CalcElementMatrix(self._space.GetFE(element), self._mesh.GetTrafo(element), HEAP)
+                matrix.NumPy().take(places, out=own[at])
+        return np.take_along_axis(unknowns, orders, 1), int(is_interior[0].sum()), triangles
 
     def on_plane(self, axis: int) -> Array:
         """Which unknowns have a tangential part on that mirror plane."""
+        return self._on(PLANES[axis])
+
+    def _on(self, boundary: str) -> Array:
         chosen = np.zeros(self.size, bool)
-        chosen[self._numbers] = list(self._space.GetDofs(self._mesh.Boundaries(PLANES[axis])))
+        chosen[self._numbers] = list(self._space.GetDofs(self._mesh.Boundaries(boundary)))
         return chosen
 
     def on_sphere(self, order: int) -> tuple[Reals, Indices, list[sparse.csr_matrix]]:
-        """A quadrature's directions, the unknowns on the sphere, and each component of those times the solid angles."""
+        """This rank's directions of a quadrature, the unknowns on the sphere, and their components × solid angle."""
         if order not in self._traces:
             self._traces[order] = self._on_sphere(order)
         return self._traces[order]  # type: ignore[no-any-return]
@@ -155,15 +159,17 @@ class SolidSpace:
     def _on_sphere(self, order: int) -> tuple[Reals, Indices, list[sparse.csr_matrix]]:
         boundary = self._mesh.Boundaries(SPHERE)
         points = IntegrationRuleSpaceSurface(self._mesh, order=order, definedon=boundary)
-        rules, matrices = points.GetIntegrationRules(), []
+        rules, used, matrices = points.GetIntegrationRules(), np.flatnonzero(self._on(SPHERE)), []
+        places = self._mesh.MapToAllElements(rules, boundary)
+        faces = np.unique(places["nr"])
+        is_own = np.isin(np.arange(self._mesh.GetNE(ngsolve.BND)), faces[self.team.rows(faces.size)])
+        measure = ngsolve.ds(SPHERE, intrules=rules, definedonelements=ngsolve.BitArray(is_own.tolist()))
+        own, to_space = is_own[places["nr"]], self.copies / self.design.radius**2 * self.to_space[:, used]
         for axis in range(3):
             form = ngsolve.BilinearForm(trialspace=self._space, testspace=points, check_unused=False)
-            form += (
-                self._space.TrialFunction().Trace()[axis] * points.TestFunction() * ngsolve.ds(SPHERE, intrules=rules)
-            )
-            matrices.append(self.copies / self.design.radius**2 * assembled(form) @ self.to_space)
-        used, places = np.unique(np.concatenate([matrix.indices for matrix in matrices])), self._mesh.MapToAllElements
-        return POSITION(places(rules, boundary)) / self.design.radius, used, [matrix[:, used] for matrix in matrices]
+            form += self._space.TrialFunction().Trace()[axis] * points.TestFunction() * measure
+            matrices.append(assembled(form)[own] @ to_space)
+        return POSITION(places)[own] / self.design.radius, used, matrices
 
     @cached_property
     def _sampling(self) -> tuple[Array, Reals]:
@@ -185,14 +191,15 @@ class SolidSpace:
         points = IntegrationRuleSpace(self._mesh, order=SAMPLING_ORDER)
         parts, columns = [ngsolve.GridFunction(points) for _ in range(3)], np.zeros((self.size, len(fields)), complex)
         rules = {kind: ngsolve.IntegrationRule(kind, 2 * SAMPLING_ORDER) for kind in KINDS}
+        measure = ngsolve.dx(intrules=rules, definedonelements=ngsolve.BitArray(self._is_own.tolist()))
         form = ngsolve.LinearForm(self._space)
-        form += ngsolve.CoefficientFunction(tuple(parts)) * self._space.TestFunction() * ngsolve.dx(intrules=rules)
+        form += ngsolve.CoefficientFunction(tuple(parts)) * self._space.TestFunction() * measure
         for column, field in zip(columns.T, fields, strict=True):
             for unit, own in ((1, field.real), (1j, field.imag)):
                 for part, component in zip(parts, own, strict=True):
                     part.vec.FV().NumPy()[:] = component
                 column += self.copies * unit * form.Assemble().vec.FV().NumPy()
-        return np.asarray(self.to_space.T @ columns)
+        return self.team.total(self.to_space.T @ columns)
 
     def around(self, ball: Ball) -> Reals:
         """Each element's E, weighed over the ball by (1 - r²/a²)^4 with a total of 1, as [unknown, component]."""
@@ -225,7 +232,7 @@ class SolidSpace:
     def values(self, vector: Complexes, located: Array, part: int = 0) -> Complexes:
         """E, or for part 1 its curl, as [component, point]."""
         values, order = np.zeros((3, located.size), complex), np.argsort(located["nr"], kind="stable")
-        field = ngsolve.curl(self._function) if part else self._function
+        field = curl(self._function) if part else self._function
         for unit, own in ((1, vector.real), (1j, vector.imag)):
             self._function.vec.FV().NumPy()[:] = own
             values[:, order] += unit * field(located[order]).T

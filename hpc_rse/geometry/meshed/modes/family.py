@@ -50,7 +50,7 @@ def family_at(subspace: Subspace, materials: Materials, z: complex, accuracy: fl
 
     start = operator(subspace.sketch[:, :1])[:, 0]
     while True:
-        columns = dominant_vectors(operator, start, count, problem.rows, problem.team, problem.design.backend)
+        columns = dominant_vectors(operator, start, count, problem.rows, problem.team, problem.design.run.backend)
         subspace.add(columns if columns.size else start[:, None])
         starts = linearised(subspace.projection, materials, z * BESIDE)
         near = abs(starts.z - z) <= max(2 * reach, abs(starts.z[0] - z))
