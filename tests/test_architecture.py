@@ -16,7 +16,7 @@ from hpc_rse.methods import METHODS
 
 PACKAGE = Path(hpc_rse.__file__).parent
 LAYERS = (
-    "parallel materials kernels roots basis linalg expansion tracking methods spectra results job geometry run "
+    "text parallel materials kernels roots basis linalg expansion tracking methods spectra results job geometry run "
     "observables pictures cluster api cli __init__ __main__"
 )
 RANK = {name: rank for rank, name in enumerate(LAYERS.split())}

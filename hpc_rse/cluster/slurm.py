@@ -17,7 +17,7 @@ from hpc_rse.errors import InputError, RseError
 from hpc_rse.job.reading import validated
 from hpc_rse.job.slurm_spec import Profile, SiteSection, SlurmSection
 from hpc_rse.results.writing import require_free, write_whole
-from hpc_rse.textfile import read_text
+from hpc_rse.text.file import read_text
 
 HEADER = "#!/bin/bash\n# Written by `hpc-rse submit`.\n"
 TIME_FACTOR, LEAST_MINUTES = 4, 10

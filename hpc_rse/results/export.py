@@ -9,8 +9,8 @@ from typing import TextIO
 import numpy as np
 
 from hpc_rse.arrays import Array
-from hpc_rse.cells import number
 from hpc_rse.results.tables import Table
+from hpc_rse.text.cells import number
 
 ROWS_AT_ONCE = 20_000
 """Rows become text in batches, so that a large table is never held twice."""

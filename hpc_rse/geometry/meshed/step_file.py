@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hpc_rse.limits import LARGEST_TEXT_FILE, MOST_BODIES, MOST_FACES
-from hpc_rse.textfile import encoding_of
+from hpc_rse.text.file import encoding_of
 
 PREFIXES = {"$": 1e9, ".KILO.": 1e12, ".DECI.": 1e8, ".CENTI.": 1e7, ".MILLI.": 1e6, ".MICRO.": 1e3, ".NANO.": 1.0}
 PREFIXES |= {".PICO.": 1e-3}

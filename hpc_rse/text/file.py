@@ -8,6 +8,7 @@ from pathlib import Path
 from hpc_rse.errors import InputError
 from hpc_rse.limits import LARGEST_TEXT_FILE
 
+WESTERN = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,7 +21,7 @@ _MARKS = (
 def encoding_of(start: bytes) -> str:
     """From a byte-order mark, or the zero bytes of UTF-16; else UTF-8 if it fits, else Windows-1252.
 
-    The code page can only garble comments: of the letters beyond ASCII, only µ and Å mean anything here.
+    The code page can only garble comments and labels: of the letters beyond ASCII, only µ and Å mean anything here.
     """
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -30,12 +31,11 @@ def encoding_of(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return "cp1252"
+        return WESTERN
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
-    """The text, with plain newlines and plain spaces."""
+def _content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_TEXT_FILE + 1)
@@ -43,7 +43,21 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(content) > LARGEST_TEXT_FILE:
         raise InputError(f"{path} is larger than the limit of {LARGEST_TEXT_FILE >> 20} MB for a job or material file")
-    text = content.decode(encoding_of(content), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    return content
+
+
+def is_encoding_guessed(path: Path) -> bool:
+    return encoding_of(_content(path)) == WESTERN
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text, with plain newlines and plain spaces."""
+    content = _content(path)
+    try:
+        text = content.decode(encoding) if encoding else content.decode(encoding_of(content), errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"{path} is not in an encoding called {encoding}; try cp1251, cp1250, gbk or cp932") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate({0xA0: " ", 0x202F: " ", 0x2212: "-"})

@@ -1,0 +1,1 @@
+"""Text files as people have them: their encodings, and the cells, headings and rows of their tables."""

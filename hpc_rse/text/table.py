@@ -1,0 +1,217 @@
+"""The tables in a text, with their headings. Materials, profiles, series and spectra are all read through here.
+
+A reader says which headings it understands. Titles, settings and comments may stand around a table.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Reals
+from hpc_rse.errors import InputError
+from hpc_rse.text.cells import Cut, cuts_of, number, separators_in, split
+from hpc_rse.text.headings import is_row_of_units, unit_in
+
+NEAR, FAR = 3, 40
+"""Any heading is within the first so many lines of its numbers, and one that is understood within the second."""
+LONGEST_HEADING = 60
+"""In characters. Longer text is a sentence that happens to mention a wavelength or a unit."""
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//|;\s|;-)")
+_LAST_COMMENT = re.compile(r"(?<=[\d.])[\s,;]*\s#(?!N/A|[A-Z/0]+[!?]).*")
+"""A spreadsheet's #N/A or #DIV/0! begins neither."""
+_OVER_LINES = re.compile(r'(?m)((?:^|[,;\t])"[^"\n]*(?:\n[^"\n]*){1,4}"(?=[,;\t]|$))(.*)')
+"""A note in quotes that runs over a few lines, and the rest of its row."""
+
+
+class Line(NamedTuple):
+    """One of the file's, counted from 1."""
+
+    number: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"line {self.number}: {self.text.strip()[:60]!r}"
+
+
+class Column(NamedTuple):
+    """Its heading, its cell in a row of units, and its cell in a line above the heading. Any may be blank."""
+
+    heading: str
+    under: str = ""
+    over: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.heading} {self.under}".strip()
+
+    @property
+    def unit(self) -> str | None:
+        return unit_in(self.text)
+
+
+Understands = Callable[[list[Column]], bool]
+
+
+@dataclass(eq=False)
+class Table:
+    """Rows under one heading, if any. `skipped` are the lines among them that are neither rows nor comments."""
+
+    source: str
+    columns: list[Column]
+    rows: list[tuple[Line, Cut]]
+    skipped: list[Line] = field(default_factory=list)
+
+    @property
+    def is_headed(self) -> bool:
+        return any(column.heading for column in self.columns)
+
+    def numbers(self, places: Sequence[int]) -> Reals:
+        """Those columns, as [row, column]. A blank is NaN. A word is infinite, as is all of a row that is too wide."""
+        values, marks = np.full((len(self.rows), len(places)), np.nan), {}
+        for own, (line, cut) in zip(values, self.rows, strict=True):
+            for at, place in enumerate(places):
+                if place < len(cut.cells):
+                    own[at] = np.inf if cut.values[place] is None else cut.values[place]
+                    if np.isfinite(own[at]) and (mark := re.search(r"[.,](?!.*[.,])", cut.cells[place])):
+                        marks[mark[0]] = f"line {line.number} has {cut.cells[place]}"
+            if len(cut.cells) > len(self.columns):
+                own[:] = np.inf
+        if len(marks) > 1:
+            raise InputError(f"{self.source}: {' and '.join(marks.values())}; use one decimal mark, and no grouping")
+        return values
+
+    def fault(self, row: int) -> str:
+        """Why that row has no numbers."""
+        line, cut = self.rows[row]
+        if len(cut.cells) > len(self.columns):
+            return f"{self.source}, {line} has {len(cut.cells)} values for {len(self.columns)} columns"
+        return f"{self.source}, {line} is not a row of numbers"
+
+    def has_numbers(self, place: int) -> bool:
+        return any(place in cut.numbers for _, cut in self.rows)
+
+    def notes(self, used: Sequence[int]) -> list[str]:
+        """On the numbers and the lines that a reader of those columns leaves out."""
+        names = [one.heading or f"number {at + 1}" for at, one in enumerate(self.columns)]
+        unused = [repr(name) for at, name in enumerate(names) if at not in used and self.has_numbers(at)]
+        notes = [f"{self.source}: these columns are not used: {', '.join(unused)}"]
+        more = f" ({len(self.skipped)} lines in all)" * bool(self.skipped[1:])
+        return notes * bool(unused) + [f"{self.source}, {line} is skipped{more}" for line in self.skipped[:1]]
+
+    def row_of(self, text: str) -> Cut | None:
+        """If it has numbers where the first row has: in the first such column, or in half of them."""
+        first, width = self.rows[0][1], len(self.columns)
+        own, wanted = Cut.of(text, first.separator).within(width), first.numbers
+        if own.words > first.words:
+            own = next((cut for cut in cuts_of(text) if not cut.words and len(cut.cells) == width), own)
+        return own if min(wanted) in own.numbers or 2 * len(wanted & own.numbers) >= len(wanted) else None
+
+
+def runs_in(text: str, source: str, understands: Understands, least: int = 2) -> list[Table]:
+    """Each unbroken run of rows. It has `skipped` the lines before it.
+
+    Unless its heading is understood, its first row has at `least` so many numbers.
+    """
+    text = _OVER_LINES.sub(lambda row: row[1].replace("\n", " ") + row[2] + "\n" * row[1].count("\n"), text)
+    lines = [Line(at, own) for at, own in enumerate(text.split("\n"), 1) if own.strip(" \t,;|")]
+    runs, above = list[Table](), list[Line]()
+    for line, following in zip_longest(lines, lines[1:]):
+        bare = _LAST_COMMENT.sub("", line.text)
+        if _COMMENT.match(line.text) and not _starts_blank(line.text):
+            above.append(line)
+            continue
+        cut = runs[-1].row_of(bare) if runs and all(_COMMENT.match(one.text) for one in above) else None
+        begun = _begun(bare, above, following, understands, least) if above or not cut else None
+        if begun and not (cut and not understands(begun[0])):
+            skipped = [one for one in above if not _COMMENT.match(one.text)]
+            runs.append(Table(source, begun[0], [(line, begun[1])], skipped))
+        elif cut:
+            runs[-1].rows.append((line, cut))
+        else:
+            above.append(line)
+            continue
+        above = []
+    for run in runs:
+        if not run.is_headed:
+            run.columns = [Column("")] * int(np.ceil(np.median([len(cut.cells) for _, cut in run.rows])))
+    return runs
+
+
+def tables_in(text: str, source: str, understands: Understands, least: int = 2) -> list[Table]:
+    """Those whose headings are understood, each with the rows that follow it. If there is none, the longest other."""
+    tables = list[Table]()
+    for run in runs_in(text, source, understands, least):
+        last = tables[-1] if tables else None
+        is_new = understands(run.columns) or (last and run.is_headed and run.columns[0] == last.columns[0])
+        cuts = [last.row_of(_LAST_COMMENT.sub("", line.text)) for line, _ in run.rows] if last and not is_new else []
+        if last and not is_new and (understands(last.columns) or len(run.columns) == len(last.columns)):
+            last.rows += [(line, cut) for (line, _), cut in zip(run.rows, cuts, strict=True) if cut]
+            last.skipped += run.skipped + [line for (line, _), cut in zip(run.rows, cuts, strict=True) if not cut]
+        else:
+            tables.append(Table(source, run.columns, run.rows))
+    first = next((at for at, table in enumerate(tables) if understands(table.columns)), None)
+    if not tables:
+        raise InputError(f"{source} holds no rows of numbers")
+    return [max(reversed(tables), key=lambda table: len(table.rows))] if first is None else tables[first:]
+
+
+def _starts_blank(text: str) -> bool:
+    """A row of semicolons whose first cell is blank looks like a comment."""
+    return text.lstrip().startswith(";") and text.count(";") > 1 and bool(Cut.of(text, ";").numbers)
+
+
+def _begun(
+    text: str, above: list[Line], following: Line | None, understands: Understands, least: int
+) -> tuple[list[Column], Cut] | None:
+    """The columns and the first row of the table that this line begins, if it begins one."""
+    cuts = [cut for cut in cuts_of(text) if not is_row_of_units(cut.cells)]
+    near = None
+    for distance in range(1, min(len(above), FAR) + 1):
+        for cut in cuts:
+            for columns in _headings(above, len(above) - distance, cut):
+                own = cut.within(len(columns))
+                if understands(columns) and own.numbers:
+                    return columns, own
+                near = near or ((columns, own) if distance <= NEAR and len(own.numbers) >= least else None)
+    if near or not cuts or len(cuts[0].numbers) < least:
+        return near
+    alike = following and Cut.of(following.text, cuts[0].separator).numbers == cuts[0].numbers
+    return ([Column("")] * len(cuts[0].cells), cuts[0]) if alike or not cuts[0].words else None
+
+
+def _headings(above: list[Line], at: int, row: Cut) -> Iterator[list[Column]]:
+    """Each way in which that line could head the row, with a row of units below it and another heading over it."""
+
+    def cuts(lines: list[Line]) -> list[list[str]]:
+        return [cells for line in lines for cells in _cuts_of_heading(line.text, row.separator)]
+
+    for cells in cuts([above[at]]):
+        width, is_parted = len(cells), row.separator != " " and row.separator in above[at].text
+        fits = len(row.within(width).cells) == width or (width > len(row.cells) and is_parted)
+        named = {place for place, cell in enumerate(cells) if number(cell) is None}
+        if not (fits and named & row.within(width).numbers and (0 in named or not cells[0])) or ":" in cells[0][-1:]:
+            continue
+        over = next((own for own in cuts(above[:at][-1:]) if len(own) == width), [])
+        if not (is_row_of_units(cells) and over):
+            below = cuts(above[at + 1 : at + NEAR])
+            under = next((own for own in below if len(own) <= width and is_row_of_units(own)), [])
+            yield [Column(*own) for own in zip_longest(cells, under, over, fillvalue="")]
+
+
+def _cuts_of_heading(text: str, separator: str) -> list[list[str]]:
+    """At the rows' separator. If it has none: at its own, at wide gaps, at spaces before no unit, and not at all."""
+    texts, cuts = [text.lstrip("#%/! ").strip(" "), *([text.lstrip("; \t")] * text.lstrip().startswith(";"))], []
+    for own in filter(str.strip, texts):
+        if separator != " " and separator in own:
+            cuts += [split(one, separator) for one in (own, own.lstrip(), re.sub(r", (?=\S)", "_", own))]
+        if separator in " \t" or separator not in own:
+            cuts += [split(own, one) for one in separators_in(own)[:-1]]
+            cuts += [re.split(gap, own.strip()) for gap in (r"\s{2,}|\t", r"(?<![,\s])\s+(?![\s(\[])")]
+            cuts += [split(own, " "), [own.strip()]]
+    return [cells for cells in cuts if cells and max(map(len, cells)) < LONGEST_HEADING]
