@@ -10,6 +10,8 @@ from typing import Any
 
 from scipy import constants
 
+from hpc_rse.errors import RseError
+
 HBAR_C = constants.hbar * constants.c / constants.e * 1e9
 """eV nm"""
 
@@ -18,15 +20,19 @@ _NUMBER = rf"[+-]?\s*{_REAL}(?:\s*[+-]\s*{_REAL})?(?:[ij](?![a-zA-Z]))?"
 # Only a name, a ratio of names or a power -1 reaches Pint, whose parser would evaluate any expression.
 _UNIT = re.compile(r"(?:[^\W\d]{1,24}|1)(?:/[^\W\d]{1,24})?|[^\W\d]{1,24}\^-1")
 _SPELLINGS = {"ev": "eV", "thz": "THz", "ghz": "GHz", "hz": "Hz", "nm": "nm", "um": "um", "mev": "meV"}
+_SPELLINGS |= dict.fromkeys(("ångström", "ångstrom", "angström", "angstroem", "ångströms"), "angstrom")
 _OWN = {"nm": ("length", 1.0), "um": ("length", 1e3), "eV": ("energy", 1.0)}
 """Most jobs use only these, and are spared the half second that Pint takes to load."""
 
 
 @cache
 def _registry() -> Any:
-    import pint
+    try:
+        import pint
 
-    return pint.UnitRegistry()
+        return pint.UnitRegistry()
+    except Exception as error:  # a fault of the installation must not pass for one of the unit
+        raise RseError(f"the package pint does not work ({error!r}); try `pip install --upgrade pint`") from error
 
 
 def number(text: str) -> complex:
@@ -46,16 +52,17 @@ def number(text: str) -> complex:
 def unit_of(name: str) -> tuple[str, float]:
     """("length", nanometres in one unit) or ("energy", electronvolts of photon energy in one unit).
 
-    Hz counts cycles and rad/s radians; a bare 1/s could be either, and is refused.
+    Hz and 1/cm count cycles, and rad/s and rad/um radians. A bare 1/s could be either, and is refused.
     """
     name = re.sub(r"(?<=[a-z])-1$", "^-1", name.replace(" ", "").replace("⁻¹", "^-1"))
     name = name.replace("µ", "u").replace("μ", "u")
     if name != "MeV":
-        name = _SPELLINGS.get(name.lower(), name)
+        name = _SPELLINGS.get(name.lower(), name.lower() if len(name) > 4 and name.isalpha() else name)
     if name in _OWN:
         return _OWN[name]
+    registry = _registry()
     try:
-        one = _registry().Quantity(1.0, name) if _UNIT.fullmatch(name) else None
+        one = registry.Quantity(1.0, name) if _UNIT.fullmatch(name) else None
     except Exception:  # Pint raises many kinds
         one = None
     if one is not None:
@@ -63,11 +70,12 @@ def unit_of(name: str) -> tuple[str, float]:
             return "length", float(f"{one.m_as('nm'):.15g}")
         if one.check("[energy]"):
             return "energy", float(f"{one.m_as('eV'):.15g}")
+        is_angular = "radian" in str(one.to_root_units().units)
+        radians = 1 if is_angular else 2 * math.pi
         if one.check("1/[length]"):
-            return "energy", 2 * math.pi * HBAR_C * one.m_as("1/nm")
-        if one.check("[frequency]") and re.search("hertz|radian", str(one.units)):
-            cycle = 2 * math.pi if "hertz" in str(one.units) else 1
-            return "energy", cycle * constants.hbar / constants.e * one.m_as("1/s")
+            return "energy", radians * HBAR_C * one.m_as("1/nm")
+        if one.check("[frequency]") and (is_angular or "hertz" in str(one.units)):
+            return "energy", radians * constants.hbar / constants.e * one.m_as("1/s")
     raise ValueError(f"{name!r} is not a unit of length, energy or frequency; use nm, um, eV, meV, THz or rad/s")
 
 

@@ -1,6 +1,7 @@
 """Material files as people have them, the database's formulas, and the fits."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.materials.data import Hints
 from hpc_rse.materials.database import page_path
 from hpc_rse.materials.measured import fitted, read_data
-from hpc_rse.units import wavelength
+from hpc_rse.units import photon_energy, wavelength
 
 ROWS = [(400, 1.5, 2.0), (500, 1.0, 1.75), (600, 0.25, 3.0), (700, 0.125, 4.0)]
 AT_600 = np.array([wavelength(600.0)])
@@ -43,6 +44,17 @@ SAME = {
         "E (eV),eps1,eps2", rows=[(wavelength(w), n * n - k * k, 2 * n * k) for w, n, k in ROWS]
     ),
     "frequency": table("frequency (THz),Re(n),Im(n)", rows=[(299792.458 / w, n, k) for w, n, k in ROWS]),
+    "errors": table("wavelength (nm),n,n_err,k,sd(k)", "{0},{1},0.1,{2},0.2"),
+    "notes with separators": table("wavelength (nm),note,n,k", "{},thin; annealed, twice,{},{}"),
+    "a settings line": table("Points,4\nwavelength (nm),n,k") + "Measured on 3 May 2021\n",
+    "a row of units with ones": table("wavelength,n,k\nnm,1,1"),
+    "radians": table("k0 (rad/um),n,k", rows=[(2000 * np.pi / w, n, k) for w, n, k in ROWS]),
+    "wavenumber": table("wavenumber (cm$^{-1}$),n,k", rows=[(1e7 / w, n, k) for w, n, k in ROWS]),
+    "Woollam": table("Film 2, 40 nm\nANGSTROMS\nNK", "{}0\t{}\t{}"),
+    "Woollam's eps": table("\neV\ne1e2", "{} {} {}", [(wavelength(w), n * n - k * k, 2 * n * k) for w, n, k in ROWS]),
+    "Sopra": table("VERSION*1*\nFORMAT*1*\nPOINTS*4*", "DATA1*1*{:e}*{}*{}*") + "COMMENT*1 2 3*\nEOF*",
+    "Sopra's even steps": table("2 0.4 0.7 3", "{1} {2}"),
+    "IMD": table("; Gold\n;\n;  Lambda (A)    n    k\n;--------", "  {}0.0  {}  {}"),
     "YAML": table("DATA:\n  - type: tabulated nk\n    data: |", "      {} {} {}", IN_UM),
 }
 
@@ -64,7 +76,7 @@ def test_every_layout_gives_the_same_index(name, encoding, newline, tmp_path):
     ],
 )
 def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_path):
-    with pytest.raises(api.InputError, match=f"--{key}"):
+    with pytest.raises(api.InputError, match=f"(key|say) {key}"):
         read(tmp_path, text)
     assert np.sqrt(read(tmp_path, text, **{key: value}).permittivity(AT_600)) == pytest.approx(0.25 + 3j)
 
@@ -73,7 +85,12 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_p
     ("text", "message"),
     [
         (table("wavelength (nm),n,k") + "800,0.1x,5\n", "line 6"),
-        (table("wavelength (nm),n,k") + "600,0.9,3\n", "different values"),
+        (table("wavelength (nm),n,k") + "600,0.9,3\n", r"line 4 \(600 nm\) and line 6 \(600 nm\) have different"),
+        (table("wavelength (nm),n,k") + "800,1,-2\n", r"line 6 \(800 nm\): k is -2, which is gain"),
+        (table("wavelength (nm),n,k") + "800,0,1,5,0\n", "line 6.* has 5 values for 3 columns"),
+        (table("frequency (10^14 Hz),n,k"), "does not give the unit"),
+        (table("wavelength (nm),n^2,k"), "does not say what each column holds"),
+        (SAME["YAML"].replace("0.25", "x"), "line 6: '0.6 x 3.0' is not a row"),
         (table("wavelength (nm);n;k", "{};{};{}") + "1,200;0.1;5\n", "one decimal mark"),
         ("DATA:\n  - !!python/object/apply:os.system ['touch x']\n", "DATA must list records"),
         (table("wavelength (nm),n,k").replace("400", "ca. 400"), "line 2"),
@@ -83,6 +100,42 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_p
 def test_a_broken_file_is_refused(text, message, tmp_path):
     with pytest.raises(api.InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_file_of_imd_needs_no_heading(tmp_path):
+    data = read(tmp_path, table("; Gold, 3 films", "{}0 {} {}"), name="au.nk")
+    assert np.sqrt(data.permittivity(AT_600)) == pytest.approx(0.25 + 3j)
+
+
+@pytest.mark.parametrize("row", ["2400,1.7,20", "2500,1.5x,17", "2500,1.5,-17", "2500,-1,17", "2500,1,5,17,0", "0,1,1"])
+def test_a_faulty_row_outside_the_wanted_range_is_left_out_with_a_note(row, tmp_path):
+    text = table("wavelength (nm),n,k") + f"2400,1.4,16\n{row}\n2600,1.5,18\n"
+    with pytest.raises(api.InputError, match="line 7"):
+        read(tmp_path, text)
+    for keys, energies in (({}, AT_600), ({"range": ["400 nm", "700 nm"]}, ())):
+        data = MaterialSpec(file=str(tmp_path / "data.csv"), **keys).data(list(energies))
+        assert np.sqrt(data.permittivity(AT_600)) == pytest.approx(0.25 + 3j)
+        assert all("left out" in note for note in data.notes or [""])
+
+
+def test_what_is_not_read_is_noted(tmp_path):
+    text = table("wl (nm),n,k,R", "{},{},{},0.9") + "second run\n800,0.1,5,0.9\n" + table("wl (nm),T,A")
+    data = read(tmp_path, text)
+    assert [re.search(r"'R'|line \d+", note)[0] for note in data.notes] == ["'R'", "line 6", "line 9"]
+    assert data.range[0] == wavelength(800)
+
+
+@pytest.mark.parametrize(
+    ("page", "index"),
+    [("main/MgO/Synowicki", 1.726), ("main/ZrO2/Synowicki", 2.141), ("main/H2O/Kedenburg-D2O", 1.327)],
+)
+def test_a_page_has_its_own_material_wherever_the_catalogue_sends_it(page, index):
+    assert np.sqrt(MaterialSpec(material=page).data().permittivity(wavelength(633.0))) == pytest.approx(index, abs=1e-3)
+
+
+@pytest.mark.parametrize("text", ["10 rad/um", "1e7 rad/m", f"{5 / np.pi} 1/um", f"{5 / np.pi} turn/um"])
+def test_a_wavenumber_counts_radians_only_if_it_says_so(text):
+    assert wavelength(photon_energy(text)) == pytest.approx(200 * np.pi)
 
 
 PAGES = {

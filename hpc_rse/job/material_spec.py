@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -115,6 +115,12 @@ def _common() -> dict[str, Any]:
     return tomllib.loads(files("hpc_rse.materials").joinpath("common.toml").read_text(encoding="utf-8"))
 
 
+def common_name(record: Mapping[str, Any]) -> str | None:
+    """That of a material in a result, if the job gave it by name."""
+    own = record.get("source"), record.get("median_error")
+    return next((name for name, entry in _common().items() if (entry["source"], entry["errors"][0]) == own), None)
+
+
 def _known_name(value: Any) -> str:
     if isinstance(value, list):
         raise ValueError("names cannot be scanned; write a job for each, or scan an index, as in n = [1, 1.33]")
@@ -203,21 +209,22 @@ class MaterialSpec(Section):
     def is_measured(self) -> bool:
         return bool(self.file or self.material)
 
-    def data(self) -> OpticalData | None:
+    def _wanted(self, energies: Sequence[float]) -> tuple[float, float] | None:
+        return (self.range[0], self.range[1]) if self.range else fit_range(energies)
+
+    def data(self, energies: Sequence[float] = ()) -> OpticalData | None:
+        """Those of a file or a page, for modes at these energies."""
         path = self.file or (page_path(self.material) if self.material and "/" in self.material else None)
-        return (
-            read_data(path, Hints(self.unit, self.columns, self.n[0].real if self.n else None, self.loss))
-            if path
-            else None
-        )
+        keys = self.unit, self.columns, self.n[0].real if self.n else None, self.loss
+        return read_data(path, Hints(*keys, self._wanted(energies) or (0, math.inf))) if path else None
 
     def measured(self, energies: Sequence[float] = ()) -> Measured | None:
         """The model of a name, or the fit to data for modes at these energies: over `range`, else around them."""
-        if data := self.data():
+        if data := self.data(energies):
             if self.range and (self.range[0] >= data.range[1] or self.range[1] <= data.range[0]):
                 raise InputError(f"range lies outside the data, which run from {span(*data.range)}")
-            source, ends = self.file.name if self.file else str(self.material), self.range or fit_range(energies)
-            return fitted(data, source, ends and (ends[0], ends[1]), self.fit_error, self.max_pairs, energies)
+            source = self.file.name if self.file else str(self.material)
+            return fitted(data, source, self._wanted(energies), self.fit_error, self.max_pairs, energies)
         return _named(self.material) if self.material else None
 
     def materials(self, measured: Measured | None = None) -> list[Material]:

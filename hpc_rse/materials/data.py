@@ -8,11 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
 
-SCATTER, ROUNDED_TO = 0.05, 0.01
-"""Measured values may be off by this share, and by this amount, before a repeated row or a negative k is a fault."""
 MINUTE_LOSS = 1e-3
 """A table of k that ends below this has left the absorption band."""
 PRINTED_ENDS = 1e-3
@@ -37,20 +34,11 @@ class Curve:
     points: Reals = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def tabulated(cls, energy: Reals, values: Reals, source: object) -> Curve:
+    def tabulated(cls, energy: Reals, values: Reals) -> Curve:
         """Rows may come in any order and repeat. Between them it is linear in the wavelength, as tables mostly are."""
-        known = ~np.isnan(energy + values)
-        energy, values = energy[known], values[known]
-        if not (np.isfinite(energy + values) & (energy > 0)).all() or np.unique(energy).size < 2:
-            raise InputError(
-                f"{source}: it needs two or more rows of finite values, at positive wavelengths or energies"
-            )
         rows = np.unique(np.c_[energy, values], axis=0)
         points, where = np.unique(rows[:, 0], return_inverse=True)
         mean = np.bincount(where, rows[:, 1]) / np.bincount(where)
-        clash = abs(rows[:, 1] - mean[where]) > SCATTER * abs(mean[where]) + ROUNDED_TO
-        if clash.any():
-            raise InputError(f"{source}: it has different values at {rows[clash][0, 0]:.6g} eV; keep one of those rows")
         return cls(lambda at: np.interp(-1 / at, -1 / points, mean), points[0], points[-1], points)
 
 
@@ -119,44 +107,13 @@ class OpticalData:
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says to settle an ambiguous file. The names are the job's keys."""
+    """What the user says to settle an ambiguous file. The names are the job's keys.
+
+    Only rows within the `wanted` energies, in eV, can cause a refusal.
+    """
 
     unit: str | None = None
     columns: str | None = None
     n: float | None = None
     loss: str = "positive"
-
-
-def combine(
-    curves: dict[str, Curve], hints: Hints, source: object, exact: Material | None = None, notes: tuple[str, ...] = ()
-) -> OpticalData:
-    """From curves named n, k, eps1 and eps2."""
-    is_index = "n" in curves or "eps1" not in curves
-    real, loss = (curves.get(name) for name in (("n", "k") if is_index else ("eps1", "eps2")))
-    if real and hints.n is not None:
-        raise InputError(f"{source} has its own real part; drop the key n")
-    if real is None:
-        if loss is None or hints.n is None:
-            raise InputError(
-                f"{source} holds no refractive index, only absorption; give one with the key n (--n), as in n = 1.33"
-            )
-        real = Curve(lambda energy: np.full(np.shape(energy), hints.n), loss.low, loss.high, loss.points)
-    if loss:
-        sign, given = (-1 if hints.loss == "negative" else 1), loss
-        loss = Curve(lambda energy: sign * given.at(energy), loss.low, loss.high, loss.points)
-        values = loss.at(loss.points)
-        if -values.min() > SCATTER * abs(values).max():
-            cure = (
-                'if the file writes loss as negative, say loss = "negative" (--loss)'
-                if sign > 0
-                else "drop the key loss"
-            )
-            raise InputError(
-                f"{source}: {'k' if is_index else 'Im ε'} reaches {values.min():.3g}, which is gain; {cure}"
-            )
-    data = OpticalData(real, loss, is_index, exact, notes)
-    if data.range[0] >= data.range[1]:
-        raise InputError(f"{source}: its real and imaginary parts have no range in common")
-    if is_index and real.points.size and real.at(real.points).min() < 0:
-        raise InputError(f'{source}: n is negative; if these are values of ε, say columns = "eps" (--columns)')
-    return data
+    wanted: tuple[float, float] = (0.0, np.inf)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,19 @@ import numpy as np
 import yaml
 
 from hpc_rse.arrays import Reals
-from hpc_rse.cells import lines_of, number
 from hpc_rse.errors import InputError
-from hpc_rse.materials.data import Curve, Hints, OpticalData, combine
+from hpc_rse.materials.data import Curve, Hints, OpticalData
+from hpc_rse.materials.entries import Entries, combine
 from hpc_rse.materials.model import Material, merged, sellmeier
+from hpc_rse.text.cells import Cut, cuts_of, number
+from hpc_rse.text.table import Column, Line, Table
 from hpc_rse.units import wavelength
+
+_MISPLACED = {
+    (f"main/{book.lower()}/synowicki", "main/As2S3/nk/Synowicki.yml"): f"main/{book}/nk/Synowicki.yml"
+    for book in ("MgO", "ZrO2")
+}
+"""The pages that the database's catalogue sends to another material's file. Its package corrects the same two."""
 
 
 def _pairs(c: Reals) -> Iterator[tuple[float, float]]:
@@ -90,9 +99,20 @@ def _document(text: str, source: object) -> Any:
         raise InputError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None
 
 
-def read_page(text: str, hints: Hints, source: object) -> OpticalData:
+def _table(data: str, width: int, page: str, source: str) -> Table:
+    """The rows of one record, with their lines on the page."""
+    rows, lines, at = [], [line.strip() for line in page.split("\n")], 0
+    for text in filter(None, map(str.strip, data.split("\n"))):
+        with suppress(ValueError):  # quoted or folded text is not on the page as it is read
+            at = lines.index(text, at) + 1
+        if bare := text.split("#")[0].strip():
+            rows.append((Line(at, text), next(iter(cuts_of(bare)), Cut.of(bare, " "))))
+    return Table(source, [Column("")] * width, rows)
+
+
+def read_page(text: str, hints: Hints, source: str) -> OpticalData:
     records = _lower(_document(text.expandtabs(4), source)).get("data")
-    curves: dict[str, Curve] = {}
+    curves: dict[str, Entries | Curve] = {}
     exact = None
     for record in map(_lower, records if isinstance(records, list) else [records]):
         if not all(isinstance(record.get(key, ""), str) for key in ("type", "data")):
@@ -101,20 +121,10 @@ def read_page(text: str, hints: Hints, source: object) -> OpticalData:
         if family == "formula" and kind in FORMULAS:
             curves["n"], exact = _formula(record, kind, source)
         elif family == "tabulated" and kind in ("nk", "n", "k"):
-            lines = [
-                line for line in lines_of(record.get("data", ""), source) if not line.text.lstrip().startswith("#")
-            ]
-            wrong = next((line for line in lines if line.values is None or len(line.values) != 1 + len(kind)), None)
-            if wrong or not lines:
-                raise InputError(
-                    f"{source}: each row of its table needs λ and {kind}, unlike {wrong and wrong.text.strip()!r}"
-                )
-            rows = np.array([line.values for line in lines])
-            with np.errstate(divide="ignore"):
-                energy = wavelength(1e3 * rows[:, 0])
-            curves |= {
-                name: Curve.tabulated(energy, values, source) for name, values in zip(kind, rows.T[1:], strict=True)
-            }
+            table = _table(record.get("data", ""), 1 + len(kind), text, source)
+            along, *columns = table.numbers(range(1 + len(kind))).T
+            unread = np.where(np.isnan(columns), np.inf, columns)
+            curves |= {name: Entries.of(table, along, "µm", own) for name, own in zip(kind, unread, strict=True)}
         else:
             raise InputError(f"{source}: DATA must list records of type tabulated nk, n or k, or formula 1 to 9")
     return combine(curves, hints, source, exact)
@@ -138,6 +148,6 @@ def page_path(page: str) -> Path:
     pages = {entry["PAGE"]: entry["data"] for found in books for entry in found["content"] if "PAGE" in entry}
     for title, data in pages.items():
         if title.lower() == name:
-            return Path(root, "data", data)
+            return Path(root, "data", _MISPLACED.get((f"{shelf}/{book}/{name}", data), data))
     known = f"that book has {', '.join(pages)}" if pages else 'write shelf/book/page, as in "main/Au/Johnson"'
     raise InputError(f"the database has no page {page}; {known}")

@@ -16,7 +16,7 @@ from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.real_axis import Rows
 from hpc_rse.materials.tabulated import Tabulated, is_clear
-from hpc_rse.textfile import read_text
+from hpc_rse.text.file import read_text
 from hpc_rse.units import wavelength
 
 ABSORBING_TARGET, TRANSPARENT_TARGET = 0.02, 1e-4

@@ -2,168 +2,86 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass, field
-
-import numpy as np
 
 from hpc_rse import units
-from hpc_rse.cells import Line, lines_of, number, split
 from hpc_rse.errors import InputError
-from hpc_rse.materials.data import Curve, Hints, OpticalData, combine
+from hpc_rse.materials.data import Hints, OpticalData
+from hpc_rse.materials.entries import Entries, combine
+from hpc_rse.materials.layouts import as_table, is_imd
+from hpc_rse.options import or_flag
+from hpc_rse.text.headings import ABOUT_ANOTHER, is_spectral, quantity_of
+from hpc_rse.text.table import Column, Table, tables_in
 
-_AXIS = r"wave ?l|wl\b|wvl|lambda|λ|energ|photon|freq|wave ?n|omega|ω|h ?[νv]\b"
-_EPS = r"eps|ε|permittivity|dielectric|^e ?(1|2|r|i|re|im|'+)$|^(re|im) e$"
-_IMAGINARY = r"\bim|imag|(?<!\d)2\b|''|\"|\bi$|(eps|epsilon|ε|e|n)(i|im)$"
 COLUMN_CHOICES = {"n,k": ["n", "k"], "n": ["n"], "k": ["k"], "eps": ["eps1", "eps2"]}
-LONGEST_NAME, LONGEST_UNITS_ROW = 60, 30
-"""In characters. Longer text is a sentence that happens to mention a wavelength or a unit."""
+QUANTITIES = ("n", "k", "eps1", "eps2")
 
 
-@dataclass
-class _Block:
-    """The rows of numbers under one heading."""
-
-    names: list[str] | None = None
-    unit: str | None = None
-    heading: str = ""
-    rows: list[Line] = field(default_factory=list)
-
-
-def unit_in(heading: str) -> str | None:
-    """The unit in "Wavelength (nm)", "wl_um", "E/eV" or "Wavelength, µm"."""
-    words = re.findall(r"[^\W\d_]+(?:/s|\^?-1|⁻¹)?|1/[^\W\d_]+", heading)
-    for word in reversed(words):
-        word = "um" if word.lower() == "mic" else word
-        try:
-            if (len(word) > 1 and word.lower() not in ("in", "at")) or (word in ("m", "Å") and len(words) > 1):
-                units.unit_of(word)
-                return str(word)
-        except ValueError:
-            continue
-    return None
-
-
-def _name(cell: str) -> str:
-    """axis, n, k, eps1, eps2, or "" for a column that is none of these."""
-    plain = unicodedata.normalize("NFKC", cell).lower().replace("′", "'").replace("’", "'")
-    plain = re.sub(r"\s+", " ", re.sub(r"[_()\[\]{}<>#%:.,-]", " ", plain)).strip()
-    if re.search(r"\b(err|error|std|sigma|delta|uncertainty|group|dn|dk|alpha|absorption)\b", plain):
-        return ""
-    if re.search(_EPS, plain):
-        return "eps2" if re.search(_IMAGINARY, plain) else "eps1"
-    if re.match(r"(k|κ|kappa)\b|extinction", plain):
-        return "k"
-    if re.search(r"^(re |im |real |imag )?n(r|i|re|im)?\b|index|^ri$", plain):
-        return "k" if re.search(_IMAGINARY + r"|\bk$", plain) else "n"
-    return "axis" if re.search(_AXIS, plain) or unit_in(cell) else ""
-
-
-def _heading(line: Line, width: int) -> tuple[list[str], list[str]] | None:
-    """The cells and names of a line that heads columns, cut in whichever way gives each column one cell."""
-    text = line.text.lstrip("#%/! \t").strip()
-    glued = re.sub(r",? +(?=[(\[])", "", text)
-    for cells in (
-        split(text),
-        re.split(r" {2,}", text),
-        glued.split(),
-        split(text, ","),
-        split(re.sub(r", (?=\S)", "_", text)),
-    ):
-        names = list(map(_name, cells))
-        known = [name for name in names if name]
-        # A heading may name columns that the first row leaves blank, if its separator is unmistakable.
-        fits = len(names) == width or (len(names) > width and cells == split(text) and re.search("[;,\t]", text))
-        if fits and "axis" in known and len(known) > 1 and max(map(len, cells)) < LONGEST_NAME:
-            return cells, names
-    return None
-
-
-def _blocks(lines: list[Line]) -> list[_Block]:
-    blocks: list[_Block] = []
-    above: list[Line] = []
-    for line in lines:
-        numbers = line.numbers
-        may_be_row = numbers >= 2 or (bool(blocks) and numbers == 1 and len(line.cells) == 2)
-        heads = ((at, _heading(above[at], len(line.cells))) for at in reversed(range(len(above) * may_be_row)))
-        found = next(((at, head) for at, head in heads if head), None)
-        # Under a heading, a row may have words in it: a column of remarks, or a slip that is reported later.
-        if not (may_be_row and (line.values or found or (blocks and not line.text.lstrip().startswith("#")))):
-            above.append(line)
-            continue
-        if found:
-            at, (cells, names) = found
-            axes = [index for index, name in enumerate(names) if name == "axis"]
-            axis = next((index for index in axes if unit_in(cells[index])), axes[0])
-            names = ["" if name == "axis" and index != axis else name for index, name in enumerate(names)]
-            under = [row.text for row in above[at + 1 : at + 2] if len(row.text) < LONGEST_UNITS_ROW]
-            units_row = unit_in(under[0]) if under else None
-            blocks.append(_Block(names, unit_in(cells[axis]) or units_row, cells[axis]))
-        elif not blocks:
-            headed = above and len(above[-1].cells) == len(line.cells)
-            blocks.append(_Block(unit=unit_in(above[-1].cells[0]) if headed else None))
-        blocks[-1].rows.append(line)
-        above = []
-    return blocks
-
-
-def read_table(text: str, hints: Hints, source: object) -> OpticalData:
-    blocks, notes = _blocks(lines_of(text, source)), []
-    if not blocks:
-        raise InputError(f"{source} holds no rows of numbers")
-    if not hints.unit and [(b.heading.lower(), b.names) for b in blocks] == [("wl", ["axis", name]) for name in "nk"]:
+def read_table(text: str, hints: Hints, source: str) -> OpticalData:
+    tables, notes = tables_in(as_table(text, source), source, _is_understood), []
+    if not hints.unit and [[one.text.lower() for one in own.columns] for own in tables] == [["wl", "n"], ["wl", "k"]]:
         notes.append("this has the layout that refractiveindex.info exports, so wl is read in µm")
-        blocks[0].unit = "um"
-    gathered: dict[str, list[np.ndarray]] = defaultdict(list)
-    for block in blocks:
-        names, unit = _names(block, hints, source), block.unit or blocks[0].unit
-        if unit and hints.unit and units.unit_of(unit) != units.unit_of(hints.unit):
-            raise InputError(f"{source} gives its unit as {unit}, but the key unit says {hints.unit}; drop the key")
-        if not (unit := unit or hints.unit):
-            raise InputError(
-                f'{source} does not give the unit of its first column; add the key unit (--unit), as in unit = "nm"'
-            )
-        rows = np.full((len(block.rows), len(names)), np.nan)
-        for row, line in zip(rows, block.rows, strict=True):
-            if len(line.cells) > len(names):
-                raise InputError(
-                    f"{source}, line {line.number}: it has {len(line.cells)} values for {len(names)} columns"
-                )
-            values = [number(cell) if name else 0.0 for cell, name in zip(line.cells, names, strict=False)]
-            row[: len(values)] = [np.inf if value is None else value for value in values]
-            if np.isinf(row).any() or np.isnan(row[names.index("axis")]):
-                raise InputError(f"{source}, line {line.number}: {line.text.strip()[:60]!r} is not a row of numbers")
-        kind, factor = units.unit_of(unit)
-        axis = rows[:, names.index("axis")] * factor
-        with np.errstate(divide="ignore"):
-            energy = units.wavelength(axis) if kind == "length" else axis
-        for name, column in zip(names, rows.T, strict=True):
-            if name not in ("", "axis"):
-                gathered[name].append(np.array([energy, column]))
-    curves = {
-        name: Curve.tabulated(both[0], both[1], f"{source}, column {name}")
-        for name, both in zip(gathered, map(np.hstack, gathered.values()), strict=True)
-    }
-    return combine(curves, hints, source, notes=tuple(notes))
+        tables[0].columns[0] = Column("wl", "um")
+    if is_imd(text, source) and not (hints.unit or _is_understood(tables[0].columns)) and len(tables[0].columns) == 3:
+        notes.append("this has the layout of IMD, so its columns are read as Å, n and k")
+        tables[0].columns = [Column("wavelength", "Å"), Column("n"), Column("k")]
+    gathered, first_unit = defaultdict[str, list[Entries]](list), None
+    for table in tables:
+        if table is not tables[0] and not _is_understood(table.columns):
+            notes.append(f"{source}: the table at line {table.rows[0][0].number} holds no n, k or ε, and is ignored")
+            continue
+        axis = 0 if hints.columns else _axis_of(table.columns)
+        places = places_of(table, axis, hints.columns, '"wavelength (nm), n, k"', list(COLUMN_CHOICES))
+        unit = _unit(table.columns[axis].unit or first_unit, hints, source)
+        first_unit = first_unit or unit
+        along, *columns = table.numbers([axis, *places.values()]).T
+        for name, values in zip(places, columns, strict=True):
+            gathered[name].append(Entries.of(table, along, unit, values))
+        notes += table.notes([axis, *places.values()])
+    return combine({name: Entries.joined(own) for name, own in gathered.items()}, hints, source, notes=tuple(notes))
 
 
-def _names(block: _Block, hints: Hints, source: object) -> list[str]:
-    width = max(len(line.cells) for line in block.rows)
-    if hints.columns:
-        names = ["axis", *COLUMN_CHOICES[hints.columns]]
-        if width > len(names) or (width < len(names) and hints.columns != "eps"):
-            raise InputError(f'{source} has {width} columns, but columns = "{hints.columns}" describes {len(names)}')
-        return names[:width]
-    known = [name for name in block.names or () if name]
-    if (
-        block.names is None
-        or len(set(known)) < len(known)
-        or (len(known) == 2 and width == 3 and "" in block.names and block.rows[0].values)
-    ):
+def places_of(table: Table, axis: int, stated: str | None, example: str, choices: list[str]) -> dict[str, int]:
+    """The columns of n, k, eps1 and eps2: by their headings, or as `stated` for those after the first.
+
+    A column that is not understood, and could be the missing half of a pair, is asked about.
+    """
+    width = len(table.columns)
+    if stated:
+        names = COLUMN_CHOICES[stated]
+        if width <= len(names) and not (stated == "eps" and width == 2):
+            raise InputError(f'{table.source} has {width} columns, but columns = "{stated}" describes {len(names) + 1}')
+        return dict(zip(names, range(1, width), strict=False))
+    names = [ABOUT_ANOTHER if at == axis else quantity_of(one.heading) for at, one in enumerate(table.columns)]
+    known = [name for name in names if name in QUANTITIES]
+    could_be_half = len(known) == 1 and width == 3 and "" in names and table.has_numbers(names.index(""))
+    if not known or len(set(known)) < len(known) or could_be_half:
         raise InputError(
-            f'{source} does not say what each column holds; head them like "wavelength (nm), n, k", or add the key '
-            'columns (--columns) for those after the first: "n,k", "n", "k" or "eps"'
+            f"{table.source} does not say what each column holds; head them like {example}, or add the key columns"
+            f"{or_flag('columns') * ('k' in choices)} "
+            f"for those after the first: " + ", ".join(map('"{}"'.format, choices))
         )
-    return block.names
+    wanted = QUANTITIES[:2] if "n" in known or "eps1" not in known else QUANTITIES[2:]
+    return {name: names.index(name) for name in known if name in wanted or len(known) == 1}
+
+
+def _is_understood(columns: list[Column]) -> bool:
+    return any(is_spectral(one.text) for one in columns) and any(
+        quantity_of(one.heading) in QUANTITIES for one in columns
+    )
+
+
+def _axis_of(columns: list[Column]) -> int:
+    """The first that has a unit."""
+    axes = [at for at, one in enumerate(columns) if is_spectral(one.text)]
+    return next((at for at in axes if columns[at].unit), axes[0] if axes else 0)
+
+
+def _unit(own: str | None, hints: Hints, source: str) -> str:
+    if own and hints.unit and units.unit_of(own) != units.unit_of(hints.unit):
+        raise InputError(f"{source} gives its unit as {own}, but the key unit says {hints.unit}; drop the key")
+    if not (unit := own or hints.unit):
+        raise InputError(
+            f'{source} does not give the unit of its first column; add the key unit{or_flag("unit")}, as in unit = "nm"'
+        )
+    return unit
