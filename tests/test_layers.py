@@ -125,6 +125,47 @@ def test_a_graded_profile_reports_the_error_of_its_layers(tmp_path):
     assert 1 < coarse.layering_error[0] / abs(coarse.kr[0] / fine.kr[0] - 1) < 4
 
 
+PROFILES = {
+    "eps": "r (nm),eps\n0,5.76\n500,3.24",
+    "diameter": "diameter (nm),n\n0,2.4\n1000,1.8",
+    "error bars": "r (nm),n,n_err\n0,2.4,0.02\n500,1.8,0.02",
+    "swapped": "n,r (um)\n1.8,0.5\n2.4,0",
+    "spaces": "r (nm), n\n0, 2.4\n500, 1.8",
+    "units and notes": "# ion exchange\nRadius\tnote\tIndex\nµm\t\t-\n0\tcore, hot\t2.4\n0.5\trim\t1.8",
+}
+
+
+def graded(text, path, **keys):
+    path.write_text(text, encoding="utf-8")
+    job = {"resonator": {"profile": {"file": str(path), "layers": 4, **keys}}, "medium": {"n": 1}}
+    return api.run(job | {"basis": {"l": 6, "polarization": "TE"}, "solve": {"near": "680 nm", "methods": ["exact"]}})
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_a_profile_is_read_by_its_headings(name, tmp_path):
+    result = graded(PROFILES[name], tmp_path / "n.csv")
+    assert (result.modes.wavelength_nm[0], result.modes.q[0]) == pytest.approx((666.14, 65.0), abs=0.05)
+    assert any("not used: 'n_err'" in note for note in result.notes) == (name == "error bars")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "cure"),
+    [
+        ("r (nm),value\n0,5.76\n500,3.24", "key columns", {"columns": "eps"}),
+        ("r (nm),n,dT\n0,2.4,3\n500,1.8,4", "key columns", {"columns": "n"}),
+        ("0 2.4\n0.5 1.8", "add unit", {"unit": "um"}),
+        ("depth (nm),n\n0,1.8\n500,2.4", "no column of radii", None),
+        ("r (nm),n\n#DIV/0!,2.4\n250,2.1\n500,1.8", "line 2", None),
+        ("r (nm),n\n0,2.4\n250,2.l\n500,1.8", "line 3", None),
+        ("r (nm),n\n0,2.4\n500,1.8\n500,1.7", "line 4", None),
+    ],
+)
+def test_a_doubtful_profile_is_asked_about(text, cause, cure, tmp_path):
+    with pytest.raises(api.InputError, match=cause):
+        graded(text, tmp_path / "n.csv")
+    assert not cure or graded(text, tmp_path / "n.csv", **cure).modes.q[0] == pytest.approx(65.0, abs=0.05)
+
+
 def test_a_profile_that_its_layers_miss_is_unresolved():
     profile = {"r": ["0 um", "19 um", "20 um"], "n": [1.45, 1.45, 1.5]}
     job = {

@@ -210,3 +210,44 @@ def test_a_series_may_begin_with_a_gap_or_have_spaces_after_whole_numbers(rows, 
     (tmp_path / "a.csv").write_text(f"time (s),peak (nm)\n{rows}\n")
     series = read_series(tmp_path / "a.csv", [""], None)
     np.testing.assert_array_equal([one.wavelengths for one in series], [[first], [540.4]])
+
+
+PAIR = ["TE, l = 70", "TM, l = 70"]
+
+
+@pytest.mark.parametrize(
+    "note", ["PBS; rinsed", "buffer\tmore", "PBS, rinsed", '"5, 10 mM"', "sample #2", '"two\nlines"', "10 mM 2 h"]
+)
+@pytest.mark.parametrize("units", ["", "s,,-,-\n"])
+def test_a_series_keeps_its_notes_whole(note, units, tmp_path):
+    (tmp_path / "a.csv").write_text(f"time (s),note,TE (nm),TM (nm)\n{units}0,{note},598.165,602.5\n60,x,598.5,603\n")
+    first, second = read_series(tmp_path / "a.csv", PAIR, None)
+    assert first == ([598.165, 602.5], {"time (s)": "0", "note": note.strip('"').replace("\n", " ")})
+    assert second.wavelengths == [598.5, 603]
+
+
+@pytest.mark.parametrize(
+    ("headings", "column"),
+    [
+        ("time (s),peak (nm),FWHM (nm)", None),
+        ("time,peak,peak error\ns,nm,nm", None),
+        ("radius (nm),wavelength (nm),shift (nm)", None),
+        ("time (s),left (nm),right (nm)", "left"),
+        ("time (s),left (nm),right (nm)", "2"),
+    ],
+)
+def test_a_series_has_other_lengths_beside_its_peaks(headings, column, tmp_path):
+    (tmp_path / "a.csv").write_text(f"{headings}\n0,545.0,60\n")
+    assert read_series(tmp_path / "a.csv", [""], None, column)[0].wavelengths == [545]
+    with pytest.raises(InputError, match="by --column, from 1"):
+        read_series(tmp_path / "a.csv", [""] if column else PAIR, "nm")
+
+
+def test_a_series_in_another_script_is_asked_for_its_encoding(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text("sample,peak (nm)\nпроба,545\n", "cp1251")
+    with pytest.raises(InputError, match="--encoding"):
+        read_series(tmp_path / "a.csv", [""], None)
+    assert read_series(tmp_path / "a.csv", [""], None, encoding="cp1251")[0].others == {"sample": "проба"}
+    (tmp_path / "a.csv").write_text("sample,peak (nm)\nrincé,545\n", "cp1252")
+    assert read_series(tmp_path / "a.csv", [""], None)[0].others == {"sample": "rincé"}
+    assert "read as Windows-1252" in caplog.text

@@ -19,6 +19,7 @@ from hpc_rse.basis.states import Basis
 from hpc_rse.basis.window import Window
 from hpc_rse.errors import InputError
 from hpc_rse.materials.model import Material
+from hpc_rse.options import option
 from hpc_rse.parallel.team import Team
 from hpc_rse.roots.tiles import TileRecord
 
@@ -241,7 +242,7 @@ class Resonator(Protocol):
 
     def follow_size(self, kr: complex, gap: float, medium: Material, factors: Reals) -> Complexes:
         """The mode at kr, in the resonator scaled by each factor and in units of that R; NaN where it is lost."""
-        raise InputError(f"infer cannot vary the size of {self}; fix it with --radius-range 0")
+        raise InputError(f"infer cannot vary the size of {self}; fix it with {option('radius_range', 0)}")
 
     # Fields.
 

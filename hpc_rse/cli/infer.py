@@ -15,7 +15,7 @@ import typer
 from hpc_rse import units
 from hpc_rse.cli.compute import JobFile
 from hpc_rse.cli.progress import reporting
-from hpc_rse.cli.sensing import SignalColumn, Text, parsed
+from hpc_rse.cli.sensing import Text, parsed
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.parallel.launch import launched_as
@@ -43,7 +43,10 @@ def infer(
         Text, typer.Option(help="extinction-peak, scattering-peak or resonance.  [default: the job's infer.measured]")
     ] = None,
     spectrum: Annotated[Path | None, typer.Option(help="A spectrometer's file, to fit as a whole.")] = None,
-    column: SignalColumn = None,
+    column: Annotated[
+        Text, typer.Option(help="By heading or number: a spectrum's signal, or a series' column for each mode.")
+    ] = None,
+    encoding: Annotated[Text, typer.Option(help="That of a series, such as cp1251, if it is not Unicode.")] = None,
     reference: Annotated[
         list[str] | None, typer.Option(help="The same in a known medium: a spectrum's file, or once each wavelength.")
     ] = None,
@@ -83,7 +86,7 @@ def infer(
     references = [parsed("--reference", units.length, text) for text in reference or ()]
     sensor = Sensor(job, given or references)
     labels = [label for _, _, label in sensor.lines] or [""] * max(len(references), 1)
-    measurements = read_series(series, labels, unit) if series else [Measurement(given, {})]
+    measurements = read_series(series, labels, unit, column, encoding) if series else [Measurement(given, {})]
     whole = [one.wavelengths for one in measurements if np.isfinite(one.wavelengths).all()]
     error, calibration = parsed("--uncertainty", units.length, uncertainty), Calibration(references, reference_n or 0)
     example = np.median(whole, axis=0).tolist() if whole else []

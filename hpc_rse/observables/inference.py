@@ -19,6 +19,7 @@ from hpc_rse.observables.sensor import Sensor
 from hpc_rse.observables.solving import Calibration, Forward, Ranges, Solver
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.observables.spectrum_fit import SpectrumFit
+from hpc_rse.options import option
 from hpc_rse.results.inference import Inference
 from hpc_rse.spectra.light import EXTINCTION
 
@@ -30,14 +31,14 @@ def _measured(sensor: Sensor, given: str | None) -> str | None:
     try:
         return one_of(*MEASURED)(given) if given is not None else sensor.job.infer.measured
     except ValueError as error:
-        raise InputError(f"--measured: {error}") from None
+        raise InputError(f"{option('measured')}: {error}") from None
 
 
 def _require_ranges(radius_range: float, reference_index: float | None) -> None:
     if not 0 <= radius_range <= WIDEST_RADIUS_RANGE:
         raise InputError(f"the radius's range must lie between 0 and {WIDEST_RADIUS_RANGE}")
     if reference_index is not None and not 1 <= reference_index < 10:
-        raise InputError("--reference-n: the index of the reference's medium must lie between 1 and 10")
+        raise InputError(f"{option('reference_n')}: the index of the reference's medium must lie between 1 and 10")
 
 
 def from_spectrum(
@@ -115,9 +116,9 @@ class InverseModel:
             return None
         log.warning(
             "the wavelengths are taken as resonances, which are complex poles. A spectrometer shows peaks, and here "
-            "those lie up to %.3g nm from the poles. Say what was measured, with --measured %s",
+            "those lie up to %.3g nm from the poles. Say what was measured, with %s",
             apart,
-            " | ".join(MEASURED),
+            option("measured", " | ".join(MEASURED)),
         )
         return self._solver_of(peaks, with_material=True)
 

@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpc_rse import units
-from hpc_rse.cells import Line, lines_of, number
 from hpc_rse.errors import InputError
-from hpc_rse.materials.text_table import unit_in
-from hpc_rse.textfile import read_text
+from hpc_rse.text.cells import number
+from hpc_rse.text.file import is_encoding_guessed, read_text
+from hpc_rse.text.headings import ABOUT_ANOTHER, is_length, plain, quantity_of
+from hpc_rse.text.table import Column, Table, tables_in
+
+log = logging.getLogger(__name__)
 
 PEAK_HEADING = re.compile("peak|resonance", re.IGNORECASE)
+_WAVELENGTH = re.compile(r"wavel|lambda|λ|\bwl\b")
+_POLARIZATION = re.compile(r"(?<![A-Z])T[EM](?![A-Z])")
+_OTHER = re.compile(r"\b(time|date|temperature|radius|diameter|size|thickness|length|position|excitation|pump)\b")
+_FOREIGN = re.compile(r"[^\0-\x7f]{3}|\ufffd")
+"""A Western word has few accents together. Another script, read as Western, has nothing else."""
 
 
 class Measurement(NamedTuple):
@@ -38,85 +49,104 @@ def in_nm(name: str, given: Any) -> list[float]:
         raise InputError(f"{name}: give numbers in nm, not {reprlib.repr(given)}") from None
 
 
-def read_series(path: Path, labels: Sequence[str], unit: str | None) -> list[Measurement]:
-    """`labels` are those of the modes, in the order that the columns must have."""
-    modes = len(labels)
-    lines = lines_of(read_text(path), path.name, columns=modes)
-    headings, chosen, body = _layout(lines, modes, path)
-    factors = []
-    for column, label in zip(chosen, labels, strict=True):
-        named = re.search(r"(?<![A-Z])T[EM](?![A-Z])", headings[column].upper())
-        if named and not label.startswith(named[0]):
-            raise InputError(f"{path.name}: put the columns in the order of the job's modes: {'; '.join(labels)}")
-        own = unit_in(headings[column]) or unit
-        try:
-            kind, factor = units.unit_of(own or "")
-        except ValueError:
-            kind = ""
-        if kind != "length":
-            raise InputError(
-                f'{path.name} gives no unit for its wavelengths; head them like "wavelength (nm)", or pass --unit'
-            )
-        factors.append(factor)
-    series = []
-    for line in body:
-        cells = line.cells + [""] * (len(headings) - len(line.cells))
-        values = [number(cells[column]) for column in chosen]
-        if None in values or len(cells) > len(headings):
-            raise InputError(
-                f"{path.name}, line {line.number}: {line.text.strip()[:60]!r} does not hold {modes} wavelengths"
-            )
-        others = {
-            heading: cell for at, (heading, cell) in enumerate(zip(headings, cells, strict=True)) if at not in chosen
-        }
-        series.append(
-            Measurement([(value or 0.0) * factor for value, factor in zip(values, factors, strict=True)], others)
-        )
+def read_series(
+    path: Path, labels: Sequence[str], unit: str | None, columns: str | None = None, encoding: str | None = None
+) -> list[Measurement]:
+    """`labels` are those of the modes. `columns` names one for each, by heading or number, with commas between."""
+    modes, series = len(labels), []
+
+    def understands(own: list[Column]) -> bool:
+        return len(_named(own, columns) if columns else list(filter(_is_wavelength, own))) >= modes
+
+    tables = tables_in(read_text(path, encoding), path.name, understands, modes)
+    for table in tables:
+        if table.columns != tables[0].columns:
+            raise InputError(f"{path.name}: the headings change above line {table.rows[0][0].number}; keep one table")
+        chosen = _chosen(table, modes, columns)
+        _require_order([table.columns[at] for at in chosen], labels, path)
+        factors = [_in_nm(table.columns[at], unit, path) for at in chosen]
+        values, names = table.numbers(chosen) * factors, _names(table)
+        if np.isinf(values).any():
+            raise InputError(f"{table.fault(int(np.isinf(values).any(axis=1).argmax()))}; leave a missing value blank")
+        for own, (_, cut) in zip(values.tolist(), table.rows, strict=True):
+            cells = enumerate(zip_longest(names, cut.cells, fillvalue=""))
+            series.append(Measurement(own, {name: cell for at, (name, cell) in cells if at not in chosen}))
+        for note in table.notes(range(len(names))):
+            log.warning("%s", note)
+    if not encoding and is_encoding_guessed(path):
+        _require_legible([text for one in series for pair in one.others.items() for text in pair], path)
     return series
 
 
-def _layout(lines: list[Line], modes: int, path: Path) -> tuple[list[str], list[int], list[Line]]:
-    """The headings, the columns of the wavelengths, and the rows."""
-    first = next(
-        (
-            at
-            for at, line in enumerate(lines)
-            if line.numbers >= modes and (line.values or (len(line.cells) > modes and at))
-        ),
-        None,
+def _is_other(column: Column) -> bool:
+    """A width, an error or a size is a length too."""
+    text = plain(column.heading)
+    return quantity_of(column.heading) == ABOUT_ANOTHER or bool(_OTHER.search(text) and not PEAK_HEADING.search(text))
+
+
+def _is_wavelength(column: Column) -> bool:
+    says_so = _WAVELENGTH.search(plain(column.heading)) or PEAK_HEADING.search(column.heading)
+    return bool(says_so or is_length(column.unit)) and not _is_other(column)
+
+
+def _named(columns: list[Column], names: str) -> list[int]:
+    found = (places_named([one.text for one in columns], name) for name in names.split(","))
+    return [places[0] for places in found if len(places) == 1]
+
+
+def places_named(headings: list[str], name: str) -> list[int]:
+    """Of the columns with that heading or that number, from 1; or else of those whose headings contain it."""
+    wanted, lower = name.strip().lower(), [heading.lower() for heading in headings]
+    whole = [at for at, heading in enumerate(lower) if wanted in (heading, str(at + 1))]
+    return whole or [at for at, heading in enumerate(lower) if wanted in heading]
+
+
+def _chosen(table: Table, modes: int, names: str | None) -> list[int]:
+    """The columns of the wavelengths. Without names, the first rule that leaves one for each mode decides."""
+    columns = table.columns
+    likely = [at for at, one in enumerate(columns) if _is_wavelength(one)]
+    lengths = [at for at in likely if is_length(columns[at].unit)]
+    rules = (
+        likely,
+        lengths,
+        [at for at in likely if _WAVELENGTH.search(plain(columns[at].heading))] if not lengths else [],
+        [at for at in lengths if PEAK_HEADING.search(columns[at].heading)],
+        [] if any(map(_is_other, columns)) else list(range(len(columns))),
     )
-    if first is None:
-        raise InputError(f"{path.name} holds no rows of {modes} wavelengths")
-    width, above = (
-        len(lines[first].cells),
-        next((own for own in lines[:first][::-1] if re.search(r"[^\W\d]", own.text)), None),
-    )
-    # A row that ends in the heading's separator has more cells, which are only empty.
-    last = lines[first].text.rstrip(" ")[-1]
-    is_single = width == 1 and not (above and last in ",;\t" and last in above.text)
-    headings = [] if above is None else [above.text.strip()] if is_single else above.cells
-    if len(headings) < width:
-        headings = [""] * width
-    named = [at for at, heading in enumerate(headings) if _is_wavelength(heading)]
-    named = named or [at for at, heading in enumerate(headings) if PEAK_HEADING.search(heading)]
-    chosen = list(range(modes)) if len(headings) == modes else named
-    if len(chosen) != modes:
-        raise InputError(
-            f'{path.name} must have {modes} columns headed like "wavelength (nm)", one for each mode, not {len(chosen)}'
-        )
-    return (
-        headings,
-        chosen,
-        [
-            line
-            for line in lines[first:]
-            if line.numbers and line.cells != headings and not line.text.lstrip().startswith("#")
-        ],
+    for chosen in [_named(columns, names)] if names else rules:
+        if len(set(chosen)) == len(chosen) == modes:
+            return chosen
+    listed = ", ".join(f"{at + 1} ({one.heading or 'no heading'})" for at, one in enumerate(columns))
+    raise InputError(
+        f"{table.source}: the job has {modes} mode{'s' * (modes > 1)}, and needs a column of wavelengths for each. "
+        f"Choose {'them, with commas between,' if modes > 1 else 'it'} by --column, from {listed}"
     )
 
 
-def _is_wavelength(heading: str) -> bool:
-    unit = unit_in(heading)
-    return bool(re.search(r"wavel|lambda|λ", heading.lower())) or (
-        unit is not None and units.unit_of(unit)[0] == "length"
-    )
+def _require_order(columns: list[Column], labels: Sequence[str], path: Path) -> None:
+    for column, label in zip(columns, labels, strict=True):
+        if (named := _POLARIZATION.search(column.heading.upper())) and label and not label.startswith(named[0]):
+            raise InputError(f"{path.name}: put the columns in the order of the job's modes: {'; '.join(labels)}")
+
+
+def _in_nm(column: Column, unit: str | None, path: Path) -> float:
+    """The column's unit."""
+    with suppress(ValueError):
+        if is_length(own := column.unit or unit):
+            return units.unit_of(own)[1]
+    raise InputError(f'{path.name} gives no unit for its wavelengths; head them like "wavelength (nm)", or pass --unit')
+
+
+def _names(table: Table) -> list[str]:
+    """One of its own for each column, so that none is lost."""
+    names = [one.heading for one in table.columns]
+    return [own if own and own not in names[:at] else f"{own or 'column'} {at + 1}" for at, own in enumerate(names)]
+
+
+def _require_legible(texts: list[str], path: Path) -> None:
+    """Of a file that was read as Windows-1252."""
+    cure = "name its encoding, as in --encoding cp1251"
+    if garbled := next(filter(_FOREIGN.search, texts), None):
+        raise InputError(f"{path.name} is neither UTF-8 nor Western European text, and would give {garbled!r}; {cure}")
+    if doubtful := next((text for text in texts if not re.sub("[µÅ°]", "", text).isascii()), None):
+        log.warning("%s is read as Windows-1252, which gives %r; if that is wrong, %s", path.name, doubtful, cure)

@@ -72,7 +72,7 @@ class PeakModel(Forward):
             if not (np.diff(found) < SAME_PEAK * found[1:]).any():
                 return
         raise InputError(
-            "two of the wavelengths belong to one peak. Give one for each peak; for repeated measurements, use --series"
+            "two of the wavelengths belong to one peak. Give one for each peak; infer repeated measurements one by one"
         )
 
     def _sample(self, place: Reals) -> Sample:

@@ -13,6 +13,7 @@ from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.basis_system import BasisSystem
 from hpc_rse.observables.sensor import Sensor
 from hpc_rse.observables.solving import Forward, Ranges
+from hpc_rse.options import option
 from hpc_rse.parallel.team import ALONE
 
 GRID = (201, 41)
@@ -31,7 +32,7 @@ class PoleModel(Forward):
         if not self._followed:
             raise InputError(
                 "solve.near: missing; infer needs it, with a class under [basis], to pick the modes. For a peak of a "
-                "spectrum, pass --measured extinction-peak"
+                f"spectrum, pass {option('measured', 'extinction-peak')}"
             )
         self._sensor, self._ranges, self._uncertainty = sensor, ranges, uncertainty
         self.labels = [label for _, _, label in sensor.lines]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,24 +12,22 @@ import numpy as np
 
 from hpc_rse import units
 from hpc_rse.arrays import Reals
-from hpc_rse.cells import Line, lines_of, number, split
 from hpc_rse.errors import InputError
-from hpc_rse.materials.text_table import unit_in
-from hpc_rse.observables.measurements import PEAK_HEADING
-from hpc_rse.textfile import read_text
+from hpc_rse.observables.measurements import PEAK_HEADING, places_named
+from hpc_rse.text.file import read_text
+from hpc_rse.text.headings import unit_in
+from hpc_rse.text.table import Table, runs_in
 
 log = logging.getLogger(__name__)
 
 FEWEST_POINTS = 12
 """A fit has up to six unknowns, and needs as many points again to estimate the noise."""
-HEADING_LINES = 3
-"""A heading may have a row of units, and a rule, between it and the numbers."""
 IN_NM = (150, 3400)
 """The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
 _WAVELENGTH = re.compile("wavel|lambda|λ", re.IGNORECASE)
 _EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
 _SERIES = "a table of measured peaks goes with --series"
-_JCAMP_UNITS = re.compile(r"#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
+_JCAMP_UNITS = re.compile(r"(?m)^#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
 _TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
 
 
@@ -62,7 +60,9 @@ class MeasuredSpectrum(NamedTuple):
 
 def read_spectrum(path: Path, unit: str | None = None, column: str | None = None) -> MeasuredSpectrum:
     """`column` is the signal's heading, or its place from 1. A transmittance is turned into an absorbance."""
-    headings, rows = _table(lines_of(read_text(path), path.name), path.name)
+    table = _only_table(text := read_text(path), path.name)
+    headings, rows = _headings(table, text), table.numbers(range(len(table.columns)))
+    rows[np.isinf(rows)] = np.nan  # an instrument writes a word in place of a value that is out of its range
     axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or _WAVELENGTH.search(heading)] or [0]
     if PEAK_HEADING.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
         raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
@@ -97,63 +97,32 @@ def _unit_of(heading: str) -> str | None:
     return None if re.search(r"\d\s*[nuµμ]m\b", heading) else unit_in(heading)
 
 
-def _table(lines: list[Line], source: str) -> tuple[list[str], Reals]:
-    """The headings and the numbers of the one long run of rows. Instruments write their settings around it."""
-    runs: list[list[int]] = [[]]
-    for at, line in enumerate(lines):
-        if _continues(line, lines[runs[-1][-1]]) if runs[-1] else _starts(line, lines[at + 1 : at + 2]):
-            runs[-1].append(at)
-        elif runs[-1] and not line.text.lstrip().startswith("#"):
-            runs.append([])
-    long = [run for run in runs if len(run) >= FEWEST_POINTS]
+def _only_table(text: str, source: str) -> Table:
+    """The one long run of rows. Instruments write their settings around it."""
+    runs = runs_in(text, source, lambda _: False)
+    long = [at for at, run in enumerate(runs) if len(run.rows) >= FEWEST_POINTS]
     if not long:
         raise InputError(
             f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal; {_SERIES}"
         )
-    run = long[0]
-    broken = [other for other in runs if other and other is not run and (other in long or other[0] == run[-1] + 2)]
-    if broken:
-        line = lines[run[-1] + 1]
-        raise InputError(f"{source}, line {line.number}: {line.text.strip()[:60]!r} interrupts the table; remove it")
-    width = Counter(len(lines[at].cells) for at in run).most_common(1)[0][0]
-    rows = np.full((len(run), width), np.nan)
-    for row, line in zip(rows, (lines[at] for at in run), strict=True):
-        if len(line.cells) > width:
-            raise InputError(f"{source}, line {line.number}: it has {len(line.cells)} values for {width} columns")
-        row[: len(line.cells)] = np.array(list(map(number, line.cells)), float)
-    stated = {found[1].upper(): found[2] for line in lines[: run[0]] if (found := _JCAMP_UNITS.match(line.text))}
-    if width == 2 and stated:
-        return [stated.get("X", "").lower().replace("nanometers", "nm"), stated.get("Y", "")], rows
-    return _headings(lines[max(run[0] - HEADING_LINES, 0) : run[0]], width), rows
+    table = runs[long[0]]
+    for before, run in pairwise(runs[max(long[0] - 1, 0) :]):
+        is_alike = before.rows[-1][1].numbers == run.rows[0][1].numbers and not before.rows[-1][1].words
+        is_cut = len(run.skipped) == 1 and is_alike and table in (before, run)
+        if is_cut or (run is not table and len(run.rows) >= FEWEST_POINTS):
+            raise InputError(f"{source}, {[*run.skipped, run.rows[0][0]][0]} interrupts the table; remove it")
+    for row, (_, cut) in enumerate(table.rows):
+        if len(cut.cells) > len(table.columns):
+            raise InputError(table.fault(row))
+    return table
 
 
-def _starts(line: Line, following: list[Line]) -> bool:
-    """A row may hold text too, such as a sample's name, if the next has it in the same cells."""
-    kinds = [[number(cell) is None for cell in one.cells] for one in (line, *following)]
-    return len(line.cells) > 1 if line.values else line.numbers > 1 and kinds[0] == kinds[-1]
-
-
-def _continues(line: Line, last: Line) -> bool:
-    """An instrument writes a word in place of a value that is out of its range."""
-    return bool(line.values or (line.numbers and len(line.cells) == len(last.cells) and ":" not in line.cells[0][-1:]))
-
-
-def _headings(above: list[Line], width: int) -> list[str]:
-    """The lines just above the numbers that have a cell for each column, joined column by column."""
-    found: list[list[str]] = []
-    for line in reversed(above):
-        text = line.text.lstrip("#/! \t").strip()
-        cuts = (split(text), re.split(r" {2,}", text), re.sub(r",? +(?=[(\[])", "", text).split())
-        cells = next((cells for cells in cuts if len(cells) == width), None)
-        if (
-            cells
-            and not any(number(cell) is not None and cell.strip("- ") for cell in cells[:1])
-            and ":" not in cells[0]
-        ):
-            found.insert(0, cells)
-        elif found:
-            break
-    return [" ".join(cells[at] for cells in found[-2:]).strip() for at in range(width)]
+def _headings(table: Table, text: str) -> list[str]:
+    """With a sample's name from the line above. JCAMP-DX states the units among its settings."""
+    stated = {axis.upper(): unit for axis, unit in _JCAMP_UNITS.findall(text)}
+    if len(table.columns) == 2 and stated:
+        return [stated.get("X", "").lower(), stated.get("Y", "")]
+    return [f"{one.over} {one.text}".strip() for one in table.columns]
 
 
 def _signal_column(headings: list[str], rows: Reals, axes: list[int], column: str | None, source: str) -> int:
@@ -163,10 +132,7 @@ def _signal_column(headings: list[str], rows: Reals, axes: list[int], column: st
     if column is None and len(absorbances := [at for at in others if _EXTINCTION.search(headings[at])]) == 1:
         return absorbances[0]
     if column is not None:
-        wanted = column.strip().lower()
-        others = [at for at in others if wanted in (headings[at].lower(), str(at + 1))] or [
-            at for at in others if wanted in headings[at].lower()
-        ]
+        others = [at for at in places_named(headings, column) if at in others]
     if len(others) != 1:
         listed = ", ".join(
             f"{at + 1} ({heading or 'no heading'})" for at, heading in enumerate(headings) if at not in axes

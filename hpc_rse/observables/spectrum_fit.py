@@ -20,6 +20,7 @@ from hpc_rse.observables.sensor import Sensor
 from hpc_rse.observables.solving import is_on_edge
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.observables.staged_fit import Fit, StagedFit, medians
+from hpc_rse.options import option
 from hpc_rse.results.inference import ON_EDGE, Inference
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
@@ -123,7 +124,8 @@ class SpectrumFit:
         )
         if indices.size * factors.size * wavelength_nm.size * z * high > MOST_WORK:
             raise InputError(
-                "so large a particle has too many spectra that could fit; narrow medium.n, --radius-range or the job's "
+                "so large a particle has too many spectra that could fit; narrow medium.n, "
+                f"{option('radius_range')} or the job's "
                 "[spectrum], or give the wavelengths of two modes"
             )
         table = np.empty((indices.size, factors.size))
