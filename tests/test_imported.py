@@ -12,6 +12,7 @@ import hpc_rse as api
 from hpc_rse.expansion.convergence import fitted_order
 from hpc_rse.geometry.imported import modes as imported_modes
 from hpc_rse.geometry.imported.comsol import convert
+from hpc_rse.geometry.imported.comsol_export import Export
 from hpc_rse.units import HBAR_C
 
 SINGLE = ["diagonal", "first-order", "regularized"]
@@ -138,10 +139,15 @@ def test_the_comsol_converter(separator, dipole, tmp_path):
         "% Model:  gold.mph",
         "% Dimension:  3",
         "% Length unit:  nm",
-        "% " + separator.join(["x", "y", "z", *names, "w (nm^3)", "dom"]),
+        "% " + separator.join(["x", "y", "z", *names, "w (m^3)", "dom"]),
     ]
     for point, values, weight in zip(points, fields, weights, strict=True):
-        cells = [*map(str, point), *(f"{value.real:.15E}{value.imag:+.15E}i" for value in values), str(weight), "2"]
+        cells = [
+            *map(str, point),
+            *(f"{value.real:.15E}{value.imag:+.15E}i" for value in values),
+            str(1e-27 * weight),
+            "2",
+        ]
         lines.append(separator.join(cells))
     lines += [
         separator.join(["300", "0", "0", *["1+2i"] * 6, "5", "1"]),
@@ -171,3 +177,19 @@ def test_the_comsol_converter(separator, dipole, tmp_path):
             False,
         )
     assert not list(tmp_path.glob("wrong.h5*"))
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("solution", ["", " @ 303: t=10 s, lc=3", " @ 2.1151 1", " @ freq=4.2E14-2E13i Hz", " @ t=0"])
+def test_comsols_headings_give_each_column_its_own_unit(solution, separator, tmp_path):
+    names = ["s (m^3)", "dom", "emw.Ex (kV/cm)", "real(emw.Hx) (A/m)", "imag(emw.Hx) (A/m)", "area (m^2)"]
+    heading = separator.join(["x", "y", "z", *(name + solution for name in names)])
+    row = separator.join(["1", "2", "3", "8E-27", "2", "1+2i", "3", "4", "5"])
+    (tmp_path / "a.txt").write_text(f"% Length unit: nm\n% {heading}\n{row}\n")
+    export = Export.read(tmp_path / "a.txt")
+    assert export.in_powers_of("nm", export.place_of("s"), 3) == pytest.approx([8])
+    assert np.ravel([export.field(name, True) for name in ("Ex", "Hx")]) == pytest.approx([1e5 + 2e5j, 3 + 4j])
+    with pytest.raises(api.InputError, match="no volume"):
+        export.in_powers_of("nm", export.place_of("area"), 3)
+    with pytest.raises(api.InputError, match="field_units"):
+        export.field("Hx", False)

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import re
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 import tomli_w
 from pydantic import Field, PlainValidator
 
 from hpc_rse import units
-from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.imported import mode_file
+from hpc_rse.geometry.imported.comsol_export import Export
 from hpc_rse.job.material_spec import OneMaterial
 from hpc_rse.job.reading import validated
 from hpc_rse.job.values import Energy, FilePath, Number, Section, listed, whole_between
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.results import hdf5
 from hpc_rse.results.writing import require_free, write_whole
-from hpc_rse.textfile import encoding_of, read_text
+from hpc_rse.text.file import read_text
 
 EVEN_GRID = 1e-3
 """How much the steps of a regular grid may differ, relatively, since its coordinates are printed to few digits."""
@@ -52,78 +51,31 @@ class _Description(mode_file.Declarations):
     modes: list[_Mode] = Field(min_length=1, description="a [[modes]] table for each mode")
 
 
-class _Export(NamedTuple):
-    """The table of one exported text file."""
-
-    names: list[str]
-    values: Complexes
-    length_unit: str
-
-    def columns(self, name: str) -> list[int]:
-        """Of an expression with any prefix, such as ewfd.Ex: one for each solution in the file."""
-        return [at for at, own in enumerate(self.names) if own == name or own.endswith(f".{name}")]
-
-    def real(self, name: str, path: Path) -> Reals:
-        if not self.columns(name):
-            raise InputError(f"{path.name} has no column {name}; it has {', '.join(dict.fromkeys(self.names))}")
-        return self.values[:, self.columns(name)[0]].real
-
-
-def _read_export(path: Path) -> _Export:
-    header: list[str] = []
-
-    def rows(lines: Iterator[str]) -> Iterator[str]:
-        for line in lines:
-            if line.lstrip("\ufeff ").startswith("%"):
-                header.append(line.strip("\ufeff% \n"))
-            elif line.strip(", \t\n"):
-                yield line.replace(",", " ").replace("i", "j").replace("NaNj", "0j")
-
-    with path.open("rb") as start:
-        encoding = encoding_of(start.read(1 << 16))
-    try:
-        with path.open(encoding=encoding, errors="replace") as file:
-            values = np.loadtxt(rows(file), complex, ndmin=2)
-    except ValueError as error:
-        raise InputError(f"{path.name} is not in COMSOL's spreadsheet format: {str(error).split(';')[0]}") from None
-    # A heading is an expression, perhaps a unit in brackets, and perhaps the solution after an @.
-    headings = re.sub(
-        r"@ ?(\d+:? *)?(\w+=[^\s,]*( ?[kMGTP]?Hz)?(, (?=\w+=))?)*| \([^)]*\)", " ", header[-1] if header else ""
-    )
-    names = headings.replace(",", " ").split()
-    if len(names) != values.shape[1]:
-        raise InputError(
-            f"{path.name}: the last % line must name its {values.shape[1]} columns, but reads as {names[:12]}"
-        )
-    unit = next((match[1] for line in header if (match := re.match(r"Length unit[:,]\s*(\S+)", line))), "")
-    return _Export(names, values, unit)
-
-
-def _quadrature(export: _Export, spec: _Description, path: Path) -> tuple[Reals, Reals, Array]:
+def _quadrature(export: Export, spec: _Description) -> tuple[Reals, Reals, Array]:
     """The coordinates, weight and region of each row. The region is -1 outside the resonator."""
     try:
         if export.length_unit and units.unit_of(export.length_unit) != units.unit_of(spec.length_unit):
             raise ValueError
     except ValueError:
-        raise InputError(f"length_unit: {path.name} is in {export.length_unit}, not {spec.length_unit}") from None
-    points = export.values[:, :3].real
+        raise InputError(f"length_unit: {export.source} is in {export.length_unit}, not {spec.length_unit}") from None
+    points = np.column_stack([export.in_powers_of(spec.length_unit, at, 1) for at in range(3)])
     if spec.weights == "grid":
         steps = [np.diff(np.unique(axis)) for axis in points.T]
         if not all(step.size and np.ptp(step) < EVEN_GRID * step.mean() for step in steps):
             raise InputError(
-                f"weights: the points of {path.name} are not a regular grid; name the column of weights instead"
+                f"weights: the points of {export.source} are not a regular grid; name the column of weights instead"
             )
         weights = np.full(len(points), np.prod([step.mean() for step in steps]))
     else:
-        weights = export.real(spec.weights, path)
-    region = np.where(np.isnan(export.real("Ex", path)), -1, 0)
+        weights = export.in_powers_of(spec.length_unit, export.place_of(spec.weights), 3)
+    region = np.where(np.isnan(export.real("Ex")), -1, 0)
     if len(spec.regions) > 1 or spec.regions[0].domains:
         if not all(own.domains for own in spec.regions):
             raise InputError("regions: with several, each needs its domains, and the export the expression dom")
-        inside = [np.isin(export.real("dom", path), own.domains) & (region == 0) for own in spec.regions]
+        inside = [np.isin(export.real("dom"), own.domains) & (region == 0) for own in spec.regions]
         region = np.select(inside, list(range(len(inside))), -1)
-    elif export.columns("dom") and np.unique(export.real("dom", path)[region == 0]).size > 1:
-        raise InputError(f"regions: {path.name} spans several domains; list those of the resonator under domains")
+    elif export.has("dom") and np.unique(export.real("dom")[region == 0]).size > 1:
+        raise InputError(f"regions: {export.source} spans several domains; list those of the resonator under domains")
     return points, weights, region
 
 
@@ -140,23 +92,23 @@ def convert(description: Path, output: Path, force: bool) -> int:
             file.attrs.update(format=mode_file.FORMAT, format_version=1, frequency_unit="eV", materials=materials)
             file.update({key: np.array([getattr(mode, key) for mode in spec.modes]) for key in ("frequency", "norm")})
             for path in dict.fromkeys(mode.file for mode in spec.modes):
-                export, numbers = _read_export(path), [at for at, mode in enumerate(spec.modes) if mode.file == path]
-                points, weights, region = _quadrature(export, spec, path)
+                export, numbers = Export.read(path), [at for at, mode in enumerate(spec.modes) if mode.file == path]
+                points, weights, region = _quadrature(export, spec)
                 inside = region >= 0
                 if "points" not in file:
                     file.update(points=points[inside], weights=weights[inside], region=region[inside])
-                    for name in ("E", "H") if export.columns("Hx") else ("E",):
+                    for name in ("E", "H") if export.has("Hx") else ("E",):
                         file.create_dataset(name, (len(spec.modes), inside.sum(), 3), complex)
                 if not np.array_equal(file["points"][()], points[inside]):
                     raise InputError(f"{path.name} is not on the same points as {spec.modes[0].file.name}")
                 for name in (name for name in "EH" if name in file):
-                    columns = [export.columns(name + axis) for axis in "xyz"]
+                    columns = [export.field(name + axis, spec.field_units == "SI") for axis in "xyz"]
                     if {len(found) for found in columns} != {len(numbers)}:
                         raise InputError(
                             f"{path.name} needs {name}x, {name}y and {name}z for its {len(numbers)} [[modes]]"
                         )
                     for number, triple in zip(numbers, zip(*columns, strict=True), strict=True):
-                        file[name][number] = export.values[:, triple][inside]
+                        file[name][number] = np.column_stack(triple)[inside]
         try:
             mode_file.read_head(draft)
         except InputError as error:

@@ -14,8 +14,9 @@ from hpc_rse import units
 from hpc_rse.arrays import Complexes
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.imported.modes import Conventions, ImportedModes
+from hpc_rse.job.faults import explained
 from hpc_rse.job.material_spec import OneMaterial
-from hpc_rse.job.reading import explained, validated
+from hpc_rse.job.reading import validated
 from hpc_rse.job.values import Section, Unit, one_of
 from hpc_rse.materials.model import Material
 from hpc_rse.results import hdf5
