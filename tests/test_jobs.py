@@ -4,7 +4,8 @@ import codecs
 
 import numpy as np
 import pytest
-from support import DIELECTRIC_JOB, GOLD_JOB, changed
+from support import DIELECTRIC_JOB, GOLD_JOB, changed, written
+from support import hpc_rse as command
 
 import hpc_rse
 from hpc_rse import units
@@ -96,3 +97,70 @@ def test_axes_multiply():
     assert modes.point.tolist() == list(range(24))
     assert len(list(modes.groups("radius_nm", "l", "basis_size", "medium_n"))) == 24
     np.testing.assert_allclose(modes.medium_eps[:3], [1.21, 1.44, 1.69])
+
+
+def faults_of(job):
+    with pytest.raises(hpc_rse.InputError) as raised:
+        hpc_rse.run(job)
+    return str(raised.value).splitlines()
+
+
+@pytest.mark.parametrize(
+    ("job", "keys"),
+    [
+        (
+            {"resonator": {"radius": 30, "material": "gold"}, "medium": {"n": 1.33}, "solve": {"near": "540 nm"}},
+            ["resonator.radius", "basis.polarization", "basis.l", "basis.size"],
+        ),
+        (
+            changed(GOLD_JOB, resonator={"radius": None, "colour": 1}, medium={"eps": -1j}, solve={"min_q": 2}),
+            ["resonator.colour", "medium", "resonator", "solve.min_q"],
+        ),
+        (
+            changed(GOLD_JOB, basis={"l": None, "ll": 1}, solve={"near": None, "neer": "1 eV"}),
+            ["basis.ll", "solve.neer"],
+        ),
+        (
+            {"resonator": {"shape": "rod", "side": "9 nm"}, "medium": {"n": 1}, "basis": {"size": 9}},
+            [*["resonator"] * 4, "basis.size", "solve.near"],
+        ),
+        (
+            changed(GOLD_JOB, basis={"size": None}, medium={"eps": -2}, solve={"near": None, "methods": ["local"]}),
+            ["medium", "solve.near", "basis.size"],
+        ),
+        (
+            changed(GOLD_JOB, resonator={"material": "main/Au/X"}) | {"medium": {"material": "main/H2O/X"}},
+            ["medium", "resonator"],
+        ),
+    ],
+)
+def test_all_faults_come_at_once_and_none_that_another_causes(job, keys):
+    assert [line.split(":")[0] for line in faults_of(job)] == keys
+
+
+WINDOW = {"near": None, "window": ["1 eV", "2 eV"]}
+LAYERS = {"radius": None, "material": None, "layers": [{"radius": "9 nm", "material": {"n": 2}}]}
+
+
+@pytest.mark.parametrize(
+    ("sections", "refused"),
+    [
+        ({"basis": {"size": None}, "solve": {"near": None}}, "tolerance"),
+        ({"basis": {"l": None}, "solve": {"near": None}}, "auto"),
+        ({"basis": {"polarization": None}, "resonator": LAYERS}, "mixed"),
+        ({"basis": {"polarization": None}, "medium": {"pasteur": 0.1}}, '"TE"'),
+        ({"medium": {"pasteur": 0.1}, "resonator": LAYERS}, "mixed"),
+        ({"solve": WINDOW | {"count": 2}}, "near, such"),
+        ({"solve": WINDOW | {"tolerance": 1e-6}}, "near, such"),
+        ({"solve": WINDOW | {"methods": ["local"]}}, "near, such"),
+        ({"solve": {"min_q": 2}}, "add a window"),
+    ],
+)
+def test_no_advice_would_be_refused_in_its_turn(sections, refused):
+    assert refused not in "".join(faults_of(changed(GOLD_JOB, **sections)))
+
+
+def test_a_broken_pint_is_not_blamed_on_the_unit(tmp_path):
+    (tmp_path / "pint.py").write_text("raise TypeError('frozen dataclass')")
+    job = written(changed(GOLD_JOB, resonator={"radius": "2e-7 m"}), tmp_path / "job.toml")
+    assert "pint does not work" in command("run", job, status=1, environment={"PYTHONPATH": str(tmp_path)}).stderr

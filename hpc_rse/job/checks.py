@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
+from hpc_rse.job.faults import in_one_text
 from hpc_rse.job.sections import Job
 from hpc_rse.materials.measured import span
 from hpc_rse.materials.model import Material
@@ -17,6 +19,19 @@ from hpc_rse.units import HBAR_C, wavelength
 
 SMALL_POLE = 0.2
 """The largest |Ω| R for which rescaled pole states pass without a warning."""
+
+
+def all_of(*checks: Callable[[], list[str] | None]) -> list[str]:
+    """The warnings of all those checks. If any raises, one error has the faults of them all."""
+    warnings, faults = [], list[str]()
+    for check in checks:
+        try:
+            warnings += check() or []
+        except InputError as error:
+            faults += str(error).split("\n")
+    if faults:
+        raise InputError(in_one_text(faults))
+    return warnings
 
 
 def check_media(job: Job, materials: tuple[Material, ...], start: Material, media: Sequence[Material]) -> None:
@@ -31,8 +46,7 @@ def check_media(job: Job, materials: tuple[Material, ...], start: Material, medi
             exact = ', or drop the basis and use methods = ["exact"]' * bool(job.has_particles and job.solve.window)
             raise InputError(
                 f"solve.near: missing; {'basis.medium' if start.dispersive else 'medium'} is dispersive, and so has "
-                'branch cuts and no whole spectrum or window. Make it constant, or choose modes, as in near = "780 nm"'
-                + exact
+                f"branch cuts and no whole spectrum or window. Make it constant, or {job.solve.giving_near}{exact}"
             )
 
 
@@ -48,14 +62,19 @@ def check_methods(
     job: Job, known: Mapping[str, Method], materials: tuple[Material, ...], start: Material, media: Sequence[Material]
 ) -> list[str]:
     """The job's methods against the geometry's, `known`, and against what each can take. Returns their warnings."""
-    for name in job.methods if job.uses_expansion else ():
+
+    def check(name: str) -> list[str]:
         if name not in known:
             raise InputError(f'solve.methods: this kind of resonator has no "{name}"; use {", ".join(known)}')
-        if known[name].needs_near:
-            _require_near(job, f'the method "{name}"')
+        if known[name].needs_near and not job.solve.near:
+            raise InputError(
+                f'solve.near: missing; the method "{name}" applies to chosen modes, so {job.solve.giving_near}'
+            )
         for medium in media:
             known[name].require(materials, start, medium)
-    return [known[name].warning for name in job.methods if job.uses_expansion and known[name].warning]
+        return list(filter(None, [known[name].warning]))
+
+    return all_of(*(partial(check, name) for name in job.methods if job.uses_expansion))
 
 
 def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
@@ -63,16 +82,10 @@ def check_basis(job: Job, resonators: Sequence[Resonator]) -> list[str]:
     basis, solve = job.basis, job.solve
     if not job.uses_expansion or (resonators and not resonators[0].has_complete_basis):
         return []
-    if solve.tolerance:
-        _require_near(job, "solve.tolerance")
+    if faults := list(job.faults_of_a_complete_basis()):
+        raise InputError("\n".join(faults))
     if not resonators:
         return []
-    if job.needs_basis and not basis.truncations and not solve.tolerance:
-        raise InputError("basis.size: missing; give size, such as size = 200, or cutoff, or solve.tolerance")
-    if solve.tolerance and job.truncations > 1:
-        raise InputError("solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one")
-    if job.grows_basis and basis.pole_states != "exact":
-        raise InputError('solve.tolerance: only exact pole states converge; drop it, or use pole_states = "exact"')
     first, near = resonators[0], [energy * resonators[0].radius_nm / HBAR_C for energy in solve.near]
     if job.grows_basis and not job.freezes and first.frozen_for(near).materials != first.materials:
         return [
@@ -103,11 +116,6 @@ def check_spectrum(job: Job, materials: Mapping[str, Material], media: Sequence[
         for role, material in {**materials, "medium": media[0]}.items()
         if not is_known_at(material, energy).all()
     ]
-
-
-def _require_near(job: Job, what: str) -> None:
-    if not job.solve.near:
-        raise InputError(f'solve.near: missing; {what} applies to chosen modes, so add one, such as near = "780 nm"')
 
 
 def _check_medium(key: str, medium: Material, materials: tuple[Material, ...]) -> None:

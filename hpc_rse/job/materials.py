@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hpc_rse.errors import InputError
+from hpc_rse.job.faults import in_one_text
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
 from hpc_rse.materials.measured import Measured
@@ -16,6 +17,7 @@ class JobMaterials:
         looked_at = job.solve.near or (*job.solve.window, *(job.spectrum.ends if job.spectrum else ()))
         self._energies = [energy.real or abs(energy) for energy in looked_at]
         self.measured: dict[str, Measured] = {}
+        self._faults: list[str] = []
         self.media = self._every("medium", job.medium)
         self.basis_medium = self.resolved("basis.medium", job.basis.medium)
 
@@ -23,11 +25,17 @@ class JobMaterials:
         """`role` names the material in messages and in the result."""
         return self._every(role, spec)[0]
 
+    def require_sound(self) -> None:
+        """Until this call, a constant stands in for each material that cannot be read, so that all are tried."""
+        if self._faults:
+            raise InputError(in_one_text(self._faults)) from None
+
     def _every(self, role: str, spec: MaterialSpec) -> list[Material]:
         try:
             measured = spec.measured(self._energies)
         except InputError as error:
-            raise InputError(f"{role}: {error}") from None
+            self._faults.append(f"{role}: {error}")
+            return [Material(1.0 + len(self._faults))]
         if measured:
             self.measured[role] = measured
         return spec.materials(measured)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import difflib
 import hashlib
 import json
 import os
 import tomllib
-import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,13 +15,15 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from hpc_rse.errors import InputError
+from hpc_rse.job.faults import explained, of_job
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
 from hpc_rse.limits import LARGEST_TEXT_FILE
-from hpc_rse.textfile import read_text
+from hpc_rse.text.file import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
+_MATERIAL_SUFFIXES = (".yml", ".yaml", ".csv", ".txt", ".tsv", ".dat", ".mat", ".nk")
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,13 @@ class JobText:
                 raise InputError(f"a job holds only numbers, text, lists and dictionaries: {error}") from error
         return cls(read_text(Path(source)), Path(source).absolute().parent)
 
-    def parse(self, model: type[Job]) -> Job:
-        return validated(model, self.text, self.folder)
+    def parse(self, model: type[Job], to_run: bool = False) -> Job:
+        """If it is faulty and `to_run`, the message also has what only a run needs."""
+        keys, context = _keys_of(self.text), {"folder": self.folder}
+        try:
+            return model.model_validate(keys, context=context)
+        except ValidationError as error:
+            raise InputError(of_job(error, model, keys, context, to_run)) from None
 
     def fingerprint(self, job: Job) -> str:
         """The same for jobs that ask for the same numbers, whatever their comments, layout, [run], [slurm], [infer]."""
@@ -72,19 +77,24 @@ def _content_of(path: Path) -> str:
     )
 
 
-def validated(model: type[Model], text: str, folder: Path) -> Model:
+def _keys_of(text: str) -> dict[str, Any]:
     try:
-        return model.model_validate(tomllib.loads(text), context={"folder": folder})
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = 'text and values with a unit go in straight quotes, as in radius = "200 nm"'
         raise InputError(f"this is not valid TOML: {error}; {hint}") from None
+
+
+def validated(model: type[Model], text: str, folder: Path) -> Model:
+    try:
+        return model.model_validate(_keys_of(text), context={"folder": folder})
     except ValidationError as error:
         raise InputError(explained(error, model)) from None
 
 
 def material_from(source: str, keys: Mapping[str, Any]) -> MaterialSpec:
     """A file, a common name or a page of the database, with further keys, as a command line gives them."""
-    is_file = Path(source).is_file() or Path(source).suffix.lower() in (".yml", ".yaml", ".csv", ".txt", ".tsv", ".dat")
+    is_file = Path(source).is_file() or Path(source).suffix.lower() in _MATERIAL_SUFFIXES
     try:
         return MaterialSpec.model_validate({"file" if is_file else "material": source, **keys})
     except ValidationError as error:
@@ -102,40 +112,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, complex):
         return f"{value.real!r}{value.imag:+.17g}j"
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from _models_in(argument)
-
-
-def _model_at(model: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:
-    for key in location:
-        if isinstance(key, str) and key in model.model_fields:
-            model = next(_models_in(model.model_fields[key].annotation), model)
-    return model
-
-
-def explained(error: ValidationError, root: type[BaseModel]) -> str:
-    """One line for each fault. A misspelt key comes first, since it is what makes another go missing."""
-    lines = []
-    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
-        location = fault["loc"]
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
-        fields = _model_at(root, location[:-1]).model_fields
-        if fault["type"] == "extra_forbidden":
-            close = difflib.get_close_matches(str(location[-1]).lower(), fields, 1)
-            cure = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(fields)}"
-            message = f"unknown key; {cure}"
-        elif fault["type"] == "missing":
-            message = f"missing; give {fields[str(location[-1])].description or 'it'}"
-        elif fault["type"] == "model_type":
-            message = (
-                f"{fault['input']!r} must be a table with keys from {', '.join(_model_at(root, location).model_fields)}"
-            )
-        else:
-            message = fault["msg"].removeprefix("Value error, ")
-        lines.append(f"{key}: {message}" if key else message)
-    return "\n".join(lines[:10])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -88,13 +89,16 @@ class SolveSection(Section):
     local: LocalSpec = LocalSpec()
     coefficients: bool = False
 
-    @model_validator(mode="after")
-    def _count_needs_near(self) -> Self:
+    def faults(self) -> Iterator[str]:
         if self.near and self.window:
-            raise ValueError("near follows chosen modes, and window lists all in a range; keep one")
+            yield "near follows chosen modes, and window lists all in a range; keep one"
         if "count" in self.model_fields_set and not self.near:
-            raise ValueError('count picks the modes nearest a value; add near, such as near = "780 nm", or drop count')
-        return self
+            yield f"count picks the modes nearest a value; {self.giving_near}, or drop count"
+
+    @property
+    def giving_near(self) -> str:
+        """Advice that would not be refused in its turn."""
+        return f'give near{" in place of the window" * bool(self.window)}, such as near = "780 nm"'
 
 
 def _bytes(value: Any) -> float:
@@ -119,6 +123,8 @@ class Job(Section):
 
     has_particles: ClassVar[bool] = False
     """Whether the geometry can treat a resonator as a whole, with all its classes."""
+    unused_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of the common sections that the geometry refuses, such as "basis.size"."""
 
     resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
     basis: BasisSection = BasisSection()
@@ -129,15 +135,33 @@ class Job(Section):
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
 
-    @model_validator(mode="after")
-    def _ranges_have_a_use(self) -> Self:
+    def faults(self) -> Iterator[str]:
         if self.spectrum and not self.has_particles:
-            raise ValueError("spectrum: this kind of resonator has none; drop the section")
+            yield "spectrum: this kind of resonator has none; drop the section"
         if self.solve.min_q and not (self.solve.window or self.spectrum):
-            raise ValueError("solve.min_q: it picks among the modes of a window or a spectrum; add one, or drop it")
+            cure = "give a window in place of near" if self.solve.near else "add a window"
+            yield f"solve.min_q: it picks among the modes of a window or a spectrum; {cure}, or drop min_q"
         if self.lists_modes and self.truncations > 1:
-            raise ValueError("basis.size: a scan over the size is for one symmetry class; name it under [basis]")
-        return self
+            yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
+
+    def faults_of_a_run(self) -> Iterator[str]:
+        """Those that `infer` can do with, as far as they show in the keys alone."""
+        yield from ()
+
+    def faults_of_a_complete_basis(self) -> Iterator[str]:
+        """In how far it is to extend."""
+        basis, solve = self.basis, self.solve
+        if self.uses_expansion and solve.tolerance and not solve.near:
+            yield f"solve.near: missing; solve.tolerance applies to chosen modes, so {solve.giving_near}, or drop it"
+        if not self.has_basis_systems:
+            return
+        if self.needs_basis and not basis.truncations and not solve.tolerance:
+            cure = ", or solve.tolerance, such as 1e-6" * bool(solve.near)
+            yield f"basis.size: missing; give size, such as size = 200, or cutoff{cure}"
+        if solve.tolerance and self.truncations > 1:
+            yield "solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one"
+        if self.grows_basis and basis.pole_states != "exact":
+            yield "solve.tolerance: only exact pole states converge; drop basis.pole_states, or give a size instead"
 
     @property
     def lists_modes(self) -> bool:

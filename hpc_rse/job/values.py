@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import cmath
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, model_validator
 
 from hpc_rse import units
 from hpc_rse.limits import MOST_SCAN_POINTS
@@ -19,6 +19,16 @@ class Section(BaseModel):
     """A TOML table that refuses unknown keys and converts nothing silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    def faults(self) -> Iterator[str]:
+        """Those that lie between its keys."""
+        yield from ()
+
+    @model_validator(mode="after")
+    def _has_no_faults(self) -> Self:
+        if faults := list(self.faults()):
+            raise ValueError("\n".join(faults))
+        return self
 
 
 def number(value: Any) -> complex:

@@ -25,7 +25,7 @@ READ_TOGETHER_FROM = 2e6
 """Bytes. A scan has thousands of smaller parts, which every rank must not open."""
 EARLIER_FIT = (
     "some pieces were saved by an earlier release, which fitted materials differently; for one fit in all rows, run "
-    "the job again with --force"
+    "the job again, with force"
 )
 
 

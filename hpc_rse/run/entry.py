@@ -30,7 +30,7 @@ def checking(source: JobSource, output: Path | None = None, array: int = 0) -> I
             raise InputError(f"{output} is the job itself; give the result another name")
         text = team.by_leader(lambda: JobText.of(source))
         geometry = geometry_for(text.text)
-        job = team.by_leader(lambda: text.parse(geometry.job_model))
+        job = team.by_leader(lambda: text.parse(geometry.job_model, to_run=True))
         from hpc_rse.parallel.machine import threads
         from hpc_rse.run.checked_job import CheckedJob
         from hpc_rse.run.scan import Scan

@@ -27,7 +27,10 @@ class Scan:
                 f"the scan has {job.points:,} points, beyond the limit of {MOST_SCAN_POINTS:,}; shorten an axis"
             )
         materials = JobMaterials(job)
-        self.job, self.geometry = job, geometry(job, materials)
+        try:
+            self.job, self.geometry = job, geometry(job, materials)
+        finally:  # any other error may come of a material that stood in for a faulty one
+            materials.require_sound()
         self.media, self.measured = materials.media, materials.measured
         self._first_sizes: dict[int, BasisSystem] = {}
 
@@ -44,15 +47,15 @@ class Scan:
         """Raise on a fault that lies between the job's keys, and return the warnings."""
         job, geometry = self.job, self.geometry
         everything = tuple(geometry.materials.values()), geometry.basis_medium, self.media
-        checks.check_media(job, *everything)
-        return [
-            *checks.check_methods(job, geometry.methods(), *everything),
-            *(f"{role}: {note}" for role, measured in self.measured.items() for note in measured.notes),
-            *checks.check_basis_medium(job, geometry.basis_medium),
-            *checks.check_spectrum(job, geometry.materials, self.media),
-            *geometry.warnings(),
-            *checks.check_basis(job, geometry.resonators),
-        ]
+        return checks.all_of(
+            lambda: checks.check_media(job, *everything),
+            lambda: checks.check_methods(job, geometry.methods(), *everything),
+            lambda: [f"{role}: {note}" for role, measured in self.measured.items() for note in measured.notes],
+            lambda: checks.check_basis_medium(job, geometry.basis_medium),
+            lambda: checks.check_spectrum(job, geometry.materials, self.media),
+            geometry.warnings,
+            lambda: checks.check_basis(job, geometry.resonators),
+        )
 
     def basis_system(
         self, number: int, team: Team, restore: Restore = lambda *_: None, resonator: Resonator | None = None

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpc_rse.errors import InputError, StorageError
+from hpc_rse.options import option
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results import file
 from hpc_rse.results.result import Result
@@ -113,7 +114,7 @@ class Workspace:
         if self.has_work() and not force:
             raise InputError(
                 f"{self.folder} holds unfinished work of a different job; restore that job to resume it, "
-                "choose another output, or pass --force to discard it"
+                f"choose another output, or pass {option('force', True)} to discard it"
             )
         self._empty()
         text = json.dumps(dataclasses.asdict(wanted), indent=1)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from collections.abc import Iterator
+from typing import Annotated
 
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator
 
 from hpc_rse import limits
 from hpc_rse.geometry.meshed.keys import ShapeSection, Size
@@ -42,22 +43,24 @@ class ShapeJob(Job):
     """A job on shapes."""
 
     has_particles = True
+    unused_keys = ("basis.size", "basis.cutoff", "basis.pole_states", "solve.max_size", "solve.coefficients")
 
     resonator: ShapeSection
     basis: ShapeBasis = ShapeBasis()
     infer: ShapeInfer = ShapeInfer()
 
-    @model_validator(mode="after")
-    def _suits_a_mesh(self) -> Self:
-        unused = [f"basis.{key}" for key in ("size", "cutoff", "pole_states") if key in self.basis.model_fields_set]
-        unused += [f"solve.{key}" for key in ("max_size", "coefficients") if key in self.solve.model_fields_set]
-        if unused:
-            raise ValueError(f"{unused[0]}: it is for spheres; a shape's basis is set by solve.tolerance alone")
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        for section, _, key in (name.partition(".") for name in self.unused_keys):
+            if key in getattr(self, section).model_fields_set:
+                yield f"{section}.{key}: it is for spheres; a shape's basis is set by solve.tolerance alone"
         if not (self.solve.near or self.solve.window or self.spectrum):
-            raise ValueError('solve.near: missing; give near = "700 nm", or a window, or a [spectrum]')
-        if self.basis.m and not (self.solve.near or self.solve.window):
-            raise ValueError("basis.m: a spectrum has every m; drop it, or pick modes with solve.near or window")
-        return self
+            yield 'solve.near: missing; give near = "700 nm", or a window, or a [spectrum]'
+        elif self.basis.m and not (self.solve.near or self.solve.window):
+            yield "basis.m: a spectrum has every m; drop it, or pick modes with solve.near or window"
+        size = self.free_size
+        if self.infer.size not in (None, EVERY_SIZE) and not (size and self.resonator.axes[size][0] > 0):
+            yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
 
     @property
     def lists_modes(self) -> bool:
@@ -75,11 +78,3 @@ class ShapeJob(Job):
             own = {size: values[0] for size, values in axes.items() if size.key in ("diameter", "length")}
             return max(own, key=lambda size: own[size]) if len(own) > 1 and not self.resonator.bodies else None
         return next((size for size in axes if size.key == key), None)
-
-    @model_validator(mode="after")
-    def _has_its_free_size(self) -> Self:
-        if self.infer.size not in (None, EVERY_SIZE) and not (
-            self.free_size and self.resonator.axes[self.free_size][0] > 0
-        ):
-            raise ValueError(f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"')
-        return self

@@ -14,6 +14,8 @@ from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.sections import ResonatorSection
 from hpc_rse.job.values import FilePath, LengthAxis, Section, ThicknessAxis, axis, one_of, real, whole_between
 
+_CALLED = dict.fromkeys(("cuboid", "brick", "bar"), 'shape = "box" and its size')
+_CALLED |= {name: f'shape = "prism" and sides = {sides}' for name, sides in (("triangle", 3), ("hexagon", 6))}
 SHAPES = {
     "sphere": (("diameter",), ()),
     "spheroid": (("diameter", "length"), ()),
@@ -57,6 +59,8 @@ Sizes = dict[Size, float]
 
 
 def _shape(value: Any) -> str:
+    if isinstance(value, str) and (meant := _CALLED.get(value.strip().lower())):
+        raise ValueError(f"for a {value}, write {meant}")
     return one_of(*SHAPES)("disc" if value == "disk" else value)
 
 
@@ -154,12 +158,19 @@ class BodyKeys(Section):
         if self.shape is None:
             raise ValueError("shape is missing; give one of " + ", ".join(f'"{shape}"' for shape in SHAPES))
         needed, optional = SHAPES[self.shape]
-        for key in (*needed, "material"):
-            if not (getattr(self, key) or (key == "material" and self.materials) or (key == "file" and drawing)):
-                raise ValueError(f"{key} is missing; this {self.shape} needs {', '.join(needed)} and material")
-        for key in dict.fromkeys(key for keys in SHAPES.values() for key in (*keys[0], *keys[1])):
-            if getattr(self, key) and key not in (*needed, *optional):
-                raise ValueError(f"this {self.shape} has no {key}; its keys are {', '.join((*needed, *optional))}")
+        given = {"material": self.material or self.materials, "file": self.file or drawing}
+        faults = [
+            f"{key} is missing; this {self.shape} needs {', '.join(needed)} and material"
+            for key in (*needed, "material")
+            if not given.get(key, getattr(self, key))
+        ]
+        faults += [
+            f"this {self.shape} has no {key}; its keys are {', '.join((*needed, *optional))}"
+            for key in dict.fromkeys(key for keys in SHAPES.values() for key in (*keys[0], *keys[1]))
+            if getattr(self, key) and key not in (*needed, *optional)
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
         if self.shape == "step":
             self._drawing = drawing or self._read()
             if self.materials and (self.material or len(self.materials) != self._drawing.solids):

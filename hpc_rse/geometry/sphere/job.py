@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import accumulate, product
 from typing import Annotated, Any, Self
 
@@ -51,15 +52,13 @@ class SphereSection(Sized, ResonatorSection):
     layers: list[Layer] = Field(default_factory=list, max_length=MOST_LAYERS)
     profile: Profile | None = None
 
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def faults(self) -> Iterator[str]:
         if sum(map(bool, (self.material, self.layers, self.profile))) != 1:
-            raise ValueError("give one of material, such as material = { eps = 4 }, layers, profile and modes")
-        if self.material and bool(self.radius) == bool(self.diameter):
-            raise ValueError('give either radius or diameter, such as radius = "200 nm"')
-        if self.radii and not self.material:
-            raise ValueError("layers and profile carry their own size; drop radius")
-        return self
+            yield 'give one of material, such as material = "gold", layers, profile and modes'
+        if not (self.layers or self.profile) and bool(self.radius) == bool(self.diameter):
+            yield 'give either radius or diameter, such as radius = "200 nm"'
+        if self.radii and (self.layers or self.profile) and not self.material:
+            yield "layers and profile carry their own size; drop radius"
 
     @property
     def sizes(self) -> int:
@@ -108,28 +107,35 @@ class SphereJob(Job):
     resonator: SphereSection = Field(description="a [resonator] section with radius and material")
     basis: SphereBasis = SphereBasis()
 
-    @model_validator(mode="after")
-    def _basis_suits_resonator(self) -> Self:
-        if not self.basis.polarization and self.spectrum and self.solve.near:
-            raise ValueError(
-                "basis.polarization: missing; solve.near follows a mode of one class, named under [basis]. "
-                "A spectrum finds its own modes, so for that alone drop near"
-            )
-        if not self.basis.polarization and self.has_basis_systems:
-            raise ValueError(
-                'basis.polarization: missing; give "TE", "TM" or "mixed". Plasmons are TM. For the modes of every '
-                'class, give only a range, as in solve.window = ["400 nm", "900 nm"]'
-            )
-        if (self.basis.l or self.basis.polarization) and not (self.has_basis_systems or self.lists_modes):
-            raise ValueError(
-                "basis: a spectrum has every l and polarization; drop them, or pick modes with solve.near or window"
-            )
-        if not self.basis.l and self.has_basis_systems:
-            raise ValueError('basis.l: missing; give the angular momentum, 1 for a dipole, or "auto"')
-        if self.basis.l == (AUTO,) and len(self.solve.near) != 1:
-            raise ValueError('basis.l: "auto" needs one value of solve.near, such as near = "780 nm"')
-        if "mixed" in self.basis.polarization and not self.resonator.material:
-            raise ValueError(
-                'basis.polarization: layered spheres are isotropic, and TE and TM do not mix; use ["TE", "TM"]'
-            )
-        return self
+    def faults(self) -> Iterator[str]:
+        yield from super().faults()
+        basis, solve, is_layered = self.basis, self.solve, bool(self.resonator.layers or self.resonator.profile)
+        specs = (
+            self.resonator.material,
+            basis.medium,
+            self.medium,
+            *(layer.material for layer in self.resonator.layers),
+        )
+        is_coupled = any(any(spec.pasteur + spec.tellegen) for spec in specs if spec)
+        if not basis.polarization and self.has_basis_systems:
+            kinds = '"mixed"' if is_coupled else '"TE" or "TM"; plasmons are TM'
+            every = "for the modes of every class, give only a range, " + "in place of near, " * bool(solve.near)
+            every += 'as in solve.window = ["400 nm", "900 nm"]'
+            alone = "a spectrum finds its own modes, so for that alone drop near"
+            yield f"basis.polarization: missing; give {kinds}. Or, {alone if self.spectrum and solve.near else every}"
+        if (basis.l or basis.polarization) and not (self.has_basis_systems or self.lists_modes):
+            yield "basis: a spectrum has every l and polarization; drop them, or pick modes with solve.near or window"
+        if not basis.l and self.has_basis_systems:
+            auto = ', or "auto" for a whispering-gallery mode' * (len(solve.near) == 1)
+            yield f"basis.l: missing; give the angular momentum, which is 1 for a dipole{auto}"
+        if basis.l == (AUTO,) and len(solve.near) != 1:
+            yield f'basis.l: "auto" needs one value of solve.near; {"keep one" if solve.near else solve.giving_near}'
+        if is_layered and is_coupled:
+            yield "resonator: layered spheres, and the media around them, must be isotropic"
+        elif is_layered and "mixed" in basis.polarization:
+            yield 'basis.polarization: layered spheres are isotropic, and TE and TM do not mix; use ["TE", "TM"]'
+        elif is_coupled and set(basis.polarization) - {"mixed"}:
+            yield 'basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"'
+
+    def faults_of_a_run(self) -> Iterator[str]:
+        return self.faults_of_a_complete_basis()

@@ -1,0 +1,102 @@
+"""All the faults of a job at once, each on a line that names its key and the cure."""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import re
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from hpc_rse.job.sections import Job
+
+MOST_LINES = 20
+Location = tuple[int | str, ...]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _model_at(model: type[BaseModel], location: Location) -> type[BaseModel]:
+    for key in location:
+        if isinstance(key, str) and key in model.model_fields:
+            model = next(_models_in(model.model_fields[key].annotation), model)
+    return model
+
+
+def _keys_at(root: type[BaseModel], location: Location) -> list[str]:
+    """Those that it would accept."""
+    refused = getattr(root, "unused_keys", ())
+    return [
+        key for key in _model_at(root, location).model_fields if ".".join(map(str, (*location, key))) not in refused
+    ]
+
+
+def _meant(root: type[BaseModel], location: Location) -> list[str]:
+    return difflib.get_close_matches(str(location[-1]).lower(), _keys_at(root, location[:-1]), 1)
+
+
+def _lines(error: ValidationError, root: type[BaseModel], within: Location = ()) -> Iterator[str]:
+    """A misspelt key comes first, since it is what makes another go missing."""
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        location = (*within, *fault["loc"])
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        if fault["type"] == "extra_forbidden":
+            close, keys = _meant(root, location), ", ".join(_keys_at(root, location[:-1]))
+            message = f"unknown key; {f'did you mean {close[0]}?' if close else f'the keys here are {keys}'}"
+        elif fault["type"] == "missing":
+            message = (
+                f"missing; give {_model_at(root, location[:-1]).model_fields[str(location[-1])].description or 'it'}"
+            )
+        elif fault["type"] == "model_type":
+            message = f"{fault['input']!r} must be a table with keys from {', '.join(_keys_at(root, location))}"
+        else:
+            message = fault["msg"].removeprefix("Value error, ")
+        yield from (f"{key}: {line}" if key else line for line in message.split("\n"))
+
+
+def in_one_text(lines: list[str]) -> str:
+    lines = list(dict.fromkeys(lines))
+    return "\n".join(lines[:MOST_LINES] + [f"and {len(lines) - MOST_LINES} more"] * (len(lines) > MOST_LINES))
+
+
+def explained(error: ValidationError, root: type[BaseModel]) -> str:
+    return in_one_text(list(_lines(error, root)))
+
+
+def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], context: Any, to_run: bool) -> str:
+    """With the faults that those of single keys hide: they show once the faulty keys are taken out.
+
+    Any that speaks of such a key may only be the result of its absence, and is left out.
+    """
+    rest, gone, hidden, sections = copy.deepcopy(dict(keys)), set[str](), list[str](), dict[str, Any]()
+    for location in (fault["loc"] for fault in error.errors() if fault["loc"]):
+        gone |= {str(location[0])} if not isinstance(rest.get(str(location[0])), dict) else set()
+        if location[1:] and isinstance(section := rest.get(str(location[0])), dict):
+            section.pop(location[1], None)
+            gone |= {str(location[1]), *_meant(model, location[:2])}
+        gone |= set(_meant(model, location)) if not location[1:] and location[0] not in model.model_fields else set()
+    for name in model.model_fields:
+        own = _model_at(model, (name,))
+        try:
+            sections |= {name: own.model_validate(rest[name], context=context)} if name in rest else {}
+        except ValidationError as later:
+            hidden += _lines(later, model, (name,))
+            if name in ("resonator", "medium"):
+                sections[name] = own.model_construct()
+            else:  # the rules between sections turn on these
+                gone.add(name)
+    blanks = {name: _model_at(model, (name,)).model_construct() for name in ("resonator", "medium")}
+    with suppress(AttributeError):  # a geometry's rule needs a key that is missing
+        job = model.model_construct(**(blanks | sections))  # type: ignore[arg-type]
+        hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
+    about = re.compile(rf"\b({'|'.join(map(re.escape, gone))})\b")
+    return in_one_text([*_lines(error, model), *(line for line in hidden if not (gone and about.search(line)))])
