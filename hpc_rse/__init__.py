@@ -5,6 +5,7 @@ from hpc_rse.errors import ConvergenceError, InputError, Interrupted, RseError, 
 from hpc_rse.results.inference import Inference
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
+from hpc_rse.version import __version__
 
 __all__ = [
     "ConvergenceError",
@@ -15,6 +16,7 @@ __all__ = [
     "RseError",
     "StorageError",
     "Table",
+    "__version__",
     "example",
     "field",
     "infer",

@@ -92,7 +92,7 @@ def test_its_result_opens_exports_and_draws_where_the_geometry_is_unknown(tmp_pa
     heading = hpc_rse("export", "slab.h5", cwd=tmp_path).stdout.splitlines()[0]
     assert heading.startswith("method,system,radius_nm,parity,width_nm,basis_size,")
     assert ",round_trip_loss,flags," in heading
-    assert hpc_rse("show", "slab.h5", cwd=tmp_path).stdout.split()[:3] == ["R/nm", "parity", "width/nm"]
+    assert hpc_rse("show", "slab.h5", cwd=tmp_path).stdout.split()[4:7] == ["R/nm", "parity", "width/nm"]
     loaded = api.load(tmp_path / "slab.h5")
     assert loaded.modes.width_nm.tolist() == result.modes.width_nm.tolist()
     assert loaded.tiles.units("width_nm") == "nm"

@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 import re
 import sys
+from typing import Annotated
 
 import typer
 
 from hpc_rse.cli import cluster, compute, infer, inspect, sensing
 from hpc_rse.errors import Interrupted, RseError
+from hpc_rse.options import speak_of_flags
 from hpc_rse.parallel.failure import describe
 from hpc_rse.parallel.launch import launched_as
+from hpc_rse.version import __version__
 
 app = typer.Typer(
     help="Resonances of an optical resonator in any surrounding medium, by the resonant-state expansion.",
@@ -27,6 +30,20 @@ COMMANDS = (
 )
 for command in COMMANDS:
     app.command()(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"hpc-rse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    speak_of_flags()
+
 
 _PETSC_OPTION = re.compile(r"-(?:[a-z]\w*_\w+|info)")
 

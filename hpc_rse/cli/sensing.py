@@ -56,9 +56,10 @@ def material(
     }
     energy = parsed("--at", units.photon_energy, at).real if at else None
     spec = material_from(source, {key: value for key, value in keys.items() if value is not None})
-    measured = spec.measured([energy] if energy else [])
+    energies = [energy] if energy else []
+    measured = spec.measured(energies)
     assert measured is not None
-    found = report_on(measured, spec.data(), energy)
+    found = report_on(measured, spec.data(energies), energy)
     print(json.dumps(found.record) if as_json else "\n".join(found.lines))
     if plot:
         api.plot(
@@ -71,7 +72,9 @@ def plot(
     output: Output = None,
     kind: Annotated[
         Text,
-        typer.Option(help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field or fits."),
+        typer.Option(
+            help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field, fits or resonator."
+        ),
     ] = None,
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,
     force: Force = False,

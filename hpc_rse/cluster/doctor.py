@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import os
 import re
 import shutil
@@ -80,9 +80,19 @@ _CHECKS: tuple[tuple[str, Callable[[], str], str], ...] = (
 )
 
 
+def is_serial() -> bool:
+    """Whether none of the parallel stack is installed, as after a plain `pip install`. That is no fault."""
+    return not any(map(importlib.util.find_spec, ("mpi4py", "petsc4py", "slepc4py")))
+
+
 def findings() -> Iterator[Finding]:
-    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
-    for subject, check, cure in _CHECKS:
+    if not is_serial():
+        os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+    missing = "not installed; `pip install ngsolve meshio` adds them"
+    yield Finding("shapes", True, "installed" if importlib.util.find_spec("ngsolve") else missing)
+    if is_serial():
+        yield Finding("back end", True, f"serial, on SciPy, which runs every job on one process; {_DEBIAN}")
+    for subject, check, cure in _CHECKS[: 1 if is_serial() else None]:
         try:
             yield Finding(subject, True, check())
         except Exception as error:  # a broken library may raise anything

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.results.columns import size_columns
+from hpc_rse.results.display import evenly
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import plus_minus, rounded
 from hpc_rse.results.tables import Table
@@ -46,7 +47,7 @@ def _sample(peaks: Table, rows: int) -> Table:
     # A bump that no mode explains counts for less than any line.
     rise = (peaks["height_nm2"] - peaks["base_nm2"]) * (peaks["mode"] >= 0)
     chosen = []
-    for point in points[np.linspace(0, points.size - 1, wanted).round().astype(int)]:
+    for point in points[evenly(points.size, wanted)]:
         own = np.flatnonzero(peaks["point"] == point)
         chosen += sorted(own[np.argsort(-rise[own], kind="stable")[: max(rows // wanted, 1)]])
     return peaks.take(np.array(chosen))
@@ -72,20 +73,24 @@ def spectrum_cells(spectra: Table) -> dict[str, list[str]]:
     return _scan_cells(spectra, spectra) | {headings[key]: _texts(spectra, key, "{:.6g}") for key in filled}
 
 
-def peak_cells(peaks: Table, rows: int) -> dict[str, list[str]]:
+def peak_cells(peaks: Table, rows: int, with_poles: bool = True) -> dict[str, list[str]]:
     """The columns, by heading, of at most so many rows."""
     shown, scans = _sample(peaks, rows), np.unique(peaks["point"]).size > 1
-    cells, texts = _scan_cells(peaks, shown), partial(_texts, shown)
-    spread = shown["wavelength_spread_nm"]
+    texts, spread = partial(_texts, shown), shown["wavelength_spread_nm"]
     relative = np.fmax(OF_A_WIDTH * shown["width_nm"], spread) / shown["wavelength_nm"]
-    cells["peak of"] = texts("quantity", "{}")
-    cells["peak/nm"] = list(map(rounded, texts("wavelength_nm", "{:.10g}"), relative))
+    cells = {"peak/nm": list(map(rounded, texts("wavelength_nm", "{:.10g}"), relative))}
     cells |= {} if np.isnan(spread).all() else {"data/nm": plus_minus(spread)}
-    cells["pole/nm"] = list(map(rounded, texts("pole_wavelength_nm", "{:.10g}"), relative))
-    cells |= {"shift/nm": texts("shift_nm", "{:.4g}")} if scans else {}
-    cells |= {"width/nm": texts("width_nm", "{:.3g}"), "pole's/nm": texts("pole_linewidth_nm", "{:.3g}")}
-    cells |= {"height/nm2": texts("height_nm2", "{:.4g}")}
-    cells["nm/RIU"] = texts("sensitivity_nm_per_riu", "{:.4g}")
+    cells |= {"width/nm": texts("width_nm", "{:.3g}"), "nm/RIU": texts("sensitivity_nm_per_riu", "{:.4g}")}
     cells |= {} if np.isnan(spread).all() else {"data/nm/RIU": plus_minus(shown["sensitivity_spread_nm_per_riu"])}
-    cells |= {"FOM": texts("figure_of_merit", "{:.3g}"), "mode": texts("label", "{}")}
+    cells |= {
+        "FOM": texts("figure_of_merit", "{:.3g}"),
+        "peak of": texts("quantity", "{}"),
+        **_scan_cells(peaks, shown),
+    }
+    if not with_poles:
+        return cells
+    cells |= {"shift/nm": texts("shift_nm", "{:.4g}")} if scans else {}
+    cells["height/nm2"] = texts("height_nm2", "{:.4g}")
+    cells["pole/nm"] = list(map(rounded, texts("pole_wavelength_nm", "{:.10g}"), relative))
+    cells |= {"pole width/nm": texts("pole_linewidth_nm", "{:.3g}"), "mode": texts("label", "{}")}
     return cells | ({"flags": shown["flags"].tolist()} if (shown["flags"] != "").any() else {})

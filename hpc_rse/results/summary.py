@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hpc_rse.arrays import Array
 from hpc_rse.results.columns import system_columns
+from hpc_rse.results.display import evenly
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.units import wavelength
@@ -19,17 +22,19 @@ _AXES = (
     ("medium_tellegen", "tellegen", "{:.4g}"),
     ("mode", "mode", "{}"),
 )
-_VALUES = (
-    ("medium_eps", "eps_b", "{:.6g}"),
-    ("medium_n", "n_b", "{:.6g}"),
-    ("method", "method", "{}"),
-    ("energy_ev", "energy/eV", "{:.8g}"),
+_ANSWER = (
     ("wavelength_nm", "lambda/nm", "{:.9g}"),
     ("q", "Q", "{:.5g}"),
     ("sensitivity_nm_per_riu", "nm/RIU", "{:.5g}"),
     ("error", "error", "{:.1e}"),
 )
-_MORE = (("linewidth_nm", "width/nm", "{:.4g}"), ("figure_of_merit", "FOM", "{:.4g}"), ("label", "label", "{}"))
+_WHERE = (("medium_n", "n_b", "{:.6g}"), ("method", "method", "{}"))
+_MORE = (
+    ("medium_eps", "eps_b", "{:.6g}"),
+    ("energy_ev", "energy/eV", "{:.8g}"),
+    ("linewidth_nm", "width/nm", "{:.4g}"),
+    ("figure_of_merit", "FOM", "{:.4g}"),
+)
 _SPREADS = {"lambda/nm": "wavelength_spread_nm", "nm/RIU": "sensitivity_spread_nm_per_riu"}
 ROUGH_SENSITIVITY = 0.01
 """If any sensitivity has a larger relative error, the errors are shown."""
@@ -45,15 +50,32 @@ def lists_classes(modes: Table) -> bool:
 
 
 def _sample(modes: Table, rows: int) -> Table:
-    """Evenly spread scan points with all their methods, and as many of their first modes as fit."""
+    """Equal steps through the systems of each class and the points of each system, with all methods."""
     if modes.rows <= rows:
         return modes
-    points, methods = np.unique(modes["point"]), np.unique(modes["method"]).size
-    labels = min(np.unique(modes["mode"]).size, max(rows // (methods * min(points.size, 3)), 1))
-    wanted = min(max(rows // (methods * labels), 1), points.size)
-    even = next((count for count in range(wanted, wanted // 2 + 1, -1) if (points.size - 1) % (count - 1) == 0), wanted)
-    chosen = points[np.linspace(0, points.size - 1, even).round().astype(int)]
+    names = [key for key, column in system_columns(modes.geometry_columns).items() if column.dtype == "U"]
+    firsts = modes.take(np.unique(modes["system"], return_index=True)[1])
+    classes = [own["system"] for _, own in firsts.groups(*names)] if names and not lists_classes(modes) else []
+    classes = classes if 0 < len(classes) <= rows // 2 else [firsts["system"]]
+    points, each = np.unique(modes["point"]).size, np.unique(modes["method"]).size * len(classes)
+    labels = min(np.unique(modes["mode"]).size, max(rows // (each * min(points, 3)), 1))
+    wanted, chosen = max(rows // (each * labels), 1), []
+    for own in classes:
+        systems = own[evenly(own.size, max(wanted * firsts.rows // points, math.isqrt(wanted)))]
+        for system in systems:
+            within = np.unique(modes["point"][modes["system"] == system])
+            chosen += within[evenly(within.size, wanted // systems.size)].tolist()
     return modes.take(np.isin(modes["point"], chosen) & (modes["mode"] < labels))
+
+
+def answer_cells(modes: Table, rows: int) -> dict[str, list[str]]:
+    """As `mode_cells`, for each mode once: in the first medium, with the largest basis, and by the best method."""
+    method = next((name for name in ("exact", "rse") if name in modes["method"]), modes["method"][0])
+    own = modes.where(method=method, medium=modes["medium"][0])
+    last = {key: int(part["point"].max()) for key, part in own.groups("system")}
+    cells = mode_cells(own.take(np.isin(own["point"], list(last.values()))), rows)
+    in_label = [one.heading or key for key, one in system_columns(modes.geometry_columns).items() if one.dtype != "f8"]
+    return {heading: texts for heading, texts in cells.items() if heading not in ("method", "mode", "flags", *in_label)}
 
 
 def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[str]]:
@@ -63,9 +85,9 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
     own = system_columns(modes.geometry_columns).items()
     axes = [*((key, column.heading or key, "{:.6g}" if column.dtype == "f8" else "{}") for key, column in own), *_AXES]
     varied = [column for column in axes if np.unique((sized if column[1] == "N" else modes)[column[0]]).size > 1]
-    columns = [*varied, *_VALUES]
+    columns = [*_ANSWER, *varied, *_WHERE]
     if np.unique(modes["system"]).size > 1 and np.nan_to_num(modes["shift_nm"]).any():
-        columns.insert(-3, ("shift_nm", "shift/nm", "{:.5g}"))
+        columns.append(("shift_nm", "shift/nm", "{:.5g}"))
     columns += [
         (key, column.heading, "{:.1e}" if column.dtype == "f8" else "{}")
         for key, column in modes.geometry_columns.items()
@@ -73,12 +95,11 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[st
     ]
     cells = {
         heading: ["-" if value != value else form.format(value) for value in shown[key].tolist()]
-        for key, heading, form in (*columns, *(_MORE if wide else _MORE[-1:] if lists_classes(modes) else ()))
+        for key, heading, form in (*columns, *_MORE * wide, ("label", "label", "{}"))
     }
     cells = _to_meaningful_digits(cells, shown)
-    cells["Q"] = [
-        "unresolved" if q == "-" != energy else q for q, energy in zip(cells["Q"], cells["energy/eV"], strict=True)
-    ]
+    is_found = ~np.isnan(shown["energy_ev"])
+    cells["Q"] = ["unresolved" if q == "-" and found else q for q, found in zip(cells["Q"], is_found, strict=True)]
     for key, plain in (("status", "ok"), ("flags", "")):
         if (shown[key] != plain).any():
             cells[key] = shown[key].tolist()

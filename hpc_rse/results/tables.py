@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,19 @@ import numpy as np
 from hpc_rse.arrays import Array
 from hpc_rse.errors import InputError
 from hpc_rse.results.columns import DIMENSIONS, Columns, columns_of
+from hpc_rse.results.display import as_html, as_text, evenly
 from hpc_rse.results.released import RELEASED_COLUMNS
 
+SHOWN_ROWS, SHOWN_COLUMNS = 10, 8
+_FIRST = ("wavelength_nm", "q", "sensitivity_nm_per_riu", "error", "medium_n", "method", "status", "label")
 _MISSING: dict[str, Any] = {"U": "", "i8": 0, "f8": np.nan, "c16": complex(np.nan, np.nan)}
 
 
-class Table(Mapping[str, Array]):
-    """Named columns of equal length. `table["kr"]` and `table.kr` are NumPy arrays."""
+class Table(dict[str, Array]):
+    """Named columns of equal length. `table["kr"]` and `table.kr` are NumPy arrays.
+
+    As for any dictionary, its length is the number of columns; `rows` is the number of rows.
+    """
 
     def __init__(
         self, name: str, columns: Mapping[str, Any] | None = None, geometry_columns: Columns = RELEASED_COLUMNS
@@ -25,33 +32,45 @@ class Table(Mapping[str, Array]):
         given = {key: np.asarray(value) for key, value in (columns or {}).items()}
         self.name, self.geometry_columns, self.schema = name, geometry_columns, columns_of(name, geometry_columns)
         self.rows = next((len(value) for value in given.values() if value.ndim), 0)
-        self._columns = {
-            key: np.broadcast_to(np.asarray(given.get(key, _MISSING[column.dtype]), column.dtype), self.rows)
-            for key, column in self.schema.items()
-        }
+        for key, column in self.schema.items():
+            self[key] = np.broadcast_to(np.asarray(given.get(key, _MISSING[column.dtype]), column.dtype), self.rows)
 
     @property
     def all_rows(self) -> int:
         """With those that other ranks hold. They hold none of a table that a script is given."""
         return self.rows
 
-    def __getitem__(self, column: str) -> Array:
-        return self._columns[column]
-
     def __getattr__(self, column: str) -> Array:
-        if column.startswith("_") or column not in self._columns:
+        if column not in self:
             raise AttributeError(column)
-        return self._columns[column]
+        return self[column]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        """The number of columns, as for any mapping; `rows` is the number of rows."""
-        return len(self._columns)
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
 
     def __repr__(self) -> str:
-        return f"<Table {self.name}: {self.rows} rows of {', '.join(self)}>"
+        cells, caption = self._excerpt()
+        return f"{as_text(dict(islice(cells.items(), SHOWN_COLUMNS)))}\n{caption} of {', '.join(self)}".lstrip("\n")
+
+    def _repr_html_(self) -> str:
+        cells, caption = self._excerpt()
+        return f"{as_html(cells)}<p>{caption}</p>"
+
+    def _excerpt(self) -> tuple[dict[str, list[str]], str]:
+        """A few rows, of the columns that are not blank. Wavelength, Q and sensitivity come first."""
+        shown, keys = self.take(np.array(evenly(self.rows, SHOWN_ROWS), int)), [key for key in _FIRST if key in self]
+        columns = {key: shown[key].tolist() for key in (*keys, *self)}
+        cells = {
+            key: [f"{value:.7g}" if isinstance(value, float | complex) else str(value) for value in values]
+            for key, values in columns.items()
+            if any(value == value and value != "" for value in values)
+        }
+        return cells, f"Table {self.name}: {f'{shown.rows} of ' * (shown.rows < self.rows)}{self.rows} row" + "s" * (
+            self.rows != 1
+        )
+
+    def varies(self, column: str) -> bool:
+        return np.unique(self[column]).size > 1  # NumPy counts all NaN as one value
 
     def take(self, chosen: Array | slice) -> Table:
         """The rows picked by a mask, indices or a slice."""
@@ -70,6 +89,16 @@ class Table(Mapping[str, Array]):
         for row, values in enumerate(zip(*(self[key].tolist() for key in keys), strict=True)):
             members.setdefault(values, []).append(row)
         return ((values, self.take(np.array(rows))) for values, rows in members.items())
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame`, with the units of its columns in `attrs["units"]`."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("this needs pandas; install it with `pip install pandas`") from None
+        frame = pandas.DataFrame({key: values.copy() for key, values in self.items()})
+        frame.attrs["units"] = {key: column.units for key, column in self.schema.items()}
+        return frame
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` along the rows. For modes, `.set_index(row=[...]).unstack()` gives named axes."""

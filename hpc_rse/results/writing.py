@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpc_rse.errors import InputError, StorageError
+from hpc_rse.options import option
 from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results.result import Result
@@ -27,7 +28,7 @@ def require_free(path: Path, force: bool) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file; name a file, such as result.h5")
     if path.exists() and not force:
-        raise InputError(f"{path} exists; choose another name, or pass --force to replace it")
+        raise InputError(f"{path} exists; choose another name, or pass {option('force', True)} to replace it")
     try:
         with tempfile.TemporaryFile(dir=path.parent):
             pass
