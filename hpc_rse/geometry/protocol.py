@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 if TYPE_CHECKING:
     from hpc_rse.basis.resonator import Resonator
     from hpc_rse.geometry.costs import Costs
+    from hpc_rse.geometry.drawing import Drawing
     from hpc_rse.job.materials import JobMaterials
     from hpc_rse.job.sections import Job
     from hpc_rse.materials.model import Material
@@ -107,6 +108,11 @@ class Geometry(Protocol):
     @classmethod
     def resonator_of(cls, result: Result, row: Table) -> Resonator | None:
         """That of one row, from the result alone; None if the result does not hold enough for its fields."""
+        return None
+
+    @classmethod
+    def drawing_of(cls, result: Result, row: Table) -> Drawing | None:
+        """That of one row of the modes or the spectra."""
         return None
 
     @classmethod

@@ -5,17 +5,20 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from hpc_rse import units
 from hpc_rse.errors import InputError, RseError
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.pictures import plots, report, spectra
+from hpc_rse.pictures.figure import Picture
+from hpc_rse.pictures.resonator import resonator
+from hpc_rse.pictures.scan import scan
 from hpc_rse.results.result import Result
 from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.spectra.light import ABSORPTION, QUANTITIES, SCATTERING
 
-KINDS = (*QUANTITIES, "decay", *plots.PLOTS, "field")
+PLOTS = {"scan": scan, "convergence": plots.convergence, "spectrum": plots.spectrum, "fits": plots.fits}
+PLOTS |= {"decay": spectra.decay, "resonator": resonator}
+KINDS = ("resonator", *QUANTITIES, "decay", "scan", "field", "convergence", "spectrum", "fits")
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -25,7 +28,7 @@ def picture(
     row: int | None = None,
     measurement: MeasuredSpectrum | None = None,
     plane: str | None = None,
-) -> Figure:
+) -> Picture:
     """Without a kind, the first that the result can give. `row` is the mode of a field map, and `plane` its cut."""
     if plane and kind not in (None, "field"):
         raise InputError("a plane goes with the kind field")
@@ -35,8 +38,6 @@ def picture(
         return spectra.extinction(result, measurement, kind)
     if measurement:
         raise InputError("a measurement can be laid only over the kinds extinction, scattering and absorption")
-    if kind == "decay":
-        return spectra.decay(result)
     if kind == "field":
         from hpc_rse.observables.fields import field_of, usual_row
 
@@ -45,12 +46,12 @@ def picture(
         view = field.cut(*cut) if cut else field.cross_section()
         return plots.field_map(view, f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}")
     if kind is None:
-        for draw in (plots.scan, plots.convergence):
+        for draw in (scan, plots.convergence):
             with suppress(InputError):
                 return draw(result)
     if kind is not None and kind not in KINDS:
         raise InputError(f"{kind!r} is no kind of plot; the kinds are {', '.join(KINDS)}")
-    return plots.PLOTS[kind or "spectrum"](result)
+    return PLOTS[kind or "spectrum"](result)
 
 
 def _cut(text: str) -> tuple[int, float | None]:
@@ -63,7 +64,7 @@ def _cut(text: str) -> tuple[int, float | None]:
     raise InputError(f'plane: {text!r} must be x, y or z, perhaps with its place, as in "z = 5 nm"')
 
 
-def save(figure: Figure, path: Path, force: bool) -> None:
+def save(figure: Picture, path: Path, force: bool) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a picture's name must end in {', '.join(FORMATS)}")
     require_free(path, force)
@@ -75,5 +76,5 @@ def write_report(result: Result, title: str, path: Path, force: bool) -> None:
     figures = {}
     for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION)):
         with suppress(RseError):  # a picture that this result cannot give
-            figures[kind.capitalize()] = picture(result, kind)
+            figures[kind] = picture(result, kind)
     write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

@@ -1,21 +1,18 @@
-"""Pictures of a result. They are drawn on bare figures, so no display is needed."""
+"""Pictures of a result's modes, convergence, materials and fields."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.errors import InputError
 from hpc_rse.materials.record import model_of
 from hpc_rse.pictures.degenerate import coinciding
-from hpc_rse.results.columns import size_columns, system_columns
-from hpc_rse.results.peak_summary import bright_modes
+from hpc_rse.pictures.figure import Picture, blank
 from hpc_rse.results.result import Result
 from hpc_rse.results.summary import lists_classes
 from hpc_rse.results.tables import Table
@@ -23,35 +20,15 @@ from hpc_rse.units import HBAR_C
 
 MOST_LABELS = 12
 """More names than this would overlap in the complex plane."""
-MOST_IN_PANEL = 2
-"""More names than this would hide the curves."""
-MOST_CURVES = 24
-"""Modes in one plot of a scan. More could not be told apart."""
-_MEDIUM_AXES = {
-    "medium_n": "refractive index of the medium",
-    "medium_tellegen": "Tellegen parameter of the medium",
-    "medium_pasteur": "Pasteur parameter of the medium",
-    "medium_eps_im": "Im ε of the medium",
-}
-_MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
-
 FIT_POINTS = 600
 """Enough to draw the narrowest pole that a fit may have."""
 
 
-def _figure(width: float = 7.0) -> Figure:
-    return Figure(figsize=(width, 4), layout="constrained")
-
-
-def _varies(table: Table, key: str) -> bool:
-    return np.unique(table[key]).size > 1  # NumPy counts all NaN as one value
-
-
-def spectrum(result: Result) -> Figure:
+def spectrum(result: Result) -> Picture:
     """Energies in the complex plane. Unresolved modes are grey, and the view is fitted to the rest."""
     if not result.modes.rows + result.basis.rows:
         raise InputError("this result has no modes")
-    figure = _figure()
+    figure = blank()
     axes, modes, basis = figure.subplots(), result.modes, result.basis.where(kind="resonant")
     good = modes.take(np.isin(modes["status"], ("ok", "above-tolerance")))
     marks = iter("x+1234*")
@@ -108,80 +85,11 @@ def _name_modes(axes: Axes, modes: Table) -> None:
         )
 
 
-def _axes(modes: Table) -> dict[str, str]:
-    """The label of each column that a plot can run along, in order of preference."""
-    own = reversed((size_columns if lists_classes(modes) else system_columns)(modes.geometry_columns).items())
-    return _MEDIUM_AXES | {key: column.axis for key, column in own if column.axis}
-
-
-def scan_axis(modes: Table) -> str | None:
-    """The scanned quantity that a plot runs along. A dispersive medium's index also varies from mode to mode."""
-    first = modes.where(system=modes["system"][0], basis_size=modes["basis_size"][0]) if modes.rows else modes
-    return next(
-        (key for key in _axes(modes) if _varies(modes, key) and (key not in _MEDIUM_AXES or _varies(first, "point"))),
-        None,
-    )
-
-
-def _curves(modes: Table, along: str) -> Iterator[tuple[str, str, Table]]:
-    """A label, a style and the rows of each line. Of a scan over the size of the basis, the last size is shown.
-
-    Of a geometry's columns, text names a symmetry class, a whole number an order, and a real number a size.
-    """
-    own = system_columns(modes.geometry_columns)
-    classes, orders, sizes = ([key for key in own if own[key].dtype == dtype] for dtype in ("U", "i8", "f8"))
-    if along in _MEDIUM_AXES:
-        others = ["system"]
-    else:  # an order that merely follows the size stays on one line
-        count = len(list(modes.groups(along)))
-        others = [*classes, "medium", *(key for key in orders if len(list(modes.groups(along, key))) > count)]
-    name_key = "label" if lists_classes(modes) else "mode"
-    size = next((key for key in reversed(sizes) if along in _MEDIUM_AXES and _varies(modes, key)), None)
-    for colour, (_, family) in enumerate(islice(modes.groups(name_key, *others), MOST_CURVES)):
-        for (method,), rows in family.groups("method"):
-            rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
-            rows = rows.take(np.unique(rows[along], return_index=True)[1])
-            words = [own[size].worded(rows[size][0])] if size else []
-            # Each size may have picked its own mode, and then the label shows what varies.
-            ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
-            label = ", ".join(a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends)
-            words += [rows[key][0] for key in classes] if along in orders else [label]
-            name = f"{', '.join(words)}: {method}" if words else method
-            yield name, f"C{colour % 10}{_MARKS.get(method, '.--')}", rows
-
-
-def scan(result: Result) -> Figure:
-    """Wavelength, Q and sensitivity along the scan."""
-    along, figure = scan_axis(result.modes), _figure(11)
-    if along is None:
-        raise InputError("this result scans nothing; give a list or a range for the medium, a size or an order")
-    panels = figure.subplots(1, 3)
-    modes = bright_modes(result)
-    modes = modes.take((modes["status"] != "unresolved") & (modes["energy_ev"] > 0))
-    for label, style, rows in _curves(modes, along):
-        for axes, key in zip(panels, ("wavelength_nm", "q", "sensitivity_nm_per_riu"), strict=True):
-            axes.plot(rows[along], rows[key], style, label=label, mfc="none", markevery=max(rows.rows // 20, 1))
-    peaks = result.peaks.where(quantity="extinction")
-    for axes, key in zip(panels[::2], ("wavelength_nm", "sensitivity_nm_per_riu"), strict=True) if peaks.rows else ():
-        axes.plot(peaks[along], peaks[key], "k*", label="extinction peaks")
-    for axes, label in zip(panels, ("wavelength (nm)", "Q", "sensitivity (nm/RIU)"), strict=True):
-        axes.set(xlabel=_axes(modes)[along], ylabel=label)
-        axes.ticklabel_format(useOffset=False)
-    q = modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]
-    if q.size and q.max() > 30 * q.min():
-        panels[1].set_yscale("log")
-    if lists_classes(modes) or len(panels[0].lines) > MOST_IN_PANEL:  # too many lines for a panel to hold their names
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize="small")
-    elif modes.rows:
-        panels[0].legend(fontsize="small")
-    return figure
-
-
-def convergence(result: Result) -> Figure:
+def convergence(result: Result) -> Picture:
     """The stated error and, beside `exact`, the distance from it, against the size of the basis."""
-    figure, modes = _figure(), result.modes
+    figure, modes = blank(), result.modes
     axes, rse = figure.subplots(), modes.where(method="rse")
-    series = [rows for _, rows in islice(rse.groups("mode", "system", "medium"), 4) if _varies(rows, "basis_size")]
+    series = [rows for _, rows in islice(rse.groups("mode", "system", "medium"), 4) if rows.varies("basis_size")]
     if not series:
         raise InputError("this result has one size of basis; run rse with a list, such as size = [100, 200, 400]")
     for colour, rows in enumerate(series):
@@ -204,37 +112,39 @@ def convergence(result: Result) -> Figure:
     return figure
 
 
-def fits(result: Result) -> Figure:
+def fits(result: Result) -> Picture:
     """Each fitted material's ε beside its data, and the error."""
     groups = list(result.fits.groups("role"))
     if not groups:
         raise InputError("this result has no material from a file or a name")
-    figure = Figure(figsize=(11, 3.3 * len(groups)), layout="constrained")
-    for ((role,), rows), panels in zip(groups, figure.subplots(len(groups), 3, squeeze=False), strict=True):
+    figure = blank(11, 3.3 * len(groups))
+    for ((role,), rows), strip in zip(groups, figure.subfigures(len(groups), squeeze=False)[:, 0], strict=True):
         energy, data, model = rows["energy_ev"], rows["eps_data"], model_of(result.materials[role])
         dense = np.union1d(energy, np.geomspace(energy[0], energy[-1], FIT_POINTS))
         curve = model.permittivity(dense + 0j)
         if not any(term.pole.imag for term in model.terms):  # the loss is the table's
             curve = curve.real + 1j * np.interp(-1 / dense, -1 / energy, rows["eps_model"].imag)
-        for axes, part, name in zip(panels, (np.real, np.imag), ("Re ε", "Im ε"), strict=False):
+        parts = {"Re ε": np.real, "Im ε": np.imag} if curve.imag.any() else {"Re ε": np.real}
+        has_data = not np.isnan(data).all()
+        panels = strip.subplots(1, len(parts) + has_data, squeeze=False)[0]
+        for axes, (name, part) in zip(panels, parts.items(), strict=False):
             axes.plot(dense, part(curve), "C0-", label="model")
-            axes.plot(energy, part(data), "k.", label="data")
+            axes.plot(energy, part(data), "k.", label="data" if has_data else None)
             axes.set(xlabel="energy (eV)", ylabel=f"{name} of {role}")
         panels[0].legend()
-        panels[2].set(xlabel="energy (eV)", ylabel="error in ε (%)")
-        if np.isnan(data).all():
-            panels[2].text(0.5, 0.5, "a built-in model: no data here", ha="center", transform=panels[2].transAxes)
+        if not has_data:
             continue
+        panels[-1].set(xlabel="energy (eV)", ylabel="error in ε (%)")
         between = np.interp(-1 / dense, -1 / energy, np.sqrt(data)) ** 2
-        panels[2].plot(dense, 100 * abs(curve / between - 1), "C3-", lw=0.8, label="between the data")
-        panels[2].plot(energy, 100 * abs(rows["eps_model"] / data - 1), "C3.", label="at the data")
-        panels[2].legend()
+        panels[-1].plot(dense, 100 * abs(curve / between - 1), "C3-", lw=0.8, label="between the data")
+        panels[-1].plot(energy, 100 * abs(rows["eps_model"] / data - 1), "C3.", label="at the data")
+        panels[-1].legend()
     return figure
 
 
-def field_map(view: CrossSection, title: str) -> Figure:
+def field_map(view: CrossSection, title: str) -> Picture:
     """|E| in the plane, and along the line from its middle through the maximum."""
-    figure, (field, x, z) = _figure(11), view[:3]
+    figure, (field, x, z) = blank(11), view[:3]
     plane, line = figure.subplots(1, 2)
     grid, names = view.points, view.plane.names
     strength = np.linalg.norm(field.electric(grid), axis=-1)
@@ -255,13 +165,10 @@ def field_map(view: CrossSection, title: str) -> Figure:
     start, end = (x[[0, -1]] - view.plane.axes[0] @ middle).clip(min=0)
     r = np.linspace(start, end, 800)
     line.plot(r, np.linalg.norm(field.electric(middle + np.outer(r, direction)), axis=1))
-    line.set(xlabel="r (nm), through the maximum", ylabel="|E| (nm$^{-3/2}$)", xlim=r[[0, -1]], ylim=(0, None))
+    line.set(
+        xlabel="distance from the middle, towards the maximum (nm)",
+        ylabel="|E| (nm$^{-3/2}$)",
+        xlim=r[[0, -1]],
+        ylim=(0, None),
+    )
     return figure
-
-
-PLOTS: dict[str, Callable[[Result], Figure]] = {
-    "scan": scan,
-    "convergence": convergence,
-    "spectrum": spectrum,
-    "fits": fits,
-}

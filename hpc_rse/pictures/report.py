@@ -1,57 +1,77 @@
-"""One self-contained HTML page for a result. Everything from the job is escaped."""
+"""One self-contained HTML page for a result, with the answer first. Everything from the job is escaped."""
 
 from __future__ import annotations
 
 import base64
-import io
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from html import escape
 
-from matplotlib.figure import Figure
-
-from hpc_rse.results.peak_summary import peak_cells
+from hpc_rse.pictures.figure import Picture
+from hpc_rse.results.display import as_html, as_list
+from hpc_rse.results.overview import excerpts
+from hpc_rse.results.peak_summary import bright_modes, peak_cells
 from hpc_rse.results.result import Result
-from hpc_rse.results.summary import material_lines, mode_cells
+from hpc_rse.results.summary import answer_cells, material_lines
 
+FIRST_ROWS, FOLDED_ROWS = 8, 400
+"""Of the table that the page opens with, and of those that fold away."""
+_TITLES = {"spectrum": "The modes in the complex plane", "fits": "Materials", "extinction": "Spectrum"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem; color: #222; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+table { font-size: 14px; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #ddd; }
-pre { background: #f5f5f5; padding: 1rem; } pre, .wide { overflow-x: auto; } img { max-width: 100%; }
-.notes li { color: #8a4500; }
+pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; } img { max-width: 100%; }
+#answer { display: flex; flex-wrap: wrap; gap: 1rem; align-items: center; } #answer img { width: 17rem; }
+#answer > div { flex: 1 1 30rem; min-width: 0; } #warnings { color: #8a4500; }
+summary { cursor: pointer; font-weight: 600; margin: .5rem 0; }
 """
 
 
-def _list(items: Iterable[str], style: str = "") -> str:
-    return f'<ul class="{style}">' + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
+def _image(name: str, figure: Picture) -> str:
+    return f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(figure._repr_png_()).decode()}">'
 
 
-def _image(name: str, figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
-    data = base64.b64encode(image.getvalue()).decode()
-    return f'<h2>{escape(name)}</h2><img alt="{escape(name)}" src="data:image/png;base64,{data}">'
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{content}</details>"
 
 
-def _table(name: str, cells: Mapping[str, list[str]], total: int) -> str:
-    rows = [("th", list(cells)), *(("td", row) for row in zip(*cells.values(), strict=True))]
-    table = "".join("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>" for tag, row in rows)
-    return f'<h2>{name}</h2><p>{len(rows) - 1} of {total} values.</p><div class="wide"><table>{table}</table></div>'
+def _warnings(result: Result) -> list[str]:
+    """The notes, and each flag or status with the number of rows that have it."""
+    flags = [flag for own in (*result.modes["flags"], *result.peaks["flags"]) for flag in str(own).split("; ")]
+    counts = Counter(flag for flag in (*flags, *result.modes["status"].tolist()) if flag not in ("", "ok"))
+    notes = [note for note in result.notes if not note.endswith(tuple(counts))]
+    return [*notes, *(f"{flag}: {count} row{'s' * (count > 1)}" for flag, count in counts.items())]
 
 
-def page(result: Result, title: str, figures: Mapping[str, Figure]) -> str:
+def _answer(result: Result, drawn: Picture | None) -> str:
+    cells = answer_cells(bright_modes(result), FIRST_ROWS) if result.modes.rows else {}
+    peaks = result.peaks.where(quantity="extinction")
+    tables = [as_html(own) for own in (cells, peak_cells(peaks, FIRST_ROWS // 2, False) if peaks.rows else {}) if own]
+    warnings = f'<div id="warnings">{as_list(own)}</div>' if (own := _warnings(result)) else ""
+    image = _image("resonator", drawn) if drawn else ""
+    return f'<div id="answer">{image}<div>{"<br>".join(tables)}{warnings}</div></div>'
+
+
+def page(result: Result, title: str, figures: Mapping[str, Picture]) -> str:
+    """`figures` go by their kinds."""
     records = (result.settings, result.versions, {name: f"{seconds:.3g} s" for name, seconds in result.timings.items()})
+    run = [", ".join(f"{key} {value}" for key, value in record.items()) for record in records if record]
+    tables = [one for one in excerpts(result, FOLDED_ROWS, wide=True) if one.shown]
     parts = [
-        '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>",
-        _list(result.notes, "notes"),
-        _table("Peaks", peak_cells(result.peaks, 40), result.peaks.rows) if result.peaks.rows else "",
-        _table("Modes", mode_cells(result.modes, 40, wide=True), result.modes.rows) if result.modes.rows else "",
-        *(_image(name, figure) for name, figure in figures.items()),
-        _list(material_lines(result)),
-        f"<h2>Job</h2><pre>{escape(result.job)}</pre><h2>Run</h2>",
-        _list(", ".join(f"{key} {value}" for key, value in record.items()) for record in records),
+        _answer(result, figures.get("resonator")),
+        *(
+            f"<h2>{_TITLES.get(kind, kind.capitalize())}</h2>{_image(kind, figure)}"
+            for kind, figure in figures.items()
+            if kind != "resonator"
+        ),
+        "<h2>Details</h2>",
+        *(_folded(one.caption.capitalize(), as_html(one.cells)) for one in tables),
+        _folded("Job", f"<pre>{escape(result.job)}</pre>"),
+        _folded("Materials and run", as_list([*material_lines(result), *run])),
     ]
     return "\n".join(parts) + "\n</html>\n"

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hpc_rse.errors import InputError
 from hpc_rse.observables.misfit import scale_and_baseline
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.pictures.degenerate import coinciding
+from hpc_rse.pictures.figure import Picture, blank
+from hpc_rse.pictures.scan import MEDIUM_AXES
 from hpc_rse.results.columns import size_columns
 from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result
@@ -36,8 +37,7 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
     points, starts = np.unique(spectra["point"], return_index=True)
     firsts, sizes = spectra.take(starts), size_columns(spectra.geometry_columns)
     forms: dict[str, Callable[[float], str]] = {key: column.worded for key, column in sizes.items()}
-    forms |= {"medium_n": "n = {:.4g}".format, "medium_pasteur": "ϰ = {:g}".format}
-    forms |= {"medium_tellegen": "χ = {:g}".format}
+    forms |= {key: form.format for key, (_, form) in MEDIUM_AXES.items() if key in spectra}
     varied = [key for key in forms if np.unique(firsts[key]).size > 1]
     places = np.linspace(0, points.size - 1, min(points.size, MOST_SPECTRA)).round().astype(int)
     return [
@@ -50,7 +50,7 @@ def _style(rows: Table, colour: int, line: str = "-") -> str:
     return f"C{colour}{line}" if rows.rows > MOST_MARKED else f"C{colour}{MARKS[line]}"
 
 
-def _legend(figure: Figure, result: Result, shown: int) -> None:
+def _legend(figure: Picture, result: Result, shown: int) -> None:
     points = np.unique(result.spectra["point"]).size
     title = f"{shown} of {points} scan points" if shown < points else None
     figure.legend(loc="outside right upper", fontsize="small", title=title, title_fontsize="small")
@@ -78,9 +78,9 @@ def _mark_modes(axes: Axes, result: Result, rows: Table, residue: str, term: str
         axes.axvline(own["wavelength_nm"][0], color=f"C{colour}", lw=0.8, ls=":")
 
 
-def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quantity: str = "extinction") -> Figure:
+def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quantity: str = "extinction") -> Picture:
     """One scan point has all three cross-sections and the modes' terms. A scan has one curve for each of a few."""
-    figure, chosen, key = Figure(figsize=(9, 4.5), layout="constrained"), _chosen(result), f"{quantity}_nm2"
+    figure, chosen, key = blank(9, 4.5), _chosen(result), f"{quantity}_nm2"
     axes = figure.subplots()
     if len(chosen) == 1:
         rows = chosen[0][1]
@@ -120,9 +120,9 @@ def _overlay(axes: Axes, spectra: Table, measurement: MeasuredSpectrum, key: str
     axes.plot(wavelength_nm, (signal - best.baseline) / best.scale, ".", label="measured, scaled", **style)
 
 
-def decay(result: Result) -> Figure:
+def decay(result: Result) -> Picture:
     """The Purcell spectrum."""
-    figure, chosen = Figure(figsize=(9, 4.5), layout="constrained"), _chosen(result)
+    figure, chosen = blank(9, 4.5), _chosen(result)
     if np.isnan(result.spectra["decay_total"]).all():
         raise InputError("this result has no dipole; add spectrum.dipole to its job")
     axes = figure.subplots()

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.drawing import Drawing
 from hpc_rse.geometry.meshed.job import LOWEST, ShapeJob
 from hpc_rse.geometry.meshed.symmetry import ANY_ORDER, Symmetry
 from hpc_rse.geometry.protocol import Geometry
@@ -192,6 +193,14 @@ class MeshedGeometry(Geometry):
         return MeshedResonator(
             body, tuple([named] if named.polarization else body.structure.classes(m) * (m != ANY_ORDER))
         )
+
+    @classmethod
+    def drawing_of(cls, result: Result, row: Table) -> Drawing:
+        cls.load()
+        from hpc_rse.geometry.meshed.drawing import drawing_of
+        from hpc_rse.geometry.meshed.from_result import body_of
+
+        return drawing_of(body_of(result, row))
 
     @classmethod
     def particle_of(cls, result: Result, row: Table) -> MeshedParticle:

@@ -49,6 +49,7 @@ class SolidStructure:
     Only the part on the positive side of each of the `mirrors`, x = 0, y = 0 and z = 0, is solved. `points` sample the
     interfaces. At each there is the normal from the first of two regions, the radius of curvature, and the width of
     the gap or layer on either side. `extent` is the radius of the sphere about the origin that holds it all.
+    `facets` are as `Surface` has them, for a drawing. Each of their triangles has as many samples.
     """
 
     solids: tuple[Solid, ...]
@@ -64,6 +65,7 @@ class SolidStructure:
     curvature_radii: Reals
     widths: Reals
     corners: tuple[Corner, ...]
+    facets: Reals
     meshes: dict[Any, Any] = field(default_factory=dict, init=False)
 
     scheme = IN_SPACE
@@ -186,6 +188,7 @@ def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...]) -> SolidStruc
         curvature_radii=radii.repeat(count),
         widths=_widths(points, normals),
         corners=tuple(_corners(surface, rough.in_job(surface.corners.points * unit))),
+        facets=own(surface.facets).astype(np.float32),
     )
 
 

@@ -8,7 +8,9 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
-from hpc_rse.errors import InputError
+import numpy as np
+
+from hpc_rse.geometry.drawing import Drawing, Patches
 from hpc_rse.geometry.protocol import Geometry
 from hpc_rse.geometry.sphere.job import AUTO, SphereJob
 from hpc_rse.materials.record import model_of
@@ -49,14 +51,6 @@ class SphereGeometry(Geometry):
             specs = {"resonator": section.material} if section.material else specs
             sizes = section.layer_radii()
             self.materials = {role: materials.resolved(role, spec) for role, spec in specs.items()}
-        everything = (*self.materials.values(), self.basis_medium, *self._media)
-        if not all(material.isotropic for material in everything):
-            if set(job.basis.polarization) - {"mixed"}:
-                raise InputError(
-                    'basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"'
-                )
-            if not section.material:
-                raise InputError("resonator: layered spheres, and the media around them, must be isotropic")
         classes = list(product(job.basis.l, job.basis.polarization)) if job.has_basis_systems else []
         self._sizes = sizes
         self._resonators = [self._resonator(radii, *one) for radii in sizes for one in classes]
@@ -83,6 +77,10 @@ class SphereGeometry(Geometry):
 
     def first_size(self, system: int) -> int:
         return system if self._job.basis.l == (AUTO,) else system % self._job.basis.classes
+
+    def warnings(self) -> list[str]:
+        profile = self._job.resonator.profile
+        return [f"resonator.profile: {note}" for note in profile.points.notes] if profile else []
 
     def advice(self) -> list[str]:
         """For a long scan of spectra, and for a job that picks its modes in vacuum because it names no basis medium."""
@@ -127,6 +125,13 @@ class SphereGeometry(Geometry):
             materials = tuple(m if math.isnan(eps) else replace(m, eps=complex(eps), terms=()) for m, eps in pairs)
         l, polarization = (1, "TE") if row.name == "spectra" else (int(row["l"][0]), str(row["polarization"][0]))
         return SphereResonator(materials, tuple(layers["radius_nm"].tolist()), l, polarization)
+
+    @classmethod
+    def drawing_of(cls, result: Result, row: Table) -> Drawing | None:
+        layers, circle = result.layers.where(system=row["system"][0]), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+        pairs = zip(layers["role"].tolist(), layers["radius_nm"].tolist(), strict=True)
+        patches = [Patches.flat(role, [radius * circle], radius) for role, radius in pairs]
+        return Drawing(f"sphere, diameter {2 * layers['radius_nm'][-1]:g} nm", patches) if patches else None
 
     @classmethod
     def particle_of(cls, result: Result, row: Table) -> SphereParticle | None:

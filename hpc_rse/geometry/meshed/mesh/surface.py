@@ -21,6 +21,13 @@ MESHING: dict[str, Any] = {"closeedgefac": None, "parallel_meshing": False}
 """Gaps are sized here, and not by Netgen. Its threads would spin against each other on a rank's one core."""
 SPREAD = ((1 / 3, 1 / 3), (0.1, 0.1), (0.8, 0.1), (0.1, 0.8))
 CORNERS = ((1.0, 0.0), (0.0, 1.0), (0.0, 0.0))
+FACETS = tuple(
+    ((i + x) / 4, (j + y) / 4)
+    for i in range(4)
+    for j in range(4 - i)
+    for x, y in [(0, 0), (1, 0), (0, 1), (1, 1), (1, 0), (0, 1)][: 3 if i + j == 3 else 6]
+)
+"""The corners of the sixteen small triangles that a curved one is drawn as."""
 """Places in the unit triangle: the samples, and its vertices in order."""
 
 
@@ -48,7 +55,7 @@ class Sampled(NamedTuple):
 class Surface(NamedTuple):
     """For each triangle its two regions, its vertices' numbers, and three samplings, of which the first has weights.
 
-    `faces` has the area and the centre of each face.
+    `faces` has the area and the centre of each face. `facets` are the corners of the flat parts of each triangle.
     """
 
     regions: Indices
@@ -58,6 +65,7 @@ class Surface(NamedTuple):
     samples: Sampled
     corners: Sampled
     faces: Reals
+    facets: Reals
 
     @classmethod
     def of(cls, shape: Any) -> Surface:
@@ -83,7 +91,8 @@ class Surface(NamedTuple):
         weights = np.linalg.norm(np.cross(tangents[..., 0], tangents[..., 1]), axis=2) * rule.weights
         faces = np.array([[face.mass, *solid_cad.vector_of(face.center)] for face in interfaces])
         vertices = flat.Elements2D().NumPy()["nodes"][own, :3].astype(int)
-        return cls(regions[own], vertices, sampled(rule.points), weights, sampled(SPREAD), sampled(CORNERS), faces)
+        samplings = sampled(rule.points), weights, sampled(SPREAD), sampled(CORNERS)
+        return cls(regions[own], vertices, *samplings, faces, on_triangles(mesh, POSITION, FACETS)[own])
 
     def volume(self, medium: int) -> float:
         """Of all but the medium: a third of ∮ r·n."""

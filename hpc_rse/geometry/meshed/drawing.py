@@ -1,0 +1,25 @@
+"""A meshed body, drawn: a cut through its axis or, if it has none, a view of its surface."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.geometry.drawing import AXES_IN_VIEW, Drawing, Patches
+from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.shapes import outline_in, solids_of
+
+
+def drawing_of(body: Body) -> Drawing:
+    structure = body.structure
+    if body.is_solid:
+        triangles = structure.in_job(structure.facets.reshape(-1, 3)).reshape(-1, 3, 3)
+        sides = structure.sides[np.arange(len(triangles)) * len(structure.sides) // len(triangles)]
+        outer = [(role, (sides == (region, structure.medium)).all(axis=1)) for region, role in enumerate(body.roles)]
+        return Drawing(
+            str(body), [Patches.seen(role, triangles[own]) for role, own in outer if own.any()], AXES_IN_VIEW
+        )
+    names, patches = {key: name for key, (name, _) in body.section.roles().items()}, []
+    for depth, (solid, role) in enumerate(solids_of(body.section, body.sizes)):
+        outline = outline_in(structure.axis, solid).polyline
+        patches.append(Patches.flat(names[role], [outline, -np.conj(outline)], depth))
+    return Drawing(f"{body}\n(cut through its axis)", patches)

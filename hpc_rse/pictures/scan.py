@@ -1,0 +1,143 @@
+"""Wavelength, Q and sensitivity along a scan."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.errors import InputError
+from hpc_rse.pictures.figure import Picture, blank
+from hpc_rse.results.columns import size_columns, system_columns
+from hpc_rse.results.peak_summary import bright_modes
+from hpc_rse.results.result import Result
+from hpc_rse.results.summary import lists_classes
+from hpc_rse.results.tables import Table
+
+MOST_CURVES = 24
+"""Modes in one plot. More could not be told apart."""
+MAKES_A_CURVE = 5
+"""An axis with fewer values gives way to one with more."""
+MEDIUM_AXES = {
+    "medium_n": ("refractive index of the medium", "n = {:.5g}"),
+    "medium_tellegen": ("Tellegen parameter of the medium", "χ = {:g}"),
+    "medium_pasteur": ("Pasteur parameter of the medium", "ϰ = {:g}"),
+    "medium_eps_im": ("Im ε of the medium", "Im ε = {:g}"),
+    "medium_mu": ("permeability of the medium", "μ = {:g}"),
+}
+"""The label of each as an axis, and the form of one value."""
+_PANELS = {"wavelength_nm": "wavelength (nm)", "q": "Q", "sensitivity_nm_per_riu": "sensitivity (nm/RIU)"}
+_MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
+
+
+class Curve(NamedTuple):
+    """One mode by one method. `family` counts the modes."""
+
+    name: str
+    family: int
+    method: str
+    rows: Table
+
+
+def _axes(modes: Table) -> dict[str, str]:
+    """The label of each column that a plot can run along, in order of preference."""
+    own = reversed((size_columns if lists_classes(modes) else system_columns)(modes.geometry_columns).items())
+    return {key: axis for key, (axis, _) in MEDIUM_AXES.items()} | {key: one.axis for key, one in own if one.axis}
+
+
+def scan_axis(modes: Table) -> str | None:
+    """The scanned quantity that a plot runs along.
+
+    A dispersive medium's index also varies from mode to mode, and an order may merely follow the size.
+    """
+    first = modes.where(system=modes["system"][0], basis_size=modes["basis_size"][0]) if modes.rows else modes
+    varied = [key for key in _axes(modes) if modes.varies(key) and (key not in MEDIUM_AXES or first.varies("point"))]
+    sizes = [key for key in varied if key in size_columns(modes.geometry_columns)]
+    counts = {key: np.unique((first if key in MEDIUM_AXES else modes)[key]).size for key in varied}
+    varied = [key for key in varied if not (sizes and _follows(modes, key, sizes[0]))]
+    enough = min(max((counts[key] for key in varied), default=0), MAKES_A_CURVE)
+    return next((key for key in varied if counts[key] >= enough), None)
+
+
+def _kinds(modes: Table) -> list[list[str]]:
+    """Of a geometry's columns, text names a symmetry class, a whole number an order, and a real number a size."""
+    own = system_columns(modes.geometry_columns)
+    return [[key for key in own if own[key].dtype == dtype] for dtype in ("U", "i8", "f8")]
+
+
+def _follows(modes: Table, key: str, along: str) -> bool:
+    """Whether that is an order of which each class has one at each size."""
+    classes, orders, _ = _kinds(modes)
+    return key in orders and len(list(modes.groups(along, *classes, key))) == len(list(modes.groups(along, *classes)))
+
+
+def _curves(modes: Table, along: str) -> Iterator[Curve]:
+    """Of a scan over the size of the basis, the last size is shown."""
+    own, (classes, orders, sizes) = system_columns(modes.geometry_columns), _kinds(modes)
+    named = [key for key in size_columns(modes.geometry_columns) if key != along and modes.varies(key)]
+    named = [key for key in named if key != "radius_nm" or not (named[1:] or along in sizes)]
+    if along in MEDIUM_AXES:
+        of_medium = [key for key in MEDIUM_AXES if key != along and not _is_tied(modes, key, along)]
+        others = ["system", *of_medium]
+    else:
+        of_medium = [key for key in MEDIUM_AXES if modes.varies("medium") and modes.varies(key)]
+        others = [
+            *classes,
+            "medium",
+            *named,
+            *(one for one in orders if one != along and not _follows(modes, one, along)),
+        ]
+    families = modes.groups("label" if lists_classes(modes) else "mode", *others)
+    for number, (_, family) in enumerate(islice(families, MOST_CURVES)):
+        for (method,), rows in family.groups("method"):
+            rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
+            rows = rows.take(np.unique(rows[along], return_index=True)[1])
+            words = [own[key].worded(rows[key][0]) for key in named]
+            words += [MEDIUM_AXES[key][1].format(rows[key][0]) for key in of_medium]
+            # Each size may have picked its own mode, and then the label shows what varies.
+            ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
+            words += [a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends]
+            yield Curve(", ".join(filter(None, words)), number, method, rows)
+
+
+def _is_tied(modes: Table, key: str, along: str) -> bool:
+    """Whether it has one value at each place along the axis."""
+    return len(list(modes.groups(along, key))) == len(list(modes.groups(along)))
+
+
+def scan(result: Result) -> Picture:
+    """A colour for each mode and a style for each method. A quantity that no row has gets no panel."""
+    along, figure, modes = scan_axis(result.modes), blank(11), bright_modes(result)
+    if along is None:
+        raise InputError("this result scans nothing; give a list or a range for the medium, a size or an order")
+    modes = modes.take((modes["status"] != "unresolved") & (modes["energy_ev"] > 0))
+    keys, peaks = [key for key in _PANELS if np.isfinite(modes[key]).any()], result.peaks.where(quantity="extinction")
+    if not keys:
+        raise InputError("this result has no resolved mode to draw; see the column status")
+    curves = list(_curves(modes, along))
+    shared = Counter(name for name, _ in {curve[:2] for curve in curves})
+    for axes, key in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys, strict=True):
+        for name, family, method, rows in curves:
+            name += f" ({family + 1})" * (shared[name] > 1)
+            style = _MARKS.get(method, ".--") + "-" * (method == "exact" and not modes.varies("method"))
+            label = f"{name}: {method}" if name and modes.varies("method") else name or method
+            every = max(rows.rows // 20, 1)
+            axes.plot(rows[along], rows[key], f"C{family % 10}{style}", label=label, mfc="none", markevery=every)
+        rows = Table.stacked(modes.name, [curve.rows for curve in curves])
+        if (doubtful := (rows["status"] != "ok") | (rows["flags"] != "")).any():
+            axes.plot(rows[along][doubtful], rows[key][doubtful], "kx", ms=5, label="flagged: see flags and status")
+        if peaks.rows and key in peaks and along in peaks:
+            axes.plot(peaks[along], peaks[key], "k*", label="extinction peaks")
+        axes.set(xlabel=_axes(modes)[along], ylabel=_PANELS[key])
+        axes.locator_params("x", nbins=5)
+        axes.ticklabel_format(useOffset=False)
+        if key == "q" and (q := modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]).size and q.max() > 30 * q.min():
+            axes.set_yscale("log")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    columns = 3 if max(map(len, labels)) < 55 else 2
+    figure.set_figheight(3.8 + 0.2 * np.ceil(len(labels) / columns))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize="small")
+    return figure

@@ -1,0 +1,152 @@
+"""What a person sees: summaries, pictures, the report in a real browser, and a real notebook kernel."""
+
+import base64
+import io
+import json
+import re
+from html import unescape
+
+import numpy as np
+import pandas
+import pytest
+from jupyter_client.manager import start_new_kernel
+from matplotlib.image import imread
+from shapes import body, job, solid
+from support import GOLD_JOB, assert_same_modes, changed, launch, written
+from support import hpc_rse as command
+
+import hpc_rse
+from hpc_rse.results.summary import mode_cells
+
+BEAD = {
+    "resonator": {"radius": {"start": "4 um", "stop": "6 um", "num": 9}, "material": {"n": 1.59}},
+    "basis": {"medium": {"n": 1.33}, "polarization": ["TE", "TM"], "l": "auto"},
+    "medium": {"n": 1.33},
+    "solve": {"methods": ["exact"], "near": "780 nm"},
+}
+PARTICLE = {
+    "resonator": {"diameter": "60 nm", "material": "gold"},
+    "basis": {"medium": {"n": 1.33}, "polarization": "TM", "l": 1},
+    "medium": {"n": {"start": 1.3, "stop": 1.45, "num": 31}},
+    "solve": {"methods": ["exact"], "near": "540 nm"},
+}
+
+
+@pytest.fixture(scope="module")
+def particle():
+    return hpc_rse.run(PARTICLE)
+
+
+def legend(result):
+    return [text.get_text() for text in hpc_rse.plot(result, "scan").legends[0].get_texts()]
+
+
+def test_a_scan_over_the_radius_has_one_curve_for_each_polarization_and_medium():
+    assert [label[:2] for label in legend(hpc_rse.run(BEAD))] == ["TE", "TM"]
+    both = legend(hpc_rse.run(changed(BEAD, medium={"n": [1.33, 1.34]}, resonator={"radius": ["4 um", "5 um"]})))
+    assert len(set(both)) == len(both) == 4
+
+
+def test_a_thinned_summary_keeps_both_polarizations():
+    assert mode_cells(hpc_rse.run(BEAD).modes, 10)["pol"] == ["TE", "TM"] * 5
+
+
+def test_each_named_material_has_its_own_colour():
+    layers = [{"thickness": "20 nm", "material": name} for name in ("silver", "silica", "gold")]
+    light = {"wavelength": ["500 nm"], "modes": False}
+    result = hpc_rse.run({"resonator": {"layers": layers}, "medium": {"n": 1}, "spectrum": light})
+    drawn = hpc_rse.plot(result, "resonator")
+    assert [text.get_text() for text in drawn.legends[0].get_texts()] == ["silver", "silica", "gold"]
+    assert len(np.unique(drawn.axes[0].collections[0].get_facecolors(), axis=0)) == 3
+
+
+def test_flagged_rows_are_marked():
+    result = hpc_rse.run(changed(BEAD, resonator={"radius": ["2 um", "30 um"], "material": "polystyrene"}))
+    marks = hpc_rse.plot(result, "scan").axes[0].lines[-1]
+    assert (marks.get_label()[:7], marks.get_xdata().tolist()) == ("flagged", [30000] * 2)
+
+
+@pytest.mark.parametrize("rows", [3, 7, 12, 24])
+def test_a_summary_leads_with_the_answer_and_takes_equal_steps(rows, particle):
+    cells = mode_cells(particle.modes, rows)
+    assert [heading for heading in cells if "fit" not in heading][:3] == ["lambda/nm", "Q", "nm/RIU"]
+    steps = np.diff(np.array(cells["n_b"], float))
+    assert rows / 2 <= steps.size + 1 <= rows
+    np.testing.assert_allclose(steps, steps[0])
+
+
+def test_a_table_goes_to_pandas_either_way(particle):
+    for frame in (particle.modes.to_pandas(), pandas.DataFrame(particle.modes)):
+        assert list(frame) == list(particle.modes)
+        assert frame["kr"].tolist() == particle.modes.kr.tolist()
+
+
+def test_a_result_saves_and_an_error_names_an_argument_or_a_flag(particle, tmp_path):
+    particle.save(tmp_path / "job.h5")
+    assert_same_modes(hpc_rse.load(tmp_path / "job.h5"), particle, 0)
+    with pytest.raises(hpc_rse.InputError, match="pass force=True"):
+        particle.save(tmp_path / "job.h5")
+    assert "pass --force" in command("run", written(GOLD_JOB, tmp_path / "job.toml"), cwd=tmp_path, status=2).stderr
+    assert command("--version").stdout.split() == ["hpc-rse", particle.versions["hpc-rse"]]
+    assert hpc_rse.__version__ == particle.versions["hpc-rse"]
+
+
+@pytest.mark.parametrize(
+    ("resonator", "extents"),
+    [
+        (body("rod", {"n": 3}, diameter=100, length=300), (100, 300)),
+        pytest.param(solid("ellipsoid", {"n": 3}, size=[200, 201, 202]), (201, 201), marks=pytest.mark.long),
+    ],
+)
+def test_a_shape_is_drawn_to_scale(resonator, extents):
+    result = hpc_rse.run(job(resonator, 1, near="600 nm", tolerance=3e-3))
+    paths = hpc_rse.plot(result, "resonator").axes[0].collections[0].get_paths()
+    assert np.ptp(np.vstack([path.vertices for path in paths]), axis=0) == pytest.approx(extents, rel=0.02)
+
+
+@pytest.mark.long
+def test_a_notebook_shows_results_and_figures_and_completes_columns(tmp_path):
+    manager, client = start_new_kernel(cwd=str(tmp_path))
+
+    def shown(code):
+        messages = []
+        reply = client.execute_interactive(code, timeout=120, output_hook=messages.append)
+        assert reply["content"]["status"] == "ok", reply
+        (data,) = (one["content"]["data"] for one in messages if "data" in one["content"])
+        return data
+
+    try:
+        assert 3 < shown(f"import hpc_rse; result = hpc_rse.run({PARTICLE}); result")["text/html"].count("<tr>") < 14
+        assert shown("modes = result.modes; modes")["text/html"].count("<tr>") < 12
+        assert imread(io.BytesIO(base64.b64decode(shown("hpc_rse.plot(result)")["image/png"]))).std() > 0.05
+        for typed in ("modes.wavel", "modes['wavel"):
+            assert any("wavelength_nm" in one for one in client.complete(typed, reply=True)["content"]["matches"])
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+
+
+MEASURING = """<iframe src="job.html" style="width: 1200px; height: 800px; border: 0" onload="
+const seen = one => ({kind: one.alt || one.id || one.tagName, top: one.getBoundingClientRect().top, text: one.innerText,
+    bottom: one.getBoundingClientRect().bottom, pixels: one.naturalWidth, visible: one.checkVisibility()});
+const page = this.contentDocument, all = [...page.querySelectorAll('img, table, #warnings')].map(seen);
+document.body.textContent = JSON.stringify([all, page.documentElement.scrollWidth]);"></iframe>"""
+
+
+@pytest.mark.long
+def test_the_report_opens_with_the_answer_in_a_browser(tmp_path):
+    light = {"wavelength": {"start": "150 nm", "stop": "700 nm", "num": 50}, "modes": False}
+    result = hpc_rse.run(PARTICLE | {"spectrum": light}, tmp_path / "job.h5")
+    command("report", "job.h5", cwd=tmp_path)
+    (tmp_path / "frame.html").write_text(MEASURING)
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --allow-file-access-from-files"
+    done = launch("chromium", *flags.split(), f"--user-data-dir={tmp_path}/b", "--dump-dom", tmp_path / "frame.html")
+    parts, width = json.loads(unescape(re.search(r"<body>(.*)</body>", done.stdout, re.DOTALL)[1]))
+    drawn, answer, warnings, spectrum = parts[:4]
+    assert [one["kind"] for one in parts[:4]] == ["resonator", "TABLE", "warnings", "extinction"]
+    assert max(one["bottom"] for one in (drawn, answer, warnings)) < spectrum["top"] < 800
+    assert float(answer["text"].splitlines()[1].split()[0]) == pytest.approx(result.modes.wavelength_nm[0], abs=0.5)
+    assert "beyond the data" in warnings["text"]
+    assert all(one["pixels"] > 300 for one in parts if "pixels" in one)
+    assert [one["visible"] for one in parts if one["kind"] == "TABLE"] == [True, False]
+    assert width <= 1200
