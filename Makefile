@@ -19,9 +19,9 @@ test:
 	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not ranks"
 	$(BIN)/pytest -m "not long and ranks"
 
-# Kills, SLURM, many ranks and the paper's figures.
+# Kills, SLURM, many ranks, a browser and the paper's figures.
 test-long:
-	@scripts/setup --tests
+	@scripts/setup --long
 	$(BIN)/pytest -n 2 --dist worksteal -m "long and not ranks"
 	$(BIN)/pytest -m "long and ranks"
 
