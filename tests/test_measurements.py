@@ -54,7 +54,7 @@ def test_a_peak_taken_for_a_resonance_comes_with_the_other_answer(caplog):
     (found,) = hpc_rse.infer(changed(DIPOLE, medium={"n": [1.2, 1.42]}), [mie.peak(GOLD, 60, 1.36, (500, 600))])
     assert found.n < 1.3
     assert found.n_if_extinction_peak == pytest.approx(1.36, abs=1e-6)
-    assert "--measured extinction-peak" in caplog.text
+    assert "measured='extinction-peak'" in caplog.text
 
 
 def test_a_peak_that_rests_on_a_row_of_the_table_gives_one_index_that_covers_the_truth():

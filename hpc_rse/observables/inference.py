@@ -116,9 +116,10 @@ class InverseModel:
             return None
         log.warning(
             "the wavelengths are taken as resonances, which are complex poles. A spectrometer shows peaks, and here "
-            "those lie up to %.3g nm from the poles. Say what was measured, with %s",
+            "those lie up to %.3g nm from the poles. Say what was measured, with %s, or else %s",
             apart,
-            option("measured", " | ".join(MEASURED)),
+            option("measured", MEASURED[0]),
+            " or ".join(MEASURED[1:]),
         )
         return self._solver_of(peaks, with_material=True)
 

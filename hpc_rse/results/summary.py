@@ -28,13 +28,17 @@ _ANSWER = (
     ("sensitivity_nm_per_riu", "nm/RIU", "{:.5g}"),
     ("error", "error", "{:.1e}"),
 )
-_WHERE = (("medium_n", "n_b", "{:.6g}"), ("method", "method", "{}"))
-_MORE = (
+_WHERE = (
+    ("medium_n", "n_b", "{:.6g}"),
+    ("method", "method", "{}"),
     ("medium_eps", "eps_b", "{:.6g}"),
     ("energy_ev", "energy/eV", "{:.8g}"),
+)
+_MORE = (
     ("linewidth_nm", "width/nm", "{:.4g}"),
     ("figure_of_merit", "FOM", "{:.4g}"),
 )
+_NOT_IN_ANSWER = ("method", "eps_b", "energy/eV", "mode", "flags")
 _SPREADS = {"lambda/nm": "wavelength_spread_nm", "nm/RIU": "sensitivity_spread_nm_per_riu"}
 ROUGH_SENSITIVITY = 0.01
 """If any sensitivity has a larger relative error, the errors are shown."""
@@ -75,7 +79,7 @@ def answer_cells(modes: Table, rows: int) -> dict[str, list[str]]:
     last = {key: int(part["point"].max()) for key, part in own.groups("system")}
     cells = mode_cells(own.take(np.isin(own["point"], list(last.values()))), rows)
     in_label = [one.heading or key for key, one in system_columns(modes.geometry_columns).items() if one.dtype != "f8"]
-    return {heading: texts for heading, texts in cells.items() if heading not in ("method", "mode", "flags", *in_label)}
+    return {heading: texts for heading, texts in cells.items() if heading not in (*_NOT_IN_ANSWER, *in_label)}
 
 
 def mode_cells(modes: Table, rows: int, wide: bool = False) -> dict[str, list[str]]:
