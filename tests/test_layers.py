@@ -154,6 +154,7 @@ def test_a_profile_is_read_by_its_headings(name, tmp_path):
         ("r (nm),value\n0,5.76\n500,3.24", "key columns", {"columns": "eps"}),
         ("r (nm),n,dT\n0,2.4,3\n500,1.8,4", "key columns", {"columns": "n"}),
         ("0 2.4\n0.5 1.8", "add unit", {"unit": "um"}),
+        ("distance from surface (nm),n\n0,1.8\n500,2.4", "no column of radii", None),
         ("depth (nm),n\n0,1.8\n500,2.4", "no column of radii", None),
         ("r (nm),n\n#DIV/0!,2.4\n250,2.1\n500,1.8", "line 2", None),
         ("r (nm),n\n0,2.4\n250,2.l\n500,1.8", "line 3", None),

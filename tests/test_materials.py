@@ -46,6 +46,8 @@ SAME = {
     "frequency": table("frequency (THz),Re(n),Im(n)", rows=[(299792.458 / w, n, k) for w, n, k in ROWS]),
     "errors": table("wavelength (nm),n,n_err,k,sd(k)", "{0},{1},0.1,{2},0.2"),
     "notes with separators": table("wavelength (nm),note,n,k", "{},thin; annealed, twice,{},{}"),
+    "an ellipsometer's": table("N,Wavelength (nm),Psi,Delta,<n>,<k>,n,k", "1,{},40,110,2,2,{},{}"),
+    "a sample's name": table("wavelength (nm),n (5% film-1),k (40 nm film)"),
     "a settings line": table("Points,4\nwavelength (nm),n,k") + "Measured on 3 May 2021\n",
     "a row of units with ones": table("wavelength,n,k\nnm,1,1"),
     "radians": table("k0 (rad/um),n,k", rows=[(2000 * np.pi / w, n, k) for w, n, k in ROWS]),
@@ -89,7 +91,7 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_p
         (table("wavelength (nm),n,k") + "800,1,-2\n", r"line 6 \(800 nm\): k is -2, which is gain"),
         (table("wavelength (nm),n,k") + "800,0,1,5,0\n", "line 6.* has 5 values for 3 columns"),
         (table("frequency (10^14 Hz),n,k"), "does not give the unit"),
-        (table("wavelength (nm),n^2,k"), "does not say what each column holds"),
+        (table("wavelength (nm),n Ag,n Au"), "hold the same quantity"),
         (SAME["YAML"].replace("0.25", "x"), "line 6: '0.6 x 3.0' is not a row"),
         (table("wavelength (nm);n;k", "{};{};{}") + "1,200;0.1;5\n", "one decimal mark"),
         ("DATA:\n  - !!python/object/apply:os.system ['touch x']\n", "DATA must list records"),
@@ -100,6 +102,29 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, key, value, tmp_p
 def test_a_broken_file_is_refused(text, message, tmp_path):
     with pytest.raises(api.InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "-eps1,eps2",
+        "-Re(eps),Im(eps)",
+        "eps1-1,eps2",
+        "n^2,k",
+        "n-1,k",
+        "n,k (%)",
+        "n,k (x10^-3)",
+        "n,k (1/um)",
+        "n,alpha (1/cm)",
+        "n,extinction coefficient (cm-1)",
+        "eps_r,tan delta",
+        "n,k\nnm,-,1e-3",
+    ],
+)
+@pytest.mark.parametrize("columns", [None, "n,k", "eps"])
+def test_a_column_with_a_sign_a_factor_or_a_unit_is_never_taken_for_the_plain_one(headings, columns, tmp_path):
+    with pytest.raises(api.InputError, match="is no plain n, k or ε"):
+        read(tmp_path, table(f"wavelength (nm),{headings}"), columns=columns)
 
 
 def test_a_file_of_imd_needs_no_heading(tmp_path):

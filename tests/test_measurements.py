@@ -127,6 +127,8 @@ def spectrum_file(path, above, row, below=""):
         ("XUNITS,NANOMETERS\nYUNITS,TRANSMITTANCE\nXYDATA", "{x},{t}", "[Comments]"),
         ("Wave;Sample;Absorbance\n[nm];[counts];[A.U.]", "{x};100;{y}", ""),
         (",name,wavelength_nm,signal", "{i},gold,{x},{y}", ""),
+        ("nm,-log10(Transmittance)", "{x},{y}", ""),
+        ("nm,Transmission (dB)", "{x},-{y}", ""),
         ("Abs,Energy (eV)", "{y},{ev}", ""),
     ],
 )

@@ -33,13 +33,13 @@ from hpc_rse.job.values import (
 )
 from hpc_rse.limits import MOST_POLES
 from hpc_rse.materials import model
+from hpc_rse.materials.columns import COLUMN_CHOICES
 from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.database import page_path
 from hpc_rse.materials.measured import Fit, Measured, fit_range, fitted, read_data, span
 from hpc_rse.materials.model import Material, Term
 from hpc_rse.materials.real_axis import Rows
 from hpc_rse.materials.tabulated import Tabulated
-from hpc_rse.materials.text_table import COLUMN_CHOICES
 
 
 class Drude(Section):
@@ -165,6 +165,8 @@ class MaterialSpec(Section):
         """A name alone stands for { material = name }, and { material = { ... } } for the inner table."""
         if isinstance(value, dict) and isinstance(value.get("material"), dict):
             return {key: item for key, item in value.items() if key != "material"} | value["material"]
+        if isinstance(value, int | float):
+            raise ValueError(f"a number alone could be n or eps; write {{ n = {value} }} or {{ eps = {value} }}")
         return {"material": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")

@@ -71,8 +71,15 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
     kind, factor = _axis_unit(headings[axis], rows[:, axis], unit, path.name)
     x, signal = rows[:, axis] * factor, rows[:, chosen]
     with np.errstate(divide="ignore", invalid="ignore"):  # such points are left out
-        signal = -np.log10(signal) if _TRANSMITTANCE.search(headings[chosen]) else signal
+        signal = _as_absorbance(signal, headings[chosen])
         return MeasuredSpectrum.of(x if kind == "length" else units.wavelength(x), signal)
+
+
+def _as_absorbance(signal: Reals, heading: str) -> Reals:
+    """A transmittance in decibels, or as a logarithm or a loss, needs at most its sign changed."""
+    if not _TRANSMITTANCE.search(heading) or re.search(r"loss|- ?(log|ln)", heading, re.IGNORECASE):
+        return signal
+    return -signal if re.search(r"\b(dB|log|ln)", heading) else -np.log10(signal)
 
 
 def _axis_unit(heading: str, values: Reals, given: str | None, source: str) -> tuple[str, float]:

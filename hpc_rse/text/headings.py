@@ -9,11 +9,17 @@ from hpc_rse import units
 
 ABOUT_ANOTHER = "about another"
 """The quantity of a column of errors, widths or the like."""
+ALTERED = "altered"
+"""That of n, k or ε with a sign, an offset, a power, a factor or a unit, and of any other measure of loss."""
+_ALTERING = re.compile(
+    r"^[-+]|^1 ?[-+]|^\(?(n|(e|eps|ε)_?[1r'′]|re\(\w+\)) ?[-+] ?1\b|^n ?(\^|\*\*|²)|[(\[](%|ppm)[)\]]| %$"
+)
+_LOSS = re.compile(r"\b(alpha|α|absorption|attenuation|tan ?(delta|δ|d)|loss tangent|conductivity)\b")
 _LENGTH = r"[pnuµμmc]?m|(?i:nm|um|(?:pico|nano|micro|milli|centi)?met(?:er|re)s?|microns?|[aå]ngstr(?:o|ö|oe)ms?)|[ÅÅ]"
 _ENERGY = r"(?i:m?ev|[tg]?hz|electron_?volts?|(?:tera|giga)?hertz|hartree|rydberg|joules?)|keV|[kMP]Hz|Ry"
 _UNIT = re.compile(rf"(?<![^\W_])((?:1|rad)/(?:{_LENGTH})|rad/[fp]?s|(?:{_LENGTH})(?:-1)?|{_ENERGY})(?![^\W_]|/|-\d)")
 _SCALED = re.compile(r"10 ?\^|10[⁻⁰¹²³⁴-⁹]|\b1[eE][+-]?\d|[×*] ?10|\bx ?10|2 ?(?:π|pi)")
-_OF_OTHERS = re.compile(r"[(\[].*[)\]]|-*|1|%|[mµμun]?s|sec|min|h|[aA]\.?[uU]\.?|counts|RIU|K|°C")
+_OF_OTHERS = re.compile(r"[(\[].*[)\]]|-*|1|1[eE][+-]?\d+|%|[mµμun]?s|sec|min|h|[aA]\.?[uU]\.?|counts|RIU|K|°C")
 _ABOUT_ANOTHER = re.compile(
     r"\b(errs?|errors?|std|stdev|stddev|sd|sem|sigma|delta|unc|uncertainty|group|dn|dk|fwhm|hwhm|width|linewidth|"
     r"bandwidth|shift|offset|residual)\b|[δσ±]|\+/"
@@ -58,15 +64,23 @@ def is_row_of_units(cells: list[str]) -> bool:
 
 
 def quantity_of(heading: str) -> str:
-    """n, k, eps1, eps2, `ABOUT_ANOTHER`, or "" for none of these."""
+    """n, k, eps1, eps2, `ALTERED`, `ABOUT_ANOTHER`, or "" for none of these."""
     text = plain(heading)
-    if _ABOUT_ANOTHER.search(text) or re.search(r"\b(alpha|absorption)\b", text):
+    if _LOSS.search(text):
+        return ALTERED
+    if _ABOUT_ANOTHER.search(text):
         return ABOUT_ANOTHER
+    name, unit = _optical(re.sub(r"^1 |[+^*²]", " ", text).strip()), unit_in(heading)
+    if name == "k" and unit and unit.startswith("rad/"):  # a wave number
+        return ""
+    is_altered = _ALTERING.search(heading.lower()) or _SCALED.search(heading) or (name == "k" and unit and "1" in unit)
+    return ALTERED if name and is_altered else name
+
+
+def _optical(text: str) -> str:
     if re.search(_EPS, text):
         return "eps2" if re.search(_IMAGINARY, text) else "eps1"
-    if re.search(r"\bn ?(\^|\*\*|- ?1)|1 ?- ?n\b", heading.lower()) or _SCALED.search(heading):
-        return ""
-    if re.match(r"(k|κ|kappa)\b|extinction", text) and not unit_in(heading):
+    if re.match(r"(k|κ|kappa)\b|extinction", text):
         return "k"
     if re.search(r"^(re |im |real |imag )?n(r|i|re|im)?\b|index|^ri$", text):
         return "k" if re.search(_IMAGINARY + r"|\bk$", text) else "n"

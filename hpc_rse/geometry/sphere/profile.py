@@ -15,14 +15,15 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.job.values import FilePath, Section, Unit, listed, number, one_of, whole_between
 from hpc_rse.limits import MOST_LAYERS
+from hpc_rse.materials.columns import places_of
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.text_table import places_of
 from hpc_rse.text.file import read_text
 from hpc_rse.text.headings import is_length, plain, quantity_of
 from hpc_rse.text.table import Column, tables_in
 
+WANTED = "one positive index, with no gain; for a step in the index, use resonator.layers"
 COLUMNS = ["n", "n,k", "eps"]
-_RADIUS = re.compile(r"(r|rho|ρ|x|radius|radial\b.*|position|distance\b.*)?")
+_RADIUS = re.compile(r"(r|rho|ρ|x|radius|(radial )?(position|coordinate|distance( from( the)? cent(er|re))?))?")
 _DIAMETER = re.compile(r"diameter|diam|dia|2 ?r")
 
 
@@ -71,7 +72,7 @@ def read_profile(path: Path, unit: str | None, columns: str | None) -> Points:
     _, first, of_row = np.unique(r, return_index=True, return_inverse=True)
     if (wrong := (r < 0) | (n.real < 0) | (n.imag < 0) | (n == 0) | (n != n[first][of_row])).any():
         line = table.rows[int(wrong.argmax())][0]
-        raise InputError(f"{path.name}, {line}: each radius from 0 up needs one positive index, with no gain")
+        raise InputError(f"{path.name}, {line}: each radius from 0 up needs {WANTED}")
     notes = table.notes([axis, *places.values()])
     if unit and units.unit_of(unit) != units.unit_of(own):
         notes.append(f"{path.name} gives its unit as {own}, so the key unit is ignored")
