@@ -68,6 +68,8 @@ def plot(
     from hpc_rse.observables.spectrum_file import MeasuredSpectrum
     from hpc_rse.pictures.choosing import picture, save
 
+    if not isinstance(result, Result):
+        raise InputError("plot takes a Result; for a file, use plot(load(path))")
     figure = picture(result, kind, row, None if measurement is None else MeasuredSpectrum.of(*measurement), plane)
     if output is not None and rank() == 0:
         save(figure, Path(output), force)

@@ -132,6 +132,10 @@ def faults_of(job):
             changed(GOLD_JOB, resonator={"material": "main/Au/X"}) | {"medium": {"material": "main/H2O/X"}},
             ["medium", "resonator"],
         ),
+        (
+            {"resonator": GOLD_JOB["resonator"], "medium": {"material": "PBS"}, "spectrum": {"wavelength": [400]}},
+            ["medium.material", "spectrum.wavelength"],
+        ),
     ],
 )
 def test_all_faults_come_at_once_and_none_that_another_causes(job, keys):

@@ -15,6 +15,12 @@ from pydantic import BaseModel, ValidationError
 from hpc_rse.job.sections import Job
 
 MOST_LINES = 20
+_OFTEN_TRIED = {
+    "k": 'loss is the imaginary part of n, as in n = "0.2+3.1j"',
+    "coating": "a sphere takes layers, from the core outwards, and a coating goes with a shape",
+}
+_DECIDING = {"basis", "solve", "spectrum", "window", "wavelength", "energy"}
+"""These decide what kind of job it is, and so which rules hold between its sections."""
 Location = tuple[int | str, ...]
 
 
@@ -49,9 +55,11 @@ def _lines(error: ValidationError, root: type[BaseModel], within: Location = ())
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         location = (*within, *fault["loc"])
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+        key = key.replace("material.material", "material")
         if fault["type"] == "extra_forbidden":
             close, keys = _meant(root, location), ", ".join(_keys_at(root, location[:-1]))
-            message = f"unknown key; {f'did you mean {close[0]}?' if close else f'the keys here are {keys}'}"
+            cure = f"did you mean {close[0]}?" if close else f"the keys here are {keys}"
+            message = f"unknown key; {_OFTEN_TRIED.get(str(location[-1]), cure)}"
         elif fault["type"] == "missing":
             message = (
                 f"missing; give {_model_at(root, location[:-1]).model_fields[str(location[-1])].description or 'it'}"
@@ -72,31 +80,40 @@ def explained(error: ValidationError, root: type[BaseModel]) -> str:
     return in_one_text(list(_lines(error, root)))
 
 
+def _without_faulty(
+    error: ValidationError, model: type[Job], keys: Mapping[str, Any]
+) -> tuple[dict[str, Any], set[str]]:
+    """The job without its faulty keys, and the names of those and of the ones that they were meant to be."""
+    rest, gone = copy.deepcopy(dict(keys)), set[str]()
+    for location in (fault["loc"][:2] for fault in error.errors() if fault["loc"]):
+        name, section = str(location[0]), rest.get(str(location[0]))
+        if name == "medium":  # a material's keys all bear on each other
+            rest.pop(name, None)
+        elif location[1:] and isinstance(section, dict):
+            section.pop(location[1], None)
+        elif isinstance(section, dict) and name in model.model_fields:
+            continue
+        gone |= {str(location[-1]), *_meant(model, location)}
+    return rest, gone
+
+
 def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], context: Any, to_run: bool) -> str:
     """With the faults that those of single keys hide: they show once the faulty keys are taken out.
 
     Any that speaks of such a key may only be the result of its absence, and is left out.
     """
-    rest, gone, hidden, sections = copy.deepcopy(dict(keys)), set[str](), list[str](), dict[str, Any]()
-    for location in (fault["loc"] for fault in error.errors() if fault["loc"]):
-        gone |= {str(location[0])} if not isinstance(rest.get(str(location[0])), dict) else set()
-        if location[1:] and isinstance(section := rest.get(str(location[0])), dict):
-            section.pop(location[1], None)
-            gone |= {str(location[1]), *_meant(model, location[:2])}
-        gone |= set(_meant(model, location)) if not location[1:] and location[0] not in model.model_fields else set()
-    for name in model.model_fields:
-        own = _model_at(model, (name,))
+    (rest, gone), hidden = _without_faulty(error, model, keys), list[str]()
+    sections = {name: _model_at(model, (name,)).model_construct() for name in ("resonator", "medium")}
+    failed = set[str]()
+    for name in (name for name in model.model_fields if name in rest):
         try:
-            sections |= {name: own.model_validate(rest[name], context=context)} if name in rest else {}
+            sections[name] = _model_at(model, (name,)).model_validate(rest[name], context=context)
         except ValidationError as later:
             hidden += _lines(later, model, (name,))
-            if name in ("resonator", "medium"):
-                sections[name] = own.model_construct()
-            else:  # the rules between sections turn on these
-                gone.add(name)
-    blanks = {name: _model_at(model, (name,)).model_construct() for name in ("resonator", "medium")}
-    with suppress(AttributeError):  # a geometry's rule needs a key that is missing
-        job = model.model_construct(**(blanks | sections))  # type: ignore[arg-type]
-        hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
+            failed.add(name)
+    if not (gone | failed) & _DECIDING:
+        with suppress(AttributeError):  # a geometry's rule needs a key that is missing
+            job = model.model_construct(**sections)  # type: ignore[arg-type]
+            hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
     about = re.compile(rf"\b({'|'.join(map(re.escape, gone))})\b")
     return in_one_text([*_lines(error, model), *(line for line in hidden if not (gone and about.search(line)))])

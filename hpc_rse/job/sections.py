@@ -156,8 +156,10 @@ class Job(Section):
         if not self.has_basis_systems:
             return
         if self.needs_basis and not basis.truncations and not solve.tolerance:
-            cure = ", or solve.tolerance, such as 1e-6" * bool(solve.near)
-            yield f"basis.size: missing; give size, such as size = 200, or cutoff{cure}"
+            whole = "for the whole spectrum give size, such as size = 200, or cutoff; for one mode, give solve.near"
+            chosen = "give solve.tolerance, such as 1e-6, which chooses it; or else size or cutoff"
+            within = "give size, such as size = 200, or cutoff"
+            yield f"basis.size: missing; {chosen if solve.near else within if solve.window else whole}"
         if solve.tolerance and self.truncations > 1:
             yield "solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one"
         if self.grows_basis and basis.pole_states != "exact":

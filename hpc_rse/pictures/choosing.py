@@ -44,7 +44,8 @@ def picture(
         cut, modes, row = plane and _cut(plane), result.modes, usual_row(result, row)
         field = field_of(result, row, False, False, None)
         view = field.cut(*cut) if cut else field.cross_section()
-        return plots.field_map(view, f"{modes['label'][row]}, in n = {modes['medium_n'][row]:.4g}")
+        place = f"at {modes['wavelength_nm'][row]:.5g} nm in n = {modes['medium_n'][row]:.4g}"
+        return plots.field_map(view, f"{modes['label'][row]}, {place}")
     if kind is None:
         for draw in (scan, plots.convergence):
             with suppress(InputError):

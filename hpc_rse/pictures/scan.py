@@ -19,6 +19,8 @@ from hpc_rse.results.tables import Table
 
 MOST_CURVES = 24
 """Modes in one plot. More could not be told apart."""
+FEW_POINTS = 12
+"""A line through no more than these shows them."""
 MAKES_A_CURVE = 5
 """An axis with fewer values gives way to one with more."""
 MEDIUM_AXES = {
@@ -30,7 +32,8 @@ MEDIUM_AXES = {
 }
 """The label of each as an axis, and the form of one value."""
 _PANELS = {"wavelength_nm": "wavelength (nm)", "q": "Q", "sensitivity_nm_per_riu": "sensitivity (nm/RIU)"}
-_MARKS = {"exact": "o", "rse": "-", "diagonal": "--", "regularized": "-.", "first-order": ":"}
+_STYLES = {"exact": ("", "o"), "rse": ("-", ""), "diagonal": ("--", ""), "regularized": ("-.", "")}
+_STYLES["first-order"] = (":", "")
 
 
 class Curve(NamedTuple):
@@ -122,10 +125,12 @@ def scan(result: Result) -> Picture:
     for axes, key in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys, strict=True):
         for name, family, method, rows in curves:
             name += f" ({family + 1})" * (shared[name] > 1)
-            style = _MARKS.get(method, ".--") + "-" * (method == "exact" and not modes.varies("method"))
+            line, mark = _STYLES.get(method, ("--", "."))
+            line = line if modes.varies("method") else "-"
+            style = {"ls": line, "marker": mark or ("." if rows.rows <= FEW_POINTS else ""), "mfc": "none"}
             label = f"{name}: {method}" if name and modes.varies("method") else name or method
             every = max(rows.rows // 20, 1)
-            axes.plot(rows[along], rows[key], f"C{family % 10}{style}", label=label, mfc="none", markevery=every)
+            axes.plot(rows[along], rows[key], color=f"C{family % 10}", label=label, markevery=every, **style)
         rows = Table.stacked(modes.name, [curve.rows for curve in curves])
         if (doubtful := (rows["status"] != "ok") | (rows["flags"] != "")).any():
             axes.plot(rows[along][doubtful], rows[key][doubtful], "kx", ms=5, label="flagged: see flags and status")

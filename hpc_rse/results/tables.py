@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -14,8 +15,8 @@ from hpc_rse.results.columns import DIMENSIONS, Columns, columns_of
 from hpc_rse.results.display import as_html, as_text, evenly
 from hpc_rse.results.released import RELEASED_COLUMNS
 
-SHOWN_ROWS, SHOWN_COLUMNS = 10, 8
-_FIRST = ("wavelength_nm", "q", "sensitivity_nm_per_riu", "error", "medium_n", "method", "status", "label")
+SHOWN_ROWS, SHOWN_COLUMNS = 10, 11
+_FIRST = ("wavelength_nm", "q", "sensitivity_nm_per_riu", "error", "status")
 _MISSING: dict[str, Any] = {"U": "", "i8": 0, "f8": np.nan, "c16": complex(np.nan, np.nan)}
 
 
@@ -40,10 +41,17 @@ class Table(dict[str, Array]):
         """With those that other ranks hold. They hold none of a table that a script is given."""
         return self.rows
 
+    def __missing__(self, column: str) -> Array:
+        raise KeyError(self._lacks(column))
+
     def __getattr__(self, column: str) -> Array:
         if column not in self:
-            raise AttributeError(column)
+            raise AttributeError(column if column.startswith("_") else self._lacks(column))
         return self[column]
+
+    def _lacks(self, column: object) -> str:
+        close = difflib.get_close_matches(str(column).lower(), self, 1)
+        return f"no column {column!r}; " + (f"did you mean {close[0]!r}?" if close else "list(table) names them")
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self]
@@ -57,9 +65,9 @@ class Table(dict[str, Array]):
         return f"{as_html(cells)}<p>{caption}</p>"
 
     def _excerpt(self) -> tuple[dict[str, list[str]], str]:
-        """A few rows, of the columns that are not blank. Wavelength, Q and sensitivity come first."""
+        """A few rows, of the columns that are not blank. The answer comes first, and then those that vary."""
         shown, keys = self.take(np.array(evenly(self.rows, SHOWN_ROWS), int)), [key for key in _FIRST if key in self]
-        columns = {key: shown[key].tolist() for key in (*keys, *self)}
+        columns = {key: shown[key].tolist() for key in (*keys, *(key for key in self if shown.varies(key)), *self)}
         cells = {
             key: [f"{value:.7g}" if isinstance(value, float | complex) else str(value) for value in values]
             for key, values in columns.items()
@@ -80,7 +88,13 @@ class Table(dict[str, Array]):
         """The rows with these values, such as `where(method="rse", mode=0)`. Real numbers match to 1e-12."""
         chosen = np.ones(self.rows, bool)
         for key, value in wanted.items():
-            chosen &= np.isclose(self[key], value, 1e-12, 0) if self[key].dtype.kind in "fc" else self[key] == value
+            own = self[key]
+            try:
+                chosen &= np.isclose(own, value, 1e-12, 0) if own.dtype.kind in "fc" else own == value
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"where: give {key} one value, like those in its column; `take` accepts a mask"
+                ) from None
         return self.take(chosen)
 
     def groups(self, *keys: str) -> Iterator[tuple[tuple[Any, ...], Table]]:

@@ -89,10 +89,16 @@ def _orders(value: Any) -> tuple[int, ...]:
     return (AUTO,) if str(value).lower() == "auto" else axis(whole_between(1, LARGEST_L))(value)
 
 
+def _polarizations(value: Any) -> tuple[str, ...]:
+    if value in ("both", "all"):
+        raise ValueError('for both, write ["TE", "TM"]')
+    return listed(one_of("TE", "TM", "mixed"))(value)
+
+
 class SphereBasis(BasisSection):
     """[basis], with a sphere's symmetry classes."""
 
-    polarization: Annotated[tuple[str, ...], PlainValidator(listed(one_of("TE", "TM", "mixed")))] = ()
+    polarization: Annotated[tuple[str, ...], PlainValidator(_polarizations)] = ()
     l: Annotated[tuple[int, ...], PlainValidator(_orders)] = ()
 
     @property
