@@ -208,7 +208,7 @@ def test_pictures_and_the_report(tmp_path):
         assert (tmp_path / f"{kind}.{suffix}").read_bytes().startswith(starts[suffix])
     hpc_rse("report", "job.h5", cwd=tmp_path)
     page = (tmp_path / "job.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 5
+    assert page.count("data:image/png") == 6
     assert "<script" not in page
     assert "Johnson and Christy" in hpc_rse("show", "job.h5", cwd=tmp_path).stdout
     assert "--force" in hpc_rse("plot", "job.h5", "-o", "scan.png", cwd=tmp_path, status=2).stderr

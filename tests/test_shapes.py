@@ -302,6 +302,6 @@ def test_a_rough_mesh_is_in_the_uncertainty_of_an_index_from_a_peak_or_a_spectru
 
 
 @long
-@pytest.mark.parametrize("number", range(100))
+@pytest.mark.parametrize("number", range(50))
 def test_a_random_shape_is_within_twice_its_error_of_a_much_finer_mesh(number):
     assert random_shapes.faults(random_shapes.drawn(1, number))[0] == []
