@@ -48,6 +48,7 @@ SAME = {
     "notes with separators": table("wavelength (nm),note,n,k", "{},thin; annealed, twice,{},{}"),
     "an ellipsometer's": table("N,Wavelength (nm),Psi,Delta,<n>,<k>,n,k", "1,{},40,110,2,2,{},{}"),
     "a sample's name": table("wavelength (nm),n (5% film-1),k (40 nm film)"),
+    "a comma in a heading": table("Wavelength, µm,n,k", rows=IN_UM),
     "a settings line": table("Points,4\nwavelength (nm),n,k") + "Measured on 3 May 2021\n",
     "a row of units with ones": table("wavelength,n,k\nnm,1,1"),
     "radians": table("k0 (rad/um),n,k", rows=[(2000 * np.pi / w, n, k) for w, n, k in ROWS]),

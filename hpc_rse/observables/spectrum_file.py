@@ -24,7 +24,7 @@ FEWEST_POINTS = 12
 """A fit has up to six unknowns, and needs as many points again to estimate the noise."""
 IN_NM = (150, 3400)
 """The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
-_WAVELENGTH = re.compile("wavel|lambda|λ", re.IGNORECASE)
+_WAVELENGTH = re.compile(r"wavel|lambda|λ|\bwl\b", re.IGNORECASE)
 _EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
 _SERIES = "a table of measured peaks goes with --series"
 _JCAMP_UNITS = re.compile(r"(?m)^#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)

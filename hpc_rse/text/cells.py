@@ -55,7 +55,7 @@ def split(text: str, separator: str) -> list[str]:
         cells = next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:  # a cell beyond the module's limit on length
         cells = [text]
-    cells = [cell.strip().strip('"').strip() for cell in cells]
+    cells = [cell.strip('" ') if cell.startswith('"') else cell for cell in map(str.strip, cells)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
