@@ -11,7 +11,7 @@ def speak_of_flags() -> None:
 
 
 def option(name: str, value: object = None) -> str:
-    """ "--radius-range 0" or "radius_range=0"; "--force" or "force=True"."""
+    """Such as --radius-range 0 and radius_range=0, or --force and force=True."""
     if _is_command:
         return f"--{name.replace('_', '-')}" + ("" if value is None or value is True else f" {value}")
     return name if value is None else f"{name}={value!r}"

@@ -60,6 +60,11 @@ def test_each_named_material_has_its_own_colour():
     assert len(np.unique(drawn.axes[0].collections[0].get_facecolors(), axis=0)) == 3
 
 
+def test_a_scan_runs_along_what_the_job_scans():
+    result = hpc_rse.run(changed(GOLD_JOB, medium={"mu": [1, 1.1]}, solve={"methods": ["exact"]}))
+    assert hpc_rse.plot(result, "scan").axes[0].get_xlabel() == "permeability of the medium"
+
+
 def test_flagged_rows_are_marked():
     result = hpc_rse.run(changed(BEAD, resonator={"radius": ["2 um", "30 um"], "material": "polystyrene"}))
     marks = hpc_rse.plot(result, "scan").axes[0].lines[-1]

@@ -19,8 +19,6 @@ SCATTER, ROUNDED_TO = 0.05, 0.01
 """Measured values may be off by this share, and by this amount, before a repeated row or a negative k is a fault."""
 LAST_DIGIT = 1e-5
 """Among zeros, a few values of k that are negative by less than this come of rounding."""
-
-
 AVOID = "leave it out with the key range"
 
 

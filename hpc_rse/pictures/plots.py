@@ -115,6 +115,7 @@ def convergence(result: Result) -> Picture:
 def fits(result: Result) -> Picture:
     """Each fitted material's ε beside its data, and the error."""
     groups = list(result.fits.groups("role"))
+    groups = [group for group in groups if group[1].varies("eps_model")] or groups  # a constant shows nothing
     if not groups:
         raise InputError("this result has no material from a file or a name")
     figure = blank(11, 3.3 * len(groups))

@@ -49,6 +49,10 @@ def _answer(result: Result, drawn: Picture | None) -> str:
     cells = answer_cells(bright_modes(result), FIRST_ROWS) if result.modes.rows else {}
     peaks = result.peaks.where(quantity="extinction")
     tables = [as_html(own) for own in (cells, peak_cells(peaks, FIRST_ROWS // 2, False) if peaks.rows else {}) if own]
+    if len(cells.get("n_b", ())) < result.modes.rows:
+        tables.append(
+            f"<small>All {result.modes.rows:,} rows of modes are in the file, and more under Details.</small>"
+        )
     warnings = f'<div id="warnings">{as_list(own)}</div>' if (own := _warnings(result)) else ""
     image = _image("resonator", drawn) if drawn else ""
     return f'<div id="answer">{image}<div>{"<br>".join(tables)}{warnings}</div></div>'

@@ -51,9 +51,8 @@ def resonator(result: Result) -> Picture:
         start = complex(high[0], low[1]) + 0.15 * size
         end = start + 0.15 * size * direction
         axes.plot([start.real, end.real], [start.imag, end.imag], "k-", lw=0.8)
-        axes.text(
-            (tip := end + 0.04 * size * direction / abs(direction)).real, tip.imag, name, ha="center", va="center"
-        )
+        tip = end + 0.04 * size * direction / abs(direction)
+        axes.text(tip.real, tip.imag, name, ha="center", va="center")
     axes.set(aspect="equal")
     axes.set_axis_off()
     figure.suptitle(drawing.caption, fontsize="medium", wrap=True, parse_math=False)

@@ -58,6 +58,8 @@ def scan_axis(modes: Table) -> str | None:
     """
     first = modes.where(system=modes["system"][0], basis_size=modes["basis_size"][0]) if modes.rows else modes
     varied = [key for key in _axes(modes) if modes.varies(key) and (key not in MEDIUM_AXES or first.varies("point"))]
+    if not modes.varies("medium_eps") and len(MEDIUM_AXES.keys() & varied) > 1:  # the index follows from another
+        varied = [key for key in varied if key != "medium_n"]
     sizes = [key for key in varied if key in size_columns(modes.geometry_columns)]
     counts = {key: np.unique((first if key in MEDIUM_AXES else modes)[key]).size for key in varied}
     varied = [key for key in varied if not (sizes and _follows(modes, key, sizes[0]))]
