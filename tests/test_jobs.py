@@ -157,6 +157,8 @@ LAYERS = {"radius": None, "material": None, "layers": [{"radius": "9 nm", "mater
         ({"solve": WINDOW | {"count": 2}}, "near, such"),
         ({"solve": WINDOW | {"tolerance": 1e-6}}, "near, such"),
         ({"solve": WINDOW | {"methods": ["local"]}}, "near, such"),
+        ({"basis": {"size": None}, "solve": {"near": None}, "medium": {"eps": None, "material": "water"}}, "cutoff"),
+        ({"resonator": {"radius": None, "shape": "rod", "colour": 1}}, "side"),
         ({"solve": {"min_q": 2}}, "add a window"),
     ],
 )

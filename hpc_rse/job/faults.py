@@ -8,11 +8,14 @@ import re
 import typing
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from hpc_rse.job.sections import Job
+from hpc_rse.job.values import Section
 
 MOST_LINES = 20
 _OFTEN_TRIED = {
@@ -38,26 +41,27 @@ def _model_at(model: type[BaseModel], location: Location) -> type[BaseModel]:
     return model
 
 
-def _keys_at(root: type[BaseModel], location: Location) -> list[str]:
-    """Those that it would accept."""
-    refused = getattr(root, "unused_keys", ())
-    return [
-        key for key in _model_at(root, location).model_fields if ".".join(map(str, (*location, key))) not in refused
-    ]
+def _keys_at(root: type[BaseModel], location: Location, given: Any = None) -> list[str]:
+    """Those that it would accept. `given` are all the keys, from the root."""
+    model, refused = _model_at(root, location), getattr(root, "unused_keys", ())
+    with suppress(LookupError, TypeError):
+        given = reduce(getitem, location, given)
+    keys = model.keys_beside(given) if issubclass(model, Section) and isinstance(given, dict) else model.model_fields
+    return [key for key in keys if ".".join(map(str, (*location, key))) not in refused]
 
 
-def _meant(root: type[BaseModel], location: Location) -> list[str]:
-    return difflib.get_close_matches(str(location[-1]).lower(), _keys_at(root, location[:-1]), 1)
+def _meant(root: type[BaseModel], location: Location, given: Any = None) -> list[str]:
+    return difflib.get_close_matches(str(location[-1]).lower(), _keys_at(root, location[:-1], given), 1)
 
 
-def _lines(error: ValidationError, root: type[BaseModel], within: Location = ()) -> Iterator[str]:
+def _lines(error: ValidationError, root: type[BaseModel], within: Location = (), given: Any = None) -> Iterator[str]:
     """A misspelt key comes first, since it is what makes another go missing."""
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         location = (*within, *fault["loc"])
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
         key = key.replace("material.material", "material")
         if fault["type"] == "extra_forbidden":
-            close, keys = _meant(root, location), ", ".join(_keys_at(root, location[:-1]))
+            close, keys = _meant(root, location, given), ", ".join(_keys_at(root, location[:-1], given))
             cure = f"did you mean {close[0]}?" if close else f"the keys here are {keys}"
             message = f"unknown key; {_OFTEN_TRIED.get(str(location[-1]), cure)}"
         elif fault["type"] == "missing":
@@ -116,4 +120,6 @@ def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], co
             job = model.model_construct(**sections)  # type: ignore[arg-type]
             hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
     about = re.compile(rf"\b({'|'.join(map(re.escape, gone))})\b")
-    return in_one_text([*_lines(error, model), *(line for line in hidden if not (gone and about.search(line)))])
+    return in_one_text(
+        [*_lines(error, model, (), keys), *(line for line in hidden if not (gone and about.search(line)))]
+    )

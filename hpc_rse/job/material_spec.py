@@ -211,6 +211,11 @@ class MaterialSpec(Section):
     def is_measured(self) -> bool:
         return bool(self.file or self.material)
 
+    @property
+    def may_be_dispersive(self) -> bool:
+        """Told without reading any data."""
+        return self.is_measured or bool(self._terms())
+
     def _wanted(self, energies: Sequence[float]) -> tuple[float, float] | None:
         return (self.range[0], self.range[1]) if self.range else fit_range(energies)
 

@@ -157,6 +157,8 @@ class Job(Section):
             return
         if self.needs_basis and not basis.truncations and not solve.tolerance:
             whole = "for the whole spectrum give size, such as size = 200, or cutoff; for one mode, give solve.near"
+            if any(spec.may_be_dispersive for spec in (self.medium, basis.medium)):
+                whole = 'give solve.near, such as "780 nm", and solve.tolerance, such as 1e-6, which chooses it'
             chosen = "give solve.tolerance, such as 1e-6, which chooses it; or else size or cutoff"
             within = "give size, such as size = 200, or cutoff"
             yield f"basis.size: missing; {chosen if solve.near else within if solve.window else whole}"

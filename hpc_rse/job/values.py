@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -19,6 +19,11 @@ class Section(BaseModel):
     """A TOML table that refuses unknown keys and converts nothing silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    @classmethod
+    def keys_beside(cls, given: Mapping[str, Any]) -> list[str]:
+        """Those that it would accept together with these."""
+        return list(cls.model_fields)
 
     def faults(self) -> Iterator[str]:
         """Those that lie between its keys."""

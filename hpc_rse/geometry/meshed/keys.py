@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from itertools import product
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -152,6 +153,12 @@ class BodyKeys(Section):
                 raise ValueError('a cube has one side; for three extents, use shape = "box"')
         keys = {"shape": "step", **keys} if "file" in keys else keys
         return {names.get(key, key): value for key, value in keys.items()}
+
+    @classmethod
+    def keys_beside(cls, given: Mapping[str, Any]) -> list[str]:
+        sizes = {name: {*needed, *optional} for name, (needed, optional) in SHAPES.items()}
+        every = set[str]().union(*sizes.values())
+        return [key for key in cls.model_fields if key not in every - sizes.get(str(given.get("shape")), every)]
 
     def require_one_body(self, drawing: StepFile | None = None) -> None:
         """A `drawing` stands in for the file."""
