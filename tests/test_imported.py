@@ -185,8 +185,9 @@ def test_comsols_headings_give_each_column_its_own_unit(solution, separator, tmp
     names = ["s (m^3)", "dom", "emw.Ex (kV/cm)", "real(emw.Hx) (A/m)", "imag(emw.Hx) (A/m)", "area (m^2)"]
     heading = separator.join(["x", "y", "z", *(name + solution for name in names)])
     row = separator.join(["1", "2", "3", "8E-27", "2", "1+2i", "3", "4", "5"])
-    (tmp_path / "a.txt").write_text(f"% Length unit: nm\n% {heading}\n{row}\n")
+    (tmp_path / "a.txt").write_text(f"% Length unit\tnm\n% {heading}\n{row}\n")
     export = Export.read(tmp_path / "a.txt")
+    assert export.length_unit == "nm"
     assert export.in_powers_of("nm", export.place_of("s"), 3) == pytest.approx([8])
     assert np.ravel([export.field(name, True) for name in ("Ex", "Hx")]) == pytest.approx([1e5 + 2e5j, 3 + 4j])
     with pytest.raises(api.InputError, match="no volume"):

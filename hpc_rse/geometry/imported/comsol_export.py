@@ -52,11 +52,11 @@ class Export(NamedTuple):
             encoding = encoding_of(start.read(1 << 16))
         try:
             with path.open(encoding=encoding, errors="replace") as file:
-                values = np.loadtxt(rows(file), complex, ndmin=2)
+                values = np.loadtxt(rows(file), complex, comments=None, ndmin=2)
         except ValueError as error:
             reason = str(error).split(";")[0]
             raise InputError(f"{path.name} is not in COMSOL's spreadsheet format: {reason}") from None
-        stated = {own[1]: own[2] for line in header if (own := re.match(r"([\w ]+)[:,]\s*([^\s,]+)", line))}
+        stated = {own[1]: own[2] for line in header if (own := re.match(r"([\w ]+)[:,\t]\s*([^\s,]+)", line))}
         if stated.get("Dimension", "3") != "3":
             raise InputError(f"{path.name} has {stated['Dimension']} dimensions; export a data set in three")
         headings = _HEADING.findall(header[-1] if header else "")
