@@ -69,6 +69,27 @@ def test_condensed_factors_invert_the_whole_matrix_with_its_border_and_without_t
         Condensed(matrix._replace(factors=0 * factors), factoriser("scipy"), ALONE)
 
 
+SINGULAR_ON_ONE_RANK = """
+import numpy as np, pytest, hpc_rse
+from scipy import sparse
+from hpc_rse.linalg.condensation import Bordered, Condensed
+from hpc_rse.linalg.elements import Elements
+from hpc_rse.parallel.launch import world
+team = world()
+own = [Elements(np.array([[2 + team.rank, 0, 1]]), 1, {0: np.array([[team.rank, 1.0, 1, 3, 1, 3]])})]
+matrix = Bordered(own, np.ones(1, complex), sparse.csr_matrix((0, 4)), np.ones(0), np.arange(4) < 2, team.rows(4))
+with pytest.raises(hpc_rse.ConvergenceError, match="singular"):
+    Condensed(matrix, None, team)
+assert team.gather(team.rank) == [0, 1]
+"""
+
+
+@pytest.mark.long
+@pytest.mark.ranks
+def test_an_element_that_is_singular_on_one_rank_is_refused_on_all():
+    launch(sys.executable, "-c", SINGULAR_ON_ONE_RANK, ranks=2)
+
+
 def test_the_factors_that_were_used_longest_ago_make_way_and_come_back():
     Room(ALONE).suffices(np.inf)  # what earlier tests left is freed first
     made, room = [], Room(ALONE, psutil.Process().memory_info().rss + 500e6)

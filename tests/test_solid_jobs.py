@@ -130,6 +130,12 @@ def test_a_job_beyond_the_memory_is_refused_before_any_factorisation(caplog):
     assert "factorised" not in caplog.text
 
 
+def test_infer_heeds_the_memory_of_its_job():
+    sensor = job(BRICK, near="700 nm") | {"medium": {"n": [1.3, 1.4]}, "run": {"memory": "0.2 GB"}}
+    with pytest.raises(hpc_rse.InputError, match="does not fit in the free memory"):
+        hpc_rse.infer(sensor, 700)
+
+
 @pytest.mark.parametrize(
     ("change", "unit_nm"),
     [

@@ -76,10 +76,15 @@ class Condensed:
         """What this rank's elements add to the upper triangle."""
         numbers = np.where(matrix.kept, np.cumsum(matrix.kept) - 1, -1)
         boundaries = [numbers[own.unknowns[:, own.interior :]] for own in matrix.elements]
-        upper = _zeros_for(boundaries, self._size)
-        for own, boundary in zip(matrix.elements, boundaries, strict=True):
-            inside = _eliminated(own, matrix.factors, boundary, upper)
-            self._interiors += [inside] * bool(own.interior)
+        upper, is_singular = _zeros_for(boundaries, self._size), False
+        try:
+            for own, boundary in zip(matrix.elements, boundaries, strict=True):
+                inside = _eliminated(own, matrix.factors, boundary, upper)
+                self._interiors += [inside] * bool(own.interior)
+        except np.linalg.LinAlgError:
+            is_singular = True
+        if any(self._team.gather(is_singular)):  # a caller that tries again must do so on every rank
+            raise ConvergenceError(SINGULAR)
         return upper
 
     def _own_rows(self, upper: sparse.csr_matrix, matrix: Bordered) -> sparse.csr_matrix:
@@ -127,10 +132,7 @@ def _eliminated(elements: Elements, factors: Complexes, boundary: Indices, upper
     for some in (slice(first, first + step) for first in range(0, count, step)):
         triangles = reduce(add, (factors[term] * own[some] for term, own in elements.triangles.items()))
         coupling = triangles.take(places[:inner, inner:], axis=1)
-        try:
-            inverses[some] = np.linalg.inv(triangles.take(places[:inner, :inner], axis=1))
-        except np.linalg.LinAlgError:
-            raise ConvergenceError(SINGULAR) from None
+        inverses[some] = np.linalg.inv(triangles.take(places[:inner, :inner], axis=1))
         np.matmul(inverses[some], coupling, out=extensions[some])
         through = (coupling.swapaxes(1, 2) @ extensions[some]).reshape(len(triangles), -1).take(left, axis=1)
         add_entries(boundary[some], triangles[:, -left.size :] - through, upper.indptr, upper.indices, upper.data)
