@@ -65,6 +65,26 @@ def test_a_scan_runs_along_what_the_job_scans():
     assert hpc_rse.plot(result, "scan").axes[0].get_xlabel() == "permeability of the medium"
 
 
+def test_the_peaks_in_each_medium_are_a_series_of_their_own():
+    ball = {"radius": ["20 nm", "25 nm", "30 nm"], "material": GOLD_JOB["resonator"]["material"]}
+    light = {"wavelength": {"start": "200 nm", "stop": "450 nm", "num": 31}}
+    result = hpc_rse.run({"resonator": ball, "medium": {"n": [1.33, 1.5]}, "spectrum": light})
+    peaks = {line.get_label(): line for line in hpc_rse.plot(result, "scan").axes[0].lines[-2:]}
+    assert list(peaks) == ["n = 1.33, extinction peaks", "n = 1.5, extinction peaks"]
+    assert len({line.get_marker() for line in peaks.values()}) == 2
+    wanted = result.peaks.where(quantity="extinction", medium_n=1.5).wavelength_nm
+    assert peaks["n = 1.5, extinction peaks"].get_ydata().tolist() == wanted.tolist()
+
+
+def test_the_complex_plane_names_its_modes_and_shows_wavelengths(particle):
+    figure = hpc_rse.plot(particle, "spectrum")
+    assert figure.legends[0].get_texts()[-1].get_text() == f"1: {particle.modes.label[0]}"
+    top = figure.axes[0].child_axes[0]
+    products = top.get_xticks() * [float(text.get_text()) for text in top.get_xticklabels()]
+    assert products.size > 3
+    assert products == pytest.approx(1239.842, 1e-3)
+
+
 def test_flagged_rows_are_marked():
     result = hpc_rse.run(changed(BEAD, resonator={"radius": ["2 um", "30 um"], "material": "polystyrene"}))
     marks = hpc_rse.plot(result, "scan").axes[0].lines[-1]

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
 
 from hpc_rse.basis.field import CrossSection
@@ -14,12 +15,11 @@ from hpc_rse.materials.record import model_of
 from hpc_rse.pictures.degenerate import coinciding
 from hpc_rse.pictures.figure import Picture, blank
 from hpc_rse.results.result import Result
-from hpc_rse.results.summary import lists_classes
 from hpc_rse.results.tables import Table
-from hpc_rse.units import HBAR_C
+from hpc_rse.units import HBAR_C, wavelength
 
 MOST_LABELS = 12
-"""More names than this would overlap in the complex plane."""
+"""More names than this would not fit in a legend."""
 FIT_POINTS = 600
 """Enough to draw the narrowest pole that a fit may have."""
 
@@ -64,25 +64,35 @@ def spectrum(result: Result) -> Picture:
         low, depth = shown.real.min(), min(shown[shown.real <= top].imag.min(), -1e-3 * top)
         margin = 0.1 * (top - low) + 0.03 * top
         axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
-    _name_modes(axes, good)
     axes.set(xlabel="Re E (eV)", ylabel="Im E (eV)")
-    axes.legend()
+    _add_wavelengths(axes)
+    names = _numbered(axes, good)
+    handles, labels = axes.get_legend_handles_labels()
+    handles += [Line2D([], [], ls="") for _ in names]
+    figure.set_figwidth(10 if names else 8)
+    figure.legend(handles, labels + names, loc="outside right upper", fontsize="small")
     return figure
 
 
-def _name_modes(axes: Axes, modes: Table) -> None:
-    """Those of the first scan point, if they are of several classes. Upright names stay clear of each other."""
-    if not lists_classes(modes):
-        return
+def _add_wavelengths(axes: Axes) -> None:
+    """Along the top, at the ticks of the energy. Ticks of their own would crowd without end towards zero."""
+    (low, high), top = axes.get_xlim(), axes.secondary_xaxis("top")
+    energies = [energy for energy in axes.get_xticks() if max(low, 0) < energy < high]
+    top.set_xticks(energies, [f"{float(f'{wavelength(energy):.4g}'):g}" for energy in energies])
+    top.set_xlabel("wavelength (nm)")
+
+
+def _numbered(axes: Axes, modes: Table) -> list[str]:
+    """Number the modes of the first scan point, if they are few. Returns what each number stands for."""
+    if not modes.rows:
+        return []
     first = modes.where(point=modes["point"][0], method=modes["method"][0])
     energy = first["kr"] * HBAR_C / first["radius_nm"]
-    groups = coinciding(energy, first["label"])
-    for rows, label in groups if len(groups) <= MOST_LABELS else ():
-        own = energy[rows[0]]
-        offset, anchor = ((0, 6), "bottom") if own.imag < np.mean(axes.get_ylim()) else ((0, -6), "top")
-        axes.annotate(
-            label, (own.real, own.imag), offset, "data", "offset points", rotation=90, size=7, ha="center", va=anchor
-        )
+    groups, names = coinciding(energy, first["label"]), []
+    for number, ((row, *_), label) in enumerate(groups if len(groups) <= MOST_LABELS else (), 1):
+        axes.annotate(str(number), (energy[row].real, energy[row].imag), (4, 4), "data", "offset points", size="small")
+        names.append(f"{number}: {label or 'mode'}")
+    return names
 
 
 def convergence(result: Result) -> Picture:

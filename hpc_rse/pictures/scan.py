@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ MEDIUM_AXES = {
 _PANELS = {"wavelength_nm": "wavelength (nm)", "q": "Q", "sensitivity_nm_per_riu": "sensitivity (nm/RIU)"}
 _STYLES = {"exact": ("", "o"), "rse": ("-", ""), "diagonal": ("--", ""), "regularized": ("-.", "")}
 _STYLES["first-order"] = (":", "")
+_PEAK_MARKS = "*^sDvP<>hp"
 
 
 class Curve(NamedTuple):
@@ -43,6 +44,12 @@ class Curve(NamedTuple):
     family: int
     method: str
     rows: Table
+
+
+def wordings(table: Table) -> dict[str, Callable[[float], str]]:
+    """For each column of a size or of the medium, how a legend words one value."""
+    sizes = {key: column.worded for key, column in size_columns(table.geometry_columns).items()}
+    return sizes | {key: form.format for key, (_, form) in MEDIUM_AXES.items() if key in table}
 
 
 def _axes(modes: Table) -> dict[str, str]:
@@ -113,13 +120,26 @@ def _is_tied(modes: Table, key: str, along: str) -> bool:
     return len(list(modes.groups(along, key))) == len(list(modes.groups(along)))
 
 
+def _peak_series(peaks: Table, along: str) -> list[tuple[str, Table]]:
+    """The extinction peaks by name: one series for each value of whatever else is scanned, if those are few."""
+    peaks, forms = peaks.where(quantity="extinction"), wordings(peaks)
+    if along not in peaks or not peaks.rows:
+        return []
+    named = [key for key in forms if peaks.varies(key) and not _is_tied(peaks, key, along)]
+    named = [key for key in named if key not in MEDIUM_AXES or peaks.varies("medium")]
+    series = [rows for _, rows in peaks.groups(*named)]
+    if not 1 < len(series) <= len(_PEAK_MARKS):
+        return [("extinction peaks", peaks)]
+    return [(", ".join([*(forms[key](rows[key][0]) for key in named), "extinction peaks"]), rows) for rows in series]
+
+
 def scan(result: Result) -> Picture:
     """A colour for each mode and a style for each method. A quantity that no row has gets no panel."""
     along, figure, modes = scan_axis(result.modes), blank(11), bright_modes(result)
     if along is None:
         raise InputError("this result scans nothing; give a list or a range for the medium, a size or an order")
     modes = modes.take((modes["status"] != "unresolved") & (modes["energy_ev"] > 0))
-    keys, peaks = [key for key in _PANELS if np.isfinite(modes[key]).any()], result.peaks.where(quantity="extinction")
+    keys = [key for key in _PANELS if np.isfinite(modes[key]).any()]
     if not keys:
         raise InputError("this result has no resolved mode to draw; see the column status")
     curves = list(_curves(modes, along))
@@ -136,8 +156,9 @@ def scan(result: Result) -> Picture:
         rows = Table.stacked(modes.name, [curve.rows for curve in curves])
         if (doubtful := (rows["status"] != "ok") | (rows["flags"] != "")).any():
             axes.plot(rows[along][doubtful], rows[key][doubtful], "kx", ms=5, label="flagged: see flags and status")
-        if peaks.rows and key in peaks and along in peaks:
-            axes.plot(peaks[along], peaks[key], "k*", label="extinction peaks")
+        for (name, peaks), mark in zip(_peak_series(result.peaks, along), _PEAK_MARKS, strict=False):
+            if key in peaks:
+                axes.plot(peaks[along], peaks[key], f"k{mark}", ms=5, label=name)
         axes.set(xlabel=_axes(modes)[along], ylabel=_PANELS[key])
         axes.locator_params("x", nbins=5)
         axes.ticklabel_format(useOffset=False)

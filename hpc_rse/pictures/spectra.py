@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from hpc_rse.observables.misfit import scale_and_baseline
 from hpc_rse.observables.spectrum_file import MeasuredSpectrum
 from hpc_rse.pictures.degenerate import coinciding
 from hpc_rse.pictures.figure import Picture, blank
-from hpc_rse.pictures.scan import MEDIUM_AXES
-from hpc_rse.results.columns import size_columns
+from hpc_rse.pictures.scan import wordings
 from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
@@ -35,9 +33,7 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
     if not spectra.rows:
         raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
     points, starts = np.unique(spectra["point"], return_index=True)
-    firsts, sizes = spectra.take(starts), size_columns(spectra.geometry_columns)
-    forms: dict[str, Callable[[float], str]] = {key: column.worded for key, column in sizes.items()}
-    forms |= {key: form.format for key, (_, form) in MEDIUM_AXES.items() if key in spectra}
+    firsts, forms = spectra.take(starts), wordings(spectra)
     varied = [key for key in forms if np.unique(firsts[key]).size > 1]
     places = np.linspace(0, points.size - 1, min(points.size, MOST_SPECTRA)).round().astype(int)
     return [
