@@ -36,9 +36,13 @@ SEARCHED_ERRORS = 10
 def solve(task: Task) -> list[Modes]:
     if not task.system.resonator.has_complete_basis:
         return approximate.in_basis(task, task.basis(), task.system.expansions["none"])
-    if task.settings.tolerance is None:
-        return _truncated(task)
-    return to_tolerance(task, _truncated, task.basis(_expansion_medium(task.system)).size)
+    if task.settings.tolerance is not None:
+        return to_tolerance(task, _truncated, task.basis(_expansion_medium(task.system)).size)
+    answers = _truncated(task)
+    for modes in answers if task.system.unperturbed else ():
+        if (modes.status == UNRESOLVED).any() and not modes.notes:
+            modes.notes.append("rse could not tell a mode from its neighbours, so it is unresolved; try a larger basis")
+    return answers
 
 
 def prepare(system: BasisSystem, team: Team) -> Preparation:

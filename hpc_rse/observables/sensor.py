@@ -58,7 +58,8 @@ class Sensor:
             or not medium.isotropic
         ):
             raise InputError(
-                "medium.n: infer searches the range that this key scans; give one, such as n = [1.30, 1.40]"
+                "medium.n: infer searches a range of constant, real indices; give that alone under [medium], "
+                "such as n = [1.30, 1.40]"
             )
         self.index_range, self.radius_nm = (min(indices), max(indices)), scan.systems[0].radius_nm
         self.size_name, self.size_nm = scan.geometry.free_size or ("radius", self.radius_nm)

@@ -91,9 +91,13 @@ class SphereGeometry(Geometry):
             return []
         index = min(medium.frozen_at(job.solve.near[0].real).index.real for medium in self._media)
         picks = 'near and l = "auto" pick' if job.basis.l == (AUTO,) else "near picks"
+        can_grow = "rse" in job.methods and job.truncations == 1 and job.basis.pole_states == "exact"
+        larger = ", and give solve.tolerance in place of basis.size" if can_grow else "; it may then need a larger size"
         return [
             f"basis.medium is vacuum unless given, so {picks} the mode there, and it may move far. To pick it in your "
             f"medium, which also converges sooner, add medium = {{ n = {index:.4g} }} under [basis]"
+            + larger
+            * bool(job.basis.size)
         ] * (index > LIKE_VACUUM)
 
     def kernel_samples(self) -> Mapping[str, Callable[[], None]]:

@@ -39,6 +39,11 @@ BESIDE_POLE = 0.1
 Restore = Callable[[ResonantStates, ResonantStates, Team], None]
 
 
+def default_cutoff(size_parameter: float) -> float:
+    """That of a basis for modes up to this |k n| R."""
+    return DEFAULT_FACTOR * size_parameter + DEFAULT_MARGIN
+
+
 class LocalChoice(NamedTuple):
     """How the method `local` picks its states: the job's key of that name."""
 
@@ -131,7 +136,7 @@ class BasisSystem:
         """The job's, or the default."""
         highest = max((state.size_parameter for state in self.unperturbed), default=0.0)
         highest = self.window_cutoff(self.medium) / 2 if self.window else highest
-        return self.settings.truncations or [Truncation(cutoff=DEFAULT_FACTOR * highest + DEFAULT_MARGIN)]
+        return self.settings.truncations or [Truncation(cutoff=default_cutoff(highest))]
 
     def bases_in(self, medium: Material | None = None, frozen: bool = True) -> Bases:
         """In `constant_medium`, or in another constant one."""

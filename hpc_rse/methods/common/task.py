@@ -14,7 +14,7 @@ from hpc_rse.basis.truncation import Truncation
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.methods.common.basis_system import BasisSystem, Settings
+from hpc_rse.methods.common.basis_system import BasisSystem, Settings, default_cutoff
 from hpc_rse.methods.common.checkpoints import Checkpoints
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.parallel.team import Team
@@ -87,7 +87,8 @@ class Task:
         if self.system.resonator.has_complete_basis and state.size_parameter >= basis.cutoff:
             raise InputError(
                 f"basis.size: the mode at kR = {state.kr:.6g} lies at |k n| R = {state.size_parameter:.4g}, outside "
-                f"the basis, which ends at {basis.cutoff:.4g}; raise basis.size or basis.cutoff, or move solve.near"
+                f"the basis, which ends at {basis.cutoff:.4g}; give a larger one, such as "
+                f"cutoff = {default_cutoff(state.size_parameter):.0f} in place of size, or move solve.near"
             )
 
     def _or_failed(self, solve: Callable[[Argument], Modes], argument: Argument, rows: int) -> Modes:
