@@ -1,6 +1,7 @@
 """Reading jobs: every fault gets a message that names the key and the cure."""
 
 import codecs
+import re
 
 import numpy as np
 import pytest
@@ -99,6 +100,10 @@ def test_axes_multiply():
     np.testing.assert_allclose(modes.medium_eps[:3], [1.21, 1.44, 1.69])
 
 
+STUBBY_ROD = {"shape": "rod", "diameter": "30 nm", "length": "20 nm", "material": "gold"}
+OUTSIDE_IN = [{"radius": radius, "material": {"n": 2}} for radius in ("60 nm", "50 nm")]
+
+
 def faults_of(job):
     with pytest.raises(hpc_rse.InputError) as raised:
         hpc_rse.run(job)
@@ -136,6 +141,26 @@ def faults_of(job):
             {"resonator": GOLD_JOB["resonator"], "medium": {"material": "PBS"}, "spectrum": {"wavelength": [400]}},
             ["medium.material", "spectrum.wavelength"],
         ),
+        (
+            changed(GOLD_JOB, resonator={"radius": 30, "material": "main/Au/X"}, solve={"near": 700}),
+            ["resonator.radius", "solve.near", "resonator.material"],
+        ),
+        (
+            changed(GOLD_JOB, resonator={"material": {"file": __file__}}, run={"backend": "fast"}),
+            ["run.backend", "resonator.material"],
+        ),
+        (
+            {"resonator": STUBBY_ROD, "medium": {"index": 1}, "solve": {"near": "700 nm"}},
+            ["medium.index", "resonator.length"],
+        ),
+        (
+            {"resonator": STUBBY_ROD, "medium": {"material": "main/H2O/X"}, "solve": {"near": "700 nm"}},
+            ["medium", "resonator.length"],
+        ),
+        (
+            changed(GOLD_JOB, basis={"l": 0}) | {"resonator": {"layers": OUTSIDE_IN}},
+            ["basis.l", "resonator.layers"],
+        ),
     ],
 )
 def test_all_faults_come_at_once_and_none_that_another_causes(job, keys):
@@ -164,6 +189,28 @@ LAYERS = {"radius": None, "material": None, "layers": [{"radius": "9 nm", "mater
 )
 def test_no_advice_would_be_refused_in_its_turn(sections, refused):
     assert refused not in "".join(faults_of(changed(GOLD_JOB, **sections)))
+
+
+def test_advice_on_the_basis_works_when_it_is_followed(caplog):
+    bead = {
+        "resonator": {"diameter": "30 um", "material": {"n": 1.45}},
+        "basis": {"l": 167, "polarization": "TE", "size": 120},
+        "medium": {"n": 1.36},
+        "solve": {"near": "780 nm"},
+    }
+    assert hpc_rse.run(bead).modes.rows == 1
+    assert "add medium = { n = 1.36 } under [basis], and give solve.tolerance in place of basis.size" in caplog.text
+    moved = changed(bead, basis={"medium": {"n": 1.36}})
+    assert hpc_rse.run(changed(moved, basis={"size": None}, solve={"tolerance": 1e-6})).modes.status == "ok"
+    cutoff = int(re.search(r"cutoff = (\d+) in place of size", faults_of(moved)[0])[1])
+    assert hpc_rse.run(changed(moved, basis={"size": None, "cutoff": cutoff})).modes.status == "ok"
+
+
+def test_an_unresolved_mode_comes_with_its_cure():
+    ball = {"resonator": {"radius": "1 um", "material": {"eps": 4}}, "medium": {"eps": 3.8}, "solve": {"near": "2 um"}}
+    small, large = (hpc_rse.run(ball | {"basis": {"l": 1, "polarization": "TE", "size": size}}) for size in (4, 40))
+    assert (small.modes.status[0], large.modes.status[0], list(large.notes)) == ("unresolved", "ok", [])
+    assert "try a larger basis" in small.notes[0]
 
 
 def test_a_broken_pint_is_not_blamed_on_the_unit(tmp_path):

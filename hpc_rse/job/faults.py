@@ -6,7 +6,7 @@ import copy
 import difflib
 import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
@@ -14,8 +14,11 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from hpc_rse.errors import InputError
+from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
 from hpc_rse.job.values import Section
+from hpc_rse.limits import MOST_SCAN_POINTS
 
 MOST_LINES = 20
 _OFTEN_TRIED = {
@@ -54,12 +57,16 @@ def _meant(root: type[BaseModel], location: Location, given: Any = None) -> list
     return difflib.get_close_matches(str(location[-1]).lower(), _keys_at(root, location[:-1], given), 1)
 
 
+def _key_at(location: Location) -> str:
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    return key.replace("material.material", "material")
+
+
 def _lines(error: ValidationError, root: type[BaseModel], within: Location = (), given: Any = None) -> Iterator[str]:
     """A misspelt key comes first, since it is what makes another go missing."""
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         location = (*within, *fault["loc"])
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
-        key = key.replace("material.material", "material")
+        key = _key_at(location)
         if fault["type"] == "extra_forbidden":
             close, keys = _meant(root, location, given), ", ".join(_keys_at(root, location[:-1], given))
             cure = f"did you mean {close[0]}?" if close else f"the keys here are {keys}"
@@ -101,6 +108,37 @@ def _without_faulty(
     return rest, gone
 
 
+def of_sizes(job: Job) -> list[str]:
+    """Those of a resonator that cannot exist."""
+    try:
+        if job.resonator.sizes <= MOST_SCAN_POINTS:
+            job.require_possible_sizes()
+    except InputError as error:
+        return str(error).split("\n")
+    return []
+
+
+def _materials_in(value: Any, location: Location = ()) -> Iterator[tuple[Location, Any]]:
+    if {"material", "medium"}.intersection(location[-1:]) or location[-2:-1] == ("materials",):
+        yield location, value
+    elif isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _materials_in(item, (*location, key))
+
+
+def _of_data(keys: Mapping[str, Any], context: Any, energies: Sequence[float]) -> Iterator[str]:
+    """Those of the materials' files and pages. With no `energies`, nobody knows which rows count, so none is read."""
+    for location, given in _materials_in(keys):
+        try:
+            spec = MaterialSpec.model_validate(given, context=context)
+            if spec.data_file() and energies:
+                spec.data(energies)
+        except InputError as error:
+            yield f"{_key_at(location)}: {error}"
+        except ValidationError:
+            continue
+
+
 def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], context: Any, to_run: bool) -> str:
     """With the faults that those of single keys hide: they show once the faulty keys are taken out.
 
@@ -115,11 +153,13 @@ def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], co
         except ValidationError as later:
             hidden += _lines(later, model, (name,))
             failed.add(name)
-    if not (gone | failed) & _DECIDING:
+    job, is_decided = model.model_construct(**sections), not (gone | failed) & _DECIDING  # type: ignore[arg-type]
+    if "resonator" in rest.keys() - failed:
+        hidden += of_sizes(job)
+    if is_decided:
         with suppress(AttributeError):  # a geometry's rule needs a key that is missing
-            job = model.model_construct(**sections)  # type: ignore[arg-type]
             hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
     about = re.compile(rf"\b({'|'.join(map(re.escape, gone))})\b")
-    return in_one_text(
-        [*_lines(error, model, (), keys), *(line for line in hidden if not (gone and about.search(line)))]
-    )
+    hidden = [line for line in hidden if not (gone and about.search(line))]
+    energies = job.energies_looked_at if is_decided and "near" not in gone else []
+    return in_one_text([*_lines(error, model, (), keys), *hidden, *_of_data(keys, context, energies)])

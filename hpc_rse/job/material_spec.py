@@ -219,9 +219,12 @@ class MaterialSpec(Section):
     def _wanted(self, energies: Sequence[float]) -> tuple[float, float] | None:
         return (self.range[0], self.range[1]) if self.range else fit_range(energies)
 
+    def data_file(self) -> Path | None:
+        return self.file or (page_path(self.material) if self.material and "/" in self.material else None)
+
     def data(self, energies: Sequence[float] = ()) -> OpticalData | None:
         """Those of a file or a page, for modes at these energies."""
-        path = self.file or (page_path(self.material) if self.material and "/" in self.material else None)
+        path = self.data_file()
         keys = self.unit, self.columns, self.n[0].real if self.n else None, self.loss
         return read_data(path, Hints(*keys, self._wanted(energies) or (0, math.inf))) if path else None
 

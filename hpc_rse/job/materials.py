@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hpc_rse.errors import InputError
-from hpc_rse.job.faults import in_one_text
+from hpc_rse.job.faults import in_one_text, of_sizes
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
 from hpc_rse.materials.measured import Measured
@@ -14,8 +14,7 @@ class JobMaterials:
     """A job's media, and the means to resolve its other materials. `measured` keeps, by role, those from data."""
 
     def __init__(self, job: Job) -> None:
-        looked_at = job.solve.near or (*job.solve.window, *(job.spectrum.ends if job.spectrum else ()))
-        self._energies = [energy.real or abs(energy) for energy in looked_at]
+        self._job = job
         self.measured: dict[str, Measured] = {}
         self._faults: list[str] = []
         self.media = self._every("medium", job.medium)
@@ -28,11 +27,11 @@ class JobMaterials:
     def require_sound(self) -> None:
         """Until this call, a constant stands in for each material that cannot be read, so that all are tried."""
         if self._faults:
-            raise InputError(in_one_text(self._faults)) from None
+            raise InputError(in_one_text([*self._faults, *of_sizes(self._job)])) from None
 
     def _every(self, role: str, spec: MaterialSpec) -> list[Material]:
         try:
-            measured = spec.measured(self._energies)
+            measured = spec.measured(self._job.energies_looked_at)
         except InputError as error:
             self._faults.append(f"{role}: {error}")
             return [Material(1.0 + len(self._faults))]

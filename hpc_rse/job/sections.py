@@ -144,6 +144,9 @@ class Job(Section):
         if self.lists_modes and self.truncations > 1:
             yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
 
+    def require_possible_sizes(self) -> None:
+        """Raise if the resonator cannot exist, as far as its sizes tell without any material or mesh."""
+
     def faults_of_a_run(self) -> Iterator[str]:
         """Those that `infer` can do with, as far as they show in the keys alone."""
         yield from ()
@@ -166,6 +169,12 @@ class Job(Section):
             yield "solve.tolerance: it chooses the size of the basis, so the size cannot be scanned; drop one"
         if self.grows_basis and basis.pole_states != "exact":
             yield "solve.tolerance: only exact pole states converge; drop basis.pole_states, or give a size instead"
+
+    @property
+    def energies_looked_at(self) -> list[float]:
+        """In eV. They decide which rows of a material's data are used."""
+        looked_at = self.solve.near or (*self.solve.window, *(self.spectrum.ends if self.spectrum else ()))
+        return [energy.real or abs(energy) for energy in looked_at]
 
     @property
     def lists_modes(self) -> bool:

@@ -62,6 +62,12 @@ class ShapeJob(Job):
         if self.infer.size not in (None, EVERY_SIZE) and not (size and self.resonator.axes[size][0] > 0):
             yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
 
+    def require_possible_sizes(self) -> None:
+        from hpc_rse.geometry.meshed.shapes import solids_of
+
+        for sizes in self.resonator.scanned():
+            solids_of(self.resonator, sizes)
+
     @property
     def lists_modes(self) -> bool:
         return bool(self.solve.window)

@@ -143,5 +143,8 @@ class SphereJob(Job):
         elif is_coupled and set(basis.polarization) - {"mixed"}:
             yield 'basis.polarization: pasteur and tellegen couple TE with TM; use polarization = "mixed"'
 
+    def require_possible_sizes(self) -> None:
+        self.resonator.layer_radii()
+
     def faults_of_a_run(self) -> Iterator[str]:
         return self.faults_of_a_complete_basis()
