@@ -1,5 +1,7 @@
 """Bodies of revolution: values from other codes, identities between shapes, and what a job can ask of them."""
 
+import re
+
 import numpy as np
 import pytest
 import random_shapes
@@ -218,6 +220,21 @@ def test_a_real_near_picks_the_plasmon_that_makes_the_peak_or_the_dark_one_that_
 
 
 @long
+@pytest.mark.parametrize(("diameter", "length", "near"), [(95, 95, 520), (120, 110, 580)])
+def test_a_near_at_the_highest_peak_picks_its_dipole_however_broad(diameter, length, near):
+    cylinder = body("cylinder", "silver", diameter=diameter, length=length, rounding=diameter / 8)
+    modes = solved(cylinder, 1.33, {"m": 1}, near=f"{near} nm", tolerance=1e-3).modes
+    assert modes.label[0].startswith("transverse dipole")
+    assert abs(modes.wavelength_nm[0] - near) < modes.linewidth_nm[0] / 2
+
+
+def test_a_broad_line_that_loses_to_a_narrow_one_is_named(caplog):
+    cylinder = body("cylinder", "silver", diameter=95, length=95, rounding=12)
+    assert "quadrupole" in solved(cylinder, 1.33, {"m": 1}, near="460 nm", tolerance=1e-3).modes.label[0]
+    advised = re.search(r'for that, give "(.*)"', caplog.text)[1]
+    assert "dipole" in solved(cylinder, 1.33, {"m": 1}, near=advised, tolerance=1e-3).modes.label[0]
+
+
 def test_the_false_peaks_of_a_sharp_tip_are_refused():
     with pytest.raises(hpc_rse.InputError, match=r"resonator\.rounding: the spectrum"):
         solved(body("bipyramid", "gold", diameter=30, length=90), spectrum={"wavelength": nm([700, 750, 800])})

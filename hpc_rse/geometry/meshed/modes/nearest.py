@@ -38,7 +38,11 @@ OFF_PEAK, BRIGHTEST = 3.0, 3.0
 """With a metal, the distance of a dark mode counts the first times, and that of one with the second brightness once.
 Its plasmons lie thick, and the one that makes the peak is meant."""
 IN_LINE, LEAST_LINE_Q = 0.3, 4.0
-"""A line of the second Q or more that holds the target counts the first times as far, unless it is all but dark."""
+"""A line that holds the target counts the first times as far, unless it is all but dark. One with less than the
+second Q counts as if it had that, but as no nearer than its centre, so that it hides no line at the target."""
+RIVAL_WIDTH, RIVAL_Q = 2.0, 2.0
+"""A line that is the first times as wide is of another kind, such as a dipole beside a quadrupole. With less than the
+second Q it would hold almost any target."""
 LEAST_ORDERS = 2
 """Without an m, the orders up to this are always searched."""
 AIRY = 1.86
@@ -61,11 +65,17 @@ def orders_near(body: Body, near: float) -> range:
     return body.orders(min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
 
 
+def _holds(z: complex, near: float) -> bool:
+    return abs(z.real - near) < -z.imag
+
+
 def _of_plasmon(mode: Mode, near: float) -> float:
     """The factor on its distance."""
-    holds = abs(mode.z.real - near) < -mode.z.imag < mode.z.real / (2 * LEAST_LINE_Q)
+    z, share = mode.z, IN_LINE if _holds(mode.z, near) else 1.0
+    if share < 1 and (q := z.real / (-2 * z.imag)) < LEAST_LINE_Q:
+        share = max(share * q / LEAST_LINE_Q, abs(z.real - near) / abs(z - near))
     bright = float(np.sqrt(min(brightness(mode.subspace.projection, mode.materials, mode.pair)[0] / BRIGHTEST, 1)))
-    return 1 / max(bright / (IN_LINE if holds else 1), 1 / OFF_PEAK)
+    return 1 / max(bright / share, 1 / OFF_PEAK)
 
 
 def _scored(
@@ -174,6 +184,8 @@ def nearest_states(
                 take(other)
             groups.sort(key=lambda group: min(abs(one.mode.z - target) for one in group))
         if len(groups) >= count:
+            if team.leads and not target.imag:
+                _warn_of_rival(body, [group[0].mode.z for group in groups], [one.z for one in later], target.real)
             return [one for group in groups[:count] for one in sorted(group, key=_place)]
     cure = f"check the units{'' if body.is_solid else ', basis.m'} and solve.count"
     if body.is_metallic(target.real, target.real):
@@ -185,6 +197,16 @@ def nearest_states(
         f"solve.near: {body} has {len(groups) or 'no'} isolated modes with {orders}a Q above 1 near "
         f"{wavelength(target.real / body.kr_per_ev):.5g} nm; {cure}"
     )
+
+
+def _warn_of_rival(body: Body, picked: Sequence[complex], passed: Sequence[complex], near: float) -> None:
+    """Where `near` misses a narrow plasmon and lies within a linewidth of a broad one, either may be meant."""
+    least = RIVAL_WIDTH * max(-z.imag for z in picked)
+    rivals = [z for z in passed if max(least, abs(z.real - near) / 2) < -z.imag < z.real / (2 * RIVAL_Q)]
+    if rivals and body.is_metallic(near, near) and not any(_holds(z, near) for z in picked):
+        own, other = (wavelength(z.real / body.kr_per_ev) for z in (picked[0], rivals[0]))
+        text = '%s: near picks the mode at %.0f nm, but a broader one is close too; for that, give "%.0f nm"'
+        log.warning(text, body, own, other)
 
 
 def _place(state: State) -> tuple[str, float]:
