@@ -130,6 +130,14 @@ def test_a_job_beyond_the_memory_is_refused_before_any_factorisation(caplog):
     assert "factorised" not in caplog.text
 
 
+@pytest.mark.long
+def test_a_plan_says_if_the_tolerance_may_need_petsc(tmp_path):
+    plate = {"shape": "prism", "sides": 3, "side": "80 nm", "length": "10 nm", "rounding": "3 nm", "material": "gold"}
+    keys = {"resonator": plate, "medium": {"n": 1.33}, "solve": {"near": "750 nm", "tolerance": 1e-5}}
+    keys["run"] = {"backend": "scipy"}
+    assert "can be solved without PETSc" in command("plan", written(keys, tmp_path / "job.toml")).stdout
+
+
 def test_infer_heeds_the_memory_of_its_job():
     sensor = job(BRICK, near="700 nm") | {"medium": {"n": [1.3, 1.4]}, "run": {"memory": "0.2 GB"}}
     with pytest.raises(hpc_rse.InputError, match="does not fit in the free memory"):

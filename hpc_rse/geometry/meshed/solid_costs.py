@@ -20,6 +20,7 @@ from hpc_rse.geometry.meshed.mesh.solid_size import (
     highest_level,
     least_bytes,
     most_bytes,
+    what_limits,
 )
 from hpc_rse.geometry.meshed.modes import tiling
 
@@ -37,11 +38,16 @@ POINT_SECONDS = 4e-3
 """For each class of a spectrum, at one frequency."""
 
 
-def _level(body: Body, design: Design) -> int:
-    """The one that the tolerance usually takes. A mesh beyond the limits is refused."""
+def _wanted_level(body: Body, design: Design) -> int:
+    """The one that the tolerance usually takes."""
     is_fine = tiling.search_level(design, rough=True) < IN_SPACE.search_level
     excess = USUAL_ERROR / FINE_MESH_GAIN**is_fine / min(body.tolerance, IN_SPACE.loosest)
-    return min(LEAST_LEVEL + max(math.ceil(math.log(excess, GAIN_PER_LEVEL)), 0), highest_level(design))
+    return LEAST_LEVEL + max(math.ceil(math.log(excess, GAIN_PER_LEVEL)), 0)
+
+
+def _level(body: Body, design: Design) -> int:
+    """Within the limits. A mesh beyond them is refused."""
+    return min(_wanted_level(body, design), highest_level(design))
 
 
 def _seconds(design: Design, level: int) -> tuple[float, float]:
@@ -56,6 +62,8 @@ def _costs(body: Body, design: Design, level: int, shared: float, own: float = 0
     text = f"mesh: about {rounded(count)} unknowns at order {IN_SPACE.levels[level].order}, on {where} of the body"
     if level < highest_level(design) and (more := round((least_bytes(design, level + 1) - shared) / 1e9, 1)) > 0:
         text += f"; should the tolerance take one order more, the ranks need {more:,g} GB more between them"
+    if level < _wanted_level(body, design):
+        text += f"; the tolerance may take more than {what_limits(design, level)}"
     memory = {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared}
     memory["spare_bytes"] = max(shared - least_bytes(design, level), 0)
     return Costs(0, 0, text=text, cure=CURE, unknowns=round(count), **memory, **seconds)  # type: ignore[arg-type]

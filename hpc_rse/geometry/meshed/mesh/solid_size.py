@@ -91,6 +91,14 @@ def highest_level(design: Design) -> int:
     return sum(count <= most for count in unknowns) - 1
 
 
+def what_limits(design: Design, level: int) -> str:
+    """In words, the mesh beyond which a mode that stopped at this level could not go."""
+    if level < highest_level(design):
+        return "the finest mesh that fits in memory"
+    without_petsc = level + 1 < len(IN_SPACE.levels) and not can_use_mumps(design.run.backend)
+    return "the finest mesh" + " that can be solved without PETSc" * without_petsc
+
+
 def fits(design: Design, level: int, team: Team) -> bool:
     """Whether its matrices and one factorisation do, if all other factors make way. All ranks ask together."""
     size = ProblemSize.of(design, IN_SPACE.levels[level])

@@ -13,6 +13,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.modes import FAILED, OK, Modes
 from hpc_rse.geometry.meshed.body import Body
+from hpc_rse.geometry.meshed.mesh import solid_size
 from hpc_rse.geometry.meshed.modes import following
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.family import family_again, family_at
@@ -162,7 +163,8 @@ class State:
             if accumulation.continua and any(mode.problem.design.metals):
                 modes.notes.append("a mode converges slowly or not at all near a sharp edge's continuum; add rounding")
             elif modes.status[row] != FAILED:
-                finest = "the finest mesh" + " that fits in memory" * mode.problem.design.is_solid
+                design = mode.problem.design
+                finest = solid_size.what_limits(design, self.estimate.level) if design.is_solid else "the finest mesh"
                 modes.notes.append(f"a mode misses the tolerance on {finest}; its column error says by how much")
         return modes
 
