@@ -143,6 +143,12 @@ def test_each_sample_of_a_file_has_its_own_wavelengths(tmp_path):
     np.testing.assert_allclose(read_spectrum(path, column="4"), [X, Y])
 
 
+@pytest.mark.parametrize("names", ["water,,sucrose,", ",water,,sucrose"])
+def test_a_sample_is_chosen_by_the_name_over_it_and_stays_a_transmittance(names, tmp_path):
+    path = spectrum_file(tmp_path / "a.csv", f"{names}\nnm,T,nm,T", "4{i:02},0.5,{x},{y}")
+    np.testing.assert_allclose(read_spectrum(path, column="sucrose"), [X, -np.log10(Y)])
+
+
 def test_a_value_out_of_range_is_left_out_and_an_unknown_unit_is_refused(tmp_path):
     path = spectrum_file(tmp_path / "a.csv", "nm,A", "{x},{y}")
     path.write_text(path.read_text().replace(f"{Y[2]}", "OVER"))

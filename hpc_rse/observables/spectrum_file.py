@@ -66,18 +66,20 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
     axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or _WAVELENGTH.search(heading)] or [0]
     if PEAK_HEADING.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
         raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
-    chosen = _signal_column(headings, rows, axes, column, path.name)
+    chosen = _signal_column(headings, _samples(table, axes), rows, axes, column, path.name)
     axis = max((at for at in axes if at < chosen), default=axes[0])  # each sample may have wavelengths of its own
     kind, factor = _axis_unit(headings[axis], rows[:, axis], unit, path.name)
     x, signal = rows[:, axis] * factor, rows[:, chosen]
     with np.errstate(divide="ignore", invalid="ignore"):  # such points are left out
-        signal = _as_absorbance(signal, headings[chosen])
+        signal = _as_absorbance(signal, headings[chosen], table.columns[chosen].text)
         return MeasuredSpectrum.of(x if kind == "length" else units.wavelength(x), signal)
 
 
-def _as_absorbance(signal: Reals, heading: str) -> Reals:
+def _as_absorbance(signal: Reals, heading: str, without_name: str) -> Reals:
     """A transmittance in decibels, or as a logarithm or a loss, needs at most its sign changed."""
-    if not _TRANSMITTANCE.search(heading) or re.search(r"loss|- ?(log|ln)", heading, re.IGNORECASE):
+    if not any(map(_TRANSMITTANCE.search, (heading, without_name))) or re.search(
+        r"loss|- ?(log|ln)", heading, re.IGNORECASE
+    ):
         return signal
     return -signal if re.search(r"\b(dB|log|ln)", heading) else -np.log10(signal)
 
@@ -110,7 +112,8 @@ def _only_table(text: str, source: str) -> Table:
     long = [at for at, run in enumerate(runs) if len(run.rows) >= FEWEST_POINTS]
     if not long:
         raise InputError(
-            f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal; {_SERIES}"
+            f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal. "
+            f"If the wavelengths run along a row, transpose it; {_SERIES}"
         )
     table = runs[long[0]]
     for before, run in pairwise(runs[max(long[0] - 1, 0) :]):
@@ -132,14 +135,23 @@ def _headings(table: Table, text: str) -> list[str]:
     return [f"{one.over} {one.text}".strip() for one in table.columns]
 
 
-def _signal_column(headings: list[str], rows: Reals, axes: list[int], column: str | None, source: str) -> int:
+def _samples(table: Table, axes: list[int]) -> list[str]:
+    """The name over each column. Where each sample begins with its wavelengths, as a Cary's do, it is over those."""
+    names = [one.name for one in table.columns]
+    return [name or names[at - 1] * (axes[0] == 0 and at - 1 in axes) for at, name in enumerate(names)]
+
+
+def _signal_column(
+    headings: list[str], samples: list[str], rows: Reals, axes: list[int], column: str | None, source: str
+) -> int:
     """Unless one is named, the only one that holds numbers and is no count of rows, or else the only absorbance."""
     useless = (np.diff(rows, axis=0) == 1).all(axis=0) | np.isnan(rows).all(axis=0)
     others = [at for at in range(len(headings)) if at not in axes and not useless[at]]
     if column is None and len(absorbances := [at for at in others if _EXTINCTION.search(headings[at])]) == 1:
         return absorbances[0]
     if column is not None:
-        others = [at for at in places_named(headings, column) if at in others]
+        named = [[at for at in places_named(names, column) if at in others] for names in (headings, samples)]
+        others = named[0] or named[1]
     if len(others) != 1:
         listed = ", ".join(
             f"{at + 1} ({heading or 'no heading'})" for at, heading in enumerate(headings) if at not in axes

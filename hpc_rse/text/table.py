@@ -40,11 +40,15 @@ class Line(NamedTuple):
 
 
 class Column(NamedTuple):
-    """Its heading, its cell in a row of units, and its cell in a line above the heading. Any may be blank."""
+    """Its heading, its cell in a row of units, and its cell in a line above the heading. Any may be blank.
+
+    `name` is that last cell even if its line is short. It may then be a setting, so it only serves to choose a column.
+    """
 
     heading: str
     under: str = ""
     over: str = ""
+    name: str = ""
 
     @property
     def text(self) -> str:
@@ -198,10 +202,11 @@ def _headings(above: list[Line], at: int, row: Cut) -> Iterator[list[Column]]:
         if not (fits and named & row.within(width).numbers and (0 in named or not cells[0])) or ":" in cells[0][-1:]:
             continue
         over = next((own for own in cuts(above[:at][-1:]) if len(own) == width), [])
+        names = over or next((own for own in cuts(above[:at][-1:]) if len(own) < width), [])
         if not (is_row_of_units(cells) and over):
             below = cuts(above[at + 1 : at + NEAR])
             under = next((own for own in below if len(own) <= width and is_row_of_units(own)), [])
-            yield [Column(*own) for own in zip_longest(cells, under, over, fillvalue="")]
+            yield [Column(*own) for own in zip_longest(cells, under, over, names, fillvalue="")]
 
 
 def _cuts_of_heading(text: str, separator: str) -> list[list[str]]:
