@@ -101,6 +101,7 @@ def test_axes_multiply():
 
 
 STUBBY_ROD = {"shape": "rod", "diameter": "30 nm", "length": "20 nm", "material": "gold"}
+CUBE = {"shape": "cube", "side": "30 nm", "rounding": "5 nm", "material": "gold"}
 OUTSIDE_IN = [{"radius": radius, "material": {"n": 2}} for radius in ("60 nm", "50 nm")]
 
 
@@ -160,6 +161,11 @@ def faults_of(job):
         (
             changed(GOLD_JOB, basis={"l": 0}) | {"resonator": {"layers": OUTSIDE_IN}},
             ["basis.l", "resonator.layers"],
+        ),
+        (changed(GOLD_JOB, basis={"l": None}, solve={"near": 530}), ["solve.near", "basis.l"]),
+        (
+            {"resonator": CUBE, "medium": {"n": "water"}, "solve": {"near": "600 nm", "tolerance": 1e-8}},
+            ["medium", "solve.tolerance"],
         ),
     ],
 )

@@ -23,8 +23,12 @@ from hpc_rse.limits import MOST_SCAN_POINTS
 MOST_LINES = 20
 _OFTEN_TRIED = {
     "k": 'loss is the imaginary part of n, as in n = "0.2+3.1j"',
+    **dict.fromkeys(
+        ("num", "points"), "a number of points goes in a range, as in { start = ..., stop = ..., num = 201 }"
+    ),
     "coating": "a sphere takes layers, from the core outwards, and a coating goes with a shape",
 }
+_ALSO_CALLED = {"index": "n", "permittivity": "eps", "width": "diameter", "edge": "side", "wavelength": "near"}
 _DECIDING = {"basis", "solve", "spectrum", "window", "wavelength", "energy"}
 """These decide what kind of job it is, and so which rules hold between its sections."""
 Location = tuple[int | str, ...]
@@ -54,7 +58,8 @@ def _keys_at(root: type[BaseModel], location: Location, given: Any = None) -> li
 
 
 def _meant(root: type[BaseModel], location: Location, given: Any = None) -> list[str]:
-    return difflib.get_close_matches(str(location[-1]).lower(), _keys_at(root, location[:-1], given), 1)
+    name, keys = str(location[-1]).lower(), _keys_at(root, location[:-1], given)
+    return [key for key in keys if key == _ALSO_CALLED.get(name)] or difflib.get_close_matches(name, keys, 1)
 
 
 def _key_at(location: Location) -> str:
@@ -98,6 +103,9 @@ def _without_faulty(
     rest, gone = copy.deepcopy(dict(keys)), set[str]()
     for location in (fault["loc"][:2] for fault in error.errors() if fault["loc"]):
         name, section = str(location[0]), rest.get(str(location[0]))
+        if location == ("solve", "near") and isinstance(section, dict):  # its value hardly bears on other keys
+            section["near"] = "1 eV"
+            continue
         if name == "medium":  # a material's keys all bear on each other
             rest.pop(name, None)
         elif location[1:] and isinstance(section, dict):
@@ -161,5 +169,5 @@ def of_job(error: ValidationError, model: type[Job], keys: Mapping[str, Any], co
             hidden += [*job.faults(), *(job.faults_of_a_run() if to_run else ())]
     about = re.compile(rf"\b({'|'.join(map(re.escape, gone))})\b")
     hidden = [line for line in hidden if not (gone and about.search(line))]
-    energies = job.energies_looked_at if is_decided and "near" not in gone else []
+    energies = job.energies_looked_at if is_decided and rest.get("solve") == keys.get("solve") else []
     return in_one_text([*_lines(error, model, (), keys), *hidden, *_of_data(keys, context, energies)])

@@ -129,7 +129,7 @@ def _known_name(value: Any) -> str:
     if "/" not in name and name not in _common():
         raise ValueError(
             f"{value!r} is not a known material; use one of {', '.join(_common())}, a page of the database such as "
-            '"main/Au/Johnson", { file = "..." }, or an index such as { n = 1 }'
+            '"main/Au/Johnson", { file = "..." }, or its own index, as in { n = 1.34 }'
         )
     return name
 
@@ -165,6 +165,8 @@ class MaterialSpec(Section):
         """A name alone stands for { material = name }, and { material = { ... } } for the inner table."""
         if isinstance(value, dict) and isinstance(value.get("material"), dict):
             return {key: item for key, item in value.items() if key != "material"} | value["material"]
+        if isinstance(value, dict) and str(name := value.get("n")).lower() in _common():
+            raise ValueError(f'n takes numbers; for a name, write material = "{name}" in its place')
         if isinstance(value, int | float):
             raise ValueError(f"a number alone could be n or eps; write {{ n = {value} }} or {{ eps = {value} }}")
         return {"material": value} if isinstance(value, str) else value

@@ -15,7 +15,7 @@ from hpc_rse.geometry.meshed.job import AUTO, NONE
 from hpc_rse.geometry.meshed.keys import EXTENTS, SIZES, Role, ShapeSection, Size, Sizes
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.problem import Materials
-from hpc_rse.geometry.meshed.shapes import common_axis, outline_in, solids_of
+from hpc_rse.geometry.meshed.shapes import common_axis, is_solved_with_axis, outline_in, solids_of
 from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.geometry.meshed.structure import Structure
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
@@ -185,13 +185,8 @@ def bodies_of(
     only: int | None = None,
 ) -> list[Body]:
     """One for each size of the scan, with the symmetry that all share; or `only` one of them, with its own mirrors."""
-    scanned = section.scanned()
-    axes = [common_axis([solid for solid, _ in solids_of(section, sizes)]) for sizes in scanned]
-    has_axis = symmetry == AUTO and all(axis and np.allclose(axis.axes, axes[0].axes) for axis in axes)  # type: ignore[union-attr]
+    scanned, has_axis = section.scanned(), is_solved_with_axis(section, symmetry == AUTO, tolerance)
     scheme = (Structure if has_axis else SolidStructure).scheme
-    if tolerance and tolerance < scheme.least_tolerance:
-        kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
-        raise InputError(f"solve.tolerance: for {kind} it must be {scheme.least_tolerance:g} or more")
     chosen = scanned if only is None else [scanned[only]]
     bodies = [Body.of(section, own, named, media, tolerance or scheme.tolerance, has_axis, run) for own in chosen]
     common = bodies[0].like(bodies)

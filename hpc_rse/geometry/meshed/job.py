@@ -63,10 +63,9 @@ class ShapeJob(Job):
             yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
 
     def require_possible_sizes(self) -> None:
-        from hpc_rse.geometry.meshed.shapes import solids_of
+        from hpc_rse.geometry.meshed.shapes import is_solved_with_axis
 
-        for sizes in self.resonator.scanned():
-            solids_of(self.resonator, sizes)
+        is_solved_with_axis(self.resonator, self.basis.symmetry == AUTO, self.solve.tolerance)
 
     @property
     def lists_modes(self) -> bool:

@@ -34,6 +34,7 @@ SHAPES = {
     "step": (("file",), ("unit", "materials")),
 }
 """The keys that each needs, and those that it may have."""
+_CALLED |= {f"nano{name}": _CALLED.get(name, f'shape = "{name}"') for name in (*_CALLED, *SHAPES)}
 EXTENTS, PLACES = ("size_x", "size_y", "size_z"), ("center_x", "center_y", "center")
 SIZES = ("diameter", "length", "top_diameter", "side", *EXTENTS, "rounding", *PLACES, "gap", "coating")
 WHOLE = -1
@@ -60,7 +61,7 @@ Sizes = dict[Size, float]
 
 
 def _shape(value: Any) -> str:
-    if isinstance(value, str) and (meant := _CALLED.get(value.strip().lower())):
+    if meant := _CALLED.get(str(value).strip().lower()):
         raise ValueError(f"for a {value}, write {meant}")
     return one_of(*SHAPES)("disc" if value == "disk" else value)
 

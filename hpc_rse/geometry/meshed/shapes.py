@@ -13,6 +13,7 @@ import numpy as np
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.meshed.frame import PARALLEL, Frame
 from hpc_rse.geometry.meshed.keys import EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
+from hpc_rse.geometry.meshed.mesh.levels import IN_PLANE, IN_SPACE
 from hpc_rse.geometry.meshed.outlines import Ellipse, Outline, RoundedPolygon, crosses_itself
 from hpc_rse.geometry.meshed.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
 from hpc_rse.limits import LARGEST_ASPECT, SMALLEST_FEATURE
@@ -65,6 +66,16 @@ def common_axis(solids: Sequence[Solid]) -> Frame | None:
     if any(np.linalg.norm(np.cross(axis, other)) > PARALLEL for other in axes):
         return None
     return Frame.along(axis, centres[0] - axis * (axis @ centres[0]))
+
+
+def is_solved_with_axis(section: ShapeSection, may_use_it: bool, tolerance: float | None) -> bool:
+    """Whether all the sizes of a scan have one axis, and use it. A tolerance beyond reach is refused."""
+    axes = [common_axis([solid for solid, _ in solids_of(section, sizes)]) for sizes in section.scanned()]
+    has_axis = may_use_it and all(axis and np.allclose(axis.axes, axes[0].axes) for axis in axes)  # type: ignore[union-attr]
+    if tolerance and tolerance < (least := (IN_PLANE if has_axis else IN_SPACE).least_tolerance):
+        kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
+        raise InputError(f"solve.tolerance: for {kind} it must be {least:g} or more; drop it for the default")
+    return has_axis
 
 
 def outline_in(frame: Frame, solid: Solid) -> Outline:
