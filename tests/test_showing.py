@@ -85,6 +85,29 @@ def test_the_complex_plane_names_its_modes_and_shows_wavelengths(particle):
     assert products == pytest.approx(1239.842, 1e-3)
 
 
+def test_a_scan_over_the_radius_also_shows_the_diameter():
+    figure = hpc_rse.plot(hpc_rse.run(BEAD), "scan")
+    figure.draw_without_rendering()
+    assert figure.axes[0].child_axes[0].get_xlim() == pytest.approx(2 * np.array(figure.axes[0].get_xlim()))
+
+
+def test_a_state_beside_a_fitted_pole_does_not_cost_the_plasmon_its_shift():
+    light = {"wavelength": {"start": "400 nm", "stop": "750 nm", "num": 36}}
+    ball = {"diameter": ["60 nm", "80 nm"], "material": "gold"}
+    modes = hpc_rse.run({"resonator": ball, "medium": {"material": "water"}, "spectrum": light}).modes
+    dipoles, namesake = (modes.where(label=f"electric dipole, surface plasmon{end}") for end in ("", " (2)"))
+    assert dipoles.shift_nm == pytest.approx(dipoles.wavelength_nm - dipoles.wavelength_nm[0])
+    assert np.isnan(namesake.shift_nm).tolist() == [True]
+
+
+def test_degenerate_curves_all_show():
+    ball = {"resonator": {"radius": "1 um", "material": {"eps": 3, "mu": 3}}}
+    alike = {"medium": {"eps": [1, 1.0001]}, "basis": {"l": 1, "polarization": ["TE", "TM"]}}
+    result = hpc_rse.run(ball | alike | {"solve": {"near": "2 um", "methods": ["exact"]}})
+    below, above = hpc_rse.plot(result, "scan").axes[0].lines
+    assert below.get_linewidth() > above.get_linewidth()
+
+
 def test_flagged_rows_are_marked():
     result = hpc_rse.run(changed(BEAD, resonator={"radius": ["2 um", "30 um"], "material": "polystyrene"}))
     marks = hpc_rse.plot(result, "scan").axes[0].lines[-1]

@@ -35,8 +35,12 @@ class Patches(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """The deepest patches are painted first. `axes` are the names and directions of the job's, if they show."""
+    """The deepest patches are painted first. `axes` are the names and directions of the job's, if they show.
+
+    `hidden` are the roles of the materials that lie wholly inside.
+    """
 
     caption: str
     patches: list[Patches]
     axes: tuple[tuple[str, complex], ...] = ()
+    hidden: tuple[str, ...] = ()

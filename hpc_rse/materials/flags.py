@@ -12,6 +12,7 @@ from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import uses_table
 
+BESIDE_A_POLE = "beside a fitted pole"
 LOSS_MISS = 0.5
 """A mode is flagged if the fit's loss and the data's differ by this share of the smaller; Q would be as far off."""
 EPS_MISS = 0.1
@@ -35,7 +36,7 @@ def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_table
             beside = own < BESIDE_POLE if role == "medium" else nearest & of_fit.beside
             text[outside] += f"outside the range of {role}; "
             text[nearest & of_fit.made] += f"made by the fit of {role}; "
-            text[beside] += f"beside a fitted pole of {role}; "
+            text[beside] += f"{BESIDE_A_POLE} of {role}; "
             whole, loss = _misses(data, complex_energy, by_tables)
             text[~outside & whole] += f"{role} poorly fitted; "
             text[~outside & loss & ~whole] += f"loss of {role} poorly fitted; "

@@ -12,12 +12,15 @@ MOST_POLES = 500
 """So many are a forest of lines, none of which is named."""
 
 
+def coincide(poles: Complexes, others: Complexes) -> Array:
+    return np.asarray(abs(poles - others) <= np.minimum(OF_ENERGY * abs(others), OF_WIDTH * abs(others.imag)))
+
+
 def coinciding(poles: Complexes, labels: Array) -> list[tuple[Indices, str]]:
     """The rows of each group, and its name, such as "electric dipole (3 modes)"."""
     if poles.size > MOST_POLES:
         return [(np.array([row]), str(label)) for row, label in enumerate(labels)]
-    near = abs(poles[:, None] - poles) <= np.minimum(OF_ENERGY * abs(poles), OF_WIDTH * abs(poles.imag))
-    firsts = near.argmax(axis=1)
+    firsts = coincide(poles[:, None], poles).argmax(axis=1)
     groups = [np.flatnonzero(firsts == first) for first in np.unique(firsts)]
     return [(rows, _name(labels[rows].tolist())) for rows in groups]
 

@@ -14,6 +14,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.materials.record import model_of
 from hpc_rse.pictures.degenerate import coinciding
 from hpc_rse.pictures.figure import Picture, blank
+from hpc_rse.results.derived import at_start
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C, wavelength
@@ -62,7 +63,7 @@ def spectrum(result: Result) -> Picture:
         resolved = good.where(method="rse")
         top = shown[good["method"] == "rse"].real.max() if resolved.rows else shown.real.max()
         low, depth = shown.real.min(), min(shown[shown.real <= top].imag.min(), -1e-3 * top)
-        margin = 0.1 * (top - low) + 0.03 * top
+        margin = 0.1 * (top - low) + min(0.03 * top, -3 * depth)
         axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
     axes.set(xlabel="Re E (eV)", ylabel="Im E (eV)")
     _add_wavelengths(axes)
@@ -78,15 +79,17 @@ def _add_wavelengths(axes: Axes) -> None:
     """Along the top, at the ticks of the energy. Ticks of their own would crowd without end towards zero."""
     (low, high), top = axes.get_xlim(), axes.secondary_xaxis("top")
     energies = [energy for energy in axes.get_xticks() if max(low, 0) < energy < high]
-    top.set_xticks(energies, [f"{float(f'{wavelength(energy):.4g}'):g}" for energy in energies])
+    top.set_xticks(energies, [f"{wavelength(energy):.5g}" for energy in energies])
     top.set_xlabel("wavelength (nm)")
 
 
 def _numbered(axes: Axes, modes: Table) -> list[str]:
-    """Number the modes of the first scan point, if they are few. Returns what each number stands for."""
+    """Number the modes in the first medium and at the first size, if they are few. Returns their names."""
     if not modes.rows:
         return []
-    first = modes.where(point=modes["point"][0], method=modes["method"][0])
+    first = modes.where(method=modes["method"][0])
+    first = first.take(at_start(first))
+    first = first.take(np.isin(first["point"], [rows["point"][0] for _, rows in first.groups("system")]))
     energy = first["kr"] * HBAR_C / first["radius_nm"]
     groups, names = coinciding(energy, first["label"]), []
     for number, ((row, *_), label) in enumerate(groups if len(groups) <= MOST_LABELS else (), 1):

@@ -58,6 +58,8 @@ def resonator(result: Result) -> Picture:
     figure.suptitle(drawing.caption, fontsize="medium", wrap=True, parse_math=False)
     named = [distinct[0], distinct[-1]] if is_graded else distinct
     handles = [Patch(color=to_hex(colours[name]), label=name.replace("$", "")) for name in named]
+    inside = dict.fromkeys(_name(result, role).replace("$", "") for role in drawing.hidden)
+    handles += [Patch(color=METALS.get(name, "0.5"), label=f"inside: {name}") for name in inside]
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpc_rse.errors import InputError
+from hpc_rse.pictures.degenerate import coincide
 from hpc_rse.pictures.figure import Picture, blank
 from hpc_rse.results.columns import size_columns, system_columns
 from hpc_rse.results.peak_summary import bright_modes
@@ -23,6 +24,8 @@ FEW_POINTS = 12
 """A line through no more than these shows them."""
 MAKES_A_CURVE = 5
 """An axis with fewer values gives way to one with more."""
+WIDER = 2.0
+"""In points: a curve is so much wider than the next that is drawn over it."""
 MEDIUM_AXES = {
     "medium_n": ("refractive index of the medium", "n = {:.5g}"),
     "medium_tellegen": ("Tellegen parameter of the medium", "χ = {:g}"),
@@ -120,6 +123,13 @@ def _is_tied(modes: Table, key: str, along: str) -> bool:
     return len(list(modes.groups(along, key))) == len(list(modes.groups(along)))
 
 
+def _covers(one: Curve, other: Curve) -> bool:
+    """Whether they are degenerate modes, by one method."""
+    if (one.method, one.rows.rows) != (other.method, other.rows.rows):
+        return False
+    return bool(coincide(one.rows["kr"], other.rows["kr"]).all() and (one.rows["medium"] == other.rows["medium"]).all())
+
+
 def _peak_series(peaks: Table, along: str) -> list[tuple[str, Table]]:
     """The extinction peaks by name: one series for each value of whatever else is scanned, if those are few."""
     peaks, forms = peaks.where(quantity="extinction"), wordings(peaks)
@@ -145,11 +155,17 @@ def scan(result: Result) -> Picture:
     curves = list(_curves(modes, along))
     shared = Counter(name for name, _ in {curve[:2] for curve in curves})
     for axes, key in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys, strict=True):
-        for name, family, method, rows in curves:
+        for at, (name, family, method, rows) in enumerate(curves):
             name += f" ({family + 1})" * (shared[name] > 1)
             line, mark = _STYLES.get(method, ("--", "."))
             line = line if modes.varies("method") else "-"
-            style = {"ls": line, "marker": mark or ("." if rows.rows <= FEW_POINTS else ""), "mfc": "none"}
+            style: dict[str, Any] = {
+                "ls": line,
+                "marker": mark or ("." if rows.rows <= FEW_POINTS else ""),
+                "mfc": "none",
+            }
+            wider = WIDER * sum(_covers(later, curves[at]) for later in curves[at + 1 :])
+            style |= {"lw": 1.5 + wider, "ms": 6 + 2 * wider}
             label = f"{name}: {method}" if name and modes.varies("method") else name or method
             every = max(rows.rows // 20, 1)
             axes.plot(rows[along], rows[key], color=f"C{family % 10}", label=label, markevery=every, **style)
@@ -161,6 +177,10 @@ def scan(result: Result) -> Picture:
                 axes.plot(peaks[along], peaks[key], f"k{mark}", ms=5, label=name)
         axes.set(xlabel=_axes(modes)[along], ylabel=_PANELS[key])
         axes.locator_params("x", nbins=5)
+        if axes.get_xlabel() == "radius (nm)":  # a job may give either
+            top = axes.secondary_xaxis("top", (lambda radius: 2 * radius, lambda diameter: diameter / 2))
+            top.set_xlabel("diameter (nm)")
+            top.locator_params("x", nbins=5)
         axes.ticklabel_format(useOffset=False)
         if key == "q" and (q := modes["q"][np.isfinite(modes["q"]) & (modes["q"] > 0)]).size and q.max() > 30 * q.min():
             axes.set_yscale("log")

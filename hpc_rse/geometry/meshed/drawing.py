@@ -15,9 +15,8 @@ def drawing_of(body: Body) -> Drawing:
         triangles = structure.in_job(structure.facets.reshape(-1, 3)).reshape(-1, 3, 3)
         sides = structure.sides[np.arange(len(triangles)) * len(structure.sides) // len(triangles)]
         outer = [(role, (sides == (region, structure.medium)).all(axis=1)) for region, role in enumerate(body.roles)]
-        return Drawing(
-            str(body), [Patches.seen(role, triangles[own]) for role, own in outer if own.any()], AXES_IN_VIEW
-        )
+        seen = [Patches.seen(role, triangles[own]) for role, own in outer if own.any()]
+        return Drawing(str(body), seen, AXES_IN_VIEW, tuple(role for role, own in outer if not own.any()))
     names, patches = {key: name for key, (name, _) in body.section.roles().items()}, []
     for depth, (solid, role) in enumerate(solids_of(body.section, body.sizes)):
         outline = outline_in(structure.axis, solid).polyline
