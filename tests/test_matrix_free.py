@@ -139,8 +139,14 @@ JOBS = {
 }
 
 
-@pytest.mark.parametrize("name", JOBS)
-@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("name", "ranks"),
+    [
+        pytest.param(name, ranks, marks=[pytest.mark.long] * (ranks > (2 if name == "gold" else 1)))
+        for name in JOBS
+        for ranks in (1, 2, 3)
+    ],
+)
 def test_iterating_without_a_matrix_gives_the_stored_answer(name, ranks, tmp_path, request):
     if ranks > 1:
         request.getfixturevalue("mpi")

@@ -36,6 +36,7 @@ def test_the_same_basis_and_modes_on_any_number_of_ranks(name, ranks, tmp_path):
     np.testing.assert_allclose(result.coefficients.coefficient, serial.coefficients.coefficient, atol=1e-8)
 
 
+@pytest.mark.long
 def test_petsc_options_pass_through(tmp_path):
     job = written(GOLD_JOB, tmp_path / "job.toml")
     done = hpc_rse(
@@ -54,6 +55,7 @@ def test_a_wrong_job_is_reported_once(tmp_path):
     assert list(tmp_path.iterdir()) == [job]
 
 
+@pytest.mark.long
 def test_ranks_that_made_different_numbers_of_solvers_still_end():
     """Three media on two groups, each with solvers of its own for the window."""
     window = {"near": None, "window": ["4 eV", "5 eV"]}

@@ -30,7 +30,7 @@ from hpc_rse.parallel.machine import cgroup_limits
 from hpc_rse.run.study import Study
 
 
-@pytest.mark.parametrize("code", [524, errno.ENOLCK])
+@pytest.mark.parametrize("code", [524, pytest.param(errno.ENOLCK, marks=pytest.mark.long)])
 def test_a_file_system_that_refuses_every_lock(code, tmp_path):
     require(shutil.which("gcc"), "a C compiler")
     source = f"#include <errno.h>\nint flock(int file, int mode) {{ errno = {code}; return -1; }}"

@@ -204,7 +204,9 @@ def test_a_coat_of_no_thickness_is_the_baseline():
     np.testing.assert_allclose(coated.spectra.where(thickness_nm=0).extinction_nm2, bare.spectra.extinction_nm2)
 
 
-@pytest.mark.parametrize("name", ["gold", "shell", "chiral", "chiral medium"])
+@pytest.mark.parametrize(
+    "name", ["gold", "chiral", *(pytest.param(name, marks=pytest.mark.long) for name in ("shell", "chiral medium"))]
+)
 def test_treams_reads_the_t_matrix_and_gets_the_same_extinction(name, tmp_path):
     spectrum = between(500, 800, 3)
     job = layered(*BODIES[name], spectrum) if name in BODIES else changed(GOLD, spectrum=spectrum)
