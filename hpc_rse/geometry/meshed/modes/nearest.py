@@ -18,7 +18,7 @@ from hpc_rse.geometry.meshed.modes import tiling
 from hpc_rse.geometry.meshed.modes.accumulation import Accumulation
 from hpc_rse.geometry.meshed.modes.mode import Mode
 from hpc_rse.geometry.meshed.modes.state import Refiner, Seed, State
-from hpc_rse.geometry.meshed.modes.traits import DARK, brightness, fit_penalty
+from hpc_rse.geometry.meshed.modes.traits import DARK, brightness, fit_penalty, shows_peak
 from hpc_rse.geometry.meshed.problem import Materials
 from hpc_rse.geometry.meshed.symmetry import SymmetryClass
 from hpc_rse.parallel.team import ALONE, Team
@@ -39,7 +39,8 @@ OFF_PEAK, BRIGHTEST = 3.0, 3.0
 Its plasmons lie thick, and the one that makes the peak is meant."""
 IN_LINE, LEAST_LINE_Q = 0.3, 4.0
 """A line that holds the target counts the first times as far, unless it is all but dark. One with less than the
-second Q counts as if it had that, but as no nearer than its centre, so that it hides no line at the target."""
+second Q must make a peak. It then counts as if it had that Q, but as no nearer than its centre, so that it hides no
+line at the target."""
 RIVAL_WIDTH, RIVAL_Q = 2.0, 2.0
 """A line that is the first times as wide is of another kind, such as a dipole beside a quadrupole. With less than the
 second Q it would hold almost any target."""
@@ -73,7 +74,7 @@ def _of_plasmon(mode: Mode, near: float) -> float:
     """The factor on its distance."""
     z, share = mode.z, IN_LINE if _holds(mode.z, near) else 1.0
     if share < 1 and (q := z.real / (-2 * z.imag)) < LEAST_LINE_Q:
-        share = max(share * q / LEAST_LINE_Q, abs(z.real - near) / abs(z - near))
+        share = max(share * q / LEAST_LINE_Q, abs(z.real - near) / abs(z - near)) if shows_peak(mode) else 1.0
     bright = float(np.sqrt(min(brightness(mode.subspace.projection, mode.materials, mode.pair)[0] / BRIGHTEST, 1)))
     return 1 / max(bright / share, 1 / OFF_PEAK)
 

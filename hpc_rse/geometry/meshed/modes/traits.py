@@ -41,7 +41,7 @@ class Traits(NamedTuple):
     def of(cls, mode: Mode) -> Traits:
         beside = pole_distance(mode.materials[:-1], np.array([mode.z]))[0] < BESIDE_POLE
         return cls(
-            mode.problem.symmetry, label_of(mode), _shares(mode), bool(beside) and _makes_peak(mode), _signature(mode)
+            mode.problem.symmetry, label_of(mode), _shares(mode), bool(beside) and shows_peak(mode), _signature(mode)
         )
 
     def is_among(self, others: Sequence[Traits]) -> bool:
@@ -60,7 +60,7 @@ def of_the_fit(materials: Materials, z: Sequence[complex], traits: Sequence[Trai
 def fit_penalty(mode: Mode) -> float:
     """See `FitStates.penalty`."""
     z = np.array([mode.z])
-    return float(fit_states(mode.materials[:-1], z, lambda _: _shares(mode), lambda _: _makes_peak(mode)).penalty[0])
+    return float(fit_states(mode.materials[:-1], z, lambda _: _shares(mode), lambda _: shows_peak(mode)).penalty[0])
 
 
 def brightness(projection: Projection, materials: Materials, pairs: Pairs) -> Reals:
@@ -91,7 +91,7 @@ def _shares(mode: Mode) -> tuple[float, float]:
     return abs(in_poles), abs(2 * mode.optics.eps[0, -1] * outside)
 
 
-def _makes_peak(mode: Mode) -> bool:
+def shows_peak(mode: Mode) -> bool:
     """Whether the extinction of its class has a peak within its line, whose curvature is mostly this mode's term."""
     z = line_of(mode.z)
     if z is None or brightness(mode.subspace.projection, mode.materials, mode.pair)[0] < DARK:
