@@ -142,7 +142,7 @@ JOBS = {
 @pytest.mark.parametrize(
     ("name", "ranks"),
     [
-        pytest.param(name, ranks, marks=[pytest.mark.long] * (ranks > (2 if name == "gold" else 1)))
+        pytest.param(name, ranks, marks=[pytest.mark.long] * (ranks > {"gold": 2, "magnetic": 1}.get(name, 0)))
         for name in JOBS
         for ranks in (1, 2, 3)
     ],
@@ -184,7 +184,7 @@ WINDOWS = {
 }
 
 
-@pytest.mark.parametrize("name", WINDOWS)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.long] * (name != "gold")) for name in WINDOWS])
 @pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.long)])
 def test_a_window_holds_each_mode_of_the_dense_spectrum_once(name, ranks, tmp_path, request):
     if ranks > 1:

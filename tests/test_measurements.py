@@ -57,6 +57,7 @@ def test_a_peak_taken_for_a_resonance_comes_with_the_other_answer(caplog):
     assert "measured='extinction-peak'" in caplog.text
 
 
+@pytest.mark.long
 def test_a_peak_that_rests_on_a_row_of_the_table_gives_one_index_that_covers_the_truth():
     for truth in (1.35, 1.385):
         peak = mie.peak(GOLD, 60, truth, (500, 600), 1)

@@ -235,6 +235,7 @@ def test_a_broad_line_that_loses_to_a_narrow_one_is_named(caplog):
     assert "dipole" in solved(cylinder, 1.33, {"m": 1}, near=advised, tolerance=1e-3).modes.label[0]
 
 
+@pytest.mark.long
 def test_the_false_peaks_of_a_sharp_tip_are_refused():
     with pytest.raises(hpc_rse.InputError, match=r"resonator\.rounding: the spectrum"):
         solved(body("bipyramid", "gold", diameter=30, length=90), spectrum={"wavelength": nm([700, 750, 800])})
