@@ -77,9 +77,8 @@ def read_spectrum(path: Path, unit: str | None = None, column: str | None = None
 
 def _as_absorbance(signal: Reals, heading: str, without_name: str) -> Reals:
     """A transmittance in decibels, or as a logarithm or a loss, needs at most its sign changed."""
-    if not any(map(_TRANSMITTANCE.search, (heading, without_name))) or re.search(
-        r"loss|- ?(log|ln)", heading, re.IGNORECASE
-    ):
+    is_transmittance = _TRANSMITTANCE.search(heading) or _TRANSMITTANCE.search(without_name)
+    if not is_transmittance or re.search(r"loss|- ?(log|ln)", heading, re.IGNORECASE):
         return signal
     return -signal if re.search(r"\b(dB|log|ln)", heading) else -np.log10(signal)
 

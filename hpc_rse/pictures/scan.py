@@ -159,13 +159,9 @@ def scan(result: Result) -> Picture:
             name += f" ({family + 1})" * (shared[name] > 1)
             line, mark = _STYLES.get(method, ("--", "."))
             line = line if modes.varies("method") else "-"
-            style: dict[str, Any] = {
-                "ls": line,
-                "marker": mark or ("." if rows.rows <= FEW_POINTS else ""),
-                "mfc": "none",
-            }
+            mark = mark or ("." if rows.rows <= FEW_POINTS else "")
             wider = WIDER * sum(_covers(later, curves[at]) for later in curves[at + 1 :])
-            style |= {"lw": 1.5 + wider, "ms": 6 + 2 * wider}
+            style: dict[str, Any] = {"ls": line, "marker": mark, "mfc": "none", "lw": 1.5 + wider, "ms": 6 + 2 * wider}
             label = f"{name}: {method}" if name and modes.varies("method") else name or method
             every = max(rows.rows // 20, 1)
             axes.plot(rows[along], rows[key], color=f"C{family % 10}", label=label, markevery=every, **style)

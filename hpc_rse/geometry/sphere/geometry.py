@@ -96,8 +96,7 @@ class SphereGeometry(Geometry):
         return [
             f"basis.medium is vacuum unless given, so {picks} the mode there, and it may move far. To pick it in your "
             f"medium, which also converges sooner, add medium = {{ n = {index:.4g} }} under [basis]"
-            + larger
-            * bool(job.basis.size)
+            f"{larger if job.basis.size else ''}"
         ] * (index > LIKE_VACUUM)
 
     def kernel_samples(self) -> Mapping[str, Callable[[], None]]:
