@@ -228,6 +228,12 @@ def test_a_near_at_the_highest_peak_picks_its_dipole_however_broad(diameter, len
     assert abs(modes.wavelength_nm[0] - near) < modes.linewidth_nm[0] / 2
 
 
+@long
+def test_a_near_at_a_wide_discs_third_peak_picks_the_order_that_makes_it():
+    disc = body("disc", "silver", diameter=140, length=40, rounding=10)
+    assert solved(disc, 1.33, near="418 nm", tolerance=1e-3).modes.m.tolist() == [3]
+
+
 def test_a_broad_line_that_loses_to_a_narrow_one_is_named(caplog):
     cylinder = body("cylinder", "silver", diameter=95, length=95, rounding=12)
     assert "quadrupole" in solved(cylinder, 1.33, {"m": 1}, near="460 nm", tolerance=1e-3).modes.label[0]
@@ -235,7 +241,7 @@ def test_a_broad_line_that_loses_to_a_narrow_one_is_named(caplog):
     assert "dipole" in solved(cylinder, 1.33, {"m": 1}, near=advised, tolerance=1e-3).modes.label[0]
 
 
-@pytest.mark.long
+@long
 def test_the_false_peaks_of_a_sharp_tip_are_refused():
     with pytest.raises(hpc_rse.InputError, match=r"resonator\.rounding: the spectrum"):
         solved(body("bipyramid", "gold", diameter=30, length=90), spectrum={"wavelength": nm([700, 750, 800])})

@@ -62,8 +62,9 @@ def is_ring(body: Body, near: float) -> bool:
 
 
 def orders_near(body: Body, near: float) -> range:
-    """Those that matter in a body that is no ring."""
-    return body.orders(min(max(LEAST_ORDERS, math.ceil(body.guided_order(near))), tiling.RING))
+    """Those that matter in a body that is no ring. A plasmon is slower than light, and one order more makes a peak."""
+    highest = math.ceil(body.guided_order(near)) + body.is_metallic(near, near)
+    return body.orders(min(max(LEAST_ORDERS, highest), tiling.RING))
 
 
 def _holds(z: complex, near: float) -> bool:
