@@ -91,7 +91,7 @@ def _follows(modes: Table, key: str, along: str) -> bool:
 
 def _curves(modes: Table, along: str) -> Iterator[Curve]:
     """Of a scan over the size of the basis, the last size is shown."""
-    own, (classes, orders, sizes) = system_columns(modes.geometry_columns), _kinds(modes)
+    forms, (classes, orders, sizes) = wordings(modes), _kinds(modes)
     named = [key for key in size_columns(modes.geometry_columns) if key != along and modes.varies(key)]
     named = [key for key in named if key != "radius_nm" or not (named[1:] or along in sizes)]
     if along in MEDIUM_AXES:
@@ -110,8 +110,7 @@ def _curves(modes: Table, along: str) -> Iterator[Curve]:
         for (method,), rows in family.groups("method"):
             rows = rows.take(np.lexsort((-rows["basis_size"], rows[along])))
             rows = rows.take(np.unique(rows[along], return_index=True)[1])
-            words = [own[key].worded(rows[key][0]) for key in named]
-            words += [MEDIUM_AXES[key][1].format(rows[key][0]) for key in of_medium]
+            words = [forms[key](rows[key][0]) for key in (*named, *of_medium)]
             # Each size may have picked its own mode, and then the label shows what varies.
             ends = zip(*(label.split(", ") for label in rows["label"][[0, -1]]), strict=False)
             words += [a if a == b else f"{a}…{b.rpartition(' ')[2]}" for a, b in ends]
@@ -152,15 +151,15 @@ def scan(result: Result) -> Picture:
     keys = [key for key in _PANELS if np.isfinite(modes[key]).any()]
     if not keys:
         raise InputError("this result has no resolved mode to draw; see the column status")
-    curves = list(_curves(modes, along))
+    curves, peak_series = list(_curves(modes, along)), _peak_series(result.peaks, along)
+    widening = [WIDER * sum(_covers(later, one) for later in curves[at + 1 :]) for at, one in enumerate(curves)]
     shared = Counter(name for name, _ in {curve[:2] for curve in curves})
     for axes, key in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys, strict=True):
-        for at, (name, family, method, rows) in enumerate(curves):
+        for (name, family, method, rows), wider in zip(curves, widening, strict=True):
             name += f" ({family + 1})" * (shared[name] > 1)
             line, mark = _STYLES.get(method, ("--", "."))
             line = line if modes.varies("method") else "-"
             mark = mark or ("." if rows.rows <= FEW_POINTS else "")
-            wider = WIDER * sum(_covers(later, curves[at]) for later in curves[at + 1 :])
             style: dict[str, Any] = {"ls": line, "marker": mark, "mfc": "none", "lw": 1.5 + wider, "ms": 6 + 2 * wider}
             label = f"{name}: {method}" if name and modes.varies("method") else name or method
             every = max(rows.rows // 20, 1)
@@ -168,7 +167,7 @@ def scan(result: Result) -> Picture:
         rows = Table.stacked(modes.name, [curve.rows for curve in curves])
         if (doubtful := (rows["status"] != "ok") | (rows["flags"] != "")).any():
             axes.plot(rows[along][doubtful], rows[key][doubtful], "kx", ms=5, label="flagged: see flags and status")
-        for (name, peaks), mark in zip(_peak_series(result.peaks, along), _PEAK_MARKS, strict=False):
+        for (name, peaks), mark in zip(peak_series, _PEAK_MARKS, strict=False):
             if key in peaks:
                 axes.plot(peaks[along], peaks[key], f"k{mark}", ms=5, label=name)
         axes.set(xlabel=_axes(modes)[along], ylabel=_PANELS[key])

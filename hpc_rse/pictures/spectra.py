@@ -34,7 +34,7 @@ def _chosen(result: Result) -> list[tuple[str, Table]]:
         raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
     points, starts = np.unique(spectra["point"], return_index=True)
     firsts, forms = spectra.take(starts), wordings(spectra)
-    varied = [key for key in forms if np.unique(firsts[key]).size > 1]
+    varied = [key for key in forms if firsts.varies(key)]
     places = np.linspace(0, points.size - 1, min(points.size, MOST_SPECTRA)).round().astype(int)
     return [
         (", ".join(forms[key](firsts[key][at]) for key in varied), spectra.where(point=points[at])) for at in places

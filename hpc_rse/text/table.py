@@ -201,8 +201,9 @@ def _headings(above: list[Line], at: int, row: Cut) -> Iterator[list[Column]]:
         named = {place for place, cell in enumerate(cells) if number(cell) is None}
         if not (fits and named & row.within(width).numbers and (0 in named or not cells[0])) or ":" in cells[0][-1:]:
             continue
-        over = next((own for own in cuts(above[:at][-1:]) if len(own) == width), [])
-        names = over or next((own for own in cuts(above[:at][-1:]) if len(own) < width), [])
+        before = cuts(above[:at][-1:])
+        over = next((own for own in before if len(own) == width), [])
+        names = over or next((own for own in before if len(own) < width), [])
         if not (is_row_of_units(cells) and over):
             below = cuts(above[at + 1 : at + NEAR])
             under = next((own for own in below if len(own) <= width and is_row_of_units(own)), [])
