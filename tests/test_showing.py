@@ -108,6 +108,13 @@ def test_degenerate_curves_all_show():
     assert below.get_linewidth() > above.get_linewidth()
 
 
+def test_sizes_that_share_their_kr_are_not_drawn_as_degenerate():
+    balls = {"radius": ["1 um", "1.02 um", "1.04 um"], "material": {"eps": 4}}
+    keys = {"medium": {"eps": [1, 1.1, 1.2]}, "basis": {"l": 1, "polarization": "TE"}}
+    result = hpc_rse.run({"resonator": balls, "solve": {"near": "2 um", "methods": ["exact"]}} | keys)
+    assert [line.get_linewidth() for line in hpc_rse.plot(result, "scan").axes[0].lines] == [1.5] * 3
+
+
 def test_flagged_rows_are_marked():
     result = hpc_rse.run(changed(BEAD, resonator={"radius": ["2 um", "30 um"], "material": "polystyrene"}))
     marks = hpc_rse.plot(result, "scan").axes[0].lines[-1]

@@ -126,7 +126,8 @@ def _covers(one: Curve, other: Curve) -> bool:
     """Whether they are degenerate modes, by one method."""
     if (one.method, one.rows.rows) != (other.method, other.rows.rows):
         return False
-    return bool(coincide(one.rows["kr"], other.rows["kr"]).all() and (one.rows["medium"] == other.rows["medium"]).all())
+    poles = (curve.rows["kr"] / curve.rows["radius_nm"] for curve in (one, other))
+    return bool(coincide(*poles).all() and (one.rows["medium"] == other.rows["medium"]).all())
 
 
 def _peak_series(peaks: Table, along: str) -> list[tuple[str, Table]]:
