@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +91,11 @@ def weights(optics: Optics, ports: Ports, radius: float) -> Weights:
     )
 
 
+def _times(matrix: sparse.spmatrix | Term, columns: Complexes) -> Complexes:
+    """Without making the matrix complex."""
+    return np.ascontiguousarray(matrix @ np.ascontiguousarray(columns).view(float)).view(complex)
+
+
 class Problem:
     """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field.
 
@@ -118,13 +124,16 @@ class Problem:
 
     def times(self, factors: Complexes, vectors: Complexes) -> Complexes:
         """The sum of the terms times each column, with the factors as [column, term]."""
-        count, halves = len(self.matrices), np.ascontiguousarray(vectors).view(float)
-        inside = sum(
-            np.ascontiguousarray(matrix @ halves).view(complex) * own
-            for matrix, own in zip(self.matrices, factors.T, strict=False)
-        )
-        ports = self.amplitudes.T @ (factors[:, count:].T * (self.amplitudes @ vectors))
-        return np.asarray(ports + self.team.total(np.asarray(inside)))
+        rows, amplitudes = self._own_ports
+        total = _times(amplitudes.T, factors[:, len(self.matrices) :].T[rows] * _times(amplitudes, vectors))
+        for matrix, own in zip(self.matrices, factors.T, strict=False):
+            total += _times(matrix, vectors) * own
+        return self.team.total(total)
+
+    @cached_property
+    def _own_ports(self) -> tuple[slice, sparse.csr_matrix]:
+        rows = self.team.rows(self.ports.l.size)
+        return rows, self.amplitudes[rows] if self.team.size > 1 else self.amplitudes
 
     def factorised(self, optics: Optics) -> Solve:
         """T at one frequency. It is bordered by the ports, which would otherwise fill a block of it."""

@@ -195,6 +195,8 @@ def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...]) -> SolidStruc
 def _enclosing_sphere(points: Reals, mirrors: tuple[bool, ...]) -> tuple[Reals, float]:
     """About the smallest whose centre lies on the mirror planes. A rounded centre keeps planes of the solids exact."""
     points, free = points[:: max(len(points) // 20_000, 1)], ~np.array(mirrors)
+    if not free.any():
+        return np.zeros(3), float(np.linalg.norm(points, axis=1).max())
     hull = points[ConvexHull(points).vertices]
 
     def radius(centre: Reals) -> float:
