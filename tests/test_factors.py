@@ -124,7 +124,7 @@ from hpc_rse.parallel.team import ALONE
 
 team, random = world(), np.random.default_rng(0)
 petsc.libraries()
-for diagonal in (20j, 1e-13):
+for diagonal in (20j, 1e-13, 0):
     upper = np.triu(random.normal(size=(60, 60, 2)) @ [1, 1j], 1) + diagonal * np.eye(60)
     solve, matrix = mumps.by_mumps(sparse.csr_matrix(upper[team.rows(60)]), team), upper + np.triu(upper, 1).T
     np.testing.assert_allclose(solve(matrix), np.eye(60), atol=1e-10)

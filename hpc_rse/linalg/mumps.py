@@ -6,6 +6,7 @@ Vectors are whole on every rank. All ranks of the team make every call together.
 from __future__ import annotations
 
 import gc
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -37,19 +38,27 @@ WITHOUT_SCALAPACK = 4
 """Up to so many ranks, one factorises the last block. ScaLAPACK ignores its symmetry, and on two is a fifth slower."""
 WORTH_COLLECTING = 2_000_000
 """Entries. Before a larger matrix is factorised, all that nothing uses is freed, which takes a tenth of a second."""
+SINGULAR_CODES = -6, -10
+"""MUMPS's errors for a matrix that is singular in its pattern, and in its values."""
+SINGULAR = "the matrix of the finite elements is singular at this frequency"
+
+
+def known_solution(size: int) -> Complexes:
+    """Factors are tried on this, which has no pattern."""
+    return np.asarray(np.cos(np.arange(size) ** 2.0) + 0j)
 
 
 def by_mumps(upper: sparse.csr_matrix, team: Team) -> Callable[[Complexes], Complexes]:
-    """From this rank's rows of the upper triangle, a function from right-hand sides, as columns, to the solutions.
-
-    Every entry of the diagonal must be stored. On several ranks PETSc passes over a row that lacks it.
-    """
+    """From this rank's rows of the upper triangle, a function from right-hand sides, as columns, to the solutions."""
     library, (count, size) = petsc.libraries()[0], upper.shape
     first = sum(team.gather(count)[: team.rank])
-    rows, known = slice(first, first + count), np.cos(np.arange(size) ** 2.0) + 0j
+    rows, known, diagonal = slice(first, first + count), known_solution(size), upper.diagonal(first)
     given = upper.T @ known[rows]
-    given[rows] += upper @ known - upper.diagonal(first) * known[rows]
+    given[rows] += upper @ known - diagonal * known[rows]
     given = team.total(given)[:, None]
+    if not diagonal.all():
+        with warnings.catch_warnings(action="ignore", category=sparse.SparseEfficiencyWarning):
+            upper.setdiag(diagonal, first)  # on several ranks, PETSc passes over a row that does not store it
     upper.sort_indices()
     pattern = (part.astype(library.IntType, copy=False) for part in (upper.indptr, upper.indices))
     matrix = library.Mat().createAIJ(((count, size),) * 2, csr=(*pattern, upper.data), comm=communicator_of(team))
@@ -65,6 +74,8 @@ def by_mumps(upper: sparse.csr_matrix, team: Team) -> Callable[[Complexes], Comp
             return solve
         factors.destroy()
     matrix.destroy()
+    if code in SINGULAR_CODES:
+        raise ConvergenceError(SINGULAR)
     raise ConvergenceError(
         f"MUMPS could not factorise {size:,} unknowns (its error {code}); they may not fit in memory"
     )

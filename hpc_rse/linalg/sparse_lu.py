@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.errors import ConvergenceError
-from hpc_rse.linalg.mumps import by_mumps
+from hpc_rse.linalg.mumps import SINGULAR, by_mumps
 from hpc_rse.parallel import petsc
 from hpc_rse.parallel.team import ALONE
 
@@ -22,7 +22,6 @@ BACKWARD_ERROR = 1e-9
 """Factors that leave a larger residual, against the sizes of the terms, have lost too much for want of pivoting."""
 PIVOT_THRESHOLDS = (0.0, 0.01, 1.0)
 """SuperLU is several times as fast without pivoting, so that is tried first."""
-SINGULAR = "the matrix of the finite elements is singular at this frequency"
 
 
 def factorised(matrix: sparse.csr_matrix) -> Solve:
