@@ -88,8 +88,9 @@ def is_serial() -> bool:
 def findings() -> Iterator[Finding]:
     if not is_serial():
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
-    missing = "not installed; `pip install ngsolve meshio` adds them"
-    yield Finding("shapes", True, "installed" if importlib.util.find_spec("ngsolve") else missing)
+    missing = "not installed; `pip install ngsolve pymetis meshio` adds them"
+    has_shapes = all(map(importlib.util.find_spec, ("ngsolve", "pymetis")))
+    yield Finding("shapes", True, "installed" if has_shapes else missing)
     if is_serial():
         yield Finding("back end", True, f"serial, on SciPy, which runs every job on one process; {_DEBIAN}")
     for subject, check, cure in _CHECKS[: 1 if is_serial() else None]:

@@ -68,11 +68,11 @@ class MeshedGeometry(Geometry):
         try:
             importlib.import_module("hpc_rse.geometry.meshed.particle")
         except ImportError as error:
-            if not str(error.name).startswith(("ngsolve", "netgen")):
+            if not str(error.name).startswith(("ngsolve", "netgen", "pymetis")):
                 raise
             raise InputError(
-                "resonator.shape: shapes need NGSolve; install it with `pip install ngsolve`, which is hpc-rse's extra "
-                "`shapes`, or with `make setup`"
+                "resonator.shape: shapes need NGSolve and PyMetis; install them with `pip install ngsolve pymetis`, "
+                "which are in hpc-rse's extra `shapes`, or with `make setup`"
             ) from None
 
     def __init__(self, job: ShapeJob, materials: JobMaterials) -> None:
