@@ -1,4 +1,4 @@
-"""Sparse symmetric matrices: their products, their factors, and the memory that those take."""
+"""The factors of sparse symmetric matrices, and the memory that they take."""
 
 import re
 import sys
@@ -11,10 +11,7 @@ from support import GOLD, assert_same_modes, launch, pieces_in, started, wait_fo
 from support import hpc_rse as command
 
 import hpc_rse
-from hpc_rse.linalg.condensation import Bordered, Condensed
-from hpc_rse.linalg.elements import Elements, Term
 from hpc_rse.linalg.kept_factors import KeptFactors, Room
-from hpc_rse.linalg.shared_factors import factoriser
 from hpc_rse.linalg.sparse_lu import by_superlu
 from hpc_rse.parallel.machine import memory_left
 from hpc_rse.parallel.team import ALONE
@@ -30,64 +27,6 @@ CUBE = {
     "medium": {"n": [1.33, 1.4]},
     "solve": {"near": "2.3-0.15j eV"},
 }
-
-
-def elements_and_matrices():
-    """Two shapes, of which one has interiors, between 30 unknowns; and the dense matrices of their two terms."""
-    random, elements, dense = np.random.default_rng(0), [], np.zeros((2, 42, 42))
-    for count, inner, outer, terms in ((4, 3, 9, (0, 1)), (40, 0, 5, (1,))):
-        boundaries = np.sort([random.choice(30, outer, replace=False) for _ in range(count)])
-        unknowns, triangles = np.c_[30 + np.arange(count * inner).reshape(count, inner), boundaries], {}
-        for term in terms:
-            small = random.normal(size=(count, inner + outer, inner + outer))
-            small += small.swapaxes(1, 2)
-            np.add.at(dense[term], (unknowns[:, :, None], unknowns[:, None]), small)
-            triangles[term] = np.array([one[np.triu_indices(inner + outer)] for one in small])
-        elements.append(Elements(unknowns, inner, triangles))
-    return elements, dense
-
-
-@pytest.mark.parametrize("columns", [np.ones((42, 1)), np.arange(126.0).reshape(3, 42).T, np.exp(1j * np.eye(42, 2))])
-def test_elements_multiply_as_the_matrix_that_they_add_up_to(columns):
-    (elements, dense), scale = elements_and_matrices(), np.linspace(1, 2, 42)
-    for some in elements:
-        some.scale(scale)
-    for term, matrix in enumerate(scale[:, None] * dense * scale):
-        np.testing.assert_allclose(Term(elements, term) @ columns, matrix @ columns, 1e-12)
-        np.testing.assert_allclose(Term(elements, term).diagonal(42), matrix.diagonal(), 1e-13)
-
-
-def test_condensed_factors_invert_the_whole_matrix_with_its_border_and_without_the_fixed_unknowns():
-    (elements, dense), every = elements_and_matrices(), np.arange(42)
-    factors, corner, free = np.array([1, 2 - 1j]), np.array([1j, 3]), every % 11 != 0
-    free[30:], border = True, np.cos([every, every**2]) * (every < 12)
-    matrix = Bordered(elements, factors, sparse.csr_matrix(border), corner, free & (every < 30), slice(0, 42))
-    whole, inverse = np.tensordot(factors, dense, 1) - border.T / corner @ border, np.zeros((42, 42), complex)
-    inverse[np.ix_(free, free)] = np.linalg.inv(whole[np.ix_(free, free)])
-    np.testing.assert_allclose(Condensed(matrix, factoriser("scipy"), ALONE)(np.eye(42)), inverse, atol=1e-11)
-    with pytest.raises(hpc_rse.ConvergenceError, match="singular"):
-        Condensed(matrix._replace(factors=0 * factors), factoriser("scipy"), ALONE)
-
-
-SINGULAR_ON_ONE_RANK = """
-import numpy as np, pytest, hpc_rse
-from scipy import sparse
-from hpc_rse.linalg.condensation import Bordered, Condensed
-from hpc_rse.linalg.elements import Elements
-from hpc_rse.parallel.launch import world
-team = world()
-own = [Elements(np.array([[2 + team.rank, 0, 1]]), 1, {0: np.array([[team.rank, 1.0, 1, 3, 1, 3]])})]
-matrix = Bordered(own, np.ones(1, complex), sparse.csr_matrix((0, 4)), np.ones(0), np.arange(4) < 2, team.rows(4))
-with pytest.raises(hpc_rse.ConvergenceError, match="singular"):
-    Condensed(matrix, None, team)
-assert team.gather(team.rank) == [0, 1]
-"""
-
-
-@pytest.mark.long
-@pytest.mark.ranks
-def test_an_element_that_is_singular_on_one_rank_is_refused_on_all():
-    launch(sys.executable, "-c", SINGULAR_ON_ONE_RANK, ranks=2)
 
 
 def test_the_factors_that_were_used_longest_ago_make_way_and_come_back():

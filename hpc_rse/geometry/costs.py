@@ -20,8 +20,15 @@ DENSE_BYTES_PER_ENTRY, STORED_BYTES_PER_ENTRY = 96, 140
 """Six complex matrices for a dense solve with its vectors; for a stored one, also PETSc's copies and the factors."""
 SERIAL_SHARE = 0.05
 """The part of one large solve that does not divide among its ranks."""
-SPARSE_SERIAL_SHARE, UNKNOWNS_WORTH_A_RANK = 0.2, 15_000
-"""The same for a sparse matrix, with its mesh and its ordering; and the least share of its unknowns that pays."""
+SPARSE_SERIAL_SHARE, UNKNOWNS_WORTH_A_RANK = 0.2, 12_000
+"""The same for a sparse matrix, with its mesh and its interfaces; and the least share of its unknowns that pays."""
+GROWTH_PER_RANK, MOST_GROWTH = 0.2, 2.0
+"""Measured on up to eight ranks. What MUMPS factorises takes about twice the memory of what is condensed."""
+
+
+def growth(ranks: int) -> float:
+    """How many times the memory of one rank so many take between them, for a sparse matrix."""
+    return min(1 + GROWTH_PER_RANK * (ranks - 1), MOST_GROWTH)
 
 
 @dataclass(frozen=True)
@@ -56,12 +63,16 @@ class Costs:
         ranks //= groups_for(self.rows, self.slices, ranks) if self.slices else 1
         each = OWN_BYTES_PER_ROW + SLICE_BYTES_PER_ROW * bool(self.slices)
         rows = max(self.size, self.rows)
-        states = COLLECTED_BYTES_PER_ROW * rows + (each * rows + self.dealt_bytes) / ranks
+        states = COLLECTED_BYTES_PER_ROW * rows + each * rows / ranks + self.dealt_bytes * self._share(ranks)
         stored = STORED_BYTES_PER_ENTRY * self.rows**2 / ranks if self.stored else 0
         return PROGRAM_BYTES + states + DENSE_BYTES_PER_ENTRY * self.dense**2 + stored + self.kept_bytes
 
     def least_memory(self, ranks: int) -> float:
-        return self.memory(ranks) - self.spare_bytes / ranks
+        return self.memory(ranks) - self.spare_bytes * self._share(ranks)
+
+    def _share(self, ranks: int) -> float:
+        """Each rank's, of the bytes that are dealt."""
+        return (growth(ranks) if self.unknowns else 1) / ranks
 
     @property
     def sharing_ranks(self) -> int:

@@ -56,15 +56,13 @@ def place_entries(
 
 
 @kernel
-def add_entries(unknowns: Indices, triangles: Complexes, starts: Indices, columns: Indices, values: Complexes) -> None:
-    """To compressed rows that have a place for each. An element's unknowns ascend, but for those of -1, left out."""
-    for element in range(len(unknowns)):
-        own, at = unknowns[element], 0
-        for place, row in enumerate(own):
-            entry = starts[max(row, 0)]
-            for column in own[place:]:
-                if row >= 0 and column >= 0:
-                    while columns[entry] < column:
-                        entry += 1
-                    values[entry] += triangles[element, at]
-                at += 1
+def add_entries(unknowns: Indices, triangle: Complexes, starts: Indices, columns: Indices, values: Complexes) -> None:
+    """Those of one element, whose unknowns ascend, to compressed rows that have a place for each."""
+    at = 0
+    for place, row in enumerate(unknowns):
+        entry = starts[row]
+        for column in unknowns[place:]:
+            while columns[entry] < column:
+                entry += 1
+            values[entry] += triangle[at]
+            at += 1

@@ -12,13 +12,14 @@ from hpc_rse.kernels.elements import add_products
 
 
 class Elements(NamedTuple):
-    """Some of one shape. `unknowns`, as [element, place], begin with so many `interior` ones, and the rest ascend.
+    """Some of one shape. `unknowns` are as [element, row of its matrix].
 
+    The binary digits of `places`, from 0 to 1, tell the half that each lies in at each cut of a nested dissection.
     `triangles` have the upper triangles of their matrices, row after row, for each term that they add to.
     """
 
     unknowns: Indices
-    interior: int
+    places: Reals
     triangles: dict[int, Reals]
 
     def scale(self, factors: Reals) -> None:

@@ -21,6 +21,8 @@ from hpc_rse.parallel import petsc
 from hpc_rse.parallel.launch import world
 from hpc_rse.parallel.team import ALONE, Team
 
+Factorise = Callable[[sparse.csr_matrix, Team], Solve]
+"""It takes this rank's rows of an upper triangle."""
 KRYLOV_TOLERANCE, SPARE_VECTORS, RESTARTS = 1e-3, 6, 3
 """The shift sets the wanted eigenvalues far apart, so few vectors suffice. Corrections make them accurate."""
 
@@ -43,8 +45,7 @@ def able(team: Team, backend: str) -> Team:
     return team if team.size > 1 and _has_mumps(backend) else ALONE
 
 
-def factoriser(backend: str) -> Callable[[sparse.csr_matrix, Team], Solve]:
-    """It takes this rank's rows of the upper triangle."""
+def factoriser(backend: str) -> Factorise:
     return by_mumps if _has_mumps(backend) else lambda upper, _: by_superlu((upper + sparse.triu(upper, 1).T).tocsr())
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.geometry.costs import growth
 from hpc_rse.geometry.meshed.mesh.design import Ball, Design
 from hpc_rse.geometry.meshed.mesh.levels import Level
 from hpc_rse.geometry.meshed.mesh.solid_size import ProblemSize
@@ -18,11 +19,12 @@ from hpc_rse.geometry.meshed.mesh.tetrahedra import LARGEST
 from hpc_rse.geometry.meshed.ports import SolidPorts
 from hpc_rse.geometry.meshed.problem import Optics, Problem
 from hpc_rse.geometry.meshed.symmetry import ODD, Parities
-from hpc_rse.linalg.condensation import Bordered, Condensed
+from hpc_rse.linalg.condensation import factorised
 from hpc_rse.linalg.elements import Term
 from hpc_rse.linalg.kept_factors import KeptFactors, Room
 from hpc_rse.linalg.shared_factors import factoriser
 from hpc_rse.linalg.sparse_lu import Solve
+from hpc_rse.linalg.substructures import Bordered
 from hpc_rse.parallel.team import Team
 
 log = logging.getLogger(__name__)
@@ -57,16 +59,15 @@ class SolidProblem(Problem):
         self.amplitudes.eliminate_zeros()
 
     def factorised(self, optics: Optics) -> Solve:
-        size, room = self._estimated, Room(self.team, self.design.run.memory)
-        return KeptFactors(partial(self._factorised, optics), size.factor_bytes, size.peak_bytes, room)
+        size, room, grown = self._estimated, Room(self.team, self.design.run.memory), growth(self.team.size)
+        return KeptFactors(partial(self._factorised, optics), grown * size.factor_bytes, grown * size.peak_bytes, room)
 
     def _factorised(self, optics: Optics) -> Solve:
         parities = f" ({self.symmetry})" * bool(str(self.symmetry))
         log.info("order %d: %s unknowns are factorised%s", self.space.order, f"{self.size:,}", parities)
         (factors,), count, space = self.weights(optics).values, len(self.matrices), self.space
-        kept = self._free & ~space.is_interior
-        matrix = Bordered(space.elements, factors, self.amplitudes, -1 / factors[count:], kept, self.rows)
-        return Condensed(matrix, factoriser(self.design.run.backend), self.team)
+        matrix = Bordered(space.elements, factors[:count], self.amplitudes, -1 / factors[count:], self._free)
+        return factorised(matrix, factoriser(self.design.run.backend), self.team)
 
     def loaded(self, fields: Complexes) -> Complexes:
         return np.asarray(self.space.loaded(fields) * self._free[:, None])

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from hpc_rse.arrays import Array, Indices, Reals
 from hpc_rse.geometry.meshed.mesh import lattice
 from hpc_rse.geometry.meshed.mesh.cad import COINCIDENT
+from hpc_rse.geometry.meshed.mesh.dissection import Graph
 from hpc_rse.geometry.meshed.mesh.layers import Layered, Tetrahedra, edges_of, volumes
 from hpc_rse.geometry.meshed.mesh.solid_cad import PLANES, SPHERE
 from hpc_rse.geometry.meshed.mesh.untangling import EDGES, untangled
@@ -108,21 +109,32 @@ class CurvedMesh:
         self.mesh, self.regions = ngsolve.Mesh(flat), np.sort(layered.regions)
         order = np.argsort(layered.regions, kind="stable")
         self.is_prism, self.vertices = order >= len(layered.tetrahedra), np.r_[layered[2], layered[3][:, :4]][order]
-        self.origins, self.centres = layered.origins, layered.points[self.vertices[:, :4]].mean(axis=1)
+        self.origins, self._layered, self._order = layered.origins, layered, order
         self._bend(data)
 
     def _bend(self, data: MeshData) -> None:
-        """Copies of an edge or a triangle keep the order of its vertices, and so its coefficients."""
-        mesh, origins = self.mesh, data.layered.origins.tolist()
-        space = ngsolve.VectorH1(mesh, order=GEOMETRY_ORDER)
-        self._deformation, scalar = ngsolve.GridFunction(space), space.components[0]
-        values = self._deformation.vec.FV().NumPy().reshape(3, -1).T
+        """Copies of an edge or a triangle keep the order of its vertices, and so its coefficients.
+
+        Only what is curved gets higher polynomials, since they are worked out at every point of every quadrature.
+        """
+        mesh, origins, bent = self.mesh, data.layered.origins.tolist(), []
+        space = ngsolve.H1(mesh, order=1, dim=3)
         for node in (*mesh.edges, *mesh.faces):
             vertices = tuple(sorted(_vertices(node)))
             bend = data.inner.get(vertices, data.bends.get(tuple(origins[vertex] for vertex in vertices)))
             if bend is not None:
-                values[list(scalar.GetDofNrs(node))[: len(bend)]] = bend
+                space.SetOrder(node, 2 if vertices in data.inner else GEOMETRY_ORDER)
+                bent.append((node, bend))
+        space.UpdateDofTables()
+        self._deformation = ngsolve.GridFunction(space)
+        values = self._deformation.vec.FV().NumPy().reshape(-1, 3)
+        for node, bend in bent:
+            values[list(space.GetDofNrs(node))] = bend
         mesh.SetDeformation(self._deformation)
+
+    def graph(self) -> Graph:
+        """With the elements in the order of `mesh`."""
+        return Graph.of(self._layered.tetrahedra, self._layered.prisms).among(self._order)
 
     def quadrature(self, order: int) -> tuple[Array, Reals]:
         """Places in every element, and their weights."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.costs import growth
 from hpc_rse.geometry.meshed.mesh.design import Design
 from hpc_rse.geometry.meshed.mesh.levels import IN_SPACE, Level
 from hpc_rse.geometry.meshed.mesh.size import rounded
@@ -18,14 +19,12 @@ from hpc_rse.parallel.team import Team
 
 LEAST_LEVEL = 2
 """Order 3 must fit, or no error could be told."""
-FILL, OF_SUPERLU = (15.0, 13.0, 11.0, 9.5), 3.0
-"""The factors have the first times unknowns^(4/3) entries beside those of the matrix, for none to three mirror planes.
-SuperLU's have the second times as many as MUMPS's."""
-MATRIX_BYTES, COPY_BYTES, PASSING_BYTES, FACTOR_BYTES = 11.0, 9.0, 20.0, 27.0
-"""For each entry of the matrix: in the K_j and M_j, in the copy that its factors keep, and in those that are made on
-the way. And for each entry of the factors."""
-ASSEMBLY_BYTES = 13.0
-"""For each entry, while the K_j and M_j are made."""
+FILL = 15.0, 13.0, 11.0, 10.5
+"""The factors have so many times unknowns^(4/3) entries beside those of the matrix, for none to three mirror planes."""
+MATRIX_BYTES, ASSEMBLY_BYTES = 11.0, 13.0
+"""For each entry of the matrix: in the K_j and M_j, and while those are made."""
+FACTOR_BYTES, PEAK_BYTES = 19.0, 24.0
+"""The same for each entry of the factors, on one rank."""
 CURE = "use more nodes, a looser solve.tolerance, more rounding, or a smaller or more symmetric resonator"
 
 
@@ -44,7 +43,7 @@ class ProblemSize(NamedTuple):
         unknowns = float(counts @ np.array([0.55 * (p + 0.45) ** 3, 1.65 * (p + 0.85) ** 3]))
         entries = 0.8 * float(counts @ of_each**2)
         factors = entries / 2 + FILL[sum(design.structure.mirrors)] * unknowns ** (4 / 3)
-        return cls(unknowns, entries, factors * (1 if can_use_mumps(design.run.backend) else OF_SUPERLU))
+        return cls(unknowns, entries, factors)
 
     @property
     def matrix_bytes(self) -> float:
@@ -56,16 +55,16 @@ class ProblemSize(NamedTuple):
 
     @property
     def factor_bytes(self) -> float:
-        return COPY_BYTES * self.entries + FACTOR_BYTES * self.factors
+        return FACTOR_BYTES * self.factors
 
     @property
     def peak_bytes(self) -> float:
         """While the factors are made."""
-        return self.factor_bytes + PASSING_BYTES * self.entries
+        return PEAK_BYTES * self.factors
 
 
 def most_bytes(design: Design, level: int, factorisations: int = 1) -> float:
-    """On all ranks together, with so many factorisations of every level up to this one."""
+    """On one rank, with so many factorisations of every level up to this one."""
     sizes = [ProblemSize.of(design, one) for one in IN_SPACE.levels[: level + 1]]
     kept = sum(size.matrix_bytes + size.factor_bytes * factorisations for size in sizes)
     return kept + sizes[-1].peak_bytes - sizes[-1].factor_bytes
@@ -102,4 +101,4 @@ def what_limits(design: Design, level: int) -> str:
 def fits(design: Design, level: int, team: Team) -> bool:
     """Whether its matrices and one factorisation do, if all other factors make way. All ranks ask together."""
     size = ProblemSize.of(design, IN_SPACE.levels[level])
-    return Room(team, design.run.memory).suffices(size.matrix_bytes + size.peak_bytes)
+    return Room(team, design.run.memory).suffices(size.matrix_bytes + size.peak_bytes * growth(team.size))

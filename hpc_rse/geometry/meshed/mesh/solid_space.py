@@ -1,13 +1,13 @@
 """Finite elements in H(curl) on a mesh of tetrahedra and prisms, which the ranks share.
 
-Each rank assembles its own elements. The unknowns are numbered rank by rank, and scaled to ∫ E·E = 1 each. Integrals
-are over all of space, with the mirror images. Every rank holds the mesh, and whole vectors.
+Each rank assembles its own elements. The unknowns are scaled to ∫ E·E = 1 each. Integrals are over all of space, with
+the mirror images. Every rank holds the mesh, and whole vectors.
 """
 
 from __future__ import annotations
 
 from functools import cache, cached_property, lru_cache, partial
-from itertools import chain, product
+from itertools import product
 from typing import Any
 
 import ngsolve
@@ -21,6 +21,7 @@ from scipy.special import beta
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.geometry.meshed.mesh.curved import KINDS, POSITION, CurvedMesh
 from hpc_rse.geometry.meshed.mesh.design import Ball, Design
+from hpc_rse.geometry.meshed.mesh.dissection import dissected
 from hpc_rse.geometry.meshed.mesh.levels import Level
 from hpc_rse.geometry.meshed.mesh.solid_cad import PLANES, SPHERE
 from hpc_rse.geometry.meshed.mesh.solid_size import ProblemSize
@@ -33,8 +34,6 @@ from hpc_rse.parallel.team import ALONE, Team
 
 EXTRA_ORDER = 2
 """Of the quadrature, for curved elements."""
-FEWEST_HALVED = 8
-"""Elements. No rank has so few that their order would matter."""
 HEAP = 10_000_000
 """Bytes for NGSolve's work on one element. It starts afresh if they are too few."""
 KEPT_MESHES, KEPT_SPACES = 3, 7
@@ -47,32 +46,6 @@ WORTH_FREEING = 1e9
 """Bytes. To give back what a smaller process no longer uses would take a good share of its job's time."""
 
 
-def _by_halving(centres: Reals) -> Indices:
-    """An order that keeps neighbours together: one half across the longest side comes first, and so on within each."""
-    if len(centres) < FEWEST_HALVED:
-        return np.arange(len(centres))
-    halves = np.array_split(np.argsort(centres[:, centres.std(axis=0).argmax()], kind="stable"), 2)
-    return np.concatenate([half[_by_halving(centres[half])] for half in halves])
-
-
-def _places(curved: CurvedMesh) -> Reals:
-    """Each element's, from 0 to 1. Ranks take equal spans, and so equal shares of the prisms, which cost far more."""
-    places = np.empty(len(curved.centres))
-    for chosen in map(np.flatnonzero, (curved.is_prism, ~curved.is_prism)):
-        places[chosen[_by_halving(curved.centres[chosen])]] = np.linspace(0, 1, chosen.size, endpoint=False)
-    return places
-
-
-def _numbered(of_each: list[list[int]], places: Reals, team: Team) -> tuple[Indices, slice]:
-    """From each element's unknowns: numbers for them that do not depend on the ranks, and the rows of this rank."""
-    unknowns = np.fromiter(chain.from_iterable(of_each), int)
-    own = np.zeros(unknowns.max() + 1)
-    np.maximum.at(own, unknowns, places.repeat(list(map(len, of_each))))
-    ranks = (own * team.size).astype(int)
-    rows = slice(int((ranks < team.rank).sum()), int((ranks <= team.rank).sum()))
-    return np.argsort(np.argsort(own, kind="stable")), rows
-
-
 def solid_space_of(design: Design, level: Level, team: Team) -> SolidSpace:
     space: SolidSpace = _kept(team)[1](design, level)
     return space
@@ -81,8 +54,13 @@ def solid_space_of(design: Design, level: Level, team: Team) -> SolidSpace:
 @cache
 def _kept(team: Team) -> tuple[Any, Any]:
     """Each team keeps its own meshes and spaces, so that its ranks agree on which must be made again."""
-    mesh_of = lru_cache(KEPT_MESHES)(lambda design: CurvedMesh(team.by_leader(partial(generated, design))))
-    return mesh_of, lru_cache(KEPT_SPACES)(partial(SolidSpace, team=team))
+    return lru_cache(KEPT_MESHES)(partial(_shared_mesh, team)), lru_cache(KEPT_SPACES)(partial(SolidSpace, team=team))
+
+
+def _shared_mesh(team: Team, design: Design) -> tuple[CurvedMesh, Array, Reals]:
+    """With this rank's elements and their places."""
+    curved = CurvedMesh(team.by_leader(partial(generated, design)))
+    return curved, *dissected(curved.graph(), team)
 
 
 def forget_spaces(team: Team | None = None) -> None:
@@ -105,50 +83,44 @@ class SolidSpace:
     def __init__(self, design: Design, level: Level, team: Team) -> None:
         self.design, self.team, self.order = design, team, level.order
         Room(team, design.run.memory).make(ProblemSize.of(design, level).assembly_bytes)
-        self._curved = curved = _kept(team)[0](design)
-        self._mesh, self.copies = curved.mesh, structure_of(design).copies
+        curved, self._is_own, places = _kept(team)[0](design)
+        self._curved, self._mesh, self.copies = curved, curved.mesh, structure_of(design).copies
         self._space, self._traces = ngsolve.HCurl(self._mesh, order=level.order), dict[int, Any]()
         self._function, self.size = ngsolve.GridFunction(self._space), self._space.ndof
-        places, of_each = _places(curved), [element.dofs for element in self._space.Elements()]
-        self._is_own = (places * team.size).astype(int) == team.rank
-        self._numbers, self.rows = _numbered(of_each, places, team)
-        self.is_interior = np.empty(self.size, bool)
-        self.is_interior[self._numbers] = list(~self._space.FreeDofs(coupling=True))
+        self.rows = team.rows(self.size)
         regions, self.elements = design.structure.medium + 1, list[Elements]()
         for region, is_prism in product(range(regions), (False, True)):
             chosen = self._is_own & (curved.regions == region) & (curved.is_prism == is_prism)
             if own := np.flatnonzero(chosen).tolist():
-                unknowns, interior, both = self._assembled(own, self._numbers[[of_each[at] for at in own]])
-                self.elements.append(Elements(unknowns, interior, {region: both[0], regions + region: both[1]}))
+                unknowns, both = self._assembled(own)
+                self.elements.append(Elements(unknowns, places[own], {region: both[0], regions + region: both[1]}))
         self.matrices = [Term(self.elements, term) for term in range(2 * regions)]
         scale = team.total(np.sum([matrix.diagonal(self.size) for matrix in self.matrices[regions:]], axis=0)) ** -0.5
         for some in self.elements:
             some.scale(scale)
-        self.to_space = sparse.csr_matrix((scale[self._numbers], self._numbers, np.arange(self.size + 1)))
+        self.to_space = sparse.diags(scale, format="csr")
 
-    def _assembled(self, elements: list[int], unknowns: Indices) -> tuple[Indices, int, Reals]:
-        """Of one shape, as `Elements` has them: with ∫ curl E·curl E and ∫ E·E as [part, element, entry]."""
-        (trial, test), is_interior = self._space.TnT(), self.is_interior[unknowns]
+    def _assembled(self, numbers: list[int]) -> tuple[Indices, Reals]:
+        """Of some elements of one shape: their unknowns, and ∫ curl E·curl E and ∫ E·E as [part, element, entry]."""
+        (trial, test), elements = self._space.TnT(), list(map(ngsolve.ElementId, numbers))
         forms = [ngsolve.SymbolicBFI(self.copies * one) for one in (curl(trial) * curl(test), trial * test)]
         for form, kind in product(forms, KINDS):
             form.SetIntegrationRule(kind, ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER))
-        orders, above = np.lexsort((unknowns, ~is_interior)), np.triu_indices(unknowns.shape[1])
-        triangles = np.empty((len(forms), len(elements), above[0].size))
-        for at, (number, order) in enumerate(zip(elements, orders, strict=True)):
-            element, places = ngsolve.ElementId(number), order[above[0]] * order.size + order[above[1]]
+        unknowns = np.array([self._space.GetDofNrs(element) for element in elements])
+        above = np.flatnonzero(np.tri(unknowns.shape[1], dtype=bool).T)
+        triangles = np.empty((len(forms), len(elements), above.size))
+        for at, element in enumerate(elements):
             for form, own in zip(forms, triangles, strict=True):
                 matrix = form.CalcElementMatrix(self._space.GetFE(element), self._mesh.GetTrafo(element), HEAP)
-                matrix.NumPy().take(places, out=own[at])
-        return np.take_along_axis(unknowns, orders, 1), int(is_interior[0].sum()), triangles
+                matrix.NumPy().take(above, out=own[at], mode="clip")  # the default mode copies twice
+        return unknowns, triangles
 
     def on_plane(self, axis: int) -> Array:
         """Which unknowns have a tangential part on that mirror plane."""
         return self._on(PLANES[axis])
 
     def _on(self, boundary: str) -> Array:
-        chosen = np.zeros(self.size, bool)
-        chosen[self._numbers] = list(self._space.GetDofs(self._mesh.Boundaries(boundary)))
-        return chosen
+        return np.array(list(self._space.GetDofs(self._mesh.Boundaries(boundary))), bool)
 
     def on_sphere(self, order: int) -> tuple[Reals, Indices, list[sparse.csr_matrix]]:
         """This rank's directions of a quadrature, the unknowns on the sphere, and their components × solid angle."""
