@@ -132,10 +132,25 @@ def test_a_job_beyond_the_memory_is_refused_before_any_factorisation(caplog):
 
 @pytest.mark.long
 def test_a_plan_says_if_the_tolerance_may_need_petsc(tmp_path):
-    plate = {"shape": "prism", "sides": 3, "side": "80 nm", "length": "10 nm", "rounding": "3 nm", "material": "gold"}
+    plate = {"shape": "prism", "sides": 3, "side": "80 nm", "length": "10 nm", "rounding": "1 nm", "material": "gold"}
     keys = {"resonator": plate, "medium": {"n": 1.33}, "solve": {"near": "750 nm", "tolerance": 1e-5}}
     keys["run"] = {"backend": "scipy"}
-    assert "can be solved without PETSc" in command("plan", written(keys, tmp_path / "job.toml")).stdout
+    plan = command("plan", written(keys, tmp_path / "job.toml")).stdout
+    assert "can be solved without PETSc" in plan
+    assert "ranks: 1 " in plan
+
+
+@pytest.mark.long
+def test_a_plan_is_for_the_mesh_that_the_search_will_use(caplog, tmp_path):
+    keys = {"resonator": {"shape": "box", "size": ["200 nm", "260 nm", "100 nm"], "material": {"n": 3.5}}}
+    keys |= {"medium": {"n": 1.33}, "solve": {"near": "800 nm", "tolerance": 3e-3}}
+    planned = re.search(
+        r"about ([\d,]+) unknowns at order 3", command("plan", written(keys, tmp_path / "job.toml")).stdout
+    )
+    with caplog.at_level("INFO"):
+        hpc_rse.run(keys)
+    used = re.search(r"order 3: ([\d,]+) unknowns", caplog.text)
+    assert int(planned[1].replace(",", "")) == pytest.approx(int(used[1].replace(",", "")), rel=0.25)
 
 
 def test_infer_heeds_the_memory_of_its_job():

@@ -23,8 +23,10 @@ from hpc_rse.geometry.meshed.mesh.solid_size import (
     what_limits,
 )
 from hpc_rse.geometry.meshed.modes import tiling
+from hpc_rse.geometry.meshed.modes.nearest import first_range
+from hpc_rse.linalg.shared_factors import can_use_mumps
 
-SECONDS_PER_ENTRY, SECONDS_PER_FACTOR, SEARCH_SOLVES = 2.5e-7, 2.5e-7, 2.5
+SECONDS_PER_ENTRY, SECONDS_PER_FACTOR, SEARCH_SOLVES = 1.3e-7, 2e-7, 2.5
 """To assemble an entry of the matrix, and to make and use one of the factors. A search takes the third times that."""
 USUAL_ERROR, GAIN_PER_LEVEL, FINE_MESH_GAIN = 2.5e-3, 8.0, 3.0
 """That at order 3, and the factor by which an order lowers it. On a fine mesh it is smaller by the third."""
@@ -64,8 +66,10 @@ def _costs(body: Body, design: Design, level: int, shared: float, own: float = 0
         text += f"; should the tolerance take one order more, the ranks need {more:,g} GB more between them"
     if level < _wanted_level(body, design):
         text += f"; the tolerance may take more than {what_limits(design, level)}"
-    memory = {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared}
-    memory["spare_bytes"] = max(shared - least_bytes(design, level), 0)
+    memory = {"spare_bytes": max(shared - least_bytes(design, level), 0)}
+    if not can_use_mumps(design.run.backend):  # each rank then holds it all
+        own, shared, count = own + shared, 0, 0
+    memory |= {"kept_bytes": LIBRARY_BYTES + own, "dealt_bytes": shared}
     return Costs(0, 0, text=text, cure=CURE, unknowns=round(count), **memory, **seconds)  # type: ignore[arg-type]
 
 
@@ -78,8 +82,8 @@ def _degeneracy(body: Body) -> int:
 
 
 def of_followed(job: ShapeJob, body: Body) -> Costs:
-    near, modes = max(energy.real for energy in job.solve.near) * body.kr_per_ev, len(job.solve.near) * job.solve.count
-    design, classes = body.design(near, near, 0), body.structure.copies
+    near, modes = max(job.solve.near, key=lambda energy: energy.real), len(job.solve.near) * job.solve.count
+    design, classes = body.design(*first_range(body, complex(near * body.kr_per_ev)), 0), body.structure.copies
     level, afresh = _level(body, design), "exact" in job.methods
     (assembly, one), search = (
         _seconds(design, level),

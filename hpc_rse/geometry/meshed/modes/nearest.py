@@ -122,6 +122,12 @@ def _squares(body: Body, target: complex) -> Iterator[tuple[Tile, float]]:
         radius *= WIDENING
 
 
+def first_range(body: Body, target: complex) -> tuple[float, float]:
+    """That of kR which the first mesh of a search serves."""
+    tiles = _squares(body, target) if target.imag else _strips(body, target.real, 0.0)
+    return next(((tile.low.real, tile.high.real) for tile, _ in tiles), (target.real, target.real))
+
+
 def _teams(body: Body, classes: int, tile: Tile, team: Team) -> tuple[Team, Team]:
     """The ranks that share the classes, and those that share each: all, if there are too few or one is too large."""
     if body.sharing(team).size == 1:
