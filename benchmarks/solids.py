@@ -1,9 +1,11 @@
 """A gold rod in three dimensions: with and without its mirror planes, in 200 media, and on two ranks.
 
-Each run is a process of its own, and its time is that of the whole job with its mesh, once the libraries are loaded.
-`--large` runs a bar with more than 500,000 unknowns instead, once on one rank and once on two. That needs about 20 GB.
+Each run is a process of its own, and its time is that of the whole job with its mesh, once the libraries and kernels
+are loaded. `--large` runs a bar with more than 500,000 unknowns instead, once on one rank and once on two. That needs
+about 16 GB.
 """
 
+import gc
 import json
 import logging
 import os
@@ -26,10 +28,11 @@ ROUNDS = 3
 
 
 class Run(NamedTuple):
-    """`gigabytes` are those of the largest rank."""
+    """`gigabytes` are those of the largest rank, of which it held `loaded` before the job."""
 
     seconds: float
     gigabytes: float
+    loaded: float
     unknowns: int
     error: float
 
@@ -48,8 +51,13 @@ def measured(keys: Any, ranks: int = 1) -> Run:
     return Run(*map(max, zip(*map(json.loads, printed.splitlines()), strict=True)))
 
 
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
+
+
 def run_here(keys: Any) -> None:
     import hpc_rse
+    from hpc_rse.linalg.condensation import compile_kernels
     from hpc_rse.parallel import petsc
 
     sizes = [0]
@@ -61,11 +69,13 @@ def run_here(keys: Any) -> None:
 
     hpc_rse.run(job("auto", near="1.66-0.05j eV"))
     petsc.libraries()
+    compile_kernels()
+    gc.collect()
+    loaded = peak_gigabytes()
     logging.getLogger("hpc_rse").addHandler(Sizes())
     logging.getLogger("hpc_rse").setLevel(logging.INFO)
     seconds, result = timed(lambda: hpc_rse.run(keys))
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
-    sys.stdout.write(json.dumps(Run(seconds, gigabytes, max(sizes), result.modes.error.max())) + "\n")
+    sys.stdout.write(json.dumps(Run(seconds, peak_gigabytes(), loaded, max(sizes), result.modes.error.max())) + "\n")
 
 
 def two_at_once(keys: Any) -> Run:
@@ -95,6 +105,7 @@ def compare() -> None:
 def report_ranks(name: str, one: Run, two: Run, pair: Run | None = None) -> None:
     gain, share = one.seconds / two.seconds, two.gigabytes / one.gigabytes
     figure = f"{gain:.3g} times faster than {one}, with {share:.0%} of the memory each"
+    figure += f", or {(two.gigabytes - two.loaded) / (one.gigabytes - one.loaded):.0%} beside the libraries"
     figure += f"; control {2 * one.seconds / pair.seconds:.3g}" if pair else ""
     report(f"two ranks, {name}", figure, "1.5 times; 65%", gain >= 1.5 and share <= 0.65)
 
