@@ -2,6 +2,9 @@
 
 BIN := .venv/bin
 
+# Many containers set this. Each of the tests' hundreds of processes would then compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo figures test test-long trust kills lint benchmark clean
 
 setup:

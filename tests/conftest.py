@@ -6,6 +6,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 from local_cluster import local_cluster
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -17,6 +18,13 @@ def pytest_collection_modifyitems(items):
         parameters = item.callspec.params if hasattr(item, "callspec") else {}
         if parameters["ranks"] > 1 if "ranks" in parameters else "mpi" in item.fixturenames:
             item.add_marker("ranks")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Tests run side by side, one on each core. More threads than that would wait for each other."""
+    with threadpool_limits(1):
+        yield
 
 
 def require(present, what):
