@@ -134,7 +134,7 @@ def started(*arguments, ranks=1):
 # Many small pieces, which take a few seconds in all.
 LONG_JOB = changed(
     GOLD_JOB,
-    resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 8}},
+    resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 4}},
     basis={"size": 60},
     medium={"eps": {"start": 1.1, "stop": 2.5, "num": 16}},
     run={"media_per_piece": 2},

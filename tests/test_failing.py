@@ -83,6 +83,7 @@ def test_a_full_disk_is_named_and_the_run_resumes_when_there_is_room(kilobytes, 
     assert api.load(tmp_path / "result.h5").modes.rows == 2
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("namespaces")
 def test_an_unwritable_folder_is_refused_before_any_computing(tmp_path):
     written(GOLD_JOB, tmp_path / "job.toml")

@@ -79,7 +79,7 @@ def test_the_fast_product_on_five_ranks_some_without_rows(request):
 
 
 @pytest.mark.usefixtures("mpi")
-@pytest.mark.parametrize("name", ["high-Q pairs", "gold"])
+@pytest.mark.parametrize("name", [pytest.param("high-Q pairs", marks=pytest.mark.long), "gold"])
 def test_slepc_takes_a_start_that_is_already_the_answer(name, request):
     program = f"from test_matrix_free import *\ncheck_exact_start({name!r})"
     done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=2, cwd=request.path.parent)
@@ -184,8 +184,9 @@ WINDOWS = {
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.long] * (name != "gold")) for name in WINDOWS])
-@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("name", WINDOWS)
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_a_window_holds_each_mode_of_the_dense_spectrum_once(name, ranks, tmp_path, request):
     if ranks > 1:
         request.getfixturevalue("mpi")

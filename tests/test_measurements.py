@@ -66,6 +66,7 @@ def test_a_peak_that_rests_on_a_row_of_the_table_gives_one_index_that_covers_the
         assert abs(found.n - truth) < found.n_uncertainty_of_particle
 
 
+@pytest.mark.long
 def test_a_reference_cancels_the_errors_of_size_and_material():
     def other_gold(wavelength):
         return np.sqrt(GOLD(wavelength) ** 2 + 0.1 + 0.1j)

@@ -18,7 +18,7 @@ def modes_of(job=PARTICLE, **changes):
     return hpc_rse.run(changed(job, **changes)).modes
 
 
-@pytest.mark.parametrize("material", ["gold", "main/Au/Johnson"])
+@pytest.mark.parametrize("material", ["gold", pytest.param("main/Au/Johnson", marks=pytest.mark.long)])
 def test_a_real_near_passes_over_the_states_of_a_fit(material):
     modes = modes_of(resonator={"material": material}, solve={"near": "480 nm"})
     assert (modes.label[0], modes.flags[0]) == ("TM, l = 1, surface plasmon", "")

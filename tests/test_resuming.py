@@ -41,7 +41,7 @@ def assert_finished(result, undisturbed):
 
 
 def stop_early(job, result):
-    with pytest.raises(api.Interrupted, match="wall time is near: 1 of 64 pieces"):
+    with pytest.raises(api.Interrupted, match="wall time is near: 1 of 32 pieces"):
         entry.run(job, result, time_limit=1e-3)
 
 
@@ -90,7 +90,7 @@ def test_a_signal_saves_and_exits_with_75(number, ranks, paths, undisturbed, req
         process.send_signal(number)
         assert process.wait(30) == 75
         assert (
-            process.stderr.read().count(f"{number.name} arrived: {len(pieces_in(result))} of 64 pieces are saved") == 1
+            process.stderr.read().count(f"{number.name} arrived: {len(pieces_in(result))} of 32 pieces are saved") == 1
         )
     assert "stopped" in hpc_rse("status", result, status=75).stdout
     api.run(job, result)
@@ -105,7 +105,7 @@ def test_a_changed_job_is_not_resumed_but_a_reworded_one_is(paths, undisturbed):
         api.run(changed(LONG_JOB, basis={"size": 62}), result)
     assert pieces_in(result) == {"piece-0.h5"}
     job.write_text("# a comment\n" + job.read_text().replace("media_per_piece = 2", "media_per_piece = 5"))
-    assert "resuming: 1 of 64" in hpc_rse("run", job, "-o", result).stderr
+    assert "resuming: 1 of 32" in hpc_rse("run", job, "-o", result).stderr
     assert_finished(result, undisturbed)
 
 
@@ -134,7 +134,7 @@ def test_merge_names_missing_parts_and_refuses_foreign_ones(paths, undisturbed, 
         entry.run(job, result, part=(1, 4))
     for number in (0, 1, 2, 4):
         entry.run(job, result, part=(number, 4))
-    assert "pieces 32-47 (array tasks 3) are missing" in hpc_rse("merge", result, status=2).stderr
+    assert "pieces 16-23 (array tasks 3) are missing" in hpc_rse("merge", result, status=2).stderr
     entry.run(job, result, part=(3, 4))
     other = tmp_path_factory.mktemp("other") / "result.h5"
     stop_early(changed(LONG_JOB, basis={"size": 62}), other)

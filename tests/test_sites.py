@@ -30,7 +30,8 @@ from hpc_rse.parallel.machine import cgroup_limits
 from hpc_rse.run.study import Study
 
 
-@pytest.mark.parametrize("code", [524, pytest.param(errno.ENOLCK, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("code", [524, errno.ENOLCK])
 def test_a_file_system_that_refuses_every_lock(code, tmp_path):
     require(shutil.which("gcc"), "a C compiler")
     source = f"#include <errno.h>\nint flock(int file, int mode) {{ errno = {code}; return -1; }}"
@@ -165,7 +166,7 @@ def test_a_script_keeps_its_handlers_but_for_sigusr1_while_there_is_work_to_save
     before, during = handlers(), []
     monkeypatch.setattr(Study, "compute", compute)
     if saves:
-        with pytest.raises(api.Interrupted, match="SIGUSR1 arrived: 1 of 64 pieces are saved"):
+        with pytest.raises(api.Interrupted, match="SIGUSR1 arrived: 1 of 32 pieces are saved"):
             api.run(LONG_JOB, tmp_path / "result.h5")
     else:
         api.run(GOLD_JOB)

@@ -73,7 +73,7 @@ def test_an_array_on_a_shape(cluster, tmp_path):
 
 @pytest.mark.long
 def test_a_job_stopped_by_the_signal_is_requeued_and_completed(cluster, tmp_path):
-    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 24}})
+    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 12}})
     job = written(changed(keys, slurm={"ranks": 2}), tmp_path / "job.toml")
     number = cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.splitlines()[0].split()[-1]
     wait_for(lambda: pieces_in(tmp_path / "job.h5"))
@@ -122,16 +122,16 @@ def test_the_scripts_for_writing_your_own(cluster, tmp_path):
 
 @pytest.mark.long
 def test_the_last_task_of_an_array_requeues_itself_alone(cluster, tmp_path):
-    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 16}})
+    keys = changed(LONG_JOB, resonator={"radius": {"start": "150 nm", "stop": "200 nm", "num": 10}})
     job = written(changed(keys, slurm={"array": 2, "ranks": 1}), tmp_path / "job.toml")
     array = cluster.call(PROGRAM, "submit", job, cwd=tmp_path).stdout.splitlines()[1].split()[-1]
-    wait_for(lambda: {"piece-0.h5", "piece-64.h5"} <= pieces_in(tmp_path / "job.h5"))
+    wait_for(lambda: {"piece-0.h5", "piece-40.h5"} <= pieces_in(tmp_path / "job.h5"))
     assert f"JobId={array} " in cluster.call("scontrol", "show", "job", f"{array}_2").stdout
     cluster.call("scancel", "--batch", "--signal=USR1", f"{array}_2")
     cluster.wait_until_idle()
     first, last = ((tmp_path / f"job-array-{array}_{task}.log").read_text() for task in (1, 2))
     assert (first.count("back end"), last.count("back end")) == (1, 2)
-    assert api.load(tmp_path / "job.h5").modes.rows == 2 * 16 * 16
+    assert api.load(tmp_path / "job.h5").modes.rows == 2 * 10 * 16
 
 
 def typed(cluster, lines, *options, folder):

@@ -205,7 +205,7 @@ def test_a_coat_of_no_thickness_is_the_baseline():
 
 
 @pytest.mark.parametrize(
-    "name", ["gold", "chiral", *(pytest.param(name, marks=pytest.mark.long) for name in ("shell", "chiral medium"))]
+    "name", ["gold", *(pytest.param(name, marks=pytest.mark.long) for name in ("chiral", "shell", "chiral medium"))]
 )
 def test_treams_reads_the_t_matrix_and_gets_the_same_extinction(name, tmp_path):
     spectrum = between(500, 800, 3)

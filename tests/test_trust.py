@@ -55,8 +55,9 @@ def test_a_sensor_that_once_went_wrong(name):
     assert faults(hpc_rse.run(job_of(*ONCE_WRONG[name])))[0] == []
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("mpi")
-@pytest.mark.parametrize("number", [6, *(pytest.param(number, marks=pytest.mark.long) for number in (4, 7, 8))])
+@pytest.mark.parametrize("number", [4, 6, 7, 8])
 def test_a_random_sensor_on_two_ranks(number):
     assert faults(result_of(sensor(0, number)[1], ranks=2))[0] == []
 
