@@ -1,7 +1,7 @@
 """Jobs on bodies with no axis: their geometry, their mirror planes, STEP files, and what is refused."""
 
 import re
-from math import pi, sqrt
+from math import hypot, pi, sqrt
 
 import numpy as np
 import pytest
@@ -71,6 +71,13 @@ def triangle(side, height, radius):
     return rounded(sqrt(3) / 4 * inner**2, 3 * inner, height - 2 * radius, radius)
 
 
+def fused(step):
+    """Three spheres that overlap in pairs, and their volume: that of all three less three lenses."""
+    apex = [step / 2, 0.9 * step, 3]
+    lenses = sum(pi / 12 * (80 + apart) * (40 - apart) ** 2 for apart in (step, hypot(*apex), hypot(*apex)))
+    return [at(0, 0, 0), at(step, 0, 0, material={"n": 1.5}), at(*apex)], pi / 2 * 40**3 - lenses
+
+
 def long(*values):
     return pytest.param(*values, marks=pytest.mark.long)
 
@@ -82,6 +89,10 @@ def long(*values):
         ([at(0, 0, 0), at(50, 0, 0), at(25, 45, 0, material={"n": 2})], pi / 2 * 40**3, 2),
         ([at(0, 0, 0), at(50, 0, 0, material={"n": 2}), at(25, 45, 0)], pi / 2 * 40**3, 1),
         ([at(0, 0, 0), at(50, 0, 0), at(25.01, 45, 0, material={"n": 2})], pi / 2 * 40**3, 1),
+        # A triangle folds over beside a crease of each of these three.
+        (*fused(34), 1),
+        long(*fused(38), 1),
+        long([PEBBLE, at(5, 3, 34, 30)], rounded(576, 96, 24, 8) + pi / 6 * 30**3 - 44 * pi / 3, 0),
         long([at(0, 0, 0), at(50, 0, 0), at(50, 55, 0), at(50, 55, 60)], 2 / 3 * pi * 40**3, 0),
         long(solid("cube", GOLD, side=50, rounding=10), rounded(900, 120, 30, 10), 3),
         long(solid("cube", GOLD, side=50, coating=(10, GOLD)), rounded(2500, 200, 50, 10), 3),

@@ -21,6 +21,7 @@ MESHING: dict[str, Any] = {"closeedgefac": None, "parallel_meshing": False}
 """Gaps are sized here, and not by Netgen. Its threads would spin against each other on a rank's one core."""
 SPREAD = ((1 / 3, 1 / 3), (0.1, 0.1), (0.8, 0.1), (0.1, 0.8))
 CORNERS = ((1.0, 0.0), (0.0, 1.0), (0.0, 0.0))
+"""Places in the unit triangle: the samples, and its vertices in order."""
 FACETS = tuple(
     ((i + x) / 4, (j + y) / 4)
     for i in range(4)
@@ -28,13 +29,23 @@ FACETS = tuple(
     for x, y in [(0, 0), (1, 0), (0, 1), (1, 1), (1, 0), (0, 1)][: 3 if i + j == 3 else 6]
 )
 """The corners of the sixteen small triangles that a curved one is drawn as."""
-"""Places in the unit triangle: the samples, and its vertices in order."""
 
 
 def on_triangles(mesh: Any, function: Any, places: Sequence[Sequence[float]]) -> Reals:
     """As [triangle, place, component], for the triangles of every surface of a mesh."""
     rule = ngsolve.IntegrationRule([place[:2] for place in places], [1.0] * len(places))
     return np.asarray(function(mesh.MapToAllElements(rule, ngsolve.BND)).reshape(-1, len(places), function.dim))
+
+
+def unfolded_normals(mesh: Any, places: Sequence[Sequence[float]]) -> tuple[Reals, Reals]:
+    """The normals, as `on_triangles` gives them but on the side of the flat triangle's, and -1 where that turns them.
+
+    A thin triangle folds over where its edge curves along a crease. The folded part covers its neighbour again.
+    """
+    first, second, third = on_triangles(mesh, POSITION, CORNERS).transpose(1, 0, 2)
+    normals = on_triangles(mesh, ngsolve.specialcf.normal(3), places)
+    folds = np.copysign(1.0, np.einsum("ijk,ik->ij", normals, np.cross(first - third, second - third)))
+    return normals * folds[..., None], folds
 
 
 def regions_beside(mesh: Any, names: Sequence[str] = ()) -> tuple[Indices, Indices]:
@@ -83,12 +94,13 @@ class Surface(NamedTuple):
         own = regions[:, 0] >= 0
 
         def sampled(places: Any) -> Sampled:
-            normals = signs[:, None, None] * on_triangles(mesh, ngsolve.specialcf.normal(3), places)
+            normals = signs[:, None, None] * unfolded_normals(mesh, places)[0]
             return Sampled(on_triangles(mesh, POSITION, places)[own], normals[own])
 
         tangents = on_triangles(mesh, ngsolve.specialcf.JacobianMatrix(3, 2), rule.points)[own]
         tangents = tangents.reshape(-1, len(rule.points), 3, 2)
         weights = np.linalg.norm(np.cross(tangents[..., 0], tangents[..., 1]), axis=2) * rule.weights
+        weights *= unfolded_normals(mesh, rule.points)[1][own]
         faces = np.array([[face.mass, *solid_cad.vector_of(face.center)] for face in interfaces])
         vertices = flat.Elements2D().NumPy()["nodes"][own, :3].astype(int)
         samplings = sampled(rule.points), weights, sampled(SPREAD), sampled(CORNERS)

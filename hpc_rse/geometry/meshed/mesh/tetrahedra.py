@@ -15,7 +15,7 @@ from hpc_rse.geometry.meshed.mesh.curved import GEOMETRY_ORDER, CurvedMesh, Mesh
 from hpc_rse.geometry.meshed.mesh.design import Ball, Design
 from hpc_rse.geometry.meshed.mesh.layers import Tetrahedra, with_layers, without_chords
 from hpc_rse.geometry.meshed.mesh.size import rounded
-from hpc_rse.geometry.meshed.mesh.surface import CORNERS, MESHING, on_triangles, regions_beside
+from hpc_rse.geometry.meshed.mesh.surface import CORNERS, MESHING, regions_beside, unfolded_normals
 from hpc_rse.geometry.meshed.solid_structure import SolidStructure
 from hpc_rse.limits import MOST_UNKNOWNS
 
@@ -142,7 +142,7 @@ def _flat(mesh: Any, design: Design) -> tuple[Tetrahedra, Indices]:
     on_mirror = (abs(points) < cad.COINCIDENT) & structure_of(design).mirrors
     fixed, is_flat = on_mirror.copy(), on_mirror[triangles].all(axis=1).any(axis=1)
     fixed[triangles[~is_flat]] = True
-    normals = on_triangles(mesh, ngsolve.specialcf.normal(3), CORNERS) * signs[:, None, None]
+    normals = unfolded_normals(mesh, CORNERS)[0] * signs[:, None, None]
     regions = np.array(list(map(int, mesh.GetMaterials())))[elements["index"] - 1]
     flat = Tetrahedra(
         *(points * ~on_mirror, elements["nodes"][:, :4].astype(int) - 1, regions),
