@@ -10,6 +10,7 @@ from support import DIELECTRIC_JOB, GOLD_JOB, assert_same_modes, changed, errors
 
 import hpc_rse
 from hpc_rse.basis.truncation import Truncation
+from hpc_rse.expansion.tracking.tracker import ModeTracker
 from hpc_rse.linalg import solver as solvers
 from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.materials.model import Material
@@ -21,7 +22,6 @@ from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.entry import checking
 from hpc_rse.run.following import Follower
 from hpc_rse.run.study import Study
-from hpc_rse.tracking.tracker import ModeTracker
 
 FREE = changed(GOLD_JOB, basis={"size": None}, medium={"eps": [1.2, 2.5]})
 

@@ -19,7 +19,7 @@ from hpc_rse.methods import METHODS
 
 PACKAGE = Path(hpc_rse.__file__).parent
 LAYERS = (
-    "text parallel materials kernels roots modes basis linalg expansion tracking methods spectra results job "
+    "text parallel materials kernels roots modes basis linalg expansion methods spectra results job "
     "shapes fem geometry run observables inference display cluster api cli __init__ __main__"
 )
 RANK = {name: rank for rank, name in enumerate(LAYERS.split())}
@@ -131,7 +131,7 @@ def test_those_checks_catch_a_planted_import(check, file, text, tmp_path):
 
 
 def test_the_equations_know_no_team():
-    physics = [("materials",), ("kernels",), ("expansion",), ("tracking",), ("geometry", "sphere", "waves")]
+    physics = [("materials",), ("kernels",), ("expansion",), ("geometry", "sphere", "waves")]
     physics += [("geometry", "sphere", one) for one in ("secular", "uniform", "layered", "bi_isotropic", "sphere")]
     importers = {name for name, used in own_imports(PACKAGE) if used[:2] == ("parallel", "team")}
     assert ("run", "scheduler") in importers

@@ -18,6 +18,7 @@ from hpc_rse.expansion.convergence import RESOLVED_SHARE
 from hpc_rse.expansion.dispersive import DispersiveExpansion, Expand, reflecting_medium, require_expandable
 from hpc_rse.expansion.mapping import Mapping
 from hpc_rse.expansion.sensitivity import frozen_energy
+from hpc_rse.expansion.tracking.mode_solver import Eigenvector, ModeSolver
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common import approximate
@@ -27,7 +28,6 @@ from hpc_rse.methods.common.many_modes import many_modes
 from hpc_rse.methods.common.task import Method, Preparation, Task
 from hpc_rse.methods.common.whole_spectrum import nearest_in
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver
 
 SEARCHED_ERRORS = 10
 """In a spectrum, a mode's exact value is sought within this many times its estimated error."""

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from hpc_rse.arrays import Complexes
+from hpc_rse.expansion.tracking.paths import Path, paths_to
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs, corrected, newton
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import SAME_FIELD
 from hpc_rse.roots.continuation import Node, follow
-from hpc_rse.tracking.paths import Path, paths_to
 
 SLOPE_STEP = 1e-4
 """The first direction along a path is taken from a step of this share of it."""

@@ -14,6 +14,9 @@ from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import ELECTRIC, Basis
 from hpc_rse.basis.window import Window
 from hpc_rse.expansion.single_mode import SingleMode
+from hpc_rse.expansion.tracking.degenerate import DEGENERATE, SPLIT_AT
+from hpc_rse.expansion.tracking.mode_solver import SAME_MODE
+from hpc_rse.expansion.tracking.paths import Path, paths_to
 from hpc_rse.geometry.sphere.balance import ClosedForm
 from hpc_rse.geometry.sphere.root_search import RootSearch, is_mirror_symmetric
 from hpc_rse.geometry.sphere.sphere import Sphere
@@ -25,9 +28,6 @@ from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.continuation import FIRST_STEP, Node, follow
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.tiles import CLEARANCE, Tile
-from hpc_rse.tracking.degenerate import DEGENERATE, SPLIT_AT
-from hpc_rse.tracking.mode_solver import SAME_MODE
-from hpc_rse.tracking.paths import Path, paths_to
 
 ROUNDING, ROUNDING_PER_L = 1e-14, 2e-16
 """The least relative error that is claimed for a root. Across a layer, logarithms of the size of l are subtracted."""

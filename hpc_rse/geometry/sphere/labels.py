@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes
+from hpc_rse.expansion.tracking.mode_solver import SAME_MODE
 from hpc_rse.geometry.sphere.fit_states import of_the_fit
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.names import BallClass
 from hpc_rse.roots.tiles import CLEARANCE, Tile
-from hpc_rse.tracking.mode_solver import SAME_MODE
 
 NEIGHBOURS = 2.0
 """In gaps: far enough to reach the state on either side, since the spacing changes slowly."""

@@ -11,6 +11,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
+from hpc_rse.expansion.tracking.degenerate import PARTNER
 from hpc_rse.geometry.sphere.fit_states import makes_peak, of_the_fit
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.scattering.residues import residues
@@ -21,7 +22,6 @@ from hpc_rse.modes.picking import brightness, distance_weight
 from hpc_rse.roots.finder import SAME_ROOT
 from hpc_rse.roots.search import Roots, search
 from hpc_rse.roots.tiles import Tile, cover
-from hpc_rse.tracking.degenerate import PARTNER
 
 FIRST_RADIUS, WIDEST_SEARCH = 2.0, 1e7
 """The disc starts at about one spacing of the states, in kR, and gives up at the largest cut-off of any job."""

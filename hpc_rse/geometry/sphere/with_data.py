@@ -10,11 +10,11 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, Modes
+from hpc_rse.expansion.tracking.paths import Path
 from hpc_rse.geometry.sphere.balance import ClosedForm
 from hpc_rse.geometry.sphere.sphere import Sphere, with_materials
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.tabulated import at_mode, other_fits, reach_of_fits
-from hpc_rse.tracking.paths import Path
 
 MOST_ITERATIONS, SETTLED = 12, 1e-14
 """Towards the wavelength at which the tables are read. Each gains two digits or more, up to rounding."""

@@ -15,10 +15,10 @@ from hpc_rse.basis.states import Basis
 from hpc_rse.errors import InputError
 from hpc_rse.expansion.dispersive import Expand
 from hpc_rse.expansion.single_mode import SingleMode
+from hpc_rse.expansion.tracking.tracker import ModeTracker
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.task import Task
 from hpc_rse.methods.common.whole_spectrum import every_mode
-from hpc_rse.tracking.tracker import ModeTracker
 
 EPS_STEP = 1e-5
 """Of the central difference in ε_b. The formulas are all but polynomials, so this gives their slopes to 1e-10."""

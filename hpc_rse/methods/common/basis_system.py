@@ -20,11 +20,11 @@ from hpc_rse.basis.truncation import Truncation
 from hpc_rse.basis.window import Window
 from hpc_rse.errors import ConvergenceError
 from hpc_rse.expansion.dispersive import DispersiveExpansion, Expand
+from hpc_rse.expansion.tracking.tracker import ModeTracker
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import Mark
 from hpc_rse.modes.picking import far_note
 from hpc_rse.parallel.team import Team
-from hpc_rse.tracking.tracker import ModeTracker
 from hpc_rse.units import HBAR_C
 
 DEFAULT_FACTOR, DEFAULT_MARGIN = 4.5, 60.0

@@ -21,6 +21,7 @@ from hpc_rse.expansion.convergence import RESOLVED_SHARE, richardson
 from hpc_rse.expansion.dispersive import Eigenproblem, Expand
 from hpc_rse.expansion.mapping import Mapping
 from hpc_rse.expansion.sensitivity import field_integrals
+from hpc_rse.expansion.tracking.mode_solver import Eigenvector, Solution, coefficients_of
 from hpc_rse.linalg.block_davidson import Eigenpairs, eigenpairs_in
 from hpc_rse.materials.model import Material
 from hpc_rse.methods.common.boxes import Members, boxes_around
@@ -28,7 +29,6 @@ from hpc_rse.methods.common.slices import in_slices
 from hpc_rse.methods.common.task import Task
 from hpc_rse.methods.common.whole_spectrum import gaps_in
 from hpc_rse.parallel.rows import Vector
-from hpc_rse.tracking.mode_solver import Eigenvector, Solution, coefficients_of
 
 ROWS_PER_SLICE = 50_000
 """A slice has as many boxes as make up these rows, which take a few seconds: what a kill can lose."""

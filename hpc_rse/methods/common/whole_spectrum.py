@@ -16,10 +16,10 @@ from hpc_rse.expansion.convergence import RESOLVED_SHARE, estimated_error, richa
 from hpc_rse.expansion.dispersive import Eigenproblem, Expand, Expansion
 from hpc_rse.expansion.sensitivity import dkr_dn, electric_share, field_integrals, outside_integral
 from hpc_rse.expansion.single_mode import SingleMode
+from hpc_rse.expansion.tracking.degenerate import gap_beyond_partner
+from hpc_rse.expansion.tracking.mode_solver import coefficients_of
 from hpc_rse.linalg.dense import whole_spectrum
 from hpc_rse.materials.model import Material
-from hpc_rse.tracking.degenerate import gap_beyond_partner
-from hpc_rse.tracking.mode_solver import coefficients_of
 
 LARGE = 1000
 """From this size on, eigenvectors, which double the cost, are computed only on request."""

@@ -18,13 +18,13 @@ from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import Basis, resolving_cutoff
 from hpc_rse.expansion.convergence import RESOLVED_SHARE, estimated_error, richardson
 from hpc_rse.expansion.dispersive import Expand
+from hpc_rse.expansion.tracking.degenerate import SPLIT_AT, start_of
+from hpc_rse.expansion.tracking.mode_solver import Eigenvector, ModeSolver, Solution, coefficients_of
+from hpc_rse.expansion.tracking.paths import Path, paths_to
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.roots.continuation import FIRST_STEP, LEAST_MISS, Node, Track, follow
-from hpc_rse.tracking.degenerate import SPLIT_AT, start_of
-from hpc_rse.tracking.mode_solver import Eigenvector, ModeSolver, Solution, coefficients_of
-from hpc_rse.tracking.paths import Path, paths_to
 
 PROJECTION_TOLERANCE = 1e-11
 """The relative error allowed in a projected eigenvalue, unless a tenth of the job's tolerance is less."""

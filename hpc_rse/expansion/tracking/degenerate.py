@@ -10,8 +10,8 @@ from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.basis.states import ELECTRIC, Channel, States
 from hpc_rse.basis.stored import StoredFields
 from hpc_rse.expansion.dispersive import Expansion
+from hpc_rse.expansion.tracking.paths import Path
 from hpc_rse.linalg.dense import whole_spectrum
-from hpc_rse.tracking.paths import Path
 
 DEGENERATE = 1e-6
 """Roots this close, relatively, are one as far as the first step along a path can tell."""
