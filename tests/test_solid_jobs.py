@@ -9,6 +9,7 @@ from support import GOLD, written
 from support import hpc_rse as command
 
 import hpc_rse
+from hpc_rse.geometry.meshed.sized_body import numbered
 from hpc_rse.shapes.keys import ShapeSection
 from hpc_rse.shapes.named import solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
@@ -28,7 +29,7 @@ def structure_of(resonator):
     solids = solids_of(section, section.scanned()[0])
     roles = [section.roles()[role][1] for _, role in solids]
     materials = [one for at, one in enumerate(roles) if one not in roles[:at]]
-    return SolidStructure.of([one for one, _ in solids], list(map(materials.index, roles)))
+    return SolidStructure.of([one for one, _ in solids], numbered(list(map(materials.index, roles))))
 
 
 def at(x, y, z, diameter=40, material=GOLD):

@@ -84,7 +84,9 @@ class Body:
 
     def in_medium(self, medium: Material, materials: Sequence[Material] = ()) -> Materials:
         """Fill the regions with a medium, and with the bodies' own materials or these in their place."""
-        return Materials((*(materials or self.materials), medium), self.structure.medium)
+        regions = self.structure.regions
+        fillings = dict(zip(regions.others, materials or self.materials, strict=True)) | {regions.medium: medium}
+        return Materials(tuple(fillings[region] for region in sorted(fillings)), regions.medium)
 
     @property
     def kr_per_ev(self) -> float:

@@ -19,7 +19,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.shapes import cad
 from hpc_rse.shapes.frame import Frame
 from hpc_rse.shapes.outlines import Outline, distances
-from hpc_rse.shapes.structure import STRAIGHT, Corner
+from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
 from hpc_rse.shapes.symmetry import EVEN, MIXED, ODD, TE, TM, AzimuthalClass
 
 SAMPLES = 129
@@ -48,11 +48,11 @@ class AxialStructure:
     """Bodies on one axis: `outlines` in nm, each filled with one of the `regions`. The earlier outline wins.
 
     The outlines lie in the frame `axis`, and `origin_nm` is the origin's z there. With `mirrored`, only the half above
-    the origin is solved. One more region may fill the sealed cavities; `cavities` are the places of unfilled ones.
+    the origin is solved. `cavities` are the places of the sealed ones that the medium fills.
     """
 
     outlines: tuple[Outline, ...]
-    regions: tuple[int, ...]
+    regions: Regions
     origin_nm: float
     radius_nm: float
     interfaces: tuple[Interface, ...]
@@ -65,8 +65,8 @@ class AxialStructure:
     has_axis = True
 
     @classmethod
-    def of(cls, outlines: Sequence[Outline], regions: Sequence[int], axis: Frame) -> AxialStructure:
-        return cad.guarded(_measured, tuple(outlines), tuple(regions), axis)
+    def of(cls, outlines: Sequence[Outline], regions: Regions, axis: Frame) -> AxialStructure:
+        return cad.guarded(_measured, tuple(outlines), regions, axis)
 
     @property
     def frame(self) -> Frame:
@@ -74,7 +74,7 @@ class AxialStructure:
 
     @property
     def medium(self) -> int:
-        return max(self.regions) + 1
+        return self.regions.medium
 
     @cached_property
     def surface(self) -> Complexes:
@@ -102,7 +102,7 @@ class AxialStructure:
 
     @property
     def identity(self) -> str:
-        return repr((self.outlines, self.regions, self.mirrored))
+        return repr((self.outlines, self.regions.filled, self.mirrored))
 
     def classes(self, m: int) -> list[AzimuthalClass]:
         polarizations, parities = (MIXED,) if m else (TM, TE), (ODD, EVEN) if self.mirrored else ("",)
@@ -134,28 +134,28 @@ class AxialStructure:
 
 def _region_at(
     outlines: Sequence[Outline],
-    regions: Sequence[int],
+    regions: Regions,
     interfaces: Sequence[Interface],
     points_nm: Complexes,
     points: Complexes,
 ) -> Indices:
     """A point that no outline holds lies in the medium, or in a filled cavity: its nearest interface tells which."""
-    medium = max(regions) + 1
-    found = np.select([outline.holds(points_nm) for outline in outlines], regions[: len(outlines)], medium)
-    if regions[len(outlines) :]:
+    medium = regions.medium
+    found = np.select([outline.holds(points_nm) for outline in outlines], regions.of_bodies, medium)
+    if regions.of_cavities != medium:
         free = found == medium
         nearest = np.argmin([distances(points[free], interface.points)[0] for interface in interfaces], axis=0)
-        found[free] = np.array([medium if medium in pair else regions[-1] for _, pair in interfaces])[nearest]
+        found[free] = np.array([medium if medium in pair else regions.of_cavities for _, pair in interfaces])[nearest]
     return found
 
 
-def _measured(outlines: tuple[Outline, ...], regions: tuple[int, ...], axis: Frame) -> AxialStructure:
+def _measured(outlines: tuple[Outline, ...], regions: Regions, axis: Frame) -> AxialStructure:
     every = np.concatenate([outline.polyline for outline in outlines])
     origin = 0.5j * (every.imag.min() + every.imag.max())
     unit = float(abs(every - origin).max())
     faces = cad.cut_apart(outlines, regions, origin, unit, 2.0, upper_half=False)
     edges = [edge for edge in cad.edges_of(faces) if edge.is_interface]
-    medium = max(regions) + 1
+    medium = regions.medium
     places = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2  # closer at the ends, where tips are
     lines = [Interface(edge.points(places), edge.regions) for edge in edges]
 

@@ -18,6 +18,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.parallel.heartbeat import step
 from hpc_rse.parallel.isolated import Crashed, Isolated
 from hpc_rse.shapes.outlines import Ellipse, Outline
+from hpc_rse.shapes.structure import Regions
 
 Answer = TypeVar("Answer")
 
@@ -97,7 +98,7 @@ def _united(faces: list[TopoDS_Shape]) -> TopoDS_Shape:
 
 
 def cut_apart(
-    outlines: Sequence[Outline], regions: Sequence[int], origin: complex, unit: float, radius: float, upper_half: bool
+    outlines: Sequence[Outline], regions: Regions, origin: complex, unit: float, radius: float, upper_half: bool
 ) -> TopoDS_Shape:
     """Cut a half disc, or its upper half, into faces that are named by their regions' numbers.
 
@@ -113,24 +114,21 @@ def cut_apart(
 def in_regions(
     whole: TopoDS_Shape,
     bodies: Sequence[TopoDS_Shape],
-    regions: Sequence[int],
+    regions: Regions,
     united: Callable[[list[TopoDS_Shape]], TopoDS_Shape],
 ) -> TopoDS_Shape:
-    """Cut a shape into faces or solids that are named by their regions. The earlier body wins.
-
-    A region beyond those of the bodies fills the cavities that they seal. Without one, the medium does.
-    """
+    """Cut a shape into faces or solids that are named by their regions. The earlier body wins."""
     has_volume = len(whole.solids) > 0
     pieces_of = attrgetter("solids" if has_volume else "faces")
     rest, parts = whole, defaultdict[int, list[TopoDS_Shape]](list)
-    for region, run in groupby(zip(bodies, regions, strict=False), key=lambda pair: pair[1]):
+    for region, run in groupby(zip(bodies, regions.of_bodies, strict=True), key=lambda pair: pair[1]):
         body = united([shape for shape, _ in run])
         is_inside = rest is whole and has_volume  # of a face, only the half beside the axis is
         parts[region] += list(pieces_of(body if is_inside else rest * body))
         rest = rest - body
     *cavities, outside = _by_width(pieces_of(rest))
-    parts[regions[-1] if regions[len(bodies) :] else max(regions) + 1] += cavities
-    parts[max(regions) + 1].append(outside)
+    parts[regions.of_cavities] += cavities
+    parts[regions.medium].append(outside)
     pieces = []
     for region, members in parts.items():
         for piece in pieces_of(united(members)) if members else ():

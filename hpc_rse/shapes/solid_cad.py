@@ -16,6 +16,7 @@ from hpc_rse.shapes.frame import PARALLEL, Frame
 from hpc_rse.shapes.outlines import Outline, RoundedPolygon
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
 from hpc_rse.shapes.step_solids import outwards, solids_in, with_faces_cut
+from hpc_rse.shapes.structure import Regions
 
 SPHERE, PLANES = "sphere", ("x", "y", "z")
 """The names of the boundaries."""
@@ -122,7 +123,7 @@ def box_around(solids: Sequence[Solid]) -> Reals:
 
 
 def cut_apart(
-    solids: Sequence[Solid], regions: Sequence[int], frame: Frame, unit: float, radius: float, mirrors: Sequence[bool]
+    solids: Sequence[Solid], regions: Regions, frame: Frame, unit: float, radius: float, mirrors: Sequence[bool]
 ) -> occ.TopoDS_Shape:
     """Cut a ball, or its part on the positive side of each mirror, into solids named by their regions' numbers."""
     shape = cad.in_regions(_ball(radius), [_built(solid, frame, unit) for solid in solids], regions, _united)

@@ -23,7 +23,7 @@ from hpc_rse.shapes import cad, solid_cad
 from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
 from hpc_rse.shapes.solids import Drawn, Prism, Solid
-from hpc_rse.shapes.structure import STRAIGHT, Corner
+from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
 from hpc_rse.shapes.surface import Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
 
@@ -59,11 +59,11 @@ class SolidStructure:
     interfaces. At each there is the normal from the first of two regions, the radius of curvature, and the width of
     the gap or layer on either side. `extent` is the radius of the sphere about the origin that holds it all.
     `facets` are as `Surface` has them, for a drawing. Each of their triangles has as many samples.
-    One more region may fill the sealed cavities; `cavities` are the places of those that none fills.
+    `cavities` are the places of the sealed ones that the medium fills.
     """
 
     solids: tuple[Solid, ...]
-    regions: tuple[int, ...]
+    regions: Regions
     frame: Frame
     radius_nm: float
     mirrors: tuple[bool, ...]
@@ -82,15 +82,15 @@ class SolidStructure:
     has_axis = False
 
     @classmethod
-    def of(cls, solids: Sequence[Solid], regions: Sequence[int]) -> SolidStructure:
+    def of(cls, solids: Sequence[Solid], regions: Regions) -> SolidStructure:
         """Measure the solids. Where that fails on a drawing, it is tried again with its closed faces cut open."""
         if not any(isinstance(solid, Drawn) for solid in solids):
-            return cad.guarded(_measured, tuple(solids), tuple(regions))
+            return cad.guarded(_measured, tuple(solids), regions)
         failures = []
         for cuts, openness in ((0, SOUND), (1, SOUND), (2, SOUND), (0, TOLERABLE), (2, TOLERABLE)):
             cut = tuple(replace(solid, cuts=cuts) if isinstance(solid, Drawn) else solid for solid in solids)
             try:
-                return cad.guarded(_measured, cut, tuple(regions), openness, failure=FAULTY_FACE)
+                return cad.guarded(_measured, cut, regions, openness, failure=FAULTY_FACE)
             except InputError as error:
                 if not isinstance(error.__context__, Crashed):
                     raise
@@ -99,7 +99,7 @@ class SolidStructure:
 
     @property
     def medium(self) -> int:
-        return max(self.regions) + 1
+        return self.regions.medium
 
     @property
     def widest(self) -> float:
@@ -125,7 +125,7 @@ class SolidStructure:
 
     @property
     def identity(self) -> str:
-        return repr((self.solids, self.regions, self.mirrors))
+        return repr((self.solids, self.regions.filled, self.mirrors))
 
     def classes(self, m: int = 0) -> list[ParityClass]:
         """List the classes, which all reach down to m = 0. So a higher m has none of its own."""
@@ -170,10 +170,10 @@ class SolidStructure:
         return abs(height), int(self.sides[at, int(height > 0)])
 
 
-def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...], openness: float = 0.0) -> SolidStructure:
+def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0) -> SolidStructure:
     """Measure the solids, and fail if an `openness` is given that their mesh exceeds."""
     low, high = solid_cad.box_around(solids)
-    rough, unit, medium = Frame.of((low + high) / 2, np.eye(3)), float(max(high - low)) / 2, max(regions) + 1
+    rough, unit, medium = Frame.of((low + high) / 2, np.eye(3)), float(max(high - low)) / 2, regions.medium
     if solid_cad.touching(solids, rough, unit):
         raise InputError(
             "resonator: two surfaces touch at a point or along a line, where the field has no finite limit; leave a "
@@ -188,8 +188,8 @@ def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...], openness: flo
             f"over their widths add up to {slender:,.0f}, beyond the limit of {MOST_SLENDER:,}; check the units, and "
             "round the edges more"
         )
-    surface = Surface.of(shape)
-    if openness and not _openness(surface, medium) < openness:
+    surface = Surface.of(shape, medium)
+    if openness and not _openness(surface, regions) < openness:
         raise ArithmeticError("a face is turned over or crumpled")
     centroid, axes, mirrors = mirror_frame(surface, [axis for solid in solids for axis in solid.frame.rotation])
     for exact in rough.from_job(np.array([solid.frame.origin for solid in solids])) / unit:
@@ -224,11 +224,11 @@ def _measured(solids: tuple[Solid, ...], regions: tuple[int, ...], openness: flo
     )
 
 
-def _openness(surface: Surface, medium: int) -> float:
+def _openness(surface: Surface, regions: Regions) -> float:
     """Return how far the worst region is from ∮ n dA = 0 and ∮ r n dA = V I, beside its area. Sizes are about 1."""
     points, normals = surface.quadrature
     worst = 0.0
-    for region in range(medium):
+    for region in regions.others:
         weights = surface.weights * ((surface.regions == region) @ [1, -1])[:, None]
         total, moments = np.einsum("tp,tpj->j", weights, normals), np.einsum("tp,tpi,tpj->ij", weights, points, normals)
         misses = np.r_[total, (moments - np.trace(moments) / 3 * np.eye(3)).ravel()]

@@ -29,6 +29,27 @@ class Corner(NamedTuple):
     is_tip: bool
 
 
+class Regions(NamedTuple):
+    """The numbers of the regions: one for each body, the medium's, and that of whatever fills sealed cavities.
+
+    Together they count from 0 without a gap, in any order. The medium may fill the cavities.
+    """
+
+    of_bodies: tuple[int, ...]
+    medium: int
+    of_cavities: int
+
+    @property
+    def filled(self) -> tuple[int, ...]:
+        """The region of each body, and then that of the cavities unless the medium fills them."""
+        return tuple(region for region in (*self.of_bodies, self.of_cavities) if region != self.medium)
+
+    @property
+    def others(self) -> list[int]:
+        """All regions but the medium's, in rising order, which is that of a body's materials."""
+        return sorted(set(self.filled))
+
+
 class Structure(Protocol):
     """Bodies that are cut into regions, with their interfaces and their symmetry."""
 
@@ -41,8 +62,11 @@ class Structure(Protocol):
         """R, the unit of length."""
 
     @property
+    def regions(self) -> Regions: ...
+
+    @property
     def medium(self) -> int:
-        """The number of the region around the bodies. The bodies' regions have the numbers below it."""
+        """The number of the region around the bodies."""
 
     @property
     def extent(self) -> float:

@@ -53,12 +53,16 @@ def unfolded_normals(mesh: ngsolve.Mesh, places: Sequence[Sequence[float]]) -> t
     return normals * folds[..., None], folds
 
 
-def regions_beside(mesh: ngsolve.Mesh, names: Sequence[str] = ()) -> tuple[Indices, Indices]:
-    """Return each triangle's two regions in order, or -1, and the sign that turns its normal to the higher one."""
+def regions_beside(mesh: ngsolve.Mesh, medium: int, names: Sequence[str] = ()) -> tuple[Indices, Indices]:
+    """Return each triangle's two regions or -1, and the sign that turns its normal to the second.
+
+    The medium comes second, so that normals point out of the bodies. Otherwise the higher number does.
+    """
     numbers = [-1, *map(int, names or mesh.GetMaterials())]
     pairs = np.array([(numbers[face.domin], numbers[face.domout]) for face in mesh.ngmesh.FaceDescriptors()])
     pairs = pairs[mesh.ngmesh.Elements2D().NumPy()["index"] - 1]
-    return np.sort(pairs), np.where(pairs[:, 0] < pairs[:, 1], 1, -1)
+    is_in_order = np.where((pairs == medium).any(axis=1), pairs[:, 1] == medium, pairs[:, 0] < pairs[:, 1])
+    return np.where(is_in_order[:, None], pairs, pairs[:, ::-1]), np.where(is_in_order, 1, -1)
 
 
 class Sampled(NamedTuple):
@@ -84,7 +88,7 @@ class Surface(NamedTuple):
     facets: Reals
 
     @classmethod
-    def of(cls, shape: occ.TopoDS_Shape) -> Surface:
+    def of(cls, shape: occ.TopoDS_Shape, medium: int) -> Surface:
         """Sample a shape from `solid_cad.cut_apart`."""
         interfaces = [face for face, sides in cad.sides_of(shape.solids, "faces").items() if sides[1:]]
         for face in interfaces:
@@ -95,7 +99,8 @@ class Surface(NamedTuple):
         mesh = ngsolve.Mesh(flat)
         mesh.Curve(GEOMETRY_ORDER)
         names = [solid.name for solid in shape.solids]
-        (regions, signs), rule = regions_beside(mesh, names), ngsolve.IntegrationRule(ngsolve.TRIG, QUADRATURE_ORDER)
+        regions, signs = regions_beside(mesh, medium, names)
+        rule = ngsolve.IntegrationRule(ngsolve.TRIG, QUADRATURE_ORDER)
         is_interface = regions[:, 0] >= 0
 
         def sampled(places: Sequence[Sequence[float]]) -> Sampled:

@@ -90,7 +90,7 @@ class AxialField(ModeField):
         normals = np.concatenate([1j * np.gradient(interface.points) for interface in structure.interfaces])
         sides = [structure.surface + side * SEARCH_OFFSET * normals / abs(normals) for side in (-1, 1)]
         points = np.concatenate([problem.space.samples[0], *sides])
-        near = structure.region_at(points) < structure.medium
+        near = structure.region_at(points) != structure.medium
         near[problem.space.samples[0].size :] = True
         corners = structure.sharp_points
         points = points[near & (abs(points[:, None] - corners).min(axis=1, initial=np.inf) > CLEAR_OF_CORNERS)]

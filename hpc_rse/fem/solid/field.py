@@ -57,7 +57,7 @@ class SolidField(ModeField):
             """A plane through the middle is preferred, and one that shows much of the body."""
             rough = view(*choice, 31)
             points = rough.points(rough.places).reshape(-1, 3)
-            inside = (self._regions(points) < structure.medium).sum()
+            inside = (self._regions(points) != structure.medium).sum()
             return float((abs(self.electric(points)) ** 2).sum() * (inside + 1) * (1 if choice[1] else 2))
 
         return view(*max(choices, key=brightness), PIXELS)
@@ -103,7 +103,7 @@ class SolidField(ModeField):
 
     def _search_points(self) -> Reals:
         structure, space = self._structure, self._problem.space
-        points = space.samples[0][space.regions(space.samples_in(space)) < structure.medium]
+        points = space.samples[0][space.regions(space.samples_in(space)) != structure.medium]
         solved = (structure.folded(structure.points)[1] > 0).all(axis=1)
         beside = [(structure.points + side * SEARCH_OFFSET * structure.normals)[solved] for side in (-1, 1)]
         return structure.in_job(np.concatenate([points, *beside]))

@@ -123,7 +123,7 @@ def _tetrahedra(design: SolidDesign, points: Reals, sizes: Reals, scale: float) 
 def _volume_error(mesh: CurvedMesh, design: SolidDesign) -> float:
     """An element that is missing, in the wrong region, or too long to follow its curve changes a volume."""
     structure, each = design.structure, mesh.volumes()
-    volumes = np.array([each[mesh.regions < structure.medium].sum(), each.sum() / design.radius**3])
+    volumes = np.array([each[mesh.regions != structure.medium].sum(), each.sum() / design.radius**3])
     return float(abs(volumes * structure.copies * 3 / (4 * np.pi) - 1).max())
 
 
@@ -133,7 +133,8 @@ def _flat(mesh: ngsolve.Mesh, design: SolidDesign) -> tuple[Tetrahedra, Indices]
     A metal's surface gets layers. If another interface ends on it, all do, since only then can a region draw back.
     """
     points, elements = np.array(mesh.ngmesh.Coordinates()), mesh.ngmesh.Elements3D().NumPy()
-    triangles, (sides, signs) = mesh.ngmesh.Elements2D().NumPy()["nodes"][:, :3] - 1, regions_beside(mesh)
+    triangles = mesh.ngmesh.Elements2D().NumPy()["nodes"][:, :3] - 1
+    sides, signs = regions_beside(mesh, design.structure.medium)
     is_interface = sides[:, 0] >= 0
     layered: Array = is_interface & np.array(design.metals)[sides].any(axis=1)
     if np.intersect1d(triangles[layered], triangles[is_interface & ~layered]).size:

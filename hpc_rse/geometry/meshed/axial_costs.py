@@ -76,7 +76,7 @@ class _Mesh(NamedTuple):
         By Weyl's law, two polarizations have A k dk/π modes in an area A.
         """
         points, sizes, step = self.design.wave_sizes()
-        inside = self.design.structure.region_at(points) < body.structure.medium
+        inside = self.design.structure.region_at(points) != body.structure.medium
         modes = ((PHASE * step / sizes[inside]) ** 2).sum() / math.pi * (1 - (low / high) ** 2) / 2
         return float(max(modes - FEW_MODES, 0) * (MODE_SECONDS + MODE_SHARE * SECONDS_PER_UNKNOWN * self.unknowns))
 

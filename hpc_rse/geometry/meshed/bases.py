@@ -45,9 +45,9 @@ def _overlaps(modes: Sequence[Eigenpair], partners: bool) -> dict[Channel, Compl
     products = problem.team.total(np.array([fields @ (matrix @ fields.T) for matrix in problem.matrices]))
     overlaps = {}
     electric, magnetic = (problem.terms.by_region(np.moveaxis(products, 0, -1), is_mass) for is_mass in (True, False))
-    for region, material in materials.others.items():
-        overlaps[Channel(region, ELECTRIC, ELECTRIC)] = electric[..., region]
-        overlaps[Channel(region, MAGNETIC, MAGNETIC)] = magnetic[..., region] / np.outer(z, z) / material.mu**2
+    for at, (region, material) in enumerate(materials.others.items()):
+        overlaps[Channel(at, ELECTRIC, ELECTRIC)] = electric[..., region]
+        overlaps[Channel(at, MAGNETIC, MAGNETIC)] = magnetic[..., region] / np.outer(z, z) / material.mu**2
     return overlaps
 
 

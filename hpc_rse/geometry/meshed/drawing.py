@@ -16,7 +16,8 @@ def drawing_of(body: SizedBody) -> Drawing:
     if isinstance(structure, SolidStructure):
         triangles = structure.in_job(structure.facets.reshape(-1, 3)).reshape(-1, 3, 3)
         sides = structure.sides[np.arange(len(triangles)) * len(structure.sides) // len(triangles)]
-        outer = [(role, (sides == (region, structure.medium)).all(axis=1)) for region, role in enumerate(body.roles)]
+        roles = zip(structure.regions.others, body.roles, strict=True)
+        outer = [(role, (sides == (region, structure.medium)).all(axis=1)) for region, role in roles]
         seen = [Patches.seen(role, triangles[is_outer]) for role, is_outer in outer if is_outer.any()]
         return Drawing(str(body), seen, AXES_IN_VIEW, tuple(role for role, is_outer in outer if not is_outer.any()))
     assert isinstance(structure, AxialStructure)

@@ -160,7 +160,9 @@ class MeshedParticle(Particle):
         return Residues(extinction * self.radius_nm**2 / self.body.kr_per_ev, decay / self.body.kr_per_ev, radiated)
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
-        optics = replace(self._optics(energy, [medium]), eps=eps.T.copy())
+        regions = self.body.structure.regions
+        by_region = eps[np.argsort([*regions.others, regions.medium])]
+        optics = replace(self._optics(energy, [medium]), eps=by_region.T.copy())
         response = Response(self.body, self._illumination(PlaneWave()), optics.thinned(SAMPLES))
         return t_matrix.dense(self.body, response, optics)
 

@@ -20,12 +20,18 @@ from hpc_rse.shapes.cad import COINCIDENT
 from hpc_rse.shapes.keys import CAVITY, SIZES, WHOLE_EXTENTS, Role, ShapeSection, Size, Sizes
 from hpc_rse.shapes.named import common_axis, outline_in, solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
-from hpc_rse.shapes.structure import Structure
+from hpc_rse.shapes.structure import Regions, Structure
 
 OF_RADIUS = 1 / 6
 """A rounding of this share of R is quick to solve in three dimensions."""
 OF_LEAST_SIZE = 1 / 3
 """A rounding of this share of the least extent fits on the body."""
+
+
+def numbered(of_bodies: Sequence[int], of_cavities: int | None = None) -> Regions:
+    """Number the regions, given the place of each material in the job. Basis files and exported fields record this."""
+    medium = 1 + max(*of_bodies, of_cavities or 0)
+    return Regions(tuple(of_bodies), medium, medium if of_cavities is None else of_cavities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ class SizedBody(Body):
         first: dict[Material, Role] = {}
         for _, role in solids:
             first.setdefault(named[names[role]], role)
-        regions, bare = [list(first).index(named[names[role]]) for _, role in solids], [solid for solid, _ in solids]
+        bare = [solid for solid, _ in solids]
         axis = common_axis(bare) if has_axis else None
         if has_axis and axis is None:
             raise InputError("resonator: at this size it has no axis of revolution, as it has at the job's own")
@@ -65,21 +71,24 @@ class SizedBody(Body):
             if body.drawing:
                 step_solids.require_fit(body.drawing, section.key_of(at), len(body.materials), bool(body.file))
 
-        def structure_of(regions: list[int]) -> Structure:
+        def structure_of(cavity: Role | None) -> Structure:
+            place = {material: at for at, material in enumerate(first)}
+            of_bodies = [place[named[names[role]]] for _, role in solids]
+            regions = numbered(of_bodies, place[named[names[cavity]]] if cavity else None)
             if axis:
                 return AxialStructure.of([outline_in(axis, piece) for piece in bare], regions, axis)
             return SolidStructure.of(bare, regions)
 
-        structure = structure_of(regions)
+        structure = structure_of(None)
         if structure.cavities and section.cavity:
             first.setdefault(named[names[CAVITY]], CAVITY)
-            structure = structure_of([*regions, list(first).index(named[names[CAVITY]])])
+            structure = structure_of(CAVITY)
         elif structure.cavities and not section.is_flooded:
             raise InputError(
                 f"resonator.cavity: missing; there is a sealed cavity around {structure.cavities[0]}, which the medium "
                 'cannot reach. Say what fills it, as in cavity = { n = 1 }, or cavity = "medium" if its wall is porous'
             )
-        for region, role in enumerate(first.values()):
+        for region, role in zip(structure.regions.others, first.values(), strict=True):
             if not any(region in pair for pair in structure.pairs):
                 key = section.key_of(role.body, "coating" if role.key == "coating" else "")
                 raise InputError(

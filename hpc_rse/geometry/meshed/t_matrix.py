@@ -45,12 +45,12 @@ def dense(body: SizedBody, response: Response, optics: Optics) -> TMatrix:
     datasets["modes/polarization"] = np.array(["electric", "magnetic"] * (l.size // 2))
     method = "finite elements, with an exact outgoing condition"
     attributes = {"computation": {"method": method, "description": f"the waves are centred at {as_text(frame.origin)}"}}
-    for at, role in enumerate(body.roles):
+    for at, (region, role) in enumerate(zip(body.structure.regions.others, body.roles, strict=True)):
         name = f"scatterer_{at}" if len(body.roles) > 1 else "scatterer"
-        datasets[f"{name}/material/relative_permittivity"] = optics.eps[:, at]
-        datasets[f"{name}/material/relative_permeability"] = optics.mu[0, at]
+        datasets[f"{name}/material/relative_permittivity"] = optics.eps[:, region]
+        datasets[f"{name}/material/relative_permeability"] = optics.mu[0, region]
         attributes[name] = {"description": f"{role} of: {body}"}
-        datasets[f"{name}/geometry/mesh.stl"] = np.array(as_stl(boundary_of(body.structure, at)))
+        datasets[f"{name}/geometry/mesh.stl"] = np.array(as_stl(boundary_of(body.structure, region)))
         attributes[f"{name}/geometry"] = attributes[f"{name}/geometry/mesh.stl"] = {"unit": "nm"}
     return TMatrix(values, datasets, attributes)
 

@@ -98,7 +98,7 @@ def _ring_name(mode: Eigenpair, symmetry: AzimuthalClass) -> str:
     space, structure = mode.problem.space, mode.problem.design.structure
     points, weights = space.samples
     located = space.located(points)
-    field = space.values(mode.problem.to_space @ mode.unknowns, located) * (space.regions(located) < structure.medium)
+    field = space.values(mode.problem.to_space @ mode.unknowns, located) * (space.regions(located) != structure.medium)
     axis = 2 * int(abs(field[2]) ** 2 @ weights > abs(field[0]) ** 2 @ weights)
     is_even = not symmetry.parity or (symmetry.parity == EVEN) == (axis == 0)
     signed_energy = field[axis] * abs(field[axis])
