@@ -16,15 +16,23 @@ import hpc_rse
 WAVELENGTHS = {"start": "450 nm", "stop": "950 nm", "num": 501}
 ROUGHLY = {"tolerance": 1e-4}
 """This places a peak far better than those wavelengths do."""
+SHARP = 0.02
+"""Where the samples bend by this share, they do not resolve the peak, which is then sampled anew."""
 REFUSALS = {"rounding": "refused for a sharp edge", "this job needs about": "refused for its size"}
 
 
-def highest_peak(resonator, medium):
+def highest_peak(resonator, medium, wavelengths=WAVELENGTHS):
     """In nm; None if the extinction has no maximum."""
-    light = {"wavelength": WAVELENGTHS, "modes": False}
+    light = {"wavelength": wavelengths, "modes": False}
     spectra = hpc_rse.run({"resonator": resonator, "medium": medium, "spectrum": light, "solve": ROUGHLY}).spectra
-    tops = find_peaks(spectra.extinction_nm2)[0]
-    return spectra.wavelength_nm[tops[spectra.extinction_nm2[tops].argmax()]] if tops.size else None
+    values = spectra.extinction_nm2
+    if not (tops := find_peaks(values)[0]).size:
+        return None
+    top = tops[values[tops].argmax()]
+    if wavelengths is WAVELENGTHS and -np.diff(values[top - 1 : top + 2], 2)[0] > SHARP * values[top]:
+        start, stop = (nm(float(spectra.wavelength_nm[top + side])) for side in (-1, 1))
+        return highest_peak(resonator, medium, {"start": start, "stop": stop, "num": 2001})
+    return spectra.wavelength_nm[top]
 
 
 def picked(resonator, medium, near):

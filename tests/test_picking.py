@@ -264,9 +264,17 @@ def test_a_large_ball_that_is_picked_at_a_fitted_pole_gives_its_plasmon_in_every
     assert np.all(modes.sensitivity_nm_per_riu > 600)
 
 
-def test_a_rods_transverse_peak_gives_its_dipole_and_no_darker_neighbour():
-    rod = {"shape": "rod", "diameter": "25 nm", "length": "60 nm", "material": "gold"}
-    assert alone(rod, "520 nm", 1.333, tolerance=1e-4).modes.label.tolist() == ["transverse dipole, m = 1, even"]
+@pytest.mark.parametrize(("length", "n"), [("60 nm", 1.333), ("70 nm", 1)])
+def test_a_rods_transverse_peak_gives_its_dipole_and_no_darker_or_brighter_neighbour(length, n):
+    rod = {"shape": "rod", "diameter": "25 nm", "length": length, "material": "gold"}
+    assert alone(rod, "520 nm", n, tolerance=1e-4).modes.label.tolist() == ["transverse dipole, m = 1, even"]
+
+
+@pytest.mark.thorough
+def test_a_tall_rod_of_high_index_is_no_ring():
+    """Its extinction is highest at 510.722 nm, and its nearest fundamental mode lies at 518 nm."""
+    modes = alone(random_choices.drawn(2, 17)["resonator"], "510.722 nm", 1).modes
+    assert abs(modes.wavelength_nm - 510.722) < modes.linewidth_nm / 2
 
 
 def test_a_gold_ball_that_grows_in_air_ends_on_the_plasmon_of_its_last_size():

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -38,14 +37,10 @@ DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
 BRIGHTEST = 3.0
 """From this brightness on, a plasmon's distance counts as it is."""
-UNSEEN = 10.0
+DARKEST = 30.0
 """A dark plasmon counts as up to so many times as far. Plasmons lie thick, and the one that makes the peak is meant."""
-DARK_IF_NAMED = 3.0
-"""A dark plasmon that covers `near` counts as about so many times as far, so that its own wavelength picks it."""
-UNSEEN_IF_NAMED = 3.5
-"""The darkest plasmon that covers `near` counts as a little farther still, so that the brightest of a crowd wins."""
-BROADEST_Q = 10.0
-"""A peak that covers `near` counts as no broader than this Q, or a large particle's would lose to any narrow mode."""
+ON_THE_LINE = 10.0
+"""A plasmon whose line covers `near` counts as so many times as near, so that a faint peak can be picked too."""
 
 
 class Candidate(NamedTuple):
@@ -87,14 +82,13 @@ def brightness(residue: Reals, kr: Complexes, wavenumber: Complexes) -> Reals:
     return np.asarray(residue / full.clip(min=np.finfo(float).tiny))
 
 
-def distance_weight(kr: complex, near: float, bright: float, makes_peak: Callable[[], bool]) -> float:
-    """Return the factor on a plasmon's distance |kR - near|. Its line covers the frequencies within -Im kR."""
-    covers, broadest = abs(kr.real - near) < -kr.imag, kr.real / (2 * BROADEST_Q)
-    as_counted = complex(kr.real, -broadest) if covers and -kr.imag > broadest and makes_peak() else kr
-    darkness = np.clip(math.sqrt(BRIGHTEST / max(bright, sys.float_info.min)), 1, UNSEEN)
-    if covers:
-        darkness = np.interp(darkness, [1, DARK_IF_NAMED, UNSEEN], [1, DARK_IF_NAMED, UNSEEN_IF_NAMED])
-    return float(darkness * abs(as_counted - near) / max(abs(kr - near), sys.float_info.min))
+def distance_weight(kr: Complexes, near: float, bright: Reals) -> Reals:
+    """Return the factors on plasmons' distances |kR - near|. A line covers the frequencies within -Im kR.
+
+    A line's intensity goes as its brightness over that distance squared, so the strongest at `near` counts as nearest.
+    """
+    darkness = np.sqrt(BRIGHTEST / bright.clip(BRIGHTEST / DARKEST**2, BRIGHTEST))
+    return np.where(abs(kr.real - near) < -kr.imag, darkness / ON_THE_LINE, darkness)
 
 
 def far_note(name: str, near: complex, energy: complex) -> list[str]:
@@ -105,9 +99,12 @@ def far_note(name: str, near: complex, energy: complex) -> list[str]:
     return [f"{name}: in basis.medium no mode is near {asked:.5g} nm; the nearest is {got:.5g} nm"]
 
 
-def is_gallery(kr: complex, order: int) -> bool:
-    """Whether a ring's fundamental mode, of this l or m, stands out so that it is the one meant."""
-    return order > SMALL_RING or (order > RING and kr.real > -2 * GALLERY_Q * kr.imag)
+def is_gallery(kr: complex, order: int, is_tall: bool = False) -> bool:
+    """Whether a ring's fundamental mode, of this l or m, stands out so that it is the one meant.
+
+    In a body that `is_tall`, or higher than it is wide, modes with nodes along the axis follow it closely.
+    """
+    return order > SMALL_RING or (order > RING and not is_tall and kr.real > -2 * GALLERY_Q * kr.imag)
 
 
 def stays_near(rims: Iterable[float]) -> bool:

@@ -168,9 +168,8 @@ def _weight(body: Body, mode: Eigenpair, near: float) -> float:
     """Return the factor on a mode's distance from a real target."""
     if not any(mode.problem.design.metals):
         return fit_penalty(mode, body.exterior)
-    bright = body.exterior.brightness(mode.subspace.projection, mode.materials, mode.pair)[0]
-    weight = distance_weight(mode.z, near, bright, partial(body.exterior.shows_peak, mode))
-    return fit_penalty(mode, body.exterior) * weight
+    bright = body.exterior.brightness(mode.subspace.projection, mode.materials, mode.pair)
+    return fit_penalty(mode, body.exterior) * float(distance_weight(mode.pair.z, near, bright)[0])
 
 
 def _place(mode: Mode) -> tuple[str, float]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from hpc_rse.errors import InputError
 from hpc_rse.fem.modes import nearest, tiling
 from hpc_rse.fem.modes.mode import Mode, Refiner
 from hpc_rse.modes.picking import Candidate, is_gallery, literally
 from hpc_rse.parallel.team import Team
+from hpc_rse.shapes.axial_structure import AxialStructure
 
 AIRY = 1.86
 """A sphere's fundamental mode has n k R = m + 1.86 m^(1/3), and that of any other body with this rim more."""
@@ -29,7 +32,9 @@ def ring_modes(refiner: Refiner, target: complex, count: int, team: Team) -> tup
 
     address = nearest.address_of(body, min((found[0] for found in searches), key=distance))
     order = address.symmetry.lowest_m
-    if not is_gallery(address.z, order):
+    assert isinstance(body.structure, AxialStructure)
+    height = np.ptp(body.structure.surface.imag)
+    if not is_gallery(address.z, order, is_tall=not body.structure.shells and height > 2 * body.structure.widest):
         classes = body.classes_up_to(0 if body.structure.shells else order + 1)
         return nearest.nearest_modes(refiner, classes, target, count, team)
     if count == 1 and (mode := refiner.mode(address)):

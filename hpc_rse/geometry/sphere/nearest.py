@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.resonator import UnperturbedState
 from hpc_rse.errors import InputError
 from hpc_rse.expansion.tracking.degenerate import PARTNER
-from hpc_rse.geometry.sphere.fit_states import makes_peak, of_the_fit
+from hpc_rse.geometry.sphere.fit_states import of_the_fit
 from hpc_rse.geometry.sphere.root_search import basis_of, is_mirror_symmetric, onto_axis
 from hpc_rse.geometry.sphere.scattering.residues import residues
 from hpc_rse.geometry.sphere.sphere import Sphere
@@ -112,8 +111,7 @@ def weights(sphere: Sphere, medium: Material, kr: Complexes, near: complex) -> R
     rows = np.flatnonzero((is_metal[0] | is_metal[1:]) & (factors < np.inf))
     if (z := kr[rows]).size:
         bright = brightness(residues(sphere, medium, z, 0.0, None).radiated * -z.imag, z, z * medium.index)
-        for row, one, seen in zip(rows.tolist(), z.tolist(), bright.tolist(), strict=True):
-            factors[row] *= distance_weight(one, near.real, seen, partial(makes_peak, sphere, medium, one))
+        factors[rows] *= distance_weight(z, near.real, bright)
     return factors
 
 
