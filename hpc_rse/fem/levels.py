@@ -62,6 +62,15 @@ class Scheme(NamedTuple):
     largest_basis: int
     """With more vectors, the projected problem is no longer cheap beside the whole one."""
 
+    smooth_tolerance: float | None
+    """At this tolerance a mode is a smooth function of a size. It is None if that would take too long."""
+    solves_dark_classes: bool
+    """Whether a spectrum can afford the classes that its source does not drive, and so lists their modes too."""
+    thins_layers: bool
+    """Whether a layer can be meshed at every thickness on its way to nothing."""
+    quick_rounding: float
+    """Edges that are rounded by this share of R are quick to solve. It is 0 if all are."""
+
     clearance: float
     """The enclosing sphere of a uniform medium is larger than the body by this share at most."""
     clearance_in_waves: float
@@ -89,6 +98,10 @@ IN_PLANE = Scheme(
     crowded=0.12,  # a sphere's plasmons beyond l = 9 or so
     halvings=4,
     largest_basis=240,
+    smooth_tolerance=1e-7,
+    solves_dark_classes=True,
+    thins_layers=True,
+    quick_rounding=0.0,
     clearance=0.5,
     clearance_in_waves=5.0,
 )
@@ -114,6 +127,10 @@ IN_SPACE = Scheme(
     crowded=0.45,  # a sphere's plasmons beyond the dipole
     halvings=1,
     largest_basis=480,
+    smooth_tolerance=None,
+    solves_dark_classes=False,
+    thins_layers=False,
+    quick_rounding=1 / 6,
     clearance=0.4,  # one layer of elements then spans the gap
     clearance_in_waves=2.0,
 )

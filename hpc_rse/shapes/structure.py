@@ -78,7 +78,7 @@ class Structure(Protocol):
 
     @property
     def has_axis(self) -> bool:
-        """Whether each symmetry class has one azimuthal order m."""
+        """Whether each symmetry class has one azimuthal order m. What a mesh can afford is for its scheme to say."""
 
     @property
     def shells(self) -> list[tuple[float, int]]:

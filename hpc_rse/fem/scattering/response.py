@@ -208,7 +208,7 @@ class Response:
             log.info("%s: the response%s", body, f" of m = {m}" if body.structure.has_axis else "")
             discretisation = body.discretised(self.low, self.high, 0 if source else m, source)
             classes = body.structure.classes(m)
-            if not body.structure.has_axis:
+            if not body.scheme.solves_dark_classes:
                 classes = list(filter(excitation.reaches, classes))
             of_order = [ClassResponse(self, symmetry, discretisation) for symmetry in classes]
             self.classes += of_order

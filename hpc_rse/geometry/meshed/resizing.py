@@ -26,7 +26,7 @@ def carried(mode: Mode, body: SizedBody, medium_in_ev: Material, halvings: int =
     """Return the mode in the body of another size, not yet refined, or None if it is lost."""
     start = mode.body
     assert isinstance(start, SizedBody)
-    if not body.structure.has_axis and len(body.materials) != len(start.materials):
+    if not body.scheme.thins_layers and len(body.materials) != len(start.materials):
         halvings = 0  # a layer on its way to nothing would take ever finer meshes
     found = _step(mode, body, medium_in_ev, SAME_FIELD if halvings else ALIKE)
     if found or not halvings:

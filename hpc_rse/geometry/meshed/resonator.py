@@ -32,10 +32,8 @@ from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.shapes.keys import Size
 from hpc_rse.shapes.symmetry import ANY_ORDER, SymmetryClass
 
-SMOOTH = 1e-7
-"""`infer` interpolates between sizes at this tolerance, since the meshes' errors would otherwise be noise."""
 NODES_APART = 0.1
-"""With no axis the meshes' errors stay large, so `infer` fits a polynomial to sizes at most this share apart."""
+"""Where the meshes' errors stay large, `infer` fits a polynomial to sizes at most this share apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +148,7 @@ class MeshedResonator(Resonator):
         mode = _mode(state)
         if self.free is None:
             return in_media.scaled(mode, medium, factors)
-        if self.body.structure.has_axis or factors.size == 1:
+        if self.body.scheme.smooth_tolerance or factors.size == 1:
             return np.array([self._at_size(mode, medium, factor) for factor in factors.tolist()])
         nodes = np.linspace(factors.min(), factors.max(), 2 + math.ceil(np.ptp(factors) / NODES_APART - 1e-9)).round(9)
         values = [self._at_size(mode, medium, node) for node in nodes.tolist()]
@@ -180,7 +178,7 @@ class MeshedResonator(Resonator):
         assert self.free is not None
         if (key := (mode.address, factor)) not in self._resized:
             body = self.body.with_size(self.free, factor)
-            body = replace(body, tolerance=min(body.tolerance, SMOOTH)) if body.structure.has_axis else body
+            body = replace(body, tolerance=min(body.tolerance, body.scheme.smooth_tolerance or math.inf))
             rough = carried(mode, body, mode.identity.medium.rescaled(1 / self.body.kr_per_ev))
             self._resized[key] = rough and Refiner(body, rough.family.hierarchy.materials).mode(rough.address)
         if (resized := self._resized[key]) is None:

@@ -22,8 +22,8 @@ from hpc_rse.shapes.named import common_axis, outline_in, solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
 from hpc_rse.shapes.structure import Regions, Structure
 
-OF_RADIUS = 1 / 6
-"""A rounding of this share of R is quick to solve in three dimensions."""
+USUAL_ROUNDING = 2.0
+"""A metal's edges have about this radius in nm."""
 OF_LEAST_SIZE = 1 / 3
 """A rounding of this share of the least extent fits on the body."""
 
@@ -108,12 +108,12 @@ class SizedBody(Body):
 
     @property
     def rounding_advice(self) -> str:
-        """The cure for a sharp metal edge. With no axis, a smaller radius would take many times as long."""
+        """The cure for a sharp metal edge. A smaller radius than it names may take many times as long."""
         extents = [value for size, value in self.sizes.items() if size.key in WHOLE_EXTENTS]
-        if self.structure.has_axis:
-            radius = 2.0
+        if not self.scheme.quick_rounding:
+            radius = USUAL_ROUNDING
         elif extents:
-            radius = min(OF_RADIUS * self.structure.radius_nm, OF_LEAST_SIZE * min(extents))
+            radius = min(self.scheme.quick_rounding * self.structure.radius_nm, OF_LEAST_SIZE * min(extents))
         else:
             return "round it in the drawing"
         return f'give its radius, as in rounding = "{round(radius, -math.floor(math.log10(radius))):g} nm"'
