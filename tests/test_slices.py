@@ -92,10 +92,44 @@ def test_a_crowd_at_a_pole_is_announced_and_does_not_unsettle_the_plasmon():
     assert any("crowd at a material's pole" in note for note in result.notes)
 
 
+def test_a_small_basis_has_a_row_for_each_exact_mode():
+    result = api.run(window(DIELECTRIC_JOB, 0, 100, 100))
+    exact, modes = (result.modes.where(method=method) for method in ("exact", "rse"))
+    assert modes.mode.tolist() == exact.mode.tolist() == list(range(32))
+    assert set(modes.status) == {"ok"}
+    assert (errors(result) <= modes.error).all()
+
+
+@pytest.mark.parametrize(("material", "size"), [({"eps": 12}, 12), ("silicon", 100)], ids=["its error", "a table"])
+def test_the_exact_value_decides_whether_a_mode_is_in_the_window(material, size):
+    """The end of the window lies just beside it, so that the expansion's own value is beyond one of these ends."""
+    sphere = {"radius": "150 nm", "material": material}
+    energy = api.run(window(DIELECTRIC_JOB, 1.2, 1.8, size, resonator=sphere)).modes.where(method="exact").energy_ev[0]
+    for low, high in ((1.2, energy * (1 + 1e-9)), (energy * (1 - 1e-9), 1.8)):
+        modes = api.run(window(DIELECTRIC_JOB, low, high, size, resonator=sphere)).modes
+        assert sorted(modes.method) == ["exact", "rse"]
+
+
+def test_inexact_pole_states_may_lose_a_mode_of_a_window():
+    result = api.run(window(GOLD_JOB, 0.3, 12, 200, basis={"pole_states": "none"}))
+    exact, modes = (result.modes.where(method=method) for method in ("exact", "rse"))
+    assert modes.rows == exact.rows
+    assert (abs(modes.kr / exact.kr - 1) <= 2 * modes.error)[modes.status != "failed"].all()
+
+
+def test_without_a_basis_size_a_named_class_is_listed_and_followed():
+    result = api.run(window(DIELECTRIC_JOB, 0.5, 12, None))
+    exact, modes = (result.modes.where(method=method) for method in ("exact", "rse"))
+    assert exact.rows > 2
+    assert sorted(modes.label) == sorted(exact.label)
+    np.testing.assert_allclose(np.sort(modes.kr), np.sort(exact.kr), rtol=1e-6)
+
+
 def test_a_window_beyond_the_basis_says_where_it_ends():
-    result = api.run(window(DIELECTRIC_JOB, 9000, 9100, 5000))
-    assert result.modes.where(method="rse").rows == 0
-    assert "raise basis.size" in result.notes[0]
+    methods = ["exact", "rse", "diagonal"]
+    result = api.run(window(DIELECTRIC_JOB, 9000, 9100, 500, solve={"methods": methods}))
+    assert result.modes.rows == 0
+    assert [note.split(": ")[1].split()[0] for note in result.notes if "raise basis.size" in note] == methods
 
 
 @given(st.integers(0, 10**6), st.integers(1, 120))

@@ -215,7 +215,7 @@ class Resonator(Protocol):
         return False
 
     def roots(self, medium: Material, cutoff: float, window: Window | None, team: Team) -> Complexes:
-        """kR of the modes of `every_mode`, for the materials' models, which is what the expansion tends to."""
+        """Return kR for each row of `every_mode` by the materials' models, which is what the expansion tends to."""
         raise InputError(f"the modes of {self} cannot be counted")
 
     @property

@@ -1,4 +1,4 @@
-"""A range of real frequency."""
+"""A range of real frequency, to which the whole spectrum of a basis is cut."""
 
 from __future__ import annotations
 
@@ -33,6 +33,9 @@ class Window(NamedTuple):
     def select(self, modes: Modes) -> Modes:
         """Those in the range, and those that failed, numbered anew."""
         return modes.take(np.flatnonzero(self.selects(modes.kr) | np.isnan(modes.kr))).numbered()
+
+    def reaches_beyond(self, size_parameter: SizeParameter, cutoff: float) -> bool:
+        return bool(size_parameter.at(self.high - LEAST_DEPTH * 1j) > cutoff)
 
     def cutoff(self, size_parameter: SizeParameter, depth: float) -> float:
         """The cut-off of a basis that resolves the modes in the range, down to this depth below the real axis.

@@ -183,11 +183,8 @@ class Job(Section):
 
     @property
     def lists_modes(self) -> bool:
-        """Whether the window is searched in the whole particle, as it is unless a class is to be expanded."""
-        expands = self.basis.truncations or (
-            "methods" in self.solve.model_fields_set and self.solve.methods != ("exact",)
-        )
-        return bool(self.has_particles and self.solve.window and not (self.basis.classes and expands))
+        """Whether a window lists the particle's modes. With a class and a basis size it cuts that whole spectrum."""
+        return bool(self.has_particles and self.solve.window and not (self.basis.classes and self.basis.truncations))
 
     @property
     def has_basis_systems(self) -> bool:

@@ -131,7 +131,9 @@ def _with_pole_states(task: Task, solve: Callable[[Expand], Modes]) -> Modes:
     if choice == "exact":
         return best
     modes = solve(task.system.expansions[choice])
-    partner = np.arange(best.kr.size) if task.system.unperturbed else nearest_in(best.kr, modes.kr)[1]
+    partner = np.arange(best.kr.size)
+    if not task.system.unperturbed:
+        partner = nearest_in(np.nan_to_num(best.kr), np.nan_to_num(modes.kr))[1]
     modes.error = modes.imag_error = abs(modes.kr - best.kr[partner]) / abs(modes.kr) + best.error[partner]
     modes.status[(modes.status == OK) & (best.status[partner] != OK)] = UNRESOLVED
     return modes

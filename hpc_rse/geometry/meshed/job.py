@@ -76,10 +76,6 @@ class ShapeJob(Job):
         is_solved_with_axis(self.resonator, self.basis.symmetry, self.solve.tolerance)
 
     @property
-    def lists_modes(self) -> bool:
-        return bool(self.solve.window)
-
-    @property
     def grows_basis(self) -> bool:
         return False
 

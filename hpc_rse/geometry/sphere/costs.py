@@ -62,8 +62,9 @@ def costs_of(
         dense, slices, modes = 0, 0, resonator.pick.states if resonator.pick else len(solve.near) * solve.count
         first, medium = modes * one_solve, modes * _followed_seconds(rows, poles, one_solve, len(media))
     else:
-        listed, modes = _listed(job, resonator, media[0], size)
-        dense = rows if "regularized-matrix" in solve.methods or is_dense(size, listed, sphere.materials) else 0
+        is_whole = not solve.window and is_dense(size, sphere.materials)
+        dense = rows if is_whole or "regularized-matrix" in solve.methods else 0
+        modes = _in_window(job, resonator, media[0], size) if solve.window else size // 2
         modes = modes if solve.window or dense == rows else round(modes / RESOLVING_FACTOR)
         real = all(material.mirror_symmetric for material in (*sphere.materials, basis_medium, media[0]))
         each = CHECKED_SECONDS if dense else SECONDS_PER_COUNTED + SECONDS_PER_COUNTED_ROW * rows
@@ -128,14 +129,11 @@ def _followed_seconds(rows: int, poles: int, one_solve: float, media: int) -> fl
     return PROJECTED_SECONDS + one_solve * min(1.0, SOLVES_PER_SCAN / media)
 
 
-def _listed(job: Job, resonator: SphereResonator, medium: Material, size: int) -> tuple[int, int]:
-    """How many of the lowest states resolve the modes that are asked for, and about how many of those there are."""
-    if not job.solve.window:
-        return size, size // 2
+def _in_window(job: Job, resonator: SphereResonator, medium: Material, size: int) -> int:
+    """Estimate how many modes of a basis of this size lie in the job's window."""
     sphere, window = resonator.sphere, Window(*(end * resonator.radius_nm / HBAR_C for end in job.solve.window))
     depth = resonator.leaky_depth(medium)
-    listed = min(_states_within(window.cutoff(sphere.size_parameter, depth), sphere), size)
     # The guided modes lie π apart in size parameter, from l on. The l/2 leaky ones lie on an arc of that radius.
     low, high = (max(float(sphere.size_parameter.at(end - LEAST_DEPTH * 1j)), sphere.l) for end in window[:2])
     leaky = sphere.l / 2 * (min(window.high, depth) - min(window.low, depth)) / depth * (not job.solve.min_q)
-    return listed, min(math.ceil(abs(high - low) / math.pi + leaky) + 1, size // 2)
+    return min(math.ceil(abs(high - low) / math.pi + leaky) + 1, size // 2)

@@ -80,7 +80,8 @@ class BasisSystem:
     """A resonator in the basis medium. It finds its states once, and keeps them for every piece of the scan.
 
     `states` are those in `constant_medium`, which is the basis medium, frozen if it is dispersive. `unperturbed` are
-    the ones to follow, and none for a whole spectrum or a window. `frozen` is the resonator that `rse` expands in.
+    the ones to follow, and none for a whole spectrum, which `window` may cut.
+    `frozen` is the resonator that `rse` expands in.
     `restore(states, true, team)` may fill in an earlier search, before any basis is built from it; `true` are the same
     states with nothing frozen. `grown` is the size that a tolerance chose, with the modes that it was chosen on.
     With `marks`, the states are those that were followed from another size. `found` are the places of their marks.
@@ -136,7 +137,6 @@ class BasisSystem:
     def truncations(self) -> Sequence[Truncation]:
         """The job's, or the default."""
         highest = max((state.size_parameter for state in self.unperturbed), default=0.0)
-        highest = self.window_cutoff(self.medium) / 2 if self.window else highest
         return self.settings.truncations or [Truncation(cutoff=default_cutoff(highest))]
 
     def bases_in(self, medium: Material | None = None, frozen: bool = True) -> Bases:

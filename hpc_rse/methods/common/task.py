@@ -81,7 +81,17 @@ class Task:
         return followed
 
     def in_window(self, modes: Modes) -> Modes:
-        return self.system.window.select(modes) if self.system.window else modes
+        """Cut a whole spectrum to the job's window, with a note if that reaches beyond the basis."""
+        if (window := self.system.window) is None:
+            return modes
+        modes = window.select(modes)
+        if self.system.resonator.has_complete_basis:
+            cutoff = self.basis().cutoff
+            modes.notes += [self.ends_at(cutoff)] * window.reaches_beyond(self.system.size_parameter, cutoff)
+        return modes
+
+    def ends_at(self, size_parameter: float) -> str:
+        return f"{self.method} lists the modes up to |k n| R = {size_parameter:.4g}; for more, raise basis.size"
 
     def require_within(self, basis: Basis, state: UnperturbedState) -> None:
         if self.system.resonator.has_complete_basis and state.size_parameter >= basis.cutoff:
