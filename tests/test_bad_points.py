@@ -8,6 +8,7 @@ from shapes import body, job, nm, solid
 from support import GOLD, assert_same_modes, changed, hpc_rse, written
 
 import hpc_rse as api
+from hpc_rse.cluster.plan import Plan
 from hpc_rse.fem.axial import mesh as mesher
 from hpc_rse.run import entry
 from hpc_rse.shapes import cad
@@ -123,6 +124,28 @@ def test_a_sphere_beyond_a_limit_fails():
     assert [(size, "needs l up to" in cause) for size, cause in failed(result, "radius_nm")] == [(1e9, True)] * 2
     assert result.modes.medium_n.tolist() == pytest.approx([1.33, 1.4])
     assert np.unique(result.spectra.point).tolist() == [0, 1, 4, 5]
+
+
+@pytest.mark.long
+def test_a_size_beyond_the_memory_fails_and_only_a_job_of_such_sizes_is_refused():
+    keys = rods([80, 8000, 90], spectrum=SPECTRUM) | {"run": {"memory": "0.6 GB"}}
+    result = api.run(keys)
+    assert_failed(result, "length_nm", {8000: "0.6 GB is free"})
+    assert (
+        result.spectra.extinction_nm2.tolist()
+        == api.run(rods([80, 90], spectrum=SPECTRUM)).spectra.extinction_nm2.tolist()
+    )
+    with entry.checking(keys) as checked:
+        assert "length 8000 nm failed" in Plan(checked).lines()[-1]
+    with pytest.raises(api.InputError, match=r"0\.6 GB is free"):
+        api.run(keys | {"resonator": rods([8000, 8500])["resonator"]})
+
+
+def test_a_solid_beyond_the_memory_does_not_stand_for_a_smaller_one():
+    cubes = job(solid("cube", {"n": 3.5}, side=[700, 150, 160]), near="700 nm") | {"run": {"memory": "2 GB"}}
+    with entry.checking(cubes) as checked:
+        (warning,) = [line for line in Plan(checked).lines(1) if "failed" in line]
+    assert "side 700 nm" in warning
 
 
 def test_a_wrong_basis_file_is_no_fault_of_a_size(tmp_path):

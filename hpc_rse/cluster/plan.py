@@ -11,7 +11,7 @@ from hpc_rse.geometry.costs import SERIAL_SHARE, Costs
 from hpc_rse.parallel.machine import memory_of_rank
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK
 from hpc_rse.parallel.team import ALONE
-from hpc_rse.run.checked_job import CheckedJob
+from hpc_rse.run.checked_job import CheckedJob, Fit
 from hpc_rse.run.layout import choose_layout, duration, gigabytes, most_groups, pieces_of
 
 START_UP_SECONDS = 2.0
@@ -55,21 +55,29 @@ class Plan:
         """Bytes on one rank."""
         return max(cost.memory(max(ranks // self._most_groups, 1)) for cost in self.checked.costs)
 
-    def _shortage(self, ranks: int) -> list[str]:
-        """Refuse a job that run.memory cannot hold. One that only this machine cannot hold may be meant for another."""
+    def _fit(self, ranks: int, free: float) -> Fit:
         scan, manifest = self.checked.scan, self.checked.manifest
-        pieces, stated = pieces_of(manifest.systems, manifest.media, manifest.pieces_per_system), scan.job.run.memory
-        try:
-            choose_layout(scan, self.checked.costs, pieces, ranks if stated else 1, 1, stated or memory_of_rank(ALONE))
-        except InputError as error:
-            if stated:
-                raise
-            return [f"one rank of this machine would refuse it: {error}"]
-        return []
+        pieces = pieces_of(manifest.systems, manifest.media, manifest.pieces_per_system)
+        return self.checked.fitted(lambda costs: choose_layout(scan, costs, pieces, ranks, 1, free))
+
+    def _notes(self, fit: Fit) -> list[str]:
+        return list(dict.fromkeys(self.checked.scan.failure_note(*refusal) for refusal in fit.refusals.items()))
 
     def lines(self, ranks: int | None = None) -> list[str]:
+        """Leave out what run.memory cannot hold. What only this machine cannot hold may be meant for another."""
+        if stated := self.checked.scan.job.run.memory:
+            fit = self._fit(ranks := ranks or self.useful_ranks, stated)
+            return Plan(self.checked.without(fit))._lines(ranks, self._notes(fit))
+        try:
+            notes = [
+                f"on one rank of this machine, {note}" for note in self._notes(self._fit(1, memory_of_rank(ALONE)))
+            ]
+        except InputError as error:
+            notes = [f"one rank of this machine would refuse it: {error}"]
+        return self._lines(ranks or self.useful_ranks, notes)
+
+    def _lines(self, ranks: int, shortages: list[str]) -> list[str]:
         scan, manifest, costs = self.checked.scan, self.checked.manifest, self.checked.costs
-        ranks = ranks or self.useful_ranks
         pieces = pieces_of(1, manifest.media, manifest.pieces_per_system)
         systems = [f"  {system}" for system in scan.systems]
         size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
@@ -85,8 +93,5 @@ class Plan:
             f"ranks: {self.useful_ranks} would be sensible",
             f"memory: about {gigabytes(self.memory(ranks))} a rank, on {ranks}",
             f"time: roughly {duration(self.seconds(ranks))} on {ranks}, if a core does 50 Gflop/s",
-            *(
-                f"warning: {warning}"
-                for warning in (*manifest.warnings, *self.checked.advice(), *self._shortage(ranks))
-            ),
+            *(f"warning: {warning}" for warning in (*manifest.warnings, *self.checked.advice(), *shortages)),
         ]

@@ -95,6 +95,10 @@ class Geometry(Protocol):
     def costs(self, system: int) -> Costs:
         """Raises an `InputError` if that system is beyond a limit. The others of a scan are then still solved."""
 
+    def own_costs(self, system: int) -> Costs:
+        """As `costs`, where no other system may stand for this one."""
+        return self.costs(system)
+
     def roles(self, system: int) -> dict[str, Material]:
         """Those of `materials` that this system has."""
         return self.materials

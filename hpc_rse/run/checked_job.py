@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.costs import Costs
@@ -23,6 +27,13 @@ log = logging.getLogger(__name__)
 SECONDS_WORTH_A_WARNING = 600.0
 """A whole spectrum is what a job gets by leaving a key out, so one that takes this long may not be meant."""
 NO_COSTS = Costs(0, 0, basis_seconds=0.0, medium_seconds=1e-9, first_seconds=0.0)
+
+
+class Fit(NamedTuple):
+    """The systems that one run cannot hold, and closer costs for some others, by their numbers."""
+
+    refusals: dict[int, InputError]
+    costs: dict[int, Costs]
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,32 @@ class CheckedJob:
         """Of all the work, on one rank."""
         return sum(cost.basis_seconds + cost.seconds(self.manifest.media) for cost in self.costs)
 
+    def fitted(self, lay_out: Callable[[list[Costs]], object]) -> Fit:
+        """Find the systems that `lay_out` refuses for their memory. If it refuses all, so is the job."""
+        fit = Fit({}, {})
+
+        @cache
+        def fits(costs: Costs) -> bool:
+            with suppress(InputError):
+                return bool(lay_out([costs]))
+            return False
+
+        for number, costs in enumerate(self.costs):
+            if number not in self.scan.refusals and not fits(costs):
+                try:
+                    fit.costs[number] = self.scan.geometry.own_costs(number)
+                    lay_out([fit.costs[number]])
+                except InputError as refusal:
+                    fit.refusals[number] = InputError(str(refusal))
+        _require_some(self.scan, fit.refusals)
+        return fit
+
+    def without(self, fit: Fit) -> CheckedJob:
+        """Add these refusals to the scan's, and return the job with the costs of what is left."""
+        self.scan.refusals |= fit.refusals
+        costs = [NO_COSTS if at in fit.refusals else fit.costs.get(at, own) for at, own in enumerate(self.costs)]
+        return replace(self, costs=costs)
+
     def advice(self) -> list[str]:
         solve, advice = self.scan.job.solve, self.scan.geometry.advice()
         is_whole = not (solve.near or solve.window) and any(cost.slices for cost in self.costs)
@@ -73,7 +110,7 @@ class CheckedJob:
 
 
 def _costs(scan: Scan) -> list[Costs]:
-    """A system beyond a limit joins the scan's refusals. The job is refused if all resonators or all particles are."""
+    """A system beyond a limit joins the scan's refusals."""
     costs = []
     for number in range(len(scan.systems)):
         try:
@@ -81,8 +118,14 @@ def _costs(scan: Scan) -> list[Costs]:
         except InputError as error:
             costs.append(NO_COSTS)
             scan.refusals[number] = InputError(str(error))
-    resonators = len(scan.geometry.resonators)
-    for kind in (range(resonators), range(resonators, len(costs))):
-        if kind and all(number in scan.refusals for number in kind):
-            raise scan.refusals[kind[0]]
+    _require_some(scan, scan.refusals)
     return costs
+
+
+def _require_some(scan: Scan, refusals: dict[int, InputError]) -> None:
+    """Raise the first of these refusals if they and the scan's own leave no resonator, or no particle."""
+    resonators = len(scan.geometry.resonators)
+    for kind in (range(resonators), range(resonators, len(scan.systems))):
+        if all(number in refusals or number in scan.refusals for number in kind):
+            for number in filter(refusals.__contains__, kind):
+                raise refusals[number]

@@ -10,9 +10,9 @@ import json
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from hpc_rse.basis.resonator import ResonantStates
+from hpc_rse.basis.resonator import ResonantStates, Resonator
 from hpc_rse.errors import ConvergenceError, InputError, RseError
 from hpc_rse.methods.common.basis_system import BasisSystem
 from hpc_rse.modes.identity import Mark
@@ -86,7 +86,7 @@ class Follower:
 
     def pass_over(self, number: int) -> None:
         """Record that a system has no modes to follow, unless some were found there, so that none is sought again."""
-        if number not in self._trails:
+        if self._saved(number) is None:
             self._keep(number, Trail([]))
 
     def _origin(self, number: int) -> int | None:
@@ -108,10 +108,9 @@ class Follower:
         return None
 
     def _may_have_modes(self, number: int) -> bool:
-        if number in self._scan.refusals:
-            return False
+        """The modes of a system that was refused only later still count, since others may have followed them."""
         trail = self._saved(number)
-        return trail is None or bool(trail.seen_in(number))
+        return bool(trail.seen_in(number)) if trail else number not in self._scan.refusals
 
     def _picked(self, number: int) -> BasisSystem:
         system = self._scan.basis_system(number, self._team, self._restore(number))
@@ -144,8 +143,8 @@ class Follower:
     def _carried(self, number: int, modes: Sequence[Sighting]) -> list[Sighting]:
         """Each mode at this size, or where it was if it is lost."""
         scan, resonator = self._scan, self._scan.resonator(number)
-        medium = scan.geometry.basis_medium
-        marks = [resonator.carry_from(scan.resonator(one.system), one.mark, medium, self._team) for one in modes]
+        medium, earlier = scan.geometry.basis_medium, cast(Sequence[Resonator], scan.geometry.resonators)
+        marks = [resonator.carry_from(earlier[one.system], one.mark, medium, self._team) for one in modes]
         return [one._replace(system=number, mark=mark) if mark else one for one, mark in zip(modes, marks, strict=True)]
 
     def _saved(self, number: int) -> Trail | None:

@@ -7,7 +7,7 @@ import logging
 import os
 import platform
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from hpc_rse.basis.resonator import SavedStates
 from hpc_rse.errors import InputError, Interrupted, RseError
+from hpc_rse.geometry.costs import Costs
 from hpc_rse.geometry.protocol import Impossible
 from hpc_rse.linalg.shared_factors import can_use_mumps
 from hpc_rse.parallel import petsc
@@ -27,7 +28,7 @@ from hpc_rse.results import writing as writing
 from hpc_rse.results.result import Result
 from hpc_rse.run import basis_file
 from hpc_rse.run.assembly import assembled, with_saved
-from hpc_rse.run.checked_job import CheckedJob
+from hpc_rse.run.checked_job import CheckedJob, Fit
 from hpc_rse.run.compiling import compile_kernels
 from hpc_rse.run.failures import attempt
 from hpc_rse.run.following import Follower
@@ -59,7 +60,12 @@ def run_job(
         wanted = _wanted(manifest, finished, part)
         pieces = [piece for pieces in wanted.values() for piece in pieces]
         resources = team.size, min(team.gather(cores_of_rank(team))), memory_of_rank(team)
-        layout = choose_layout(checked.scan, checked.costs, pieces, *resources, bool(petsc_options))
+
+        def lay_out(costs: list[Costs]) -> Layout:
+            return choose_layout(checked.scan, costs, pieces, *resources, bool(petsc_options))
+
+        checked = _runnable(checked, workspace, lay_out, wanted, team)
+        layout = lay_out(checked.costs)
         log.info("%s", layout)
         if (asked := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit() and resources[1] < int(asked):
             log.info("a rank has %s CPUs from SLURM, but may use %d; see the launcher's binding", asked, resources[1])
@@ -125,6 +131,24 @@ def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> No
     if len(errors) == len(scan.geometry.resonators):
         raise errors[0]
     basis_file.write(searches, output, team)
+
+
+def _runnable(
+    checked: CheckedJob,
+    workspace: Workspace | None,
+    lay_out: Callable[[list[Costs]], Layout],
+    wanted: Container[int],
+    team: Team,
+) -> CheckedJob:
+    """Refuse the systems that an earlier run has given up, and those that this one cannot hold."""
+    scan, known = checked.scan, set(checked.scan.refusals)
+    if workspace:
+        checked = checked.without(Fit(team.by_leader(workspace.refusals), {}))
+    checked = checked.without(team.by_leader(partial(checked.fitted, lay_out)))
+    for number in sorted(set(scan.refusals) - known) if team.leads else ():
+        if number in wanted:
+            log.warning("%s", scan.failure_note(number, scan.refusals[number]))
+    return checked
 
 
 @contextmanager

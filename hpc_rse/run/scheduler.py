@@ -111,6 +111,8 @@ class Scheduler:
         scan, workspace = self.checked.scan, self.workspace
         paths = (workspace.search_path(number), workspace.system_path(number)) if workspace else ()
         exists = team.by_leader(lambda: [path.exists() for path in paths])
+        if workspace and number in scan.refusals:
+            team.by_leader(partial(workspace.refuse, number, scan.refusals[number]))
         is_particle = number >= len(scan.geometry.resonators)
         study = attempt(
             lambda: (

@@ -95,6 +95,14 @@ class Workspace:
         for path in self.folder.glob(self.slice_path(piece, "*").name):
             path.unlink(missing_ok=True)
 
+    def refuse(self, number: int, error: InputError) -> None:
+        """Record that a system is given up, so that a run with more memory does not take it up half way."""
+        write_whole(self.folder / f"refusal-{number}.txt", lambda draft: draft.write_text(str(error), encoding="utf-8"))
+
+    def refusals(self) -> dict[int, InputError]:
+        paths = self.folder.glob("refusal-*.txt")
+        return {int(path.stem[8:]): InputError(path.read_text("utf-8")) for path in paths if path.stem[8:].isdigit()}
+
     def has_work(self) -> bool:
         return bool(self.finished()) or any(self.folder.glob("slice-*.npz"))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -137,6 +138,15 @@ class MeshedGeometry(Geometry):
         return size and (size.key, self._possible[0].sizes[size])
 
     def costs(self, system: int) -> Costs:
+        """A solid's costs take a mesh, so the outermost size within the limits stands for its half of the scan."""
+        size, count = self._size_of(system), len(self._bodies)
+        if not self._body(size).structure.has_axis:
+            for at in range(size) if 2 * size < count else range(count - 1, size, -1):
+                with suppress(InputError):
+                    return self.own_costs(system + at - size)
+        return self.own_costs(system)
+
+    def own_costs(self, system: int) -> Costs:
         from hpc_rse.geometry.meshed import axial_costs
 
         is_particle, size = system >= len(self.resonators), self._size_of(system)
@@ -149,19 +159,17 @@ class MeshedGeometry(Geometry):
         return axial_costs.of_followed(self._job, body, orders[system % len(orders)] if orders else None)
 
     def _solid_costs(self, is_particle: bool, size: int) -> Costs:
-        """A solid's costs take a mesh, so the outermost size within the limits stands for its half of the scan."""
         from hpc_rse.geometry.meshed import solid_costs
 
-        of_kind, count = solid_costs.of_particle if is_particle else solid_costs.of_followed, len(self._bodies)
-        for at in range(size + 1) if 2 * size < count else range(count - 1, size - 1, -1):
-            if (is_particle, at) not in self._costs:
-                try:
-                    self._costs[is_particle, at] = of_kind(self._job, self._body(at))
-                except InputError as error:
-                    self._costs[is_particle, at] = InputError(str(error))
-            if not isinstance(outcome := self._costs[is_particle, at], InputError):
-                return outcome
-        raise InputError(str(self._costs[is_particle, size]))
+        if (is_particle, size) not in self._costs:
+            of_kind = solid_costs.of_particle if is_particle else solid_costs.of_followed
+            try:
+                self._costs[is_particle, size] = of_kind(self._job, self._body(size))
+            except InputError as error:
+                self._costs[is_particle, size] = InputError(str(error))
+        if isinstance(outcome := self._costs[is_particle, size], InputError):
+            raise InputError(str(outcome))
+        return outcome
 
     def roles(self, system: int) -> dict[str, Material]:
         body = self._bodies[self._size_of(system)]
