@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import subprocess
 import sys
 
@@ -43,3 +44,20 @@ def test_a_quiet_command_has_no_watcher():
         _, errors = process.communicate(timeout=300)
     assert "meshing" not in errors
     assert not process.returncode
+
+
+SLOW_LOAD = """
+import ctypes, functools, os
+from hpc_rse import api
+from hpc_rse.cli import main
+main.beating = functools.partial(main.beating, silence=0.05)
+api.load = lambda _: (ctypes.PyDLL(None).getchar(), os._exit(0))
+main.sys.argv[1:] = ["export", "result.h5", "--vtk"]
+main.main()
+"""
+
+
+def test_the_export_of_a_field_breaks_its_silence():
+    with started(SLOW_LOAD) as process:
+        assert select.select([process.stderr], [], [], 60)[0]
+        assert "still exporting" in process.stderr.readline()

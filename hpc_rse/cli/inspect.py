@@ -12,6 +12,7 @@ from hpc_rse import api
 from hpc_rse.cli.compute import Force
 from hpc_rse.cli.terminal import print_summary
 from hpc_rse.errors import InputError
+from hpc_rse.parallel import heartbeat
 from hpc_rse.results.columns import DIMENSIONS
 from hpc_rse.results.export import write_csv
 
@@ -52,12 +53,16 @@ def export(
     else:
         if table == "modes" and loaded.spectra.rows and not (basis or loaded.modes.rows):
             print("this result has no modes; --table spectra prints its spectrum", file=sys.stderr)
-        write_csv(loaded.terms if table == "terms" else loaded.tables["basis" if basis else table], sys.stdout)
+        chosen = loaded.terms if table == "terms" else loaded.tables["basis" if basis else table]
+        heartbeat.mute()  # a pager may hold up the output
+        write_csv(chosen, sys.stdout)
 
 
 def show(result: ResultFile, rows: Annotated[int, typer.Option(min=1, help="The most modes to list.")] = 24) -> None:
     """Summarise a result."""
-    print_summary(api.load(result), result, rows, details=True)
+    loaded = api.load(result)
+    heartbeat.mute()  # a pager may hold up the output
+    print_summary(loaded, result, rows, details=True)
 
 
 def init(

@@ -32,9 +32,8 @@ COMMANDS = (
     *(cluster.plan, cluster.submit, cluster.status, cluster.merge, compute.basis, cluster.doctor),
 )
 DOING = {"plan": "planning", "submit": "planning", "plot": "drawing", "report": "drawing", "infer": "fitting"}
+DOING |= {"show": "reading", "export": "exporting"}
 """What a command says that it is doing after a silence, unless that is "computing" or a step names itself."""
-PAGED = ("show", "export")
-"""These commands are silent while a pager holds up their output."""
 for command in COMMANDS:
     app.command()(command)
 
@@ -75,7 +74,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":  # a terminal may lack ε or ±
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with beating(DOING.get(name, "computing")) if leads and name not in PAGED else nullcontext():
+        with beating(DOING.get(name, "computing")) if leads else nullcontext():
             app(arguments, prog_name="hpc-rse", obj=petsc_options)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
