@@ -15,6 +15,7 @@ from hpc_rse.parallel.team import Team
 from hpc_rse.results.result import Result
 from hpc_rse.results.rows import medium_columns
 from hpc_rse.results.tables import Table
+from hpc_rse.run import crashes
 from hpc_rse.run.basis_file import BasisFileError
 from hpc_rse.run.scan import Scan
 
@@ -24,21 +25,24 @@ PATIENCE = 30.0
 """Seconds that a rank waits for the others of its team to meet the same error. Each may first make its own mesh."""
 
 
-def attempt(work: Callable[[], Answer], scan: Scan, team: Team) -> Answer | RseError:
+def attempt(work: Callable[[], Answer], scan: Scan, number: int, team: Team) -> Answer | RseError:
     """Return the answer of some work on one system, or its error if the scan can go on without that system.
 
-    Ranks that share the work can go on only if all have met the error, since they must keep in step.
+    Ranks that share the work can go on only if all have met the error, since they must keep in step. Otherwise
+    the run ends, and the error counts as a crash in that system.
     """
-    try:
-        return work()
-    except (Interrupted, Paused, StorageError, BasisFileError):  # these are no fault of one system
-        raise
-    except Exception as error:
-        is_foreseen = isinstance(error, RseError)
-        if not scan.has_several_systems or not (team.size == 1 or (is_foreseen and team.all_failed(PATIENCE))):
+    with crashes.holding(number):
+        try:
+            return work()
+        except (Interrupted, Paused, StorageError, BasisFileError):  # these are no fault of one system
             raise
-        # The error's own traceback would keep the system's matrices alive.
-        return type(error)(str(error)) if isinstance(error, RseError) else RseError(describe(error))
+        except Exception as error:
+            is_foreseen = isinstance(error, RseError)
+            if not scan.has_several_systems or not (team.size == 1 or (is_foreseen and team.all_failed(PATIENCE))):
+                crashes.blame(describe(error))
+                raise
+            # The error's own traceback would keep the system's matrices alive.
+            return type(error)(str(error)) if isinstance(error, RseError) else RseError(describe(error))
 
 
 def failed_rows(

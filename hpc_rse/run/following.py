@@ -102,7 +102,7 @@ class Follower:
             elif origin is not None:
                 self._keep(own, self._followed(own, origin))
             else:
-                attempt(partial(self._picked, own), self._scan, self._team)
+                attempt(partial(self._picked, own), self._scan, own, self._team)
                 self.pass_over(own)
                 self._scan.systems[own].release()
         return None
@@ -122,12 +122,12 @@ class Follower:
     def _followed(self, number: int, origin: int) -> Trail:
         """A mode that is lost on the way is taken up again if `near` picks one of the same name at this size."""
         scan, before = self._scan, self._trails[origin].modes
-        modes = attempt(partial(self._carried, number, before), scan, self._team)
+        modes = attempt(partial(self._carried, number, before), scan, number, self._team)
         if isinstance(modes, RseError):
             return Trail(before, str(modes))
         if not (lost := [one for one in modes if one.system != number]):
             return Trail(modes)
-        found = attempt(lambda: sightings(number, scan.basis_system(number, self._team)), scan, self._team)
+        found = attempt(lambda: sightings(number, scan.basis_system(number, self._team)), scan, number, self._team)
         picks, notes = [] if isinstance(found, RseError) else found, []
         for one in lost:
             if namesake := next((pick for pick in picks if pick.columns["label"] == one.columns["label"]), None):

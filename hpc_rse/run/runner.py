@@ -8,7 +8,7 @@ import os
 import platform
 import time
 from collections.abc import Callable, Container, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,7 @@ from hpc_rse.parallel.team import Team
 from hpc_rse.results import file, hdf5
 from hpc_rse.results import writing as writing
 from hpc_rse.results.result import Result
-from hpc_rse.run import basis_file
+from hpc_rse.run import basis_file, crashes
 from hpc_rse.run.assembly import assembled, with_saved
 from hpc_rse.run.checked_job import CheckedJob, Fit
 from hpc_rse.run.compiling import compile_kernels
@@ -77,7 +77,8 @@ def run_job(
             petsc.libraries(petsc_options)
         compile_kernels(checked.scan.geometry.kernel_samples(), team)
         scheduler = Scheduler(checked, layout, workspace, stopper, _stamp(layout, team))
-        with threadpool_limits(layout.threads):  # for BLAS and OpenMP; a kernel uses one thread
+        watch = crashes.watching(workspace.folder, team) if workspace and checked.scan.has_several_systems else None
+        with watch or nullcontext(), threadpool_limits(layout.threads):  # for BLAS and OpenMP; a kernel uses one thread
             scheduler.work(wanted, team)
         if any(number not in scheduler.systems for number in wanted) or any(
             p.number not in scheduler.pieces for p in pieces
@@ -111,7 +112,7 @@ def save_basis(checked: CheckedJob, output: Path, force: bool, team: Team) -> No
         raise InputError("basis: a spectrum, or a window over every class, has no basis to save")
     follower, errors = Follower(scan, None, team), []
     for number, system in enumerate(scan.geometry.resonators):
-        study = attempt(partial(Study, scan, number, team, partial(follower.followed, number)), scan, team)
+        study = attempt(partial(Study, scan, number, team, partial(follower.followed, number)), scan, number, team)
         if isinstance(study, RseError):
             errors.append(study)
             follower.pass_over(number)
@@ -140,10 +141,19 @@ def _runnable(
     wanted: Container[int],
     team: Team,
 ) -> CheckedJob:
-    """Refuse the systems that an earlier run has given up, and those that this one cannot hold."""
+    """Refuse the systems that earlier runs have given up or crashed in, and those that this one cannot hold."""
     scan, known = checked.scan, set(checked.scan.refusals)
     if workspace:
-        checked = checked.without(Fit(team.by_leader(workspace.refusals), {}))
+        refusals = team.by_leader(workspace.refusals)
+        for number, causes in team.by_leader(partial(crashes.causes, workspace.folder)).items():
+            cause = " and ".join(dict.fromkeys(causes))
+            if len(causes) >= crashes.CRASHES:
+                refusals[number] = InputError(
+                    f"{len(causes)} runs crashed in it ({cause}); solve it in a job of its own"
+                )
+            elif team.leads and number in wanted:
+                log.warning("a run crashed in %s (%s); it is tried once more", scan.systems[number], cause)
+        checked = checked.without(Fit(refusals, {}))
     checked = checked.without(team.by_leader(partial(checked.fitted, lay_out)))
     for number in sorted(set(scan.refusals) - known) if team.leads else ():
         if number in wanted:

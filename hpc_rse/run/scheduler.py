@@ -121,6 +121,7 @@ class Scheduler:
                 else Study(scan, number, team, partial(follower.followed, number))
             ),
             scan,
+            number,
             team,
         )
         if isinstance(study, RseError):
@@ -150,7 +151,7 @@ class Scheduler:
             result = (
                 study
                 if isinstance(study, RseError)
-                else attempt(partial(study.compute, piece.media, solver, group, slices), scan, group)
+                else attempt(partial(study.compute, piece.media, solver, group, slices), scan, piece.system, group)
             )
         except Paused:
             return False
