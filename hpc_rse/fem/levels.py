@@ -66,6 +66,8 @@ class Scheme(NamedTuple):
     """At this tolerance a mode is a smooth function of a size. It is None if that would take too long."""
     solves_dark_classes: bool
     """Whether a spectrum can afford the classes that its source does not drive, and so lists their modes too."""
+    costs_take_a_mesh: bool
+    """Whether a plan must make the mesh to know its size."""
     thins_layers: bool
     """Whether a layer can be meshed at every thickness on its way to nothing."""
     quick_rounding: float
@@ -100,6 +102,7 @@ IN_PLANE = Scheme(
     largest_basis=240,
     smooth_tolerance=1e-7,
     solves_dark_classes=True,
+    costs_take_a_mesh=False,
     thins_layers=True,
     quick_rounding=0.0,
     clearance=0.5,
@@ -129,6 +132,7 @@ IN_SPACE = Scheme(
     largest_basis=480,
     smooth_tolerance=None,
     solves_dark_classes=False,
+    costs_take_a_mesh=True,
     thins_layers=False,
     quick_rounding=1 / 6,
     clearance=0.4,  # one layer of elements then spans the gap

@@ -6,13 +6,13 @@ import importlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.fem.levels import LOWEST
+from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LOWEST
 from hpc_rse.geometry.drawing import Drawing
 from hpc_rse.geometry.meshed.job import ShapeJob
 from hpc_rse.geometry.protocol import Geometry, Impossible
@@ -91,7 +91,7 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.sizes import bodies_of
 
         self._job, self.materials = job, {}
-        self._costs: dict[tuple[bool, int], Costs | InputError] = {}
+        self._costs: dict[int, Costs | InputError] = {}
         roles = job.resonator.roles().values()
         for name, spec in roles:
             same = (self.materials[other] for other, its_spec in roles if its_spec == spec and other in self.materials)
@@ -138,38 +138,32 @@ class MeshedGeometry(Geometry):
         return size and (size.key, self._possible[0].sizes[size])
 
     def costs(self, system: int) -> Costs:
-        """A solid's costs take a mesh, so the outermost size within the limits stands for its half of the scan."""
+        """Where costs take a mesh, the outermost size within the limits stands for its half of the scan."""
         size, count = self._size_of(system), len(self._bodies)
-        if not self._body(size).structure.has_axis:
+        if self._body(size).scheme.costs_take_a_mesh:
             for at in range(size) if 2 * size < count else range(count - 1, size, -1):
                 with suppress(InputError):
                     return self.own_costs(system + at - size)
         return self.own_costs(system)
 
     def own_costs(self, system: int) -> Costs:
-        from hpc_rse.geometry.meshed import axial_costs
-
-        is_particle, size = system >= len(self.resonators), self._size_of(system)
-        body = self._body(size)
-        if not body.structure.has_axis:
-            return self._solid_costs(is_particle, size)
-        if is_particle:
-            return axial_costs.of_particle(self._job, body)
-        orders = self._job.basis.m
-        return axial_costs.of_followed(self._job, body, orders[system % len(orders)] if orders else None)
-
-    def _solid_costs(self, is_particle: bool, size: int) -> Costs:
-        from hpc_rse.geometry.meshed import solid_costs
-
-        if (is_particle, size) not in self._costs:
-            of_kind = solid_costs.of_particle if is_particle else solid_costs.of_followed
+        if system not in self._costs:
             try:
-                self._costs[is_particle, size] = of_kind(self._job, self._body(size))
+                self._costs[system] = self._estimated_costs(system)
             except InputError as error:
-                self._costs[is_particle, size] = InputError(str(error))
-        if isinstance(outcome := self._costs[is_particle, size], InputError):
+                self._costs[system] = InputError(str(error))
+        if isinstance(outcome := self._costs[system], InputError):
             raise InputError(str(outcome))
         return outcome
+
+    def _estimated_costs(self, system: int) -> Costs:
+        from hpc_rse.geometry.meshed import axial_costs, solid_costs
+
+        job, body = self._job, self._body(self._size_of(system))
+        model = {IN_PLANE: axial_costs, IN_SPACE: solid_costs}[body.scheme]
+        if system >= len(self.resonators):
+            return cast("Costs", model.of_particle(job, body))
+        return cast("Costs", model.of_followed(job, body, job.basis.m[system % self._orders] if job.basis.m else None))
 
     def roles(self, system: int) -> dict[str, Material]:
         body = self._bodies[self._size_of(system)]

@@ -111,7 +111,7 @@ def _degeneracy(design: SolidDesign) -> int:
     return min(1 + int((moments[1:] < (1 + EQUAL_MOMENTS) * moments[:-1]).sum()), int(structure.copies))
 
 
-def of_followed(job: ShapeJob, body: SizedBody) -> Costs:
+def of_followed(job: ShapeJob, body: SizedBody, m: None) -> Costs:
     near, modes = max(job.solve.near, key=lambda energy: energy.real), len(job.solve.near) * job.solve.count
     z, afresh = complex(near * body.kr_per_ev), "exact" in job.methods
     design = _design(job, body, *first_range(body, z), z.real)
