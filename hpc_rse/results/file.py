@@ -18,21 +18,29 @@ from hpc_rse.results.shared import KEYS, SharedTable
 from hpc_rse.results.tables import Table
 
 FORMAT, FORMAT_VERSION = "hpc-rse result", 2
+SHORT = 10_000
+"""A longer table is not worth a second copy in memory."""
 _RECORDS = ("versions", "timings", "settings", "materials", "notes")
 
 
-def write(result: Result, path: Path, team: Team = ALONE) -> None:
-    """Write the file in place. The ranks of a team must hold the same result, but for their own shared rows."""
+def write(result: Result, path: Path, team: Team = ALONE, is_part: bool = False) -> None:
+    """Write the file in place. The ranks of a team must hold the same result, but for their own shared rows.
+
+    In a part of an unfinished run, a short table is one dataset of records, which is twenty times as quick to write.
+    """
     with hdf5.create(path, team) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, job=result.job)
         file.attrs.update({name: json.dumps(getattr(result, name), ensure_ascii=False) for name in _RECORDS})
         own = {key: column._asdict() for key, column in result.modes.geometry_columns.items()}
         file.attrs["geometry_columns"] = json.dumps(own, ensure_ascii=False)
         for name, table in result.tables.items():
-            if name in OPTIONAL and not table.rows:
+            if (is_part or name in OPTIONAL) and not table.all_rows:
+                continue
+            own_rows, numbers = _own_rows(table, team)
+            if is_part and team.size == 1 and table.rows <= SHORT:
+                file[name] = np.rec.fromarrays([_encoded(own_rows[key], team) for key in table], names=list(table))
                 continue
             group = file.create_group(name)
-            own_rows, numbers = _own_rows(table, team)
             scale = hdf5.write_rows(group, DIMENSIONS[name], numbers, numbers, table.all_rows, team)
             scale.make_scale(DIMENSIONS[name])
             for key, column in table.schema.items():
@@ -67,6 +75,9 @@ def _reading(path: Path) -> Any:
 
 
 def _table(name: str, group: Any, own: Columns, team: Team | None) -> Table:
+    if hasattr(group, "dtype"):
+        records = group[()]
+        group = {key: np.ascontiguousarray(records[key]) for key in records.dtype.names}
     share = team.rows(len(group[KEYS[name]])) if team and name in KEYS else slice(None)
     table = Table(name, {key: _decoded(group[key][share]) for key in columns_of(name, own) if key in group}, own)
     return SharedTable.in_order(table, team) if team and name in KEYS else table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from hpc_rse.arrays import Array
 from hpc_rse.errors import InputError
-from hpc_rse.results.columns import DIMENSIONS, Columns, columns_of
+from hpc_rse.results.columns import DIMENSIONS, Column, Columns, columns_of
 from hpc_rse.results.text_table import as_html, as_text, evenly, row_count
 
 SHOWN_ROWS = 10
@@ -20,6 +21,15 @@ SHOWN_COLUMNS = 11
 """As text, a table shows so many columns, to fit a wide terminal."""
 _FIRST = ("wavelength_nm", "q", "sensitivity_nm_per_riu", "error", "status")
 _MISSING: dict[str, object] = {"U": "", "i8": 0, "f8": np.nan, "c16": complex(np.nan, np.nan)}
+
+
+@lru_cache(256)
+def _blank(name: str, geometry: tuple[tuple[str, Column], ...], rows: int) -> tuple[Columns, dict[str, Array]]:
+    """Return a table's schema and its blank columns. All tables share these, since a scan makes thousands."""
+    schema = columns_of(name, dict(geometry))
+    return schema, {
+        key: np.broadcast_to(np.asarray(_MISSING[own.dtype], own.dtype), rows) for key, own in schema.items()
+    }
 
 
 class Table(dict[str, Array]):
@@ -34,10 +44,11 @@ class Table(dict[str, Array]):
         """Build a table. A single value is repeated down its column, and a column that is left out is blank."""
         given = {key: np.asarray(value) for key, value in (columns or {}).items()}
         self.name, self.geometry_columns = name, geometry_columns or {}
-        self.schema = columns_of(name, self.geometry_columns)
         self.rows = next((len(value) for value in given.values() if value.ndim), 0)
-        for key, column in self.schema.items():
-            self[key] = np.broadcast_to(np.asarray(given.get(key, _MISSING[column.dtype]), column.dtype), self.rows)
+        self.schema, blank = _blank(name, tuple(self.geometry_columns.items()), self.rows)
+        self.update(blank)
+        for key in given.keys() & blank.keys():
+            self[key] = np.broadcast_to(np.asarray(given[key], self.schema[key].dtype), self.rows)
 
     @property
     def all_rows(self) -> int:

@@ -80,14 +80,14 @@ def write_together(
     team.by_leader(lambda: write_whole(path, draft.replace, drafts))
 
 
-def save(result: Result, path: Path, drafts: Path, team: Team, together: bool) -> None:
+def save(result: Result, path: Path, drafts: Path, team: Team, together: bool, is_part: bool = False) -> None:
     """Write a result: all ranks `together`, which needs parallel h5py, or the leader for them."""
     if together and team.size > 1:
         result = replace(result, timings=team.broadcast(result.timings))
-        write_together(path, lambda draft: file.write(result, draft, team), _size(result), team, drafts)
+        write_together(path, lambda draft: file.write(result, draft, team, is_part), _size(result), team, drafts)
     else:
         whole = collected(result, team, on_all=False)
-        team.by_leader(lambda: write_whole(path, lambda draft: file.write(whole, draft), drafts))
+        team.by_leader(lambda: write_whole(path, lambda draft: file.write(whole, draft, is_part=is_part), drafts))
 
 
 def _size(result: Result) -> int:

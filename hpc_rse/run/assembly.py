@@ -26,7 +26,6 @@ from hpc_rse.run.workspace import Manifest, Workspace
 
 READ_TOGETHER_FROM = 2e6
 """Bytes. A scan has thousands of smaller parts, which every rank must not open."""
-_EMPTY: dict[tuple[object, ...], Table] = {}
 
 
 def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result]) -> Result:
@@ -51,14 +50,6 @@ def assembled(manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping
     return dataclasses.replace(result, job=manifest.job, versions=parts[-1].versions, settings=settings)
 
 
-def compacted(part: Result) -> Result:
-    """Let a part share its empty tables with all others. Their blank columns would take 100 kB in each."""
-    for name, table in part.tables.items():
-        if not table.all_rows:
-            part.tables[name] = _EMPTY.setdefault((name, *table.geometry_columns.items()), table)
-    return part
-
-
 def with_saved(
     workspace: Workspace, manifest: Manifest, systems: Mapping[int, Result], pieces: Mapping[int, Result], team: Team
 ) -> tuple[dict[int, Result], dict[int, Result]]:
@@ -80,8 +71,8 @@ def _loaded(workspace: Workspace, paths: Mapping[int, Path], fingerprint: str, t
     def read_small() -> dict[int, Result]:
         for number, path in paths.items():
             if not path.exists() or path.stat().st_size < READ_TOGETHER_FROM:
-                small[number] = compacted(workspace.load(path, fingerprint))
-        return {number: compacted(without_shared_rows(result)) for number, result in small.items()}
+                small[number] = workspace.load(path, fingerprint)
+        return {number: without_shared_rows(result) for number, result in small.items()}
 
     loaded = team.by_leader(read_small) | small
     return loaded | {n: workspace.load(path, fingerprint, team) for n, path in paths.items() if n not in loaded}

@@ -22,7 +22,6 @@ from hpc_rse.results.combining import combined
 from hpc_rse.results.result import Result
 from hpc_rse.results.shared import without_shared_rows
 from hpc_rse.run import basis_file
-from hpc_rse.run.assembly import compacted
 from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.failures import attempt, failed_rows
 from hpc_rse.run.following import Follower
@@ -97,9 +96,7 @@ class Scheduler:
         self.errors = {number: error for part in team.gather(self.errors) for number, error in part.items()}
         for done in (self.systems, self.pieces) if groups > 1 else ():
             told = done if (searchers if done is self.systems else group).leads else {}
-            for part in team.gather(
-                {number: compacted(without_shared_rows(result)) for number, result in told.items()}
-            ):
+            for part in team.gather({number: without_shared_rows(result) for number, result in told.items()}):
                 done.update({number: result for number, result in part.items() if number not in done})
 
     def _seconds(self, number: int, pieces: list[Piece]) -> float:
@@ -138,7 +135,7 @@ class Scheduler:
             record.tables["runners_up"] = team.by_leader(lambda: workspace.load(paths[1], fingerprint).runners_up)
         if paths and searches:
             basis_file.write(searches, paths[0], team)
-        self.systems[number] = compacted(record)
+        self.systems[number] = record
         return study
 
     def _compute(
@@ -159,7 +156,7 @@ class Scheduler:
             self.errors[piece.number] = result
             modes = [one.columns for one in follower.trail(piece.system).modes]
             result = failed_rows(scan, piece.system, piece.media, str(result), modes)
-        self.pieces[piece.number] = compacted(result)
+        self.pieces[piece.number] = result
         result.versions, result.settings = self.stamp.versions, self.stamp.settings
         if workspace:
             workspace.save(workspace.piece_path(piece.number), result, self.checked.manifest.fingerprint, group)

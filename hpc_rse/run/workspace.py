@@ -148,7 +148,7 @@ class Workspace:
     def save(self, path: Path, result: Result, fingerprint: str, team: Team) -> None:
         stamped = dataclasses.replace(result, settings={**result.settings, "fingerprint": fingerprint})
         together = are_written_together(result.basis.all_rows + result.coefficients.all_rows, team)
-        save(stamped, path, self.folder, team, together)
+        save(stamped, path, self.folder, team, together, is_part=True)
 
     def load(self, path: Path, fingerprint: str, team: Team = ALONE) -> Result:
         """With each rank's share of the long tables."""
