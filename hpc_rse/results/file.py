@@ -38,7 +38,9 @@ def write(result: Result, path: Path, team: Team = ALONE, is_part: bool = False)
                 continue
             own_rows, numbers = _own_rows(table, team)
             if is_part and team.size == 1 and table.rows <= SHORT:
-                file[name] = np.rec.fromarrays([_encoded(own_rows[key], team) for key in table], names=list(table))
+                columns = {key: _encoded(values, team) for key, values in own_rows.items()}
+                fields = [(key, values.dtype) for key, values in columns.items()]
+                file[name] = np.rec.fromarrays(list(columns.values()), fields)
                 continue
             group = file.create_group(name)
             scale = hdf5.write_rows(group, DIMENSIONS[name], numbers, numbers, table.all_rows, team)
