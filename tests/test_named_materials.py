@@ -104,6 +104,36 @@ def test_a_metals_model_has_the_loss_and_the_real_part_of_its_table(metal):
         assert abs(model.real - table.real) < (0.03 if nm > 600 else 0.08) * abs(table)
 
 
+def silver_ball(n, near, **fit):
+    resonator = {"diameter": "20 nm", "material": {"material": "main/Ag/Johnson", **fit}}
+    return {"resonator": resonator, "medium": {"n": n}, "solve": {"near": near, "methods": ["exact"]}}
+
+
+def test_a_fit_for_the_infrared_has_silvers_loss_in_the_visible_too():
+    """A Drude term alone meets ε to 1% here, with 0.3 of the loss at 545 nm."""
+    fit = MaterialSpec(material="main/Ag/Johnson").measured([wavelength(1000.0)])
+    assert abs(np.log(fit.model.permittivity(fit.energy).imag / fit.eps.imag)).max() < np.log(1.35)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("n", "near"), [(2.0, "490 nm"), (1.0, "355 nm")])
+def test_a_plasmon_of_fitted_silver_is_as_wide_as_the_peak_of_its_table(n, near):
+    """With Im ε measured against |ε| alone, these Q are 1.6 and 3 times too high."""
+    spectrum = {"wavelength": {"start": "345 nm", "stop": "500 nm", "num": 3}}
+    result = hpc_rse.run(silver_ball(n, near) | {"spectrum": spectrum})
+    peaks = result.peaks.where(quantity="extinction")
+    assert result.modes.status[0] == "ok"
+    assert result.modes.linewidth_nm[0] == pytest.approx(peaks.width_nm[peaks.height_nm2.argmax()], rel=0.25)
+
+
+def test_a_mode_whose_q_rests_on_a_missed_loss_is_not_ok():
+    """A Drude term alone cannot have both silver's loss in the infrared and that in the visible."""
+    job = silver_ball(1.33, "420 nm", max_pairs=0, range=["340 nm", "1900 nm"]) | {"basis": {"l": 1}}
+    small, large = (hpc_rse.run(changed(job, resonator={"diameter": size})).modes for size in ("20 nm", "80 nm"))
+    assert small.flags[0] == large.flags[0] == "loss of resonator poorly fitted"
+    assert (small.status[0], large.status[0]) == ("poor fit", "ok")  # radiation sets the large one's Q
+
+
 def test_the_spellings_of_a_name():
     spellings = ["Aluminum", "Si₃N₄", "silicon_nitride", "tio2", "ito", "N-BK7", "unobtainium"]
     assert list(map(name_of, spellings)) == ["aluminium", *["silicon nitride"] * 2, "titania", "ITO", "glass", None]

@@ -1,4 +1,4 @@
-"""Causal, passive pole models fitted to ε on the real axis. Errors are |ε_fit - ε|/|ε|, but see `loss_scale`."""
+"""Causal, passive pole models fitted to ε on the real axis. Errors are |ε_fit - ε|/|ε|, but see `loss_errors`."""
 
 from __future__ import annotations
 
@@ -23,6 +23,10 @@ LOSS_OVER_WHOLE = 15.0
 """A metal's Im ε is allowed this many times the relative error of ε as a whole, since it is measured less well."""
 LEAST_LOSS_SCALE = 0.1
 """A miss in Im ε is measured against at least this share of |ε|, so that a row with no loss does not rule the fit."""
+LOSS_SCATTER = 1.2
+"""A metal's Im ε may be off by this factor, as its table scatters. Any further miss counts against Im ε itself."""
+FAINTEST_LOSS = 0.005
+"""A miss beyond the scatter is measured against at least this share of |ε|: half of silver's loss at its lowest."""
 LOSS_FLOOR = 0.004
 """The fit keeps Im ε above this multiple of its shape at the guard points, so that it stays positive between them."""
 POLE_WIDTHS, CALLED_FOR = (4.0, 2.0, 0.8), 0.6
@@ -43,14 +47,22 @@ it is raised only until the model is passive."""
 Optimise = Callable[[Reals, float, int], OptimizeResult]
 
 
-def loss_scale(eps: Complexes) -> Reals:
-    """What a miss in Im ε is measured against: |ε|, or less in a good metal, whose small Im ε sets a plasmon's Q."""
-    return np.where(eps.real < 0, np.clip(LOSS_OVER_WHOLE * eps.imag, LEAST_LOSS_SCALE * abs(eps), abs(eps)), abs(eps))
+def loss_errors(loss: Reals, eps: Complexes, steeply: bool = True) -> tuple[Reals, Reals]:
+    """Return the errors of a model's Im ε, and their slopes with it.
+
+    A miss is measured against |ε|, or against less in a good metal, whose small Im ε sets a plasmon's Q. What lies
+    beyond the table's scatter may count `steeply`, against Im ε itself.
+    """
+    is_metal, own = eps.real < 0, eps.imag.clip(min=0)
+    scale = np.where(is_metal, np.clip(LOSS_OVER_WHOLE * own, LEAST_LOSS_SCALE * abs(eps), abs(eps)), abs(eps))
+    beyond = (is_metal & steeply) * (loss - loss.clip(own / LOSS_SCATTER, own * LOSS_SCATTER))
+    steep = (beyond != 0) / np.maximum(own, FAINTEST_LOSS * abs(eps))
+    return (loss - eps.imag) / scale + steep * beyond, 1 / scale + steep
 
 
 def relative_errors(model: PoleModel, energy: Reals, eps: Complexes) -> Reals:
-    miss = model.permittivity(energy) - eps
-    return np.asarray(np.hypot(miss.real / abs(eps), miss.imag / loss_scale(eps)))
+    value = model.permittivity(energy)
+    return np.asarray(np.hypot((value - eps).real / abs(eps), loss_errors(value.imag, eps)[0]))
 
 
 def _spread(model: PoleModel, energy: Reals, eps: Complexes) -> float:
@@ -151,13 +163,13 @@ def cancellation(model: PoleModel, energy: Reals) -> float:
     return float(np.max(abs(values).sum(axis=0) / (abs(values.sum(axis=0)) + model.eps.real)))
 
 
-def _optimiser(energy: Reals, eps: Complexes, conducts: bool, narrowest: float, charge: float) -> Optimise:
+def _optimiser(energy: Reals, eps: Complexes, conducts: bool, narrowest: float, charge: float, steeply: bool) -> Optimise:
     low, high = energy.min(), energy.max()
     # Gain is penalised at these energies: sparse far from the data, and dense where the poles can lie.
     guards = np.r_[np.geomspace(low / 1e3, high * 1e3, 50), np.geomspace(low / 3, high * 6, 110)]
     # Im ε falls as E and as 1/E at the two ends, so it is held above a small multiple of that shape.
     shape = guards * high / (guards**2 + high**2)
-    every, of_loss = np.r_[energy, guards], loss_scale(eps)
+    every = np.r_[energy, guards]
     per_strength = charge / (np.sqrt(low * high) * np.median(abs(eps)))
 
     def optimise(start: Reals, strictness: float, evaluations: int) -> OptimizeResult:
@@ -165,15 +177,16 @@ def _optimiser(energy: Reals, eps: Complexes, conducts: bool, narrowest: float, 
 
         def residuals(p: Reals) -> Reals:
             value = _evaluate(p, every)[0]
-            miss = value[: energy.size] - eps
+            fitted = value[: energy.size]
             gain = strictness * np.minimum(value[energy.size :].imag / shape - LOSS_FLOOR, 0)
-            return np.r_[miss.real / abs(eps), miss.imag / of_loss, gain, strengths @ p]
+            return np.r_[(fitted - eps).real / abs(eps), loss_errors(fitted.imag, eps, steeply)[0], gain, strengths @ p]
 
         def jacobian(p: Reals) -> Reals:
             value, slopes = _evaluate(p, every)
             fitted, short = slopes[: energy.size], value[energy.size :].imag / shape < LOSS_FLOOR
             gain = (strictness * short / shape)[:, None] * slopes[energy.size :].imag
-            return np.r_[fitted.real / abs(eps)[:, None], fitted.imag / of_loss[:, None], gain, strengths]
+            of_loss = loss_errors(value[: energy.size].imag, eps, steeply)[1]
+            return np.r_[fitted.real / abs(eps)[:, None], fitted.imag * of_loss[:, None], gain, strengths]
 
         # Wide bounds, which keep each pole within sight of the data and of the guards.
         pairs = start.size // 4
@@ -201,11 +214,25 @@ class AbsorbingFit(NamedTuple):
 def fit_absorbing(
     energy: Reals, eps: Complexes, widths: Sequence[float], target: float, most_pairs: int
 ) -> AbsorbingFit:
-    """The smoothest model that the data allow. `widths` are the least widths of a pole to try, broadest first."""
+    """The smoothest model that the data allow. `widths` are the least widths of a pole to try, broadest first.
+
+    Steep errors of the loss can trap the optimiser, so they steer it only if the fit without them misses the loss.
+    """
+    fit = _smoothest(energy, eps, widths, target, most_pairs, steeply=False)
+    loss = fit.model.permittivity(energy).imag
+    if abs(loss_errors(loss, eps)[0] - loss_errors(loss, eps, steeply=False)[0]).max() <= WORST_OVER_MEDIAN * target:
+        return fit
+    other = _smoothest(energy, eps, widths, target, most_pairs, steeply=True)
+    return min(fit, other, key=lambda one: _spread(one.model, energy, eps))
+
+
+def _smoothest(
+    energy: Reals, eps: Complexes, widths: Sequence[float], target: float, most_pairs: int, steeply: bool
+) -> AbsorbingFit:
     tried, larger = [], []
     best = AbsorbingFit(PoleModel(1), widths[0], [])
     for width in widths:
-        models = _absorbing_models(energy, eps, width, target, most_pairs)
+        models = _absorbing_models(energy, eps, width, target, most_pairs, steeply)
         tried.append(_fewest(models, energy, eps, target))
         if width == widths[0] or _spread(tried[-1], energy, eps) < CALLED_FOR * _spread(best.model, energy, eps):
             best, larger = AbsorbingFit(tried[-1], width, []), list(islice(models, len(widths) > 1))
@@ -215,14 +242,14 @@ def fit_absorbing(
 
 
 def _absorbing_models(
-    energy: Reals, eps: Complexes, narrowest: float, target: float, most_pairs: int
+    energy: Reals, eps: Complexes, narrowest: float, target: float, most_pairs: int, steeply: bool
 ) -> Iterator[PoleModel]:
     """ε_∞ ≥ 1, a Drude term if ε is negative at the lowest energy, and pairs added one at a time.
 
     A model with gain, or with pairs that cancel, is left out.
     """
     low, high, conducts = energy[0], energy[-1], eps[0].real < 0
-    optimise = _optimiser(energy, eps, conducts, narrowest, STRENGTH_PENALTY * target)
+    optimise = _optimiser(energy, eps, conducts, narrowest, STRENGTH_PENALTY * target, steeply)
     p = np.array([max(eps.real.max(), 1), conducts * abs(eps[0]) * low**2, np.log(0.1 * low)])
     places = np.geomspace(1.2 * low, 1.2 * high, TRIAL_PLACES)
 

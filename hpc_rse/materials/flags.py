@@ -18,6 +18,9 @@ from hpc_rse.materials.tabulated import is_narrow, table_share
 BESIDE_A_POLE = "beside a fitted pole"
 LOSS_MISS = 0.5
 """A mode is flagged if the fit's loss and the data's differ by this share of the smaller; Q would be as far off."""
+POOR_FIT = "poor fit"
+WIDTH_MISS = 0.2
+"""A mode so flagged has the status `POOR_FIT` if that miss can change its linewidth by this share."""
 EPS_MISS = 0.1
 """The same for ε as a whole: several times the scatter of a good table."""
 NO_LOSS = 1e-14
@@ -53,6 +56,22 @@ def flags(materials: Mapping[str, Material], complex_energy: Complexes, by_table
 def extrapolated(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool) -> Array:
     """Which modes lie so far outside a material's data, or outside its fit, that their values mean little."""
     return np.any([_outside(one, complex_energy, by_tables, FAR_OUTSIDE) for one in materials.values()], axis=0)
+
+
+def poorly_fitted(materials: Mapping[str, Material], complex_energy: Complexes, by_tables: bool) -> Array:
+    """Which modes have a Q that rests on a fit's miss of the loss.
+
+    A change δε moves a mode at E by about E δε/(2ε + E ε') if it lies wholly in a dielectric, and by δε/ε' in a metal.
+    """
+    poor = np.zeros(complex_energy.size, bool)
+    for material in materials.values():
+        if (data := material.measured) and data.absorbs and data.table:
+            energy = np.nan_to_num(complex_energy.real, nan=data.low).clip(data.low, data.high)
+            eps, slope = data.model.permittivity(energy + 0j), data.model.slope(energy + 0j)
+            move = abs(eps.imag - data.table.loss_at(energy)) / (2 * eps.real.clip(min=0) / energy + abs(slope))
+            is_flagged = _misses(data, complex_energy, by_tables)[1] & (energy == complex_energy.real)
+            poor |= is_flagged & (move > WIDTH_MISS * abs(complex_energy.imag))
+    return poor
 
 
 def _outside(material: Material, complex_energy: Complexes, by_tables: bool, factor: float) -> Array:

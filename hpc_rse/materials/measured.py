@@ -18,8 +18,8 @@ from hpc_rse.materials.rows import Rows, Tabulated, is_clear
 from hpc_rse.text.file import read_text
 from hpc_rse.units import wavelength
 
-DATA_EDITION = 1
-"""This number rises whenever a name's data or the reading of tables change, so that no run mixes old and new rows."""
+DATA_EDITION = 2
+"""This number rises whenever a name's data, or how tables are read or fitted, change, so no run mixes the two."""
 ABSORBING_TARGET, TRANSPARENT_TARGET = 0.02, 1e-4
 """The median error in ε at which a fit stops: about the accuracy of tables for metals, and for glasses."""
 POOR_FIT = 0.05

@@ -46,7 +46,7 @@ _COMMON: dict[str, dict[str, Column]] = {
         "medium_tellegen": Column("f8", "1", "Tellegen parameter of the medium"),
         "mode": Column("i8", "1", "number of a followed mode, or place in a whole spectrum"),
         "label": Column("U", "", "what kind of mode it is; for a followed mode, in the basis medium"),
-        "status": Column("U", "", "ok, above-tolerance, extrapolated, unresolved or failed"),
+        "status": Column("U", "", "ok, above-tolerance, extrapolated, poor fit, unresolved or failed"),
         "kr": Column("c16", "1", "vacuum wave number times R; time goes as exp(-iωt)"),
         "error": Column("f8", "1", "relative error of kr"),
         "kr_extrapolated": Column("c16", "1", "kr extrapolated in 1/N³"),

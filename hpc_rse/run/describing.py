@@ -10,7 +10,7 @@ from hpc_rse.arrays import Array
 from hpc_rse.basis.modes import ABOVE_TOLERANCE, OK, Modes
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.materials.fit_states import FitStates
-from hpc_rse.materials.flags import extrapolated, flags, losses
+from hpc_rse.materials.flags import POOR_FIT, extrapolated, flags, losses, poorly_fitted
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.real_axis import EXTRAPOLATED
 from hpc_rse.units import HBAR_C
@@ -38,6 +38,7 @@ def described(
         materials = {**roles, "medium": in_ev[modes.medium[rows][0]]}
         columns[0, rows] = flags(materials, energy[rows], by_tables, FitStates(*(one[rows] for one in of_fit)))
         columns[1, rows] = losses(materials, energy[rows].real)
+        status[rows & has_value & poorly_fitted(materials, energy, by_tables)] = POOR_FIT
         status[rows & has_value & extrapolated(materials, energy, by_tables)] = EXTRAPOLATED
     alone = np.isinf(modes.fit_kr) & ~of_fit.made
     columns[0, alone] += np.where(columns[0, alone] == "", "", "; ").astype(object) + "another fit lacks this mode"
