@@ -204,6 +204,33 @@ def test_a_single_column_may_end_its_rows_with_a_separator(tmp_path):
     assert [one.wavelengths for one in read_series(tmp_path / "a.csv", [""], None)] == [[540.1], [540.4]]
 
 
+@pytest.mark.parametrize(
+    "last",
+    [
+        "mean,541.0",
+        "Total:,1623.1",
+        "Average (n=3),541",
+        "max,542.6",
+        "Mittelwert,541.03",
+        ",541.03",
+        "Σ,#DIV/0!\nSD,1.4",
+    ],
+)
+def test_a_spreadsheets_summary_is_no_measurement(last, tmp_path, caplog):
+    (tmp_path / "a.csv").write_text(f"time (s),peak (nm)\n0,540.1\n60,540.4\n120,542.6\n{last}\n", encoding="utf-8")
+    assert [one.wavelengths for one in read_series(tmp_path / "a.csv", [""], None)] == [[540.1], [540.4], [542.6]]
+    assert "sums up other rows" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "labels", [("1", "2", "rinse"), ("water", "total protein", "max flow"), ("mean of A", "mean of B", "mean of C")]
+)
+def test_a_label_in_words_does_not_make_a_row_a_summary(labels, tmp_path):
+    rows = (f"{label},{peak}\n" for label, peak in zip(labels, (540.1, 540.4, 542.6), strict=True))
+    (tmp_path / "a.csv").write_text("sample,peak (nm)\n" + "".join(rows))
+    assert len(read_series(tmp_path / "a.csv", [""], None)) == 3
+
+
 def test_a_series_of_peaks_is_not_read_as_a_spectrum(tmp_path):
     with pytest.raises(InputError, match="--series"):
         read_spectrum(spectrum_file(tmp_path / "a.csv", "time (s),peak (nm)", "{y},{x}"))

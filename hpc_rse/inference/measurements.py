@@ -7,7 +7,7 @@ import re
 import reprlib
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from hpc_rse import units
 from hpc_rse.errors import InputError
+from hpc_rse.inference.summary_rows import summary_rows
 from hpc_rse.materials.air import vacuum_wavelength
 from hpc_rse.text.cells import number
 from hpc_rse.text.file import read_text
@@ -69,6 +70,10 @@ def read_series(
         chosen = _chosen(table, modes, columns)
         _require_order([table.columns[at] for at in chosen], labels, path)
         factors = [_in_nm(table.columns[at], unit, path) for at in chosen]
+        summary = summary_rows(table, chosen, table.numbers(chosen))
+        for line, _ in compress(table.rows, summary):
+            log.warning("%s, %s sums up other rows, and is left out", path.name, line)
+        table.rows = list(compress(table.rows, ~summary))
         values, names = table.numbers(chosen) * factors, _names(table)
         if np.isinf(values).any():
             raise InputError(f"{table.fault(int(np.isinf(values).any(axis=1).argmax()))}; leave a missing value blank")
