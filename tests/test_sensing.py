@@ -205,6 +205,36 @@ def test_two_lines_of_an_order_that_the_job_leaves_open_are_covered(radius):
     assert abs(referred.n - 1.34) < referred.n_uncertainty < 1e-3
 
 
+def line_of(polarization, l, radius, n):
+    basis, near = {"polarization": polarization, "l": l}, f"{600 * radius / 5000 * 76.5 / l} nm"
+    job = changed(BEAD, resonator={"radius": f"{radius} nm"}, basis=basis, medium={"n": n}, solve={"near": near})
+    return api.run(job).modes.wavelength_nm[0]
+
+
+@pytest.mark.parametrize(("te", "tm"), [(77, 77), (70, 75)])
+def test_two_lines_may_have_any_orders(te, tm):
+    """At 600 nm the job itself picks a TM line that is one order below the TE line."""
+    lines = [line_of("TE", te, 5005, 1.345), line_of("TM", tm, 5005, 1.345)]
+    (found,) = api.infer(changed(BEAD, basis={"l": "auto"}), lines, 0.002, radius_range=0.002)
+    assert (found.n, found.radius_nm, found.status) == (pytest.approx(1.345), pytest.approx(5005), "ok")
+
+
+@pytest.mark.parametrize(
+    ("te", "tm", "radius", "status"),
+    [
+        (79, 79, 5150, "ok"),
+        (74, 76, 4850, "undetermined"),
+        pytest.param(66, 85, 5100, "undetermined", marks=pytest.mark.long),
+    ],
+)
+def test_the_farther_apart_two_lines_are_the_more_their_unknown_order_matters(te, tm, radius, status):
+    lines = [line_of("TE", te, radius, 1.33), line_of("TM", tm, radius, 1.33)]
+    (found,) = api.infer(changed(BEAD, basis={"l": "auto"}), lines, 0.002)
+    assert found.status == status
+    assert abs(found.n - 1.33) < found.n_uncertainty
+    assert abs(found.radius_nm - radius) < found.radius_uncertainty_nm
+
+
 def test_a_microsphere_must_name_its_polarization_and_lie_within_its_data():
     with pytest.raises(api.InputError, match=r"basis\.polarization: missing"):
         api.infer(changed(BEAD, basis={"l": None, "polarization": None}), 600.0, reference=599.9, reference_n=1.333)

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 Row = dict[str, object]
 NO_SOLUTION = "no solution"
 CURES = {
-    NO_SOLUTION: "With no solution, check the job's sizes and medium.n. A microsphere's lines may have other orders "
-    "than those that solve.near picks; `hpc-rse run` shows them, and another solve.near picks others",
+    NO_SOLUTION: "With no solution, check the job's sizes and medium.n. A microsphere's lines must have the "
+    'polarizations of those listed above, in that order; with l = "auto" they may have any orders l',
     ON_EDGE: "On the edge, widen the job's medium.n or --radius-range, or correct its size",
     UNDETERMINED: "The sizes' uncertainty alone spans the whole range of the index. Measure the same particle in a "
     "known medium and give --reference, or state a smaller uncertainty with --radius-range; 0 says that they are exact",

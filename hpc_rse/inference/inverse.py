@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -100,12 +101,14 @@ class InverseModel:
         _begin(sensor, reference.n if reference else None)
         if not (uncertainty > 0 and all(value > 0 for value in example)):
             raise InputError("the uncertainty and the wavelengths must be positive")
-        self._sensor, self._uncertainty, self._example = sensor, uncertainty, example
-        self._sizes, measured = SizeErrors(sensor, radius_range), _measured(sensor, measured)
+        self._uncertainty, self._example, measured = uncertainty, example, _measured(sensor, measured)
         self._reference_nm = reference.wavelengths_nm if reference else ()
         indices = [*sensor.index_range, *([reference.n] if reference else [])]
         self._is_fitted = (len(sensor.lines) or len(example)) > 1 and not reference
         self._held = Ranges((min(indices), max(indices)), 0.0)
+        with suppress(InputError):  # the resonator has no such lines, so the job's own give no solution
+            sensor = self._with_measured_orders(sensor) if self._is_fitted else sensor
+        self._sensor, self._sizes = sensor, SizeErrors(sensor, radius_range)
         if measured is None:
             self._require_peaks_at_poles()
         if measured == RESONANCE and not sensor.lines:
@@ -133,6 +136,26 @@ class InverseModel:
     def reachable(self) -> list[tuple[float, float]]:
         return self._solver.reachable()
 
+    def _with_measured_orders(self, sensor: Sensor) -> Sensor:
+        """Give the lines the orders that the measurement shows, where the job leaves those open.
+
+        The first line takes the order that lies nearest at the job's size. The others lie at their measured distances
+        from it, which an error of the size hardly changes.
+        """
+        if not sensor.open_order or sensor.open_symmetries or len(self._example) != len(sensor.lines):
+            return sensor
+
+        def ratios(sensor: Sensor) -> Reals:
+            """The model's wavelengths over the measured ones, as [least, middle or greatest index, line]."""
+            model = ResonanceModel(sensor, self._held, self._uncertainty)
+            return np.array([model.wavelengths(np.array([at, 0.0])) for at in (-1, 0, 1)]) / self._example
+
+        low, middle, high = ratios(sensor)
+        if (low[0] - 1) * (high[0] - 1) > 0:  # no index in range puts the job's first line there
+            moved = sensor.nearest_to(sensor.frequencies * np.r_[middle[0], np.ones(middle.size - 1)])
+            sensor, middle = moved, middle if moved is sensor else ratios(moved)[1]
+        return sensor.nearest_to(sensor.frequencies * middle / middle[0])
+
     def _new_model(self, sensor: Sensor, ranges: Ranges) -> Forward:
         poles = ResonanceModel(sensor, ranges, self._uncertainty) if sensor.lines else None
         if poles and self.measured == RESONANCE:
@@ -150,7 +173,7 @@ class InverseModel:
             return found if found.size == own.size else found[abs(found - own[:, None]).argmin(axis=1)]
 
         changes, rival = self._sizes.changes(wavelengths, self._is_fitted), self._sizes.rival
-        return np.vstack([changes, np.nan_to_num(wavelengths(rival) - own)]) if rival else changes
+        return np.vstack([changes, rival.times * np.nan_to_num(wavelengths(rival.sensor) - own)]) if rival else changes
 
     def _require_peaks_at_poles(self) -> None:
         """Refuse wavelengths of no stated kind, unless every kind is the same within their uncertainty."""

@@ -27,6 +27,11 @@ from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
 
+Line = tuple[BasisSystem, UnperturbedState, str]
+
+SAME_LINE = 0.3
+"""A line within this over its order of a frequency, relatively, is the nearest: orders lie 0.6 to 1 over it apart."""
+
 
 class Sensor:
     """One resonator and a range of media. A job with no wavelengths of its own takes those of `measured_nm`.
@@ -37,6 +42,8 @@ class Sensor:
 
     def __init__(self, job: JobSource | JobText, measured_nm: Sequence[float] = ()) -> None:
         text = job if isinstance(job, JobText) else JobText.of(job)
+        self._factors: Sequence[float] = ()
+        self._picks: dict[float, list[Line]] = {}
         geometry, self._has_range, self._folder, self.scale = geometry_for(text.text), True, text.folder, 1.0
         with suppress(tomllib.TOMLDecodeError, RecursionError, TypeError):  # reported below
             keys = tomllib.loads(text.text)
@@ -90,10 +97,37 @@ class Sensor:
     def resized(self, name: str, factor: float) -> Sensor:
         """The job with one stated size so many times as large. It picks its modes afresh."""
         sizes = {size.path: size.nm * factor for size in self.sizes if size.name == name}
-        return Sensor(self._text_of(with_sizes(self._keys, sizes)))
+        return Sensor(self._text_of(with_sizes(self._keys, sizes)))._picking_at(self._factors)
 
-    def picking_at(self, factor: float) -> Sensor:
-        """The job with its modes picked at so many times the frequencies of `solve.near`."""
+    def nearest_to(self, frequencies: Reals) -> Sensor:
+        """The same sensor with each line of the order that lies nearest to its entry of these Re kR."""
+        factors = list(self._factors) or [1.0] * len(self.lines)
+        for at, (own, wanted) in enumerate(zip(self.frequencies.tolist(), frequencies.tolist(), strict=True)):
+            # A line lies up to half an order from where it is picked, so the pick may need such a step more.
+            trials = factors[at] * wanted / own * (1 + np.array([0, 0.5, -0.5]) / self.open_order)
+            miss = abs(own / wanted - 1)
+            for factor in trials.tolist():
+                if miss * self.open_order < SAME_LINE:
+                    break
+                lines = self._lines_at(factor)
+                if len(lines) == len(factors) and (new := abs(lines[at][1].kr.real / wanted - 1)) < miss:
+                    factors[at], miss = factor, new
+        return self._picking_at(factors)
+
+    def _picking_at(self, factors: Sequence[float]) -> Sensor:
+        """The job with each line picked at its own multiple of the frequencies of `solve.near`."""
+        if tuple(factors) == tuple(self._factors or [1.0] * len(factors)):
+            return self
+        other = copy(self)
+        other._factors, other.lines = factors, [self._lines_at(one)[at] for at, one in enumerate(factors)]
+        return other
+
+    def _lines_at(self, factor: float) -> list[Line]:
+        if factor not in self._picks:
+            self._picks[factor] = self._with_near(factor).lines
+        return self._picks[factor]
+
+    def _with_near(self, factor: float) -> Sensor:
         near = [
             f"{one.real}{one.imag:+}j eV" if one.imag else f"{one.real} eV"
             for one in factor * np.array(self.job.solve.near)
@@ -110,7 +144,7 @@ class Sensor:
         return [self.scan.basis_system(number, ALONE) for number in range(count)]
 
     @cached_property
-    def lines(self) -> list[tuple[BasisSystem, UnperturbedState, str]]:
+    def lines(self) -> list[Line]:
         """The followed modes with their labels, in the order of the measurements. Degenerate modes are one line."""
         return [
             (system, state, str(system.labels[at]))

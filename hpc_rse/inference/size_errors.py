@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ SHORTER = 30
 """A step that makes the job pick a mode of another order is cut by this factor."""
 SAME_PATTERN = 0.25
 """Lines that move against each other by less than this share of an order have all gained equally many."""
+
+
+class Rival(NamedTuple):
+    """A resonator with lines of other orders. The size's range reaches so many `times` as far as it does."""
+
+    sensor: Sensor
+    times: float
 
 
 class SizeErrors:
@@ -69,8 +77,8 @@ class SizeErrors:
         return np.nan_to_num(rows)
 
     @cached_property
-    def rival(self) -> Sensor | None:
-        """The resonator at one end of its size's range, with lines of other orders where the job's own lie.
+    def rival(self) -> Rival | None:
+        """A larger resonator within its size's range, with lines of other orders where the job's own lie.
 
         A measured line does not show its order around a ring. There is no rival if the job names the order, or if
         the range is too narrow to change it.
@@ -83,16 +91,12 @@ class SizeErrors:
                 f"basis.{keys[0]}: missing; within the uncertainty of the size, a line of another {keys[0]} could lie "
                 "at solve.near, with another sensitivity. Name that of the measured line"
             )
-        rivals = []
-        for factor in (1 + self.spread, 1 - self.spread):
-            # The second pick keeps the first line's distance from `near`, so the other lines keep their places too.
-            factor = (sensor.picking_at(factor).frequencies / sensor.frequencies)[0]
-            other = sensor.picking_at(factor)
-            mismatch = np.ptp(other.frequencies / sensor.frequencies) * sensor.open_order
-            rivals.append((mismatch, other.scaled(factor)))
-            if mismatch < SAME_PATTERN:
-                break
-        return min(rivals, key=lambda rival: rival[0])[1]
+        own = sensor.frequencies
+        # Lines that lie many orders apart would gain unequally many over the whole range, so the step may be shorter.
+        apart = np.ptp(own) / own.mean() * sensor.open_order
+        step = max(self.spread / max(self.spread * apart / SAME_PATTERN, 1), 1 / sensor.open_order)
+        factor = sensor.nearest_to(own * np.r_[1 + step, np.ones(own.size - 1)]).frequencies[0] / own[0]
+        return Rival(sensor.nearest_to(own * factor).scaled(factor), max(self.spread / step, 1))
 
     @cached_property
     def _scaled(self) -> tuple[Sensor, float]:

@@ -126,7 +126,7 @@ class Solver:
             new = self._inference(fit.x, fit.fun)
             if new.chi_squared <= limit:
                 # A fit that a bound stopped is a solution only for want of a better one.
-                is_stopped = self._is_on_edge(fit.x) and fit.fun @ fit.fun > limit
+                is_stopped = self._are_on_edge(fit.x).any() and fit.fun @ fit.fun > limit
                 (stopped if is_stopped else found).append((fit.cost, new))
         kept: list[Inference] = []
         for _, new in sorted(found or stopped, key=lambda solution: solution[0]):
@@ -166,8 +166,8 @@ class Solver:
         valleys = valleys[np.argsort(profile[valleys], kind="stable")[:MOST_VALLEYS]]
         return [np.array([indices[at], radii[best[at]] + step[at, best[at]]])[: self._unknowns] for at in valleys]
 
-    def _is_on_edge(self, free: Reals) -> bool:
-        return bool(is_on_edge((free - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2).any())
+    def _are_on_edge(self, free: Reals) -> Array:
+        return is_on_edge((free - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
 
     def _inference(self, free: Reals, misses: Reals) -> Inference:
         """Make the solution at a fitted place. The model's slopes carry the errors to the unknowns."""
@@ -182,15 +182,15 @@ class Solver:
         total = np.hypot(self._uncertainty * np.linalg.norm(response, axis=1), by_particle)
         total[~slopes.any(axis=0)] = np.inf
         covariance = np.diag(self._uncertainty**2 + (of_model**2).sum(axis=0)) + of_sizes.T @ of_sizes
-        is_stopped, (index, factor) = self._is_on_edge(free), self._ranges.values(place)
+        stopped, (index, factor) = self._are_on_edge(free), self._ranges.values(place)
         return Inference(
             n=index,
             n_uncertainty=float(total[0] * half_range),
             radius_nm=self._radius * factor,
             radius_uncertainty_nm=float(self._radius * self._ranges.spread * total[1]) if free.size > 1 else 0.0,
-            chi_squared=_chi_squared(misses * self._uncertainty, covariance, slopes * (not is_stopped)),
+            chi_squared=_chi_squared(misses * self._uncertainty, covariance, slopes * ~stopped),
             n_uncertainty_of_particle=float(by_particle[0] * half_range),
-            status=UNDETERMINED if by_sizes[0] > np.ptp(self._bounds[0]) else ON_EDGE if is_stopped else "ok",
+            status=UNDETERMINED if by_sizes[0] > np.ptp(self._bounds[0]) else ON_EDGE if stopped.any() else "ok",
         )
 
     def _uncancelled(self, errors: Callable[[Reals], Reals], place: Reals) -> Reals:

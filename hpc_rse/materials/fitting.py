@@ -163,7 +163,9 @@ def cancellation(model: PoleModel, energy: Reals) -> float:
     return float(np.max(abs(values).sum(axis=0) / (abs(values.sum(axis=0)) + model.eps.real)))
 
 
-def _optimiser(energy: Reals, eps: Complexes, conducts: bool, narrowest: float, charge: float, steeply: bool) -> Optimise:
+def _optimiser(
+    energy: Reals, eps: Complexes, conducts: bool, narrowest: float, charge: float, steeply: bool
+) -> Optimise:
     low, high = energy.min(), energy.max()
     # Gain is penalised at these energies: sparse far from the data, and dense where the poles can lie.
     guards = np.r_[np.geomspace(low / 1e3, high * 1e3, 50), np.geomspace(low / 3, high * 6, 110)]
