@@ -81,6 +81,21 @@ def test_a_weakly_absorbing_medium_is_close_to_a_clear_one():
         np.testing.assert_allclose(*rows[key].reshape(2, -1), rtol=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("diameter", "shortest", "label", "flag"),
+    [
+        (100, 160, "electric quadrupole", "width above a high base"),  # it rises by 11%
+        (150, 290, "electric quadrupole", "width above a high base"),  # by 4%, but no peak in range is higher
+        (100, 160, "electric hexadecapole", "a shoulder"),
+    ],
+)
+def test_a_clear_peak_on_a_high_base_is_no_shoulder(diameter, shortest, label, flag):
+    peaks = hpc_rse.run(sphere(diameter, "aluminium", {"n": 1.33}, between(shortest, 900, 5))).peaks
+    peak = peaks.where(quantity="extinction", label=f"{label}, surface plasmon")
+    assert peak.flags.tolist() == [flag]
+    assert np.isnan(peak.figure_of_merit[0])
+
+
 def test_a_peak_has_the_place_width_and_shift_that_miepython_gives():
     silver, ends = mie.tabulated("silver"), (380, 500)
     peaks = hpc_rse.run(sphere(50, "silver", {"n": [1.35, 1.38]}, between(360, 600, 5))).peaks

@@ -21,8 +21,10 @@ from hpc_rse.units import wavelength
 
 SECTIONS = ("extinction_nm2", "scattering_nm2", "absorption_nm2", "dichroism_nm2")
 OF_POLE = ("wavelength_nm", "linewidth_nm", "q", "sensitivity_nm_per_riu")
-SHOULDER = 1 / 2
-"""A peak with less than this share of its mode's linewidth is only the tip of a line on another's flank."""
+TIP = 1 / 2
+"""A peak on a base, with less than this share of its mode's linewidth, is only the tip of that line."""
+SHOULDER = 0.95
+"""Beside a higher peak, a tip whose base is this share of its height is too slight to look like a peak."""
 UNLIKE = 1.5
 """A width that is off its mode's linewidth by this factor is shaped by other lines, or by the background."""
 
@@ -93,9 +95,11 @@ class SpectrumRows:
                 for key, own in _medium_columns([medium], peaks.energy).items()
             }
             with np.errstate(all="ignore"):  # a width below the smallest double
-                shoulder = (peaks.base > 0) & (width < SHOULDER * pole["linewidth_nm"])
-                unlike = ~shoulder & (abs(np.log(width / pole["linewidth_nm"])) > np.log(UNLIKE))
-                merit = np.where(shoulder, np.nan, abs(peaks.sensitivity) / width)
+                tip = (peaks.base > 0) & (width < TIP * pole["linewidth_nm"])
+                unlike = ~tip & (abs(np.log(width / pole["linewidth_nm"])) > np.log(UNLIKE))
+                merit = np.where(tip, np.nan, abs(peaks.sensitivity) / width)
+            shoulder = tip & (peaks.base > SHOULDER * peaks.height) & (peaks.height < every.height.max(initial=0))
+            of_width = {"a shoulder": shoulder, "width above a high base": tip & ~shoulder}
             own = {
                 "method": "exact",
                 "quantity": quantity,
@@ -110,9 +114,7 @@ class SpectrumRows:
                 "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
                 **{f"pole_{key}": pole[key] for key in OF_POLE},
                 "status": self._status(medium, peaks.energy),
-                "flags": self._flags(
-                    peaks, medium, pole["flags"], {"a shoulder": shoulder, "width unlike the pole's": unlike}
-                ),
+                "flags": self._flags(peaks, medium, pole["flags"], of_width | {"width unlike the pole's": unlike}),
             }
             parts.append(self._table("peaks", {**columns, **own}))
         return Table.stacked("peaks", parts)
