@@ -20,6 +20,7 @@ from support import hpc_rse as command
 import hpc_rse
 from hpc_rse.display.numbers import with_uncertainty
 from hpc_rse.display.summary import mode_cells
+from hpc_rse.inference.sensor import Sensor
 from hpc_rse.shapes.keys import ShapeSection
 
 BEAD = {
@@ -156,6 +157,20 @@ def test_the_sizes_of_shapes_have_the_names_that_the_job_gave_them():
     assert ShapeSection.model_validate(disc).named_axes == {"diameter": (50,), "thickness": (10, 20)}
     pair = ShapeSection.model_validate({"bodies": [disc, rod]}).named_axes
     assert [name for name, values in pair.items() if values[1:]] == ["body 1 thickness", "body 2 length"]
+
+
+def test_a_discs_thickness_has_that_name_in_messages_exports_and_inferences():
+    disc = {"shape": "disc", "diameter": "300 nm", "thickness": ["100 nm", "0.01 nm"], "material": {"n": 3.5}}
+    solve = {"near": "1000 nm", "methods": ["exact"], "tolerance": 1e-2}
+    keys = {"resonator": disc, "basis": {"m": 0}, "medium": {"n": 1}, "solve": solve}
+    result = hpc_rse.run(keys)
+    assert result.modes.thickness_nm.tolist() == result.modes.length_nm.tolist() == [100, 0.01]
+    assert np.isnan(result.modes.height_nm).all()
+    (note,) = [note for note in result.notes if "aspect ratio" in note]
+    assert "thickness 0.01 nm" in note
+    assert "resonator.thickness" in note
+    sensor = changed(keys, resonator={"thickness": "100 nm"}, medium={"n": [1, 1.1]})
+    assert Sensor(sensor | {"infer": {"size": "thickness"}}).size_names == ["length", "thickness"]
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def infer(
         sensor = Sensor(job, data.wavelength_nm[[0, -1]].tolist())
         with reporting(quiet=False):  # a large sphere takes minutes
             solutions = from_spectrum(sensor, data, radius_range, measured, known)
-        return _finish([_rows({}, 0, solutions, sensor.size_name)])
+        return _finish([_rows({}, 0, solutions, sensor.size_names)])
     given = in_vacuum([parsed("wavelength", units.length, text) for text in wavelengths or ()], in_air)
     references = in_vacuum([parsed("--reference", units.length, text) for text in reference or ()], in_air)
     sensor = Sensor(job, given or references)
@@ -106,7 +106,7 @@ def infer(
     example = np.median(whole, axis=0).tolist() if whole else []
     model = InverseModel(sensor, radius_range, error, measured, example, calibration if reference else None)
     answers = [
-        _rows(others, count, model.solve(values) if np.isfinite(values).all() else None, sensor.size_name)
+        _rows(others, count, model.solve(values) if np.isfinite(values).all() else None, sensor.size_names)
         for count, (values, others) in enumerate(measurements)
     ]
     return _finish(answers, _reach(model, uncertainty, sensor.index_range, in_air))
@@ -116,14 +116,17 @@ def _names_a_file(text: str) -> bool:
     return Path(text).is_file() or Path(text).suffix[1:].isalpha()
 
 
-def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None, size: str) -> list[Row]:
+def _rows(others: Mapping[str, str], count: int, solutions: Sequence[Inference] | None, sizes: list[str]) -> list[Row]:
     """One for each solution, or a blank one. `solutions` is None for a measurement that is missing.
 
-    The columns of the radius are named after the main `size`. The user's `others` come first.
+    The columns of the radius come under each of the names in `sizes`. The user's `others` come first.
     """
     blank = {field.name: math.nan for field in dataclasses.fields(Inference)}
     status = "missing" if solutions is None else solutions[0].status if solutions else NO_SOLUTION
-    every = [{key.replace("radius", size): own[key] for key in own} for own in [*map(vars, solutions or ())] or [blank]]
+    every = [
+        {key.replace("radius", size): own[key] for size in sizes for key in own}
+        for own in [*map(vars, solutions or ())] or [blank]
+    ]
     kept = dict(zip(_apart(list(others), ["row", *every[0]]), others.values(), strict=True))
     return [{**kept, "row": count, "status": status, **own} | {"status": status} for own in every]
 

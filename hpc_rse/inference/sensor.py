@@ -87,6 +87,12 @@ class Sensor:
             return max(extents, key=lambda size: size.nm).name if extents else ""
         return min(self.sizes, key=lambda size: (abs(size.nm - self.size_nm), self.size_name not in size.path)).name
 
+    @property
+    def size_names(self) -> list[str]:
+        """The main size's name, and the job's own for it if that is another, such as a cone's height for its length."""
+        is_renamed = not self.scales_as_a_whole and self.main_size in ("thickness", "height")
+        return list(dict.fromkeys([self.size_name, *[self.main_size] * is_renamed]))
+
     def scaled(self, factor: float) -> Sensor:
         """The same sensor, following the same modes, with so many times the main size."""
         _ = self.lines, self.particle  # so that the copy shares them

@@ -38,6 +38,8 @@ _CALLED |= {f"nano{name}": _CALLED.get(name, f'shape = "{name}"') for name in (*
 EXTENTS, PLACES = ("size_x", "size_y", "size_z"), ("center_x", "center_y", "center")
 WHOLE_EXTENTS = ("diameter", "length", "side", *EXTENTS)
 SIZES = ("diameter", "length", "top_diameter", "side", *EXTENTS, "rounding", *PLACES, "gap", "coating")
+OTHER_NAMES = ("thickness", "height", "size")
+"""A job may give a length or a side under one of these names."""
 WHOLE = -1
 """This number stands in place of a body's for the coating around all bodies."""
 
@@ -279,11 +281,17 @@ class ShapeSection(BodyKeys, ResonatorSection):
     @property
     def named_axes(self) -> dict[str, tuple[float, ...]]:
         """The axes by the names that the job gives them, such as "height" or "body 2 length"."""
-        plain, named = {"center": "center z", "coating": "coating thickness"}, {}
-        for (body, key), values in self.axes.items():
-            name = (plain | self.every_body[body]._given_names).get(key, key).replace("_", " ")
-            named[f"body {body + 1} {name}" if self.bodies and body != WHOLE else name] = values
-        return named
+        return {self.name_of(size): values for size, values in self.axes.items()}
+
+    def name_of(self, size: Size) -> str:
+        """Return a size's name in words, with its body's number if there are several."""
+        key = self.given_key(size)
+        name = {"center": "center z", "coating": "coating thickness"}.get(key, key).replace("_", " ")
+        return f"body {size.body + 1} {name}" if self.bodies and size.body != WHOLE else name
+
+    def given_key(self, size: Size) -> str:
+        """Return the key under which the job gives a size, such as "thickness" for a disc's length."""
+        return self.every_body[size.body]._given_names.get(size.key, size.key)
 
     @property
     def sizes(self) -> int:
@@ -312,6 +320,6 @@ class ShapeSection(BodyKeys, ResonatorSection):
 
     def key_of(self, body: int, key: str = "") -> str:
         """Return the path of a body's key, as a message names it."""
-        key = "size" if key in EXTENTS else "center" if key in PLACES else key
+        key = "size" if key in EXTENTS else "center" if key in PLACES else self.given_key(Size(body, key))
         path = f"resonator.bodies[{body}]" if self.bodies and body != WHOLE else "resonator"
         return f"{path}.{key}" if key else path

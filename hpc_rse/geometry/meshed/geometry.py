@@ -21,6 +21,7 @@ from hpc_rse.modes.picking import Candidate, runners_up, stays_near
 from hpc_rse.results.columns import Column, Columns
 from hpc_rse.results.sizes import size_rows
 from hpc_rse.results.tables import Table
+from hpc_rse.shapes.keys import OTHER_NAMES
 from hpc_rse.shapes.symmetry import ANY_ORDER
 from hpc_rse.spectra.light import PlaneWave
 
@@ -54,6 +55,7 @@ COLUMNS: Columns = {
     "parity": Column("U", "", "that of the charge across each mirror plane; blank if there is none", "parity"),
     "radius_nm": Column("f8", "nm", "the length R in kr: the radius of the sphere of equal volume"),
     **{f"{key}_nm": Column("f8", "nm", text, f"{key.replace('_', ' ')} (nm)") for key, text in _SIZES.items()},
+    **{f"{key}_nm": Column("f8", "nm", f"the length or side, if the job calls it {key}") for key in OTHER_NAMES},
     "linewidth_error_ev": Column("f8", "eV", "numerical error of the linewidth", of_mode=True),
     "address": Column("U", "", "where the mode lies on its mesh; its field is rebuilt from this", of_mode=True),
 }

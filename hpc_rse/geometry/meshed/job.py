@@ -16,7 +16,7 @@ from hpc_rse.job.values import axis, one_of, whole_between
 from hpc_rse.shapes.keys import ShapeSection, Size
 
 EVERY_SIZE = "all"
-FREE_SIZES = ("diameter", "length", "side", "gap", "coating", EVERY_SIZE)
+FREE_SIZES = ("diameter", "length", "thickness", "height", "side", "gap", "coating", EVERY_SIZE)
 AUTO, MIRRORS, NONE = "auto", "mirrors", "none"
 """The symmetry that is used: an axis of revolution if there is one and else mirror planes, only those, or neither."""
 
@@ -86,4 +86,4 @@ class ShapeJob(Job):
         if key is None:
             extents = {size: values[0] for size, values in axes.items() if size.key in ("diameter", "length")}
             return max(extents, key=extents.__getitem__) if len(extents) > 1 and not self.resonator.bodies else None
-        return next((size for size in axes if size.key == key), None)
+        return next((size for size in axes if key in (size.key, self.resonator.given_key(size))), None)
