@@ -1,6 +1,7 @@
 """STEP files: their units, parts and instances, the habits of CAD programs, and what is refused."""
 
 import re
+from importlib import metadata
 from math import pi
 
 import numpy as np
@@ -12,6 +13,7 @@ from support import hpc_rse as command
 from test_solid_jobs import BALL, BRICK, given, structure_of
 
 import hpc_rse
+from hpc_rse.run.entry import checking
 from hpc_rse.shapes.keys import ShapeSection
 from hpc_rse.shapes.step_file import StepFile
 from hpc_rse.shapes.step_solids import in_words
@@ -197,6 +199,14 @@ def test_a_cone_whose_face_closes_on_itself_has_its_volume(base, top, tmp_path):
     structure = structure_of(drawn(text, tmp_path, unit="nm"))
     assert 4 / 3 * pi * structure.radius_nm**3 == pytest.approx(20 * pi * (base**2 + base * top + top**2), rel=3e-6)
     assert sum(structure.mirrors) == 2
+
+
+@pytest.mark.long
+def test_a_screw_whose_sampled_volume_is_rough_has_a_mesh():
+    """Its edges lie only roughly on its faces. The file comes with Netgen."""
+    (screw,) = (file.locate() for file in metadata.files("netgen-mesher") if file.name == "screw.step")
+    with checking(job({"file": str(screw), "unit": "nm per mm", "material": {"n": 2}}, near="700 nm")) as checked:
+        assert len(checked.scan.systems[0].body.structure.meshes) == 1
 
 
 def without_a_face(text):

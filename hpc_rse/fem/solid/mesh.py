@@ -81,7 +81,7 @@ def _generate(design: SolidDesign) -> MeshData:
     points = structure.folded(points)[0]
     for _ in range(ATTEMPTS):
         try:
-            base = _tetrahedra(design, points, sizes, scale)
+            base, volume = _tetrahedra(design, points, sizes, scale)
         except meshing.NgException:
             scale *= FINER**0.5
             continue
@@ -93,7 +93,7 @@ def _generate(design: SolidDesign) -> MeshData:
             if not folded.size:
                 break
             thinner[folded] /= 2
-        if not folded.size and _volume_error(mesh, design) < VOLUME_ERROR:
+        if not folded.size and _volume_error(mesh, design, volume) < VOLUME_ERROR:
             return data
         scale *= FINER ** (0.2 if folded.size else 0.5)
         corners = flat.points[folded]
@@ -102,8 +102,8 @@ def _generate(design: SolidDesign) -> MeshData:
     raise ArithmeticError("no elements fit between its surfaces")
 
 
-def _tetrahedra(design: SolidDesign, points: Reals, sizes: Reals, scale: float) -> ngsolve.Mesh:
-    """Return Netgen's mesh, with elements of at most these sizes at these points."""
+def _tetrahedra(design: SolidDesign, points: Reals, sizes: Reals, scale: float) -> tuple[ngsolve.Mesh, float]:
+    """Return Netgen's mesh, with elements of at most these sizes at these points, and the bodies' volume."""
     structure = design.structure
     shape = solid_cad.cut_apart(
         structure.solids, structure.regions, structure.frame, structure.radius_nm, design.radius, structure.mirrors
@@ -117,14 +117,18 @@ def _tetrahedra(design: SolidDesign, points: Reals, sizes: Reals, scale: float) 
         parameters.RestrictH(*point, size)
     mesh = ngsolve.Mesh(occ.OCCGeometry(shape).GenerateMesh(parameters))
     mesh.Curve(GEOMETRY_ORDER)
-    return mesh
+    return mesh, sum(solid.mass for solid in shape.solids if int(solid.name) != structure.medium)
 
 
-def _volume_error(mesh: CurvedMesh, design: SolidDesign) -> float:
-    """An element that is missing, in the wrong region, or too long to follow its curve changes a volume."""
+def _volume_error(mesh: CurvedMesh, design: SolidDesign, volume: float) -> float:
+    """An element that is missing, in the wrong region, or too long to follow its curve changes a volume.
+
+    That of the bodies may match either their samples' or OpenCASCADE's `volume`, since each is poor on some drawings.
+    """
     structure, each = design.structure, mesh.volumes()
-    volumes = np.array([each[mesh.regions != structure.medium].sum(), each.sum() / design.radius**3])
-    return float(abs(volumes * structure.copies * 3 / (4 * np.pi) - 1).max())
+    bodies, unit_ball = each[mesh.regions != structure.medium].sum(), 4 * np.pi / 3 / structure.copies
+    of_bodies = min(abs(bodies / unit_ball - 1), abs(bodies / volume - 1))
+    return float(max(of_bodies, abs(each.sum() / (unit_ball * design.radius**3) - 1)))
 
 
 def _flat(mesh: ngsolve.Mesh, design: SolidDesign) -> tuple[Tetrahedra, Indices]:
