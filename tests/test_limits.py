@@ -4,6 +4,7 @@ import ngsolve
 import numpy as np
 import pytest
 from shapes import body, job, nm, solid
+from test_solid_jobs import structure_of
 
 import hpc_rse
 from hpc_rse.cluster.plan import Plan
@@ -40,6 +41,16 @@ def outline(count, material, rounding=0):
 def test_a_shape_beyond_the_limits_is_refused_with_its_key(resonator, keys, message):
     with pytest.raises(hpc_rse.InputError, match=rf"^resonator\.{message}"), checking(job(resonator, **keys)):
         pass
+
+
+@pytest.mark.parametrize(
+    ("sides", "length", "rounding"), [(5, 2000, 0), (3, 1500, 4), pytest.param(3, 1500, 2, marks=LONG)]
+)
+def test_a_wire_is_measured_on_few_triangles_and_gains_no_mirror_and_no_corner(sides, length, rounding):
+    wire = structure_of(solid("prism", METAL, side=20, length=length, rounding=rounding) | {"sides": sides})
+    assert len(wire.points) < 50_000  # the usual triangles give 107,000 for the last
+    assert wire.mirrors == (False, True, True)
+    assert bool(wire.corners) != bool(rounding)
 
 
 def test_a_plan_refuses_what_the_stated_memory_cannot_hold():

@@ -14,8 +14,12 @@ PROBES = 12
 """A plane is a mirror if so many Gaussians, at random places, have the same surface integral as their images."""
 PROBE_WIDTH = 0.35
 """The Gaussians have this width, in a body of about unit size."""
+LEAST_SPREAD = 0.25
+"""A thinner body is first stretched to this root mean square, or the Gaussians would not feel its cross-section."""
 ALIKE = 2e-6
 """Across a mirror plane those integrals differ by less than this share. A mode would move by about as much."""
+PRINCIPAL = 1e-4
+"""A mirror's normal is a principal axis of the surface to within this share, which rules out most planes at no cost."""
 RIGHT_ANGLE = 1e-6
 """Two normals are at right angles if their cosine is below this."""
 MOST_CANDIDATES = 200
@@ -33,6 +37,9 @@ def mirror_frame(surface: Surface, likely: Sequence[Reals]) -> tuple[Reals, Real
     points = surface.quadrature.points.reshape(-1, 3)
     centroid = weights @ points / weights.sum()
     points = points - centroid
+    moments = (points.T * weights) @ points
+    spreads, principal = np.linalg.eigh(moments / weights.sum())
+    points = points @ (principal * (LEAST_SPREAD / np.sqrt(spreads)).clip(min=1)) @ principal.T  # this keeps mirrors
     probes = points[np.random.default_rng(0).integers(len(points), size=PROBES)]
 
     def weighed(centres: Reals) -> Reals:
@@ -42,13 +49,15 @@ def mirror_frame(surface: Surface, likely: Sequence[Reals]) -> tuple[Reals, Real
     integrals = weighed(probes)
 
     def is_mirror(normal: Reals) -> bool:
+        if np.linalg.norm(np.cross(moments @ normal, normal)) > PRINCIPAL * np.trace(moments):
+            return False
         images = probes - 2 * np.outer(probes @ normal, normal)
         parts = slice(2), slice(2, None)  # most planes fail on two probes already
         return all(abs(weighed(images[part]) / integrals[part] - 1).max() < ALIKE for part in parts)
 
     normals = list(filter(is_mirror, np.eye(3)))
     if len(normals) < 3:
-        others = [*likely, *_between_like_faces(surface.faces), *np.linalg.eigh((points.T * weights) @ points)[1].T]
+        others = [*likely, *_between_like_faces(surface.faces), *principal.T]
         normals += filter(is_mirror, others)
         thirds = [np.cross(pair[0], pair[1]) for pair in _at_right_angles(normals, 2)[:MOST_CANDIDATES]]
         normals += filter(is_mirror, thirds)

@@ -7,11 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
+from netgen.meshing import NgException
+from netgen.occ import TopoDS_Shape
 from scipy.optimize import minimize
 from scipy.spatial import ConvexHull, KDTree
 
@@ -24,7 +27,7 @@ from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
 from hpc_rse.shapes.solids import Drawn, Prism, Solid
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
-from hpc_rse.shapes.surface import Surface
+from hpc_rse.shapes.surface import PER_RADIUS, Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
 
 FACING = 0.8
@@ -45,6 +48,10 @@ SOUND = 1e-6
 """The mesh of an exact drawing is closed to better than this; see `_openness`. A crumpled tip leaves more."""
 TOLERABLE = 1e-4
 """A drawing whose edges lie only roughly on its faces may be as open as this. A face turned over leaves more."""
+SLENDER = 500.0
+"""Beyond this `slenderness`, the triangles grow longer in proportion, so that measuring takes only seconds."""
+LEAST_PER_RADIUS = 0.3
+"""With fewer triangles to a radius of curvature, the radius would be misjudged."""
 FAULTY_FACE = (
     "resonator.file: it was read, but its faces cannot be meshed ({}); check and heal its geometry in the CAD program, "
     "and look for slivers and for solids that all but touch"
@@ -173,7 +180,7 @@ class SolidStructure:
 def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0) -> SolidStructure:
     """Measure the solids, and fail if an `openness` is given that their mesh exceeds."""
     low, high = solid_cad.box_around(solids)
-    rough, unit, medium = Frame.of((low + high) / 2, np.eye(3)), float(max(high - low)) / 2, regions.medium
+    rough, unit = Frame.of((low + high) / 2, np.eye(3)), float(max(high - low)) / 2
     if solid_cad.touching(solids, rough, unit):
         raise InputError(
             "resonator: two surfaces touch at a point or along a line, where the field has no finite limit; leave a "
@@ -182,13 +189,32 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
     shape = solid_cad.cut_apart(solids, regions, rough, unit, 4.0, (False,) * 3)
     if (slender := solid_cad.slenderness(shape)) > MOST_SLENDER:
         is_rounded = any(isinstance(solid, Prism) and solid.rounding for solid in solids)
-        key = "resonator.rounding" if is_rounded else "resonator"
+        is_drawn = any(isinstance(solid, Drawn) for solid in solids)
+        key = "resonator.rounding" if is_rounded else "resonator.file" if is_drawn else "resonator"
         raise InputError(
             f"{key}: the body is {2 * unit:,.0f} nm across, and the lengths of its faces "
-            f"over their widths add up to {slender:,.0f}, beyond the limit of {MOST_SLENDER:,}; check the units, and "
-            "round the edges more"
+            f"over their widths add up to {slender:,.0f}, beyond the limit of {MOST_SLENDER:,}; check the units, make "
+            "it less slender, or round the edges more"
         )
-    surface = Surface.of(shape, medium)
+    sampled = partial(_sampled, solids, regions, shape, rough, unit)
+    if slender > SLENDER:
+        with suppress(ArithmeticError, InputError, NgException):  # long triangles can feign faults and corners
+            if not (quick := sampled(max(PER_RADIUS * SLENDER / slender, LEAST_PER_RADIUS), SOUND)).corners:
+                return quick
+    return sampled(PER_RADIUS, openness)
+
+
+def _sampled(
+    solids: tuple[Solid, ...],
+    regions: Regions,
+    shape: TopoDS_Shape,
+    rough: Frame,
+    unit: float,
+    per_radius: float,
+    openness: float,
+) -> SolidStructure:
+    """Measure the solids on a mesh of their `shape`, which is in the `rough` frame and in that unit."""
+    surface, medium = Surface.of(shape, regions.medium, per_radius), regions.medium
     if openness and not _openness(surface, regions) < openness:
         raise ArithmeticError("a face is turned over or crumpled")
     centroid, axes, mirrors = mirror_frame(surface, [axis for solid in solids for axis in solid.frame.rotation])

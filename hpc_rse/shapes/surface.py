@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import ngsolve
@@ -11,6 +12,7 @@ from netgen import meshing, occ
 
 from hpc_rse.arrays import Indices, Reals
 from hpc_rse.shapes import cad, solid_cad
+from hpc_rse.shapes.structure import STRAIGHT
 
 GEOMETRY_ORDER = 8
 """An element turns by up to a right angle, and this order follows its curve to 1e-6."""
@@ -21,6 +23,8 @@ LONGEST = 0.35
 """No triangle is longer than this, in a body of about unit size."""
 PER_RADIUS = 1.5
 """So many triangles span a radius of curvature."""
+NARROW = 20.0
+"""A face is narrow if it is so many times as long as it is wide."""
 MESHING = {"closeedgefac": None, "parallel_meshing": False}
 """Gaps are sized here, and not by Netgen. Its threads would spin against each other on a rank's one core."""
 SPREAD = ((1 / 3, 1 / 3), (0.1, 0.1), (0.8, 0.1), (0.1, 0.8))
@@ -65,6 +69,34 @@ def regions_beside(mesh: ngsolve.Mesh, medium: int, names: Sequence[str] = ()) -
     return np.where(is_in_order[:, None], pairs, pairs[:, ::-1]), np.where(is_in_order, 1, -1)
 
 
+def _smooth(
+    normals: Reals,
+    vertices: Indices,
+    triangles: Sequence[meshing.Element2D],
+    signs: Indices,
+    surfaces: Sequence[occ.Geom_Surface],
+) -> None:
+    """Put the exact normals at each vertex where they agree and the triangles' do not, which would feign a corner.
+
+    That happens where Netgen leaves one triangle across a whole rounded edge.
+    """
+
+    def exact(row: int, place: int) -> Reals:
+        places = np.array(triangles[row].uv)
+        tangents = np.array([*map(solid_cad.vector_of, surfaces[triangles[row].index - 1].D1(*places[place])[1:])])
+        normal = np.cross(*tangents) * signs[row] * np.sign(np.linalg.det(places[:2] - places[2]))
+        length = np.linalg.norm(normal)
+        return np.asarray(normal / length if length > cad.COINCIDENT * (tangents**2).sum() else 0 * normal)  # at a tip
+
+    one = np.zeros((vertices.max() + 1, 3))
+    one[vertices] = normals
+    for vertex in np.unique(vertices[(one[vertices] * normals).sum(axis=2) < np.cos(STRAIGHT)]):
+        rows, places = np.nonzero(vertices == vertex)
+        around = np.array(list(map(exact, rows, places)))
+        if (around @ around.T).min() > np.cos(STRAIGHT):
+            normals[rows, places] = around
+
+
 class Sampled(NamedTuple):
     """Points and unit normals as [triangle, place, axis]. A normal points from the first region to the second."""
 
@@ -88,13 +120,15 @@ class Surface(NamedTuple):
     facets: Reals
 
     @classmethod
-    def of(cls, shape: occ.TopoDS_Shape, medium: int) -> Surface:
-        """Sample a shape from `solid_cad.cut_apart`."""
+    def of(cls, shape: occ.TopoDS_Shape, medium: int, per_radius: float = PER_RADIUS) -> Surface:
+        """Sample a shape from `solid_cad.cut_apart`. A low `per_radius` makes only its narrow faces coarse."""
         interfaces = [face for face, sides in cad.sides_of(shape.solids, "faces").items() if sides[1:]]
         for face in interfaces:
-            face.maxh = LONGEST
-        flat = occ.OCCGeometry(shape).GenerateMesh(
-            perfstepsend=meshing.MeshingStep.MESHSURFACE, curvaturesafety=PER_RADIUS, grading=0.8, **MESHING
+            rim = sum(edge.mass for edge in face.edges)
+            is_spared = per_radius < PER_RADIUS and rim**2 < 4 * NARROW * face.mass
+            face.maxh = min(LONGEST, face.mass / rim) if is_spared else LONGEST
+        flat = (geometry := occ.OCCGeometry(shape)).GenerateMesh(
+            perfstepsend=meshing.MeshingStep.MESHSURFACE, curvaturesafety=per_radius, grading=0.8, **MESHING
         )
         mesh = ngsolve.Mesh(flat)
         mesh.Curve(GEOMETRY_ORDER)
@@ -113,7 +147,9 @@ class Surface(NamedTuple):
         weights *= unfolded_normals(mesh, rule.points)[1][is_interface]
         faces = np.array([[face.mass, *solid_cad.vector_of(face.center)] for face in interfaces])
         vertices = flat.Elements2D().NumPy()["nodes"][is_interface, :3].astype(int)
-        samplings = sampled(rule.points), weights, sampled(SPREAD), sampled(CORNERS)
+        corners, triangles = sampled(CORNERS), list(compress(flat.Elements2D(), is_interface))
+        _smooth(corners.normals, vertices, triangles, signs[is_interface], [face.surf for face in geometry.faces])
+        samplings = sampled(rule.points), weights, sampled(SPREAD), corners
         facets = on_triangles(mesh, POSITION, FACETS)[is_interface]
         return cls(regions[is_interface], vertices, *samplings, faces, facets)
 
