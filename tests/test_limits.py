@@ -53,6 +53,12 @@ def test_a_wire_is_measured_on_few_triangles_and_gains_no_mirror_and_no_corner(s
     assert bool(wire.corners) != bool(rounding)
 
 
+def test_only_the_first_size_of_a_scan_is_planned_with_a_search():
+    with checking(job(body("rod", METAL, diameter=25, length=[70, 71]), **NEAR)) as checked:
+        first, second = (costs.basis_seconds for costs in checked.costs)
+    assert 0.1 * first < second < 0.5 * first
+
+
 def test_a_plan_refuses_what_the_stated_memory_cannot_hold():
     keys = job(body("sphere", COPPER, diameter=1e5), near="1 THz") | {"run": {"memory": "1 GB"}}
     with checking(keys) as checked, pytest.raises(hpc_rse.InputError, match=r"1.0 GB is free; .* skin depths"):

@@ -7,7 +7,7 @@ docs/methods/performance.md.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hpc_rse.parallel.memory import PROGRAM_BYTES, growth
 from hpc_rse.parallel.rows import ROWS_WORTH_A_RANK, groups_for
@@ -34,6 +34,7 @@ class Costs:
     A geometry whose size is not that of a basis describes it in `text`, with a `cure` for too little memory.
     `slices` are those of one medium's spectrum, and `unknowns` those of a sparse matrix that the ranks share.
     `spare_bytes` are those of the dealt ones that it can do without, at a cost in time.
+    `picking_seconds` are those of the basis that a size saves if it follows the modes of an earlier one.
     """
 
     size: int
@@ -50,6 +51,7 @@ class Costs:
     slices: int = 0
     unknowns: int = 0
     spare_bytes: float = 0.0
+    picking_seconds: float = 0.0
 
     def memory(self, ranks: int) -> float:
         """Bytes on the busiest of the ranks that share one piece of work."""
@@ -71,6 +73,11 @@ class Costs:
     def sharing_ranks(self) -> int:
         """How many pay on its sparse matrix."""
         return max(self.unknowns // UNKNOWNS_WORTH_A_RANK, 1)
+
+    @property
+    def following(self) -> Costs:
+        """The costs of a size that picks no modes of its own."""
+        return replace(self, basis_seconds=self.basis_seconds - self.picking_seconds, picking_seconds=0.0)
 
     def seconds(self, media: int) -> float:
         """On one rank, without the basis."""

@@ -114,7 +114,8 @@ def _costs(scan: Scan) -> list[Costs]:
     costs = []
     for number in range(len(scan.systems)):
         try:
-            costs.append(NO_COSTS if number in scan.refusals else scan.geometry.costs(number))
+            own = NO_COSTS if number in scan.refusals else scan.geometry.costs(number)
+            costs.append(own.following if own.picking_seconds and scan.geometry.first_size(number) != number else own)
         except InputError as error:
             costs.append(NO_COSTS)
             scan.refusals[number] = InputError(str(error))

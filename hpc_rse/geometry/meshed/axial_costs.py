@@ -104,6 +104,7 @@ def of_followed(job: ShapeJob, body: SizedBody, m: int | None) -> Costs:
     return replace(
         mesh.costs(job, body, usual, mesh.memory(0, modes)),
         basis_seconds=per_mode * (modes + SEARCH_SHARE * tiles) + crowd,
+        picking_seconds=per_mode * SEARCH_SHARE * max(tiles - modes, 0) + crowd,
         medium_seconds=modes * each,
         first_seconds=per_mode / 4,
     )

@@ -119,10 +119,11 @@ def of_followed(job: ShapeJob, body: SizedBody, m: None) -> Costs:
     assembly, per_mode = _seconds(design, level)
     search = _seconds(design, SolidDiscretisation(design, body.exterior).rough_level())[1] * SEARCH_SOLVES
     neighbours = 16 * math.pi * IN_SPACE.family * cubic_wavelengths(body, design, z.real)  # these are refined too
-    kept = modes * (_degeneracy(design) + round(neighbours))
+    kept, searches = modes * (_degeneracy(design) + round(neighbours)), len(job.solve.near) * design.structure.copies
     return replace(
         _costs(job, body, design, wanted, most_bytes(design, level, kept + afresh), 0.0),
-        basis_seconds=assembly + kept * per_mode + len(job.solve.near) * design.structure.copies * search,
+        basis_seconds=assembly + kept * per_mode + searches * search,
+        picking_seconds=max(searches - modes, 0) * search,
         medium_seconds=kept * (per_mode * afresh + EXPANDED_SECONDS),
         first_seconds=per_mode / 4,
     )
