@@ -66,10 +66,18 @@ SPHERE = {
     "resonator": {"diameter": "60 nm", "material": "gold"},
     "medium": {"n": {"start": 1.3, "stop": 1.5, "num": 100}},
 }
+TOROID = {
+    "resonator": {"shape": "torus", "diameter": "60 um", "thickness": "5 um", "material": "silica"},
+    "basis": {"m": 339},
+    "medium": {"n": {"start": 1.33, "stop": 1.34, "num": 11}},
+    "solve": {"near": "780 nm"},
+}
+FIELD_PLOT = Command(("-m", "hpc_rse", "plot", "--force", "--kind", "field", "job.h5"))
 ROWS = [
     with_modes("a rod's spectrum in 3 media", ROD | spectrum(450, 950, 251), 1.5),
     with_modes("a silicon disc's spectrum", DISC | spectrum(500, 820, 161), 2),
     with_modes("a gold sphere's spectrum in 100 media", SPHERE | spectrum(450, 800, 1000), 2.5),
+    Row("a toroid's field plot, against its solve", FIELD_PLOT, run(TOROID), 1),
 ]
 
 

@@ -1,4 +1,4 @@
-"""The field of one mode in space. A geometry evaluates it; what follows from its values is worked out here."""
+"""A field in space. A geometry evaluates it; what follows from its values is worked out here."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ class CrossSection(NamedTuple):
     numbers the region of each point in space, may stand in for the outlines. A place is a pair of x and z.
     """
 
-    field: ModeField
+    field: Field
     x: Reals
     z: Reals
     to_scale: bool
@@ -106,13 +106,8 @@ class CrossSection(NamedTuple):
         return np.asarray(np.linalg.norm(self.field.electric(self.points(places)), axis=-1))
 
 
-class ModeField(ABC):
-    """A mode's E and H, in one unit, nm^(-3/2), at positions in nm.
-
-    It is normalised so that ∫ (E·∂(kε)/∂k E - H·μH) dV = 1 over all space.
-    """
-
-    kr: complex
+class Field(ABC):
+    """E and H around a resonator, in one unit, at positions in nm."""
 
     def electric(self, points: ArrayLike) -> Complexes:
         """E at points of the shape (..., 3), in that shape."""
@@ -121,23 +116,6 @@ class ModeField(ABC):
     def magnetic(self, points: ArrayLike) -> Complexes:
         """H, likewise."""
         return self._both(points)[1] / 1j
-
-    def volume(self, point: ArrayLike | None = None) -> complex:
-        """The complex mode volume 1/(2 ε E·E), in nm³, with ε and E at the point.
-
-        By default that is the `hot_spot`. At a node of the field, or far from the mode, there is a warning.
-        """
-        point = self.hot_spot if point is None else np.asarray(point, float)
-        field = self.electric(point)
-        square = complex(field @ field)
-        if (share := abs(square) ** 0.5 / self._greatest[1]) < AT_A_NODE:
-            warnings.warn(
-                f"the point {point.round(3).tolist()} nm is at a node of the field or far from the mode: E is "
-                f"{share:.1g} of its greatest, so the volume there is no measure of the mode's size. Give no point "
-                "for the usual volume",
-                stacklevel=2,
-            )
-        return 0.5 / (self._permittivity(point) * square) if square else complex(np.inf)
 
     @property
     def hot_spot(self) -> Reals:
@@ -159,7 +137,7 @@ class ModeField(ABC):
         centre[axis] = centre[axis] if height_nm is None else height_nm
         plane = Plane.normal_to(np.eye(3), axis, centre)
         x, z = (np.linspace(-reach, reach, 4 * GRID_POINTS) + one @ centre for one in plane.axes[:2])
-        return CrossSection(self, x, z, True, [], (), "", plane)
+        return CrossSection(self, x, z, True, [], (), "", plane, self._regions)
 
     def cells(self) -> Cells:
         """On an even grid around the resonator."""
@@ -183,16 +161,46 @@ class ModeField(ABC):
 
     @abstractmethod
     def cross_section(self) -> CrossSection:
-        """The view that shows the mode best."""
+        """The view that shows the field best."""
 
     @abstractmethod
     def _values(self, points: Reals) -> Complexes:
         """[E or iH, point, axis], for points[point, axis]."""
 
     @abstractmethod
-    def _permittivity(self, point: Reals) -> complex:
-        """At the mode's kR."""
+    def _regions(self, points: Reals) -> Indices:
+        """The number of the region of each of points[point, axis]. Only a region that is drawn need have its own."""
 
     @abstractmethod
     def _search_points(self) -> Reals:
         """Points [point, axis], among which |E| takes its greatest value."""
+
+
+class ModeField(Field):
+    """A mode's E and H, in one unit, nm^(-3/2), at positions in nm.
+
+    It is normalised so that ∫ (E·∂(kε)/∂k E - H·μH) dV = 1 over all space.
+    """
+
+    kr: complex
+
+    def volume(self, point: ArrayLike | None = None) -> complex:
+        """The complex mode volume 1/(2 ε E·E), in nm³, with ε and E at the point.
+
+        By default that is the `hot_spot`. At a node of the field, or far from the mode, there is a warning.
+        """
+        point = self.hot_spot if point is None else np.asarray(point, float)
+        field = self.electric(point)
+        square = complex(field @ field)
+        if (share := abs(square) ** 0.5 / self._greatest[1]) < AT_A_NODE:
+            warnings.warn(
+                f"the point {point.round(3).tolist()} nm is at a node of the field or far from the mode: E is "
+                f"{share:.1g} of its greatest, so the volume there is no measure of the mode's size. Give no point "
+                "for the usual volume",
+                stacklevel=2,
+            )
+        return 0.5 / (self._permittivity(point) * square) if square else complex(np.inf)
+
+    @abstractmethod
+    def _permittivity(self, point: Reals) -> complex:
+        """At the mode's kR."""

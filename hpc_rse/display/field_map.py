@@ -13,7 +13,7 @@ from hpc_rse.arrays import Reals
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.display.figure import Picture, blank
 
-LABEL = "|E| (nm$^{-3/2}$)"
+LABEL = "|E| (nm⁻³ᐟ²)"  # Matplotlib takes a tenth of a second to set its first formula
 VISIBLE = 0.02
 """A hot spot is plain to see if the field is above half its height in this share of a view."""
 LEAST_ZOOM = 4

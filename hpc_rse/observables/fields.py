@@ -12,10 +12,8 @@ from hpc_rse.basis.states import Basis
 from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.expansion.single_mode import volume_integrals
 from hpc_rse.geometry.registry import geometry_for
-from hpc_rse.linalg.scipy_solver import ScipySolver
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.record import model_of
-from hpc_rse.methods import rse
 from hpc_rse.results import vtk_file
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
@@ -35,6 +33,9 @@ def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | Non
     start = model_of(result.materials["basis.medium"]).rescaled(resonator.radius_nm / HBAR_C)
     medium = start if basis else _medium_of(result, own).rescaled(resonator.radius_nm / HBAR_C)
     if expanded:
+        from hpc_rse.linalg.scipy_solver import ScipySolver  # a picture need not wait for these
+        from hpc_rse.methods import rse
+
         reciprocal = not any(material.tellegen for material in (*resonator.materials, start, medium))
         if basis or own["method"][0] != "rse" or not reciprocal or not resonator.has_complete_basis:
             raise InputError("expanded fields are for a sphere's rows of the method rse, without a Tellegen parameter")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.field import CrossSection, ModeField, Plane
 from hpc_rse.fem.axial.problem import AxialProblem
 from hpc_rse.fem.design import LOW_ORDER
@@ -17,6 +17,8 @@ from hpc_rse.shapes.symmetry import ODD
 
 OFF_BOUNDARY = 1e-9
 """The elements are evaluated at least this far from the axis and the mirror plane."""
+SAME_PLACE = 13
+"""Points that agree in so many decimals, as a picture's mirror images do, are evaluated once."""
 RING_VIEW = 4.5
 """The picture of a ring spans so many standard deviations of its intensity."""
 SEARCH_OFFSET = 1e-6
@@ -78,11 +80,13 @@ class AxialField(ModeField):
         cartesian = np.stack([r * np.cos(phi) - p * np.sin(phi), r * np.sin(phi) + p * np.cos(phi), z], axis=-1)
         return np.asarray(cartesian @ structure.frame.rotation)
 
+    def _regions(self, points: Reals) -> Indices:
+        problem, places = self._problem, self._place(points)[0]
+        heights = abs(places.imag) + OFF_BOUNDARY if problem.design.structure.mirrored else places.imag
+        return problem.space.regions(problem.space.located(places.real.clip(min=OFF_BOUNDARY) + 1j * heights))
+
     def _permittivity(self, point: Reals) -> complex:
-        problem, (place,) = self._problem, self._place(point[None])[0]
-        height = abs(place.imag) + OFF_BOUNDARY if problem.design.structure.mirrored else place.imag
-        located = problem.space.located(np.array([complex(max(place.real, OFF_BOUNDARY), height)]))
-        return complex(self._mode.optics.eps[0, problem.space.regions(located)[0]])
+        return complex(self._mode.optics.eps[0, self._regions(point[None])[0]])
 
     def _search_points(self) -> Reals:
         """Return the samples in the body and both sides of each interface, at a crest and at a node of cos mφ."""
@@ -105,8 +109,10 @@ class AxialField(ModeField):
         mirrored = problem.design.structure.mirrored
         heights = abs(points.imag).clip(min=OFF_BOUNDARY) if mirrored else points.imag
         folded = points.real.clip(min=OFF_BOUNDARY) + 1j * heights
-        inside, values = abs(folded) < INSIDE * problem.design.radius, np.zeros((2, 3, points.size), complex)
-        mu = np.full(points.size, mode.materials.medium.mu, complex)
+        _, distinct, copies = np.unique(folded.round(SAME_PLACE), return_index=True, return_inverse=True)
+        folded = folded[distinct]
+        inside, values = abs(folded) < INSIDE * problem.design.radius, np.zeros((2, 3, folded.size), complex)
+        mu = np.full(folded.size, mode.optics.medium_mu[0], complex)
         if inside.any():
             located, unknowns = problem.space.located(folded[inside]), problem.to_space @ mode.unknowns
             values[:, :, inside] = [problem.space.values(unknowns, located, part) for part in (0, 1)]
@@ -114,8 +120,9 @@ class AxialField(ModeField):
         if not inside.all():
             beyond = np.c_[folded.real, 0 * folded.real, folded.imag][~inside]
             values[:, :, ~inside] = self._exterior.field(mode, beyond).swapaxes(1, 2)
+        values[1] /= mode.z * mu
+        values = values[:, :, copies]
         if mirrored:
             signs = np.array([[1, 1, -1], [-1, -1, 1]]) * (-1 if problem.symmetry[2] == ODD else 1)
             values[:, :, points.imag < 0] *= signs[:, :, None]
-        values[1] /= mode.z * mu
         return values

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.field import CrossSection, ModeField, Superposition
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.sphere import Sphere
@@ -25,6 +25,16 @@ FAINT = 0.02
 """The view of a ring reaches inwards until the field stays below this share of its greatest."""
 SEARCH_RADII, SEARCH_ANGLES = 500, 91
 """The grid on which the greatest field is sought: tens of radii to a lobe of low order, and every degree."""
+
+
+def outlined(radii_nm: tuple[float, ...]) -> tuple[float, ...]:
+    """Choose the interfaces that a picture shows."""
+    return radii_nm if len(radii_nm) <= MOST_OUTLINES else radii_nm[-1:]
+
+
+def circles(radii_nm: tuple[float, ...]) -> list[Reals]:
+    angle = np.linspace(0, 2 * np.pi, 2000)
+    return [r * np.array([np.cos(angle), np.sin(angle)]) for r in radii_nm]
 
 
 @dataclass(frozen=True)
@@ -59,10 +69,11 @@ class SphereField(ModeField):
             x = np.linspace(min((1 - depth) * radius, innermost), (1 + 0.4 * depth) * radius, 480)
             z = np.linspace(-1, 1, 121) * radius * min(RING_WIDTH / l**0.5, 0.7)
         shown = replace(self, m=-abs(self.m)) if self._sphere.polarization == "TE" else self
-        radii = self.radii_nm if len(self.radii_nm) <= MOST_OUTLINES else self.radii_nm[-1:]
-        angle = np.linspace(0, 2 * np.pi, 2000)
-        circles = [r * np.array([np.cos(angle), np.sin(angle)]) for r in radii]
-        return CrossSection(shown, x, z, l <= WHOLE_VIEW_UP_TO, circles, radii, f"m = {shown.m}")
+        radii = outlined(self.radii_nm)
+        return CrossSection(shown, x, z, l <= WHOLE_VIEW_UP_TO, circles(radii), radii, f"m = {shown.m}")
+
+    def _regions(self, points: Reals) -> Indices:
+        return np.searchsorted(outlined(self.radii_nm), np.linalg.norm(points, axis=1))
 
     def _values(self, points: Reals) -> Complexes:
         radius = self.radii_nm[-1]
@@ -76,8 +87,7 @@ class SphereField(ModeField):
         """Radii that crowd towards each interface as l grows, and both sides of each interface, in one octant."""
         l, radii = self._sphere.l, np.array(self.radii_nm)
         crowded = np.linspace(1e-6, 1, SEARCH_RADII) ** (10 / (l + 9))
-        guiding = radii if radii.size <= MOST_OUTLINES else radii[-1:]
-        r = np.r_[np.outer(guiding, crowded).ravel(), radii * (1 - 1e-9), radii * (1 + 1e-9)]
+        r = np.r_[np.outer(outlined(self.radii_nm), crowded).ravel(), radii * (1 - 1e-9), radii * (1 + 1e-9)]
         theta = np.linspace(0, np.pi / 2, 2 if abs(self.m) == l else SEARCH_ANGLES)[:, None]
         phi = np.array([0, np.pi / 2 / max(abs(self.m), 1)])
         parts = np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta))

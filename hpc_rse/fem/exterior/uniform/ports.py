@@ -34,8 +34,10 @@ SOLID_DIGITS = 0.75
 """With no axis so many digits for each order suffice, since that port has a thousandth of a mode's field or less."""
 PORTS_PER_ORDER = 3
 """For each order of the elements, at least so many degrees above l = m are kept."""
-POINTS_AT_ONCE = 2000
+POINTS_AT_ONCE = 1000
 """Every port is evaluated at so many points at a time."""
+FADED = 1e-6
+"""A field leaves out the last ports where they have fallen to this share of the strongest, far below a mesh's error."""
 
 
 def spherical(terms: Terms) -> SphericalPorts:
@@ -115,22 +117,50 @@ class SphericalPorts(Ports, ABC):
 
         A TE wave M and a TM wave N have curl M = -qN and curl N = -qM.
         """
-        if len(points) > POINTS_AT_ONCE:
-            return np.hstack([self.outgoing(amplitudes, q, half) for half in np.array_split(points, 2)])
-        distances, surface = np.linalg.norm(points, axis=1), np.array([q * self.radius])
-        directions, y, electric = points / distances[:, None], q * distances, self.electric[:, None]
+        surface, distances = np.array([q * self.radius]), np.linalg.norm(points, axis=1)
+        ratio, logarithm = (own[0] for own in self.riccati(surface))
+        weights = amplitudes * surface / np.where(self.electric, ratio / surface, 1)
+        values = np.empty((2, len(points), 3), complex)
+        for own in np.array_split(np.argsort(distances), math.ceil(len(points) / POINTS_AT_ONCE)):
+            # The higher a port, the sooner it dies away. So the nearest point says which of them are still there.
+            strengths = abs(amplitudes * np.exp(self.riccati(q * distances[own[:1]])[1][0] - logarithm))
+            count = np.flatnonzero(strengths >= FADED * strengths.max())[-1] + 1
+            values[:, own] = self.first(count)._summed(weights[:count], q, points[own])
+        return values
+
+    def _summed(self, weights: Complexes, q: complex, points: Reals) -> Complexes:
+        """Sum the outgoing waves, of which each has its weight times H(qr)/H(qb) for its Riccati function."""
+        distances = np.linalg.norm(points, axis=1, keepdims=True)
+        directions, y = points / distances, q * distances
         theta, phi, units = spherical_frame(directions)
-        (ratio, logarithm), (value, *parts) = self.riccati(y), self.at_angles(theta, phi)
-        plain = (amplitudes * surface * np.exp(logarithm - self.log_tangential(surface))).T / y
-        derived, radial = plain * ratio.T / y, value * plain / y * np.sqrt(self.l * (self.l + 1))[:, None]
+        value, *parts = self.at_angles(theta, phi)
+        plain, derived = _hankels(self.l, q * self.radius, y[:, 0])
+        by_kind = weights * np.array([self.electric, ~self.electric])
 
-        def tangential(factors: Complexes) -> Complexes:
-            pairs = zip(parts, units, strict=True)
-            return np.sum([(factors * part).sum(axis=0)[:, None] * unit for part, unit in pairs], axis=0)
+        def summed(terms: Complexes) -> Complexes:
+            """Return the sums over the TM and over the TE ports, as [kind, point, 1]."""
+            return np.asarray((by_kind @ terms)[:, :, None] / y)
 
-        field = tangential(np.where(electric, derived, plain)) + radial[self.electric].sum(axis=0)[:, None] * directions
-        curl = np.cross(directions, tangential(np.where(electric, plain, -derived)))
-        return np.array([field, -q * (curl + radial[~self.electric].sum(axis=0)[:, None] * directions)])
+        (tm, te), (tm_derived, te_derived) = (
+            summed(radial * parts[0]) * units[0] + summed(radial * parts[1]) * units[1] for radial in (plain, derived)
+        )
+        outward = summed(plain * (value * np.sqrt(self.l * (self.l + 1))[:, None])) / y * directions
+        return np.array([tm_derived + te + outward[0], -q * (np.cross(directions, tm - te_derived) + outward[1])])
+
+
+def _hankels(l: Indices, surface: complex, y: Complexes) -> Complexes:
+    """Return H(y) and H'(y) over H at the surface, as [which, l, y], by the recurrence upwards in l."""
+    first, last, inverse = int(l[0]), int(l[-1]), 1 / y
+    ratio, logarithm = tabulated(first, first, y, False)[:, :, 0]
+    at_surface = tabulated(first, last, np.array([surface]), False)[1, 0]
+    plain, derived = table = np.empty((2, at_surface.size, y.size), complex)
+    plain[0] = np.exp(logarithm - at_surface[0])
+    derived[0] = plain[0] * ratio * inverse
+    for at, step in enumerate(np.exp(-np.diff(at_surface)), 1):
+        factor = (first + at) * inverse
+        plain[at] = step * (factor * plain[at - 1] - derived[at - 1])
+        derived[at] = step * plain[at - 1] - factor * plain[at]
+    return table[:, l - first]
 
 
 def spherical_frame(directions: Reals) -> tuple[Reals, Reals, Reals]:
