@@ -187,9 +187,9 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
             "gap, or let them overlap"
         )
     shape = solid_cad.cut_apart(solids, regions, rough, unit, 4.0, (False,) * 3)
+    is_drawn = any(isinstance(solid, Drawn) for solid in solids)
     if (slender := solid_cad.slenderness(shape)) > MOST_SLENDER:
         is_rounded = any(isinstance(solid, Prism) and solid.rounding for solid in solids)
-        is_drawn = any(isinstance(solid, Drawn) for solid in solids)
         key = "resonator.rounding" if is_rounded else "resonator.file" if is_drawn else "resonator"
         raise InputError(
             f"{key}: the body is {2 * unit:,.0f} nm across, and the lengths of its faces "
@@ -197,7 +197,7 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
             "it less slender, or round the edges more"
         )
     sampled = partial(_sampled, solids, regions, shape, rough, unit)
-    if slender > SLENDER:
+    if slender > SLENDER and not is_drawn:  # a drawing's narrow faces are mostly flat, and its edges sharp
         with suppress(ArithmeticError, InputError, NgException):  # long triangles can feign faults and corners
             if not (quick := sampled(max(PER_RADIUS * SLENDER / slender, LEAST_PER_RADIUS), SOUND)).corners:
                 return quick
