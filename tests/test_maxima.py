@@ -21,9 +21,9 @@ def test_broad_and_narrow_lines_are_located_together_in_few_calls():
     energy = (centres[:, None] + half_widths[:, None] * np.array([-1.3, -0.3, 0.2, 0.7, 1.6])).ravel()
     values = curve(energy)
     tops = local_maxima(values)
-    place, height = summits(curve, energy, values, tops)
+    place, height = summits(lambda own, _: curve(own), energy, values, tops)
     flank = np.array([tops + 1, tops + 2])
-    halfway = crossings(curve, energy[flank], values[flank], height / 2)
+    halfway = crossings(lambda own, _: curve(own), energy[flank], values[flank], height / 2)
     assert (place - centres) / half_widths == pytest.approx([0, 0, 0], abs=1e-4)
     assert (halfway - centres) / half_widths == pytest.approx([1, 1, 1], abs=1e-4)
     assert len(calls) <= 20

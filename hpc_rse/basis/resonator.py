@@ -149,7 +149,7 @@ class Resonator(Protocol):
     def states(self, medium: Material) -> ResonantStates: ...
 
     @abstractmethod
-    def labels(self, modes: Modes, medium: Material) -> Array:
+    def labels(self, modes: Modes, media: Sequence[Material]) -> Array:
         """Name each mode. One whose kR is NaN has no name."""
 
     def release(self) -> None:
@@ -158,7 +158,7 @@ class Resonator(Protocol):
 
     def label_of(self, state: UnperturbedState, medium: Material) -> str:
         """That of a followed state. A resonator that can tell it from neighbours of the same name does so here."""
-        return str(self.labels(Modes.of(0, 0, state.kr).identified(state.identity), medium)[0])
+        return str(self.labels(Modes.of(0, 0, state.kr).identified(state.identity), [medium])[0])
 
     @property
     def columns(self) -> Mapping[str, Any]:
@@ -187,7 +187,7 @@ class Resonator(Protocol):
 
     def fit_states(self, modes: Modes, media: Sequence[Material]) -> FitStates:
         """Tell which modes belong to a material's fit. By default, all energy beside a fitted pole is taken as its."""
-        return fit_states(self.materials, modes.kr, lambda _: (1.0, 0.0), lambda _: False)
+        return fit_states(self.materials, modes.kr, lambda _: [(1.0, 0.0)], lambda _: [False])
 
     def leaky_depth(self, medium: Material) -> float:
         """How far below the real axis, in kR, a window must look for modes."""

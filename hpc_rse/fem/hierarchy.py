@@ -59,10 +59,15 @@ class Hierarchy:
                 raise InputError(f"resonator: order {settings.order} does not fit in the free memory; {CURE}")
             problem = self.discretisation.problem(settings, self.symmetry, self.team)
             self._subspaces[level] = Subspace(problem, self._shift)
+        if level in self._others and not self._subspaces[level].projection.size:
+            self._subspaces[level] = copy.copy(self._others[level])
         return self._subspaces[level]
 
     def beside(self, level: int) -> Subspace:
-        """Return a second subspace with the same factorisation, which the search for modes does not fill."""
+        """Return a second subspace with the same factorisation, which the search for modes does not fill.
+
+        The first starts from a copy of it, since a spectrum's fields hold most of its modes already.
+        """
         if level not in self._others:
             self._others[level] = self.at(level).fresh()
         return self._others[level]

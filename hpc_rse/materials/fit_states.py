@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hpc_rse.arrays import Array, Complexes, Reals
+from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.materials.model import Material
 
 BESIDE_POLE = 1.3
@@ -24,8 +25,8 @@ AT_POLE = 0.005
 LEAST_SHARE = 0.4
 """A pole matters to a state if it holds this share of its energy."""
 
-Shares = Callable[[int], tuple[float, float]]
-"""From a state's place in the list, its shares of energy in the poles beside it, and in the medium."""
+Traits = Callable[[Indices], ArrayLike]
+"""From the places of some states in a list, one row for each."""
 
 
 class FitStates(NamedTuple):
@@ -51,16 +52,19 @@ def pole_distance(materials: Sequence[Material], kr: Complexes) -> Reals:
         return abs(kr[:, None] - poles).min(axis=1, initial=np.inf) / abs(kr.imag)
 
 
-def fit_states(
-    materials: Sequence[Material], kr: Complexes, shares: Shares, makes_peak: Callable[[int], bool]
-) -> FitStates:
-    """A pole owns a state if it holds more of its energy than the medium does, unless that state makes a peak."""
+def fit_states(materials: Sequence[Material], kr: Complexes, shares: Traits, makes_peak: Traits) -> FitStates:
+    """A pole owns a state if it holds more of its energy than the medium does, unless that state makes a peak.
+
+    A state's `shares` are those of its energy in the poles beside it, and in the medium.
+    """
     distance = pole_distance(materials, kr)
     matters, owns = distance < AT_POLE, distance < AT_POLE
-    for at in np.flatnonzero((distance < BESIDE_POLE) & ~owns & (kr.real > 0)).tolist():
-        in_poles, outside = shares(at)
-        matters[at] = in_poles > LEAST_SHARE
-        owns[at] = matters[at] and in_poles > outside and not (distance[at] > AMONG_THE_ROW and makes_peak(at))
+    if (rows := np.flatnonzero((distance < BESIDE_POLE) & ~owns & (kr.real > 0))).size:
+        in_poles, outside = np.transpose(shares(rows))
+        matters[rows] = in_poles > LEAST_SHARE
+        owns[rows] = matters[rows] & (in_poles > outside)
+    if (rows := np.flatnonzero(owns & (distance > AMONG_THE_ROW))).size:
+        owns[rows] = np.logical_not(makes_peak(rows))
     made = owns & (distance < OF_THE_FIT)
     penalty = np.where(owns, BESIDE_POLE / distance.clip(OF_THE_FIT, BESIDE_POLE), 1.0)
     for material in materials:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Indices
 from hpc_rse.materials.poles import PoleModel
 
 if TYPE_CHECKING:
@@ -23,3 +28,28 @@ class Material(PoleModel):
         if not (self.terms or self.measured):
             return self
         return replace(super().rescaled(factor), k_per_ev=self.k_per_ev * factor)
+
+
+class FrozenMedia(Material):
+    """Constant isotropic media, one for each of some states. Its ε and μ are arrays, for formulas that take those."""
+
+    @classmethod
+    def at(cls, media: Sequence[Material], k: Complexes) -> Self:
+        """Freeze each medium at its own k."""
+        with np.errstate(all="ignore"):  # a crowded mode can round onto its pole
+            rows = [
+                (one.permittivity(own) if one.terms else one.eps, one.mu) for one, own in zip(media, k, strict=True)
+            ]
+        return cls(*np.array(rows, complex).reshape(-1, 2).T)
+
+    @property
+    def index(self) -> Any:
+        return np.sqrt(self.eps * self.mu)
+
+
+def alike_but_for_eps(materials: Sequence[Material]) -> list[Indices]:
+    """Return the places of the materials in groups, within which they differ only in ε."""
+    groups = defaultdict[tuple[complex, ...], list[int]](list)
+    for at, one in enumerate(materials):
+        groups[one.mu, one.pasteur, one.tellegen].append(at)
+    return list(map(np.array, groups.values()))

@@ -26,15 +26,7 @@ def on_real_axis(material: Material, energy: Reals) -> Complexes:
     if (beyond := inside != energy).any():
         eps[beyond] += material.permittivity(energy[beyond] + 0j) - material.permittivity(inside[beyond] + 0j)
         eps.imag[beyond] = eps.imag[beyond].clip(min=0)
-    return eps + data.rows.offset + (data.rows.change * abs(eps) if data.rows.change else 0)
-
-
-def raised_by(material: Material, change: float) -> Material:
-    """With that added to ε on the real axis."""
-    data = material.measured
-    if not (data and data.rows):
-        return replace(material, eps=material.eps + change)
-    return replace(material, measured=replace(data, rows=replace(data.rows, offset=change)))
+    return eps + (data.rows.change * abs(eps) if data.rows.change else 0)
 
 
 def known_range(material: Material) -> tuple[float, float]:

@@ -23,13 +23,12 @@ def is_clear(eps: Any) -> Any:
 class Rows:
     """A material's data, all as tables, which modes and spectra read alike. `energy` are the places of the rows.
 
-    `change` is added to ε, as a share of |ε|, and `offset` as it is.
+    `change` is added to ε, as a share of |ε|.
     """
 
     data: OpticalData
     energy: Reals
     change: complex = 0j
-    offset: float = 0.0
 
     @classmethod
     def of(cls, data: OpticalData) -> Rows:

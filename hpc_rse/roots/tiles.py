@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from hpc_rse.arrays import Array, Complexes
 from hpc_rse.errors import ConvergenceError
 
 CLEARANCE = 0.25
@@ -38,6 +39,11 @@ class Tile(NamedTuple):
     @property
     def size(self) -> float:
         return max(self.high.real - self.low.real, self.high.imag - self.low.imag)
+
+    def holds(self, z: Complexes) -> Array:
+        """Tell which points lie inside. Of two tiles that touch, one holds the edge between them."""
+        low, high = self.anchor + self.low, self.anchor + self.high
+        return (z.real >= low.real) & (z.real < high.real) & (z.imag >= low.imag) & (z.imag < high.imag)
 
     def nearest(self, point: complex) -> float:
         """The least distance from a point to the tile."""

@@ -18,7 +18,6 @@ from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.job.spectrum_spec import SpectrumSection
 from hpc_rse.linalg.solver import Solver
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.real_axis import known_range
 from hpc_rse.methods.common.checkpoints import Checkpoints
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.results.combining import combined
@@ -32,9 +31,10 @@ from hpc_rse.run.following import Sighting, Trail
 from hpc_rse.run.scan import Scan
 from hpc_rse.run.study import Study, materials_of
 from hpc_rse.spectra.particle import Listing, Residues
-from hpc_rse.spectra.peaks import every_peak, search_grid
+from hpc_rse.spectra.peaks import Survey, every_peak, search_grid, surveyed
 from hpc_rse.spectra.poles import Poles
 from hpc_rse.spectra.sample import Sample, shared
+from hpc_rse.spectra.series import Series
 from hpc_rse.units import HBAR_C
 
 log = logging.getLogger(__name__)
@@ -68,17 +68,30 @@ class ParticleStudy:
         job, started, parts = self._scan.job, time.perf_counter(), []
         if job.spectrum and not job.spectrum.modes:
             parts.append(self._bare_spectra(job.spectrum, indices, self._sharing))
-        for index in indices:
+        left = list(indices)
+        for index in indices if job.lists_modes else ():
             try:
-                if job.lists_modes:
-                    parts.append(self._window(index, solver, team, checkpoints))
-                if job.spectrum and job.spectrum.modes:
-                    parts.append(self._spectrum(job.spectrum, index, self._sharing))
+                parts.append(self._window(index, solver, team, checkpoints))
             except ConvergenceError as error:
-                if len(self._scan.media) == 1:
-                    raise
-                parts.append(failed_rows(self._scan, self._number, [index], str(error)))
+                parts.append(self._failed(index, error))
+                left.remove(index)
+        if (spectrum := job.spectrum) and spectrum.modes and left:
+            parts += self._spectra_or_failures(spectrum, left)
         return combined([*parts, Result({}, timings={"particle": time.perf_counter() - started})])
+
+    def _failed(self, index: int, error: ConvergenceError) -> Result:
+        if len(self._scan.media) == 1:
+            raise error
+        return failed_rows(self._scan, self._number, [index], str(error))
+
+    def _spectra_or_failures(self, spectrum: SpectrumSection, indices: list[int]) -> list[Result]:
+        """Compute all the media at once. If that fails, each is tried alone."""
+        try:
+            return [self._spectra(spectrum, indices, self._sharing)]
+        except ConvergenceError as error:
+            if len(indices) == 1:
+                return [self._failed(indices[0], error)]
+        return [part for index in indices for part in self._spectra_or_failures(spectrum, [index])]
 
     def _places(self, indices: Sequence[int]) -> dict[str, Reals]:
         return {"point": self._scan.point_numbers(self._number, 0, np.array(indices)), "medium": np.array(indices)}
@@ -106,8 +119,8 @@ class ParticleStudy:
     def _window(self, index: int, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         """The window picks its exact modes, and the job's other methods then follow those, as they do for `near`."""
         job = self._scan.job
-        listing = Listing(job.solve.window[0], job.solve.window[1], job.solve.min_q, every_class=False)
-        found, rows, _, record = self._listed(listing, index, team)
+        listing = Listing(job.solve.window[0], job.solve.window[1], self._scan.media[index], job.solve.min_q)
+        found, rows, _, record = self._listed([listing], [index], team)
         order = np.argsort(rows["energy_ev"], kind="stable")
         parts = [Result({"modes": _numbered(rows, order)})] if "exact" in job.methods else []
         names = zip(order.argsort().tolist(), rows["label"].tolist(), strict=True)
@@ -149,46 +162,55 @@ class ParticleStudy:
         methods = [name for name in scan.job.methods if name != "exact"]
         return failed_rows(scan, number, [index], cause, [one.columns for one in trail.modes], methods)
 
-    def _spectrum(self, spectrum: SpectrumSection, index: int, team: Team) -> Result:
-        job, medium, (given, wavelength) = self._scan.job, self._scan.media[index], spectrum.grid
-        sample, places = Sample(self._particle, medium, spectrum.wave, team), self._places([index])
-        ranges = np.array([known_range(material) for material in (*self._particle.materials, medium)])
-        (low, high), factor = spectrum.ends, self._particle.farthest_factor
-        reach = ranges[:, 0].max(initial=low / factor), ranges[:, 1].min(initial=high * factor)
-        grid = search_grid(sample, spectrum.ends, reach)
-        _, modes, residues, _ = self._listed(Listing(grid[0], grid[-1], job.solve.min_q), index, team, spectrum)
+    def _spectra(self, spectrum: SpectrumSection, indices: list[int], team: Team) -> Result:
+        """The media share the search for their modes, and the calls that locate their peaks."""
+        job, given = self._scan.job, spectrum.grid[0]
+        samples = [Sample(self._particle, self._scan.media[index], spectrum.wave, team) for index in indices]
+        grids = [search_grid(sample, spectrum.ends) for sample in samples]
+        light = job.solve.min_q, spectrum.wave, spectrum.emitter
+        listings = [Listing(grid[0], grid[-1], one.medium, *light) for one, grid in zip(samples, grids, strict=True)]
+        _, modes, residues, _ = self._listed(listings, indices, team)
         inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])
-        order = np.lexsort((modes["energy_ev"], ~inside))
-        modes, residues = _numbered(modes, order), Residues(*(column[order] for column in residues))
-        poles = Poles(modes["kr"] * HBAR_C / self._particle.radius_nm, residues, modes["sensitivity_nm_per_riu"])
-        seen = poles.seen_in(grid, sample.cross_sections(grid))
-        added = poles.refinement(given, seen | poles.shows_above(residues.decay, np.ones(1)))
-        order = np.argsort(np.r_[given, added])
-        energy = np.r_[given, added][order]
-        sections, (total, radiative) = sample.cross_sections(energy), self._decay(spectrum, energy, medium, team)
+        order = np.lexsort((modes["energy_ev"], ~inside, modes["medium"]))
+        modes, residues = _numbered(modes, order), residues.take(order)
+        every = Poles(modes["kr"] * HBAR_C / self._particle.radius_nm, residues, modes["sensitivity_nm_per_riu"])
+        rows = [np.flatnonzero(modes["medium"] == index) for index in indices]
+        surveys = [
+            surveyed(sample, every.take(own), grid, spectrum.ends)
+            for sample, own, grid in zip(samples, rows, grids, strict=True)
+        ]
+        peaks = [
+            self._rows.peaks(self._places([index]), sample.medium, found, modes.take(own), spectrum.ends)
+            for index, sample, own, found in zip(
+                indices, samples, rows, every_peak(Series(samples), surveys), strict=True
+            )
+        ]
+        spectra = [self._spectrum(spectrum, *one) for one in zip(indices, samples, surveys, strict=True)]
+        tables = {"spectra": Table.stacked("spectra", spectra), "peaks": Table.stacked("peaks", peaks)}
+        tables["residues"] = self._rows.residues(modes, every, bool(spectrum.dipole))
+        if not (job.has_basis_systems or job.lists_modes):
+            tables["modes"] = modes.take(inside[order])
+        return Result(tables)
+
+    def _spectrum(self, spectrum: SpectrumSection, index: int, sample: Sample, survey: Survey) -> Table:
+        (given, wavelength), medium, poles = spectrum.grid, sample.medium, survey.poles
+        added = poles.refinement(given, survey.seen | poles.shows_above(poles.residues.decay, np.ones(1)))
+        order = np.argsort(energy := np.append(given, added))
+        energy, wavelength = energy[order], np.append(wavelength, 2 * np.pi * HBAR_C / added)[order]
+        sections, (total, radiative) = sample.cross_sections(energy), self._decay(spectrum, energy, medium, sample.team)
         of_modes = poles.sums_of_terms(energy)
         columns = {"refined": order >= given.size, "background_nm2": sections[0] - of_modes[0]}
         columns |= {"decay_total": total, "decay_radiative": radiative, "decay_background": total - of_modes[1]}
         columns |= self._errors(spectrum, energy, [medium])
-        wavelength = np.r_[wavelength, 2 * np.pi * HBAR_C / added][order]
-        peaks = every_peak(sample, poles, grid, seen, spectrum.ends)
-        tables = {
-            "spectra": self._rows.spectra(places, [medium], energy, wavelength, sections[:, None], columns),
-            "residues": self._rows.residues(modes, poles, bool(spectrum.dipole)),
-            "peaks": self._rows.peaks(places, medium, peaks, modes, spectrum.ends),
-        }
-        if not (job.has_basis_systems or job.lists_modes):
-            tables["modes"] = modes.take(slice(inside.sum()))
-        return Result(tables)
+        return self._rows.spectra(self._places([index]), [medium], energy, wavelength, sections[:, None], columns)
 
     def _listed(
-        self, listing: Listing, index: int, team: Team, spectrum: SpectrumSection | None = None
+        self, listings: list[Listing], indices: list[int], team: Team
     ) -> tuple[list[tuple[Resonator, Modes]], Table, Residues, Result]:
         """Return the classes with their modes, the rows, for a spectrum the residues, and the search's record."""
-        particle, in_ev = self._particle, self._scan.media[index]
-        classes, medium = particle.classes(listing, in_ev), in_ev.rescaled(particle.radius_nm / HBAR_C)
-        places, none = {key: values[0] for key, values in self._places([index]).items()}, Residues(*np.empty((3, 0)))
-        search = particle.search(classes, listing, in_ev, team)
+        particle, in_ev, places = self._particle, [listing.medium for listing in listings], self._places(indices)
+        classes, media = particle.classes(listings), [one.rescaled(particle.radius_nm / HBAR_C) for one in in_ev]
+        search, index = particle.search(classes, listings, team), indices[0]
         pairs = zip(classes, search.tiles, strict=False)
         tiles = [
             SystemRows(self._number, one, self._scan.geometry.columns).tiles(own) for one, own in pairs if not index
@@ -199,22 +221,20 @@ class ParticleStudy:
             resonator = classes[at]
             log.info("%s is searched", resonator, extra={"progress": (at, len(classes))})
             try:
-                modes = particle.modes(resonator, listing, in_ev)
+                modes, residues = particle.modes(resonator, listings)
             except ConvergenceError as error:
                 raise ConvergenceError(f"{resonator}: {error}") from error
             if not modes.kr.size:
                 return None
-            labels = particle.in_words(told_apart(resonator.labels(modes, medium), modes.kr))
-            columns = {**places, "label": labels, **described(resonator, self._roles, modes, [medium], [in_ev])}
-            rows = SystemRows(self._number, resonator, self._scan.geometry.columns).modes(
-                "exact", modes, [in_ev], columns
-            )
-            residues = spectrum and particle.residues(resonator, modes.kr, in_ev, spectrum.wave, spectrum.emitter)
-            return modes, rows.modes, residues or none
+            columns = {key: values[modes.medium] for key, values in places.items()}
+            columns["label"] = particle.in_words(told_apart(resonator.labels(modes, media), modes.kr, modes.medium))
+            columns |= described(resonator, self._roles, modes, media, in_ev)
+            rows = SystemRows(self._number, resonator, self._scan.geometry.columns)
+            return modes, rows.modes("exact", modes, in_ev, columns).modes, residues
 
         answers = (team if len(classes) >= team.size else ALONE).share(of_class, range(len(classes)))
         found = [answer for answer in answers if answer]
-        residues = Residues(*map(np.concatenate, zip(none, *(own for *_, own in found), strict=True)))
+        residues = Residues.stacked(own for *_, own in found)
         modes = Table.stacked(
             "modes", [rows for _, rows, _ in found] or [Table("modes", None, self._rows.geometry_columns)]
         )
@@ -227,4 +247,7 @@ class ParticleStudy:
 
 
 def _numbered(modes: Table, order: Reals) -> Table:
-    return Table("modes", {**modes.take(order), "mode": np.arange(modes.rows)}, modes.geometry_columns)
+    """Put the rows in an order in which their media rise, and number them within each medium."""
+    modes = modes.take(order)
+    numbers = np.arange(modes.rows) - np.searchsorted(modes["medium"], modes["medium"])
+    return Table("modes", {**modes, "mode": numbers}, modes.geometry_columns)

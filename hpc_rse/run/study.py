@@ -135,7 +135,8 @@ class Study:
             own = {key: np.array([one[key] for one in names])[modes.number] for key in names[0]}
         else:
             kr = np.where(modes.status == UNRESOLVED, np.nan, modes.kr)
-            own = {"label": told_apart(system.resonator.labels(replace(modes, kr=kr), media[0]), kr, modes.medium)}
+            labels = system.resonator.labels(replace(modes, kr=kr), [media[0]] * len(media))
+            own = {"label": told_apart(labels, kr, modes.medium)}
         columns = described(resonator, self._scan.geometry.roles(self._number), modes, media, in_ev)
         modes.notes += flag_notes(columns["flags"])
         return own | columns

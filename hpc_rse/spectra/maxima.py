@@ -6,7 +6,7 @@ the scatter of a material's table could make or, on the line of a sharp mode, mo
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -15,6 +15,8 @@ from hpc_rse.arrays import Indices, Reals
 
 Curve = Callable[[Reals], Reals]
 """A spectrum, as a function from a flat array of energies to the values there."""
+Curves = Callable[[Reals, Indices], Reals]
+"""The spectra of many peaks at once. With each energy goes the number of the peak whose spectrum is meant."""
 
 SCATTER = 0.02
 """The scatter of a material's table can make a spectrum rise by this share of its height."""
@@ -28,7 +30,6 @@ WIDEST_LINE = 0.4
 """The line of an overdamped mode reaches no farther than this share of its energy."""
 PLACE_TOLERANCE = 1e-4
 """A maximum or a crossing is located to this share of the samples' spacing: about 1e-5 of a peak's width."""
-_TOLERANCES = {"xatol": PLACE_TOLERANCE, "xrtol": np.finfo(float).eps}
 
 
 def least_rise(q: Reals | float) -> Reals:
@@ -46,17 +47,23 @@ def local_maxima(values: Reals) -> Indices:
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
 
 
-def valleys(energy: Reals, values: Reals, tops: Indices, q: Reals | float, reach: Reals | float = np.inf) -> Reals:
-    """Return, as [top, side], the lowest value within reach before the curve climbs by the least rise again."""
+def descents(energy: Reals, values: Reals, tops: Indices, q: Reals | float, reach: Reals | float = np.inf) -> Indices:
+    """Return, as [top, side], the last sample within reach before the curve climbs by the least rise again."""
     climb = least_rise(q) * abs(values[tops])
     first, last = (np.searchsorted(energy, energy[tops] + side * reach) for side in (-1, 1))
-    lowest = np.empty((tops.size, 2))
+    lengths = np.empty((tops.size, 2), int)
     for at, top in enumerate(tops.tolist()):
         for side, flank in enumerate((values[max(first[at] - 1, 0) : top][::-1], values[top + 1 : last[at] + 1])):
-            floor = np.minimum.accumulate(flank)
-            climbs = flank > np.minimum(floor + climb[at], values[top])
-            lowest[at, side] = floor[climbs.argmax() if climbs.any() else -1]
-    return lowest
+            climbs = flank > np.minimum(np.minimum.accumulate(flank) + climb[at], values[top])
+            lengths[at, side] = climbs.argmax() if climbs.any() else flank.size
+    return np.asarray(tops[:, None] + lengths * [-1, 1])
+
+
+def valleys(values: Reals, tops: Indices, ends: Indices) -> Reals:
+    """Return, as [top, side], the lowest value on the descents from the tops to these ends."""
+    pairs = zip(tops.tolist(), ends.tolist(), strict=True)
+    lowest = [(values[left : top + 1].min(), values[top : right + 1].min()) for top, (left, right) in pairs]
+    return np.reshape(lowest, (-1, 2))
 
 
 def rises(values: Reals, tops: Indices, lowest: Reals) -> Reals:
@@ -64,57 +71,87 @@ def rises(values: Reals, tops: Indices, lowest: Reals) -> Reals:
     return values[tops] - lowest.max(axis=1)
 
 
-def summits(curve: Curve, energy: Reals, values: Reals, tops: Indices) -> tuple[Reals, Reals]:
-    """Return the energy and the height of the curve's maximum beside each of the samples `tops`."""
+def summits(
+    curves: Curves, energy: Reals, values: Reals, tops: Indices, tolerance: float = PLACE_TOLERANCE
+) -> tuple[Reals, Reals]:
+    """Return the energy and the height of the maximum beside each of the samples `tops`.
+
+    Each has its own unit of energy, so that one tolerance suits broad and narrow lines. A power of two scales exactly.
+    """
     bracket = tops + np.array([[-1], [0], [1]])
-    sampled, unit = _recalling(curve, energy[bracket], values[bracket]), _unit(energy[tops + 1] - energy[tops])
+    sampled, unit = _recalling(curves, energy[bracket], values[bracket]), power_of_two(energy[tops + 1] - energy[tops])
     found = elementwise.find_minimum(
-        lambda x, unit: -sampled(x * unit), energy[bracket] / unit, args=(unit,), tolerances=_TOLERANCES
+        lambda x, unit, peak: -sampled(x * unit, peak),
+        energy[bracket] / unit,
+        args=(unit, np.arange(tops.size)),
+        tolerances=_tolerances(tolerance),
     )
     return found.x * unit, -found.f_x
 
 
-def crossings(curve: Curve, energy: Reals, values: Reals, level: Reals) -> Reals:
-    """Return the energy at which the curve has each level, between two samples that are given as [end, level]."""
-    sampled, unit = _recalling(curve, energy, values), _unit(energy[1] - energy[0])
+def crossings(curves: Curves, energy: Reals, values: Reals, level: Reals) -> Reals:
+    """Return the energy at which each curve has its level, between two samples that are given as [end, level]."""
+    sampled, unit = _recalling(curves, energy, values), power_of_two(energy[1] - energy[0])
     found = elementwise.find_root(
-        lambda x, unit, level: sampled(x * unit) - level, energy / unit, args=(unit, level), tolerances=_TOLERANCES
+        lambda x, unit, level, peak: sampled(x * unit, peak) - level,
+        energy / unit,
+        args=(unit, level, np.arange(level.size)),
+        tolerances=_tolerances(PLACE_TOLERANCE),
     )
     return np.asarray(found.x * unit)
 
 
 def nearest_peaks(curve: Curve, centre: Reals, reach: Reals, q: Reals | float, samples: int) -> Reals:
-    """Return the energy of the peak that is nearest each centre, from so many samples within reach of it.
+    """Return the energy of one curve's peak that is nearest each centre, from so many samples within reach of it."""
+    rows = centre[:, None] + reach[:, None] * np.linspace(-1, 1, samples)
+    return nearest_among(lambda energy, _: curve(energy), centre, list(rows), q)
+
+
+def nearest_among(
+    curves: Curves, centre: Reals, rows: Sequence[Reals], q: Reals | float, tolerance: float = PLACE_TOLERANCE
+) -> Reals:
+    """Return the energy of the peak that is nearest each centre, from a row of rising energies for each.
 
     Where no maximum rises enough for a peak, the one that rises most is taken. Without any, the energy is NaN.
     """
-    energy = centre[:, None] + reach[:, None] * np.linspace(-1, 1, samples)
-    values, chosen = curve(energy.ravel()).reshape(energy.shape), {}
-    for row, own_q in enumerate(np.broadcast_to(q, centre.shape)):
-        if (tops := local_maxima(values[row])).size:
-            rise = rises(values[row], tops, valleys(energy[row], values[row], tops, own_q)) / abs(values[row, tops])
+    energy, owner = np.concatenate([[], *rows]), np.repeat(np.arange(centre.size), [row.size for row in rows])
+    values, chosen, first = curves(energy, owner), {}, 0
+    for at, (row, own_q) in enumerate(zip(rows, np.broadcast_to(q, centre.shape), strict=True)):
+        own = values[first : first + row.size]
+        if (tops := local_maxima(own)).size > 1:
+            rise = rises(own, tops, valleys(own, tops, descents(row, own, tops, own_q))) / abs(own[tops])
             tops = tops[rise >= min(least_rise(own_q), rise.max())]
-            chosen[row] = row * samples + tops[abs(tops - samples // 2).argmin()]
-    place = np.full(centre.size, np.nan)
-    place[list(chosen)] = summits(curve, energy.ravel(), values.ravel(), np.array(list(chosen.values()), int))[0]
+        if tops.size:
+            chosen[at] = first + tops[abs(row[tops] - centre[at]).argmin()]
+        first += row.size
+    place, tops = np.full(centre.size, np.nan), np.array(list(chosen.values()), int)
+    place[owner[tops]] = summits(of_some(curves, owner[tops]), energy, values, tops, tolerance)[0]
     return place
 
 
-def _unit(spacing: Reals) -> Reals:
-    """Return a unit of energy in which one tolerance suits broad and narrow lines. A power of two scales exactly."""
+def of_some(curves: Curves, peaks: Indices) -> Curves:
+    """Return the curves of these peaks, numbered anew."""
+    return lambda energy, peak: curves(energy, peaks[peak])
+
+
+def power_of_two(spacing: Reals) -> Reals:
+    """Return the greatest power of two that is no more than each spacing."""
     return np.asarray(2 ** np.floor(np.log2(abs(spacing))))
 
 
-def _recalling(curve: Curve, energy: Reals, values: Reals) -> Curve:
-    """Return the curve with these samples remembered, since SciPy first asks for the values at a bracket's points.
+def _tolerances(place: float) -> dict[str, float]:
+    return {"xatol": place, "xrtol": float(np.finfo(float).eps)}
+
+
+def _recalling(curves: Curves, energy: Reals, values: Reals) -> Curves:
+    """Return the curves with samples as [which, peak] remembered, since SciPy first asks for a bracket's values.
 
     That spares calls, and keeps a bracket valid where a shape's curve is refined from one call to the next.
     """
-    known = dict(zip(energy.ravel().tolist(), values.ravel().tolist(), strict=True))
 
-    def recalled(points: Reals) -> Reals:
-        if all(point in known for point in points.tolist()):
-            return np.array([known[point] for point in points.tolist()])
-        return curve(points)
+    def recalled(points: Reals, peak: Indices) -> Reals:
+        peak = peak.astype(int)
+        is_known = energy[:, peak] == points
+        return values[is_known.argmax(axis=0), peak] if is_known.any(axis=0).all() else curves(points, peak)
 
     return recalled

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hpc_rse.arrays import Reals
-from hpc_rse.spectra.maxima import LINE, SCATTER, local_maxima, rises, valleys
+from hpc_rse.spectra.maxima import LINE, SCATTER, descents, local_maxima, rises, valleys
 
 OFFSETS = np.linspace(-LINE, LINE, 61)
 """A line is sampled at these distances from its pole, in half-widths."""
@@ -24,6 +24,6 @@ def line_of(pole: complex) -> Reals | None:
 def makes_own_peak(line: Reals, values: Reals, term: Reals) -> bool:
     """Return whether the values have a peak along the line, whose curvature is mostly the mode's term."""
     tops = local_maxima(values[CURVATURE_STEP - 1 : 1 - CURVATURE_STEP]) + CURVATURE_STEP - 1
-    tops = tops[rises(values, tops, valleys(line, values, tops, q=0)) > SCATTER * values[tops]]
+    tops = tops[rises(values, tops, valleys(values, tops, descents(line, values, tops, q=0))) > SCATTER * values[tops]]
     own, whole = (2 * one[tops] - one[tops - CURVATURE_STEP] - one[tops + CURVATURE_STEP] for one in (term, values))
     return bool((own > OWN_SHARE * abs(whole)).any())

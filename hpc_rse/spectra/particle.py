@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,15 +18,18 @@ from hpc_rse.spectra.light import Dipole, PlaneWave
 
 
 class Listing(NamedTuple):
-    """Which modes are wanted: those with a real energy between two ends and a Q of `min_q` or more.
+    """Which modes are wanted in a medium: those with a real energy between two ends and a Q of `min_q` or more.
 
-    Without `min_q` the particle chooses one. With `every_class`, the classes that a job names are no restriction.
+    Without `min_q` the particle chooses one. A spectrum gives its `wave` and any `dipole`: then the
+    classes that a job names are no restriction, and the modes come with their residues.
     """
 
     low: float
     high: float
+    medium: Material
     min_q: float | None = None
-    every_class: bool = True
+    wave: PlaneWave | None = None
+    dipole: Dipole | None = None
 
 
 class Residues(NamedTuple):
@@ -38,6 +41,13 @@ class Residues(NamedTuple):
     extinction: Complexes
     decay: Complexes
     radiated: Reals
+
+    @classmethod
+    def stacked(cls, parts: Iterable[Residues]) -> Residues:
+        return cls(*map(np.concatenate, zip(np.empty((3, 0)), *parts, strict=True)))
+
+    def take(self, rows: Array) -> Residues:
+        return Residues(*(column[rows] for column in self))
 
 
 class Search(NamedTuple):
@@ -92,6 +102,10 @@ class Particle(Protocol):
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
         """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
 
+    @abstractmethod
+    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
+        """The same as [which, point], where `eps` is [material, point], with the medium's last."""
+
     def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
         """The relative errors of those and of the decay rates, as [which, medium, energy]; NaN if only rounding."""
         return np.full((2, 1, 1), np.nan)
@@ -110,25 +124,20 @@ class Particle(Protocol):
         """The total and the radiative one, over the rate in the unbounded material that the dipole lies in."""
 
     @abstractmethod
-    def classes(self, listing: Listing, medium: Material) -> Sequence[Resonator]:
-        """One resonator for each symmetry class that may have such modes."""
+    def classes(self, listings: Sequence[Listing]) -> Sequence[Resonator]:
+        """One resonator for each symmetry class that may have the modes of any of these listings."""
 
-    def search(self, classes: Sequence[Resonator], listing: Listing, medium: Material, team: Team) -> Search:
+    def search(self, classes: Sequence[Resonator], listings: Sequence[Listing], team: Team) -> Search:
         """All ranks call this before `modes`. A particle whose classes are dear shares their tiles here."""
         return Search()
 
     @abstractmethod
-    def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:
-        """The exact ones of that class, without the states that a fit makes."""
+    def modes(self, resonator: Resonator, listings: Sequence[Listing]) -> tuple[Modes, Residues]:
+        """The exact ones of that class, without the states that a fit makes. Their `medium` numbers the listings."""
 
     def in_words(self, labels: Array) -> Array:
         """The names that people use, such as "magnetic dipole", for those labels that have one."""
         return labels
-
-    @abstractmethod
-    def residues(
-        self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
-    ) -> Residues: ...
 
     @abstractmethod
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:

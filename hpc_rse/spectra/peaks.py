@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Indices, Reals
+from hpc_rse.materials.real_axis import known_range, on_real_axis
 from hpc_rse.spectra.light import ABSORPTION, EXTINCTION, QUANTITIES, SCATTERING
-from hpc_rse.spectra.maxima import least_rise, line_reach, local_maxima, rises, summits, valleys
+from hpc_rse.spectra.maxima import descents, least_rise, line_reach, local_maxima, rises, summits, valleys
 from hpc_rse.spectra.poles import OFFSETS, TOO_NARROW_Q, Poles
 from hpc_rse.spectra.sample import Sample
-from hpc_rse.spectra.shifts import shifts
+from hpc_rse.spectra.series import Series
+from hpc_rse.spectra.shifts import Lines, shifts
 from hpc_rse.spectra.widths import widths
 from hpc_rse.units import HBAR_C, wavelength
 
@@ -24,6 +28,8 @@ FEWEST_POINTS = 400
 """So many points resolve the broad lines of a small particle."""
 POINTS_PER_Y = 10
 """A mode too broad to be listed is at least 1 wide in y, so its line has ten points or more."""
+FURTHER = 16
+"""Where a flank needs more of those points, so many are added at first, and twice as many each time after that."""
 ACCOUNTS_FOR = 0.2
 """A mode must be at least this share as high as its peak rises over the mode's width."""
 LEAST_SHARE = 0.01
@@ -48,49 +54,111 @@ class Peaks(NamedTuple):
     sensitivity_spread: Reals
 
 
-def peaks_of(
-    sample: Sample, quantity: str, poles: Poles, energy: Reals, values: Reals, ends: tuple[float, float]
-) -> Peaks:
-    """Return a cross-section's peaks between the ends, from its `values` at rising energies that resolve each line."""
-    curve, tops = sample.curve(quantity), local_maxima(values)
-    modes = _modes_behind(poles, _heights(poles, quantity), energy, values, tops)
-    reach = np.r_[OFFSETS[-1] * poles.half_width, np.inf][modes]
-    lowest = valleys(energy, values, tops, np.r_[poles.q, 0][modes], reach)
-    rise = rises(values, tops, lowest)
-    by_rise = np.argsort(-rise, kind="stable")  # a mode keeps only the peak that rises most
-    modes[np.setdiff1d(by_rise, by_rise[np.unique(modes[by_rise], return_index=True)[1]])] = NO_MODE
-    kept = rise > abs(values[tops]) * least_rise(np.r_[poles.q, 0][modes])
-    kept &= (energy[tops + 1] >= ends[0]) & (energy[tops - 1] <= ends[1])
-    tops, modes = tops[kept], modes[kept]
-    place, height = summits(curve, energy, values, tops)
-    shape = widths(curve, energy, values, tops, place, height, lowest[kept])
-    width = shape.width * place / wavelength(place)
-    moves = shifts(sample, quantity, place, width, np.r_[poles.sensitivity, np.nan][modes])
-    found = Peaks(place, height, modes, *shape, *moves)
-    if quantity == EXTINCTION:
-        found = Peaks(*map(np.concatenate, zip(found, _unsampled(poles, energy, values), strict=True)))
-    return Peaks(*(column[np.argsort(-found.energy)] for column in found))
+class Tops(NamedTuple):
+    """The samples that are one cross-section's peaks, with the mode of each and its valleys as [top, side].
+
+    `is_cut` says for each side whether the samples end before a peak's flank does.
+    """
+
+    samples: Indices
+    mode: Indices
+    lowest: Reals
+    is_cut: Array
 
 
-def search_grid(sample: Sample, ends: tuple[float, float], known: tuple[float, float]) -> Reals:
+class Survey(NamedTuple):
+    """A sample's cross-sections as [which, energy], at rising energies that resolve the lines that are `seen`."""
+
+    poles: Poles
+    seen: Array
+    energy: Reals
+    values: Reals
+    tops: dict[str, Tops]
+
+
+def search_grid(sample: Sample, ends: tuple[float, float]) -> Reals:
     """Return energies that resolve all but the narrow lines, whatever grid the job has.
 
-    They reach beyond its `ends`, as far as the materials are `known`, so that a peak near an end has both flanks.
+    They reach beyond its `ends`, as far as the materials are known, so that a peak near an end has both flanks.
     """
+    ranges = np.array([known_range(material) for material in (*sample.particle.materials, sample.medium)])
+    factor = sample.particle.farthest_factor
+    known = ranges[:, 0].max(initial=ends[0] / factor), ranges[:, 1].min(initial=ends[1] * factor)
     y = sample.medium.frozen_at(ends[1]).index.real * ends[1] * sample.particle.radius_nm / HBAR_C
     margin = 1 + min(MARGIN, MARGIN_IN_Y / y)
     low, high = min(ends[0], max(ends[0] / margin, known[0])), max(ends[1], min(ends[1] * margin, known[1]))
     return np.geomspace(low, high, FEWEST_POINTS + int(POINTS_PER_Y * y * np.log(high / low)))
 
 
-def every_peak(sample: Sample, poles: Poles, grid: Reals, seen: Array, ends: tuple[float, float]) -> dict[str, Peaks]:
-    """Return the peaks of each cross-section. The lines of the poles that are `seen` are added to the grid."""
-    lines = poles.samples(seen)
-    energy = np.union1d(grid, lines[(lines > grid[0]) & (lines < grid[-1])])
-    values = sample.cross_sections(energy)
+def surveyed(sample: Sample, poles: Poles, grid: Reals, ends: tuple[float, float]) -> Survey:
+    """Sample the spectra between the ends and past all poles, and on along the grid for as long as a flank needs it."""
+    places = np.append(ends, poles.energy.real)
+    span, further = np.searchsorted(grid, [places.min(), places.max()]) + np.array([-2, 2]), FURTHER
+    energy, values = np.empty(0), np.empty((4, 0))
+
+    def with_points(points: Reals) -> tuple[Reals, Reals]:
+        new = np.setdiff1d(points, energy)
+        order = np.argsort(both := np.concatenate([energy, new]))
+        return both[order], np.hstack([values, sample.cross_sections(new)])[:, order] if new.size else values
+
     # Without absorption, scattering would only repeat the extinction.
-    wanted = QUANTITIES if values[2].any() or (values[0] != values[1]).any() else (EXTINCTION,)
-    return {name: peaks_of(sample, name, poles, energy, row, ends) for name, row in zip(wanted, values, strict=False)}
+    absorbs = any(on_real_axis(one, grid).imag.any() for one in sample.particle.materials)
+    energy, values = with_points(grid[max(span[0], 0) : span[1]])
+    seen = poles.seen_in(energy, values)
+    lines = poles.samples(seen)
+    while True:
+        span = span.clip(0, grid.size)
+        own = grid[span[0] : span[1]]
+        energy, values = with_points(np.concatenate([own, lines[(lines > own[0]) & (lines < own[-1])]]))
+        wanted = QUANTITIES if absorbs or values[2].any() or (values[0] != values[1]).any() else (EXTINCTION,)
+        tops = {name: _tops(name, poles, energy, row, ends) for name, row in zip(wanted, values, strict=False)}
+        is_cut = np.any([one.is_cut for one in tops.values()], axis=0) & (span != [0, grid.size])
+        if not is_cut.any():
+            return Survey(poles, seen, energy, values, tops)
+        span, further = span + further * is_cut * [-1, 1], 2 * further
+
+
+def every_peak(series: Series, surveys: Sequence[Survey]) -> list[dict[str, Peaks]]:
+    """Return the peaks of each cross-section in each medium. They are all located and measured together."""
+    curves = [(at, QUANTITIES.index(name), tops) for at, one in enumerate(surveys) for name, tops in one.tops.items()]
+    energy = np.concatenate([surveys[at].energy for at, _, _ in curves])
+    values = np.concatenate([surveys[at].values[which] for at, which, _ in curves])
+    starts = accumulate((surveys[at].energy.size for at, _, _ in curves), initial=0)
+    tops = np.concatenate([own.samples + start for (_, _, own), start in zip(curves, starts, strict=False)])
+    counts = [own.samples.size for _, _, own in curves]
+    medium, quantity = np.repeat([curve[:2] for curve in curves], counts, axis=0).T
+    lines = Lines(series, medium, 0 * medium, quantity)
+    modes, lowest = (np.concatenate(column) for column in zip(*(own[1:3] for _, _, own in curves), strict=True))
+    of_pole = np.concatenate([np.append(surveys[at].poles.sensitivity, np.nan)[own.mode] for at, _, own in curves])
+    place, height = summits(lines.curves, energy, values, tops)
+    shape = widths(lines.curves, energy, values, tops, place, height, lowest)
+    every = Peaks(place, height, modes, *shape, *shifts(lines, place, shape.width * place / wavelength(place), of_pole))
+    found: list[dict[str, Peaks]] = [{} for _ in surveys]
+    for (at, which, _), rows in zip(curves, pairwise(accumulate(counts, initial=0)), strict=True):
+        peaks, survey = Peaks(*(column[slice(*rows)] for column in every)), surveys[at]
+        if QUANTITIES[which] == EXTINCTION:
+            narrow = _unsampled(survey.poles, survey.energy, survey.values[which])
+            peaks = Peaks(*map(np.concatenate, zip(peaks, narrow, strict=True)))
+        order = np.argsort(-peaks.energy)
+        found[at][QUANTITIES[which]] = Peaks(*(column[order] for column in peaks))
+    return found
+
+
+def _tops(quantity: str, poles: Poles, energy: Reals, values: Reals, ends: tuple[float, float]) -> Tops:
+    """Choose a cross-section's peaks between the ends. A flank is needed until it climbs, or has fallen to half."""
+    tops = local_maxima(values)
+    modes = _modes_behind(poles, _heights(poles, quantity), energy, values, tops)
+    q, half_width = np.append(poles.q, 0), np.append(poles.half_width, np.inf)[modes]
+    feet = descents(energy, values, tops, q[modes], OFFSETS[-1] * half_width)
+    lowest = valleys(values, tops, feet)
+    rise, inside = rises(values, tops, lowest), (energy[tops + 1] >= ends[0]) & (energy[tops - 1] <= ends[1])
+    is_cut = (feet == [0, energy.size - 1]) & (lowest >= values[tops, None] / 2)
+    is_cut |= (modes != NO_MODE)[:, None] & (abs(energy[[0, -1]] - energy[tops, None]) < half_width[:, None])
+    by_rise = np.argsort(-rise, kind="stable")  # a mode keeps only the peak that rises most
+    first = by_rise[np.unique(modes[by_rise], return_index=True)[1]]
+    modes = np.where(np.bincount(first, minlength=tops.size), modes, NO_MODE)
+    kept = inside & (rise > abs(values[tops]) * least_rise(q[modes]))
+    return Tops(tops[kept], modes[kept], lowest[kept], is_cut[inside].any(axis=0))
 
 
 def _heights(poles: Poles, quantity: str) -> Reals:

@@ -42,6 +42,9 @@ class Poles:
         """The height of each term in the extinction, from its lowest to its highest value, in nm²."""
         return abs(self.residues.extinction) / self.half_width
 
+    def take(self, rows: Array) -> Poles:
+        return Poles(self.energy[rows], self.residues.take(rows), self.sensitivity[rows])
+
     def shows_above(self, residues: Complexes, floor: Reals) -> Array:
         """Return which of the lines with these residues a measurement would show on that background."""
         return abs(residues) > FAINT * floor * self.half_width

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Array, Reals
 from hpc_rse.materials import real_axis
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
@@ -19,7 +19,7 @@ WORTH_SHARING = 200
 """Fewer energies than this take less time than the message that would carry them."""
 
 
-def shared(work: Callable[[Reals], Reals], energy: Reals, team: Team) -> Reals:
+def shared(work: Callable[[Array], Reals], energy: Array, team: Team) -> Reals:
     """Return `work(energy)`, with energy on its last axis. The ranks take turns, since high energies cost most."""
     if team.size == 1 or energy.size < max(WORTH_SHARING, team.size):
         return work(energy)
@@ -47,10 +47,6 @@ class Sample:
 
     def curve(self, quantity: str) -> Curve:
         return lambda energy: self.cross_sections(energy)[QUANTITIES.index(quantity)]
-
-    def denser(self, change: float) -> Sample:
-        """Return the sample with `change` added to the medium's ε at every frequency."""
-        return replace(self, medium=real_axis.raised_by(self.medium, change))
 
     def variants(self) -> list[Sample]:
         """Return samples that each have one material read from its data in another way, or off by the data's error."""

@@ -2,66 +2,90 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hpc_rse.arrays import Reals
-from hpc_rse.materials.real_axis import on_real_axis
-from hpc_rse.spectra.maxima import nearest_peaks
-from hpc_rse.spectra.sample import Sample
+from hpc_rse.arrays import Array, Indices, Reals
+from hpc_rse.spectra.maxima import nearest_among, power_of_two
+from hpc_rse.spectra.series import Series
 from hpc_rse.units import wavelength
 
 STEP = 1e-3
 """The step of the finite differences, in widths of the peak. The second difference is then right to six digits."""
-DECADES = 2
-"""Peaks whose Q lie within so many decades share one step of the medium."""
 MOVES_WITH_POLE_Q = 1e4
 """From this Q on a peak moves with its pole, and the differences would lose digits."""
 REACH = 0.2
 """After a small change of the materials, a peak is sought within this share of its width."""
-SAMPLES = 41
-"""So many samples span that reach."""
+SAMPLES = 8
+"""At least so many samples lie within that reach on each side, and fewer than twice as many."""
+ROUGH_PLACE = 1e-2
+"""It is located to this share of their spacing, before the differences there give the last step."""
 BROAD_Q = 100
 """Up to this Q, the error of an absorbing table moves a peak by less than its width, so that it can be found again."""
 
 
-def shifts(sample: Sample, quantity: str, energy: Reals, width: Reals, of_pole: Reals) -> tuple[Reals, Reals, Reals]:
+class Lines(NamedTuple):
+    """The spectrum of each of some peaks: its medium and its reading in the series, and which cross-section it is."""
+
+    series: Series
+    medium: Indices
+    reading: Indices
+    quantity: Indices
+
+    def take(self, rows: Array) -> Lines:
+        return Lines(self.series, self.medium[rows], self.reading[rows], self.quantity[rows])
+
+    def curves(self, energy: Reals, peak: Indices, change: Reals | float = 0.0) -> Reals:
+        """Return each peak's cross-section at its energy, with `change` added to the medium's ε."""
+        sections = self.series.cross_sections(energy, self.medium[peak], self.reading[peak], change)
+        return np.asarray(sections[self.quantity[peak], np.arange(peak.size)])
+
+
+def shifts(lines: Lines, energy: Reals, width: Reals, of_pole: Reals) -> tuple[Reals, Reals, Reals]:
     """Return each peak's nm/RIU, and how far the errors of an absorbing table move its wavelength and its nm/RIU.
 
     `width` is in eV, and `of_pole` is the nm/RIU of the peak's mode, or NaN.
     """
-    by_differences = (energy < MOVES_WITH_POLE_Q * width) | np.isnan(of_pole)
+    rows = ((energy < MOVES_WITH_POLE_Q * width) | np.isnan(of_pole)) & ~np.isnan(width)
     sensitivity, spreads = of_pole.copy(), np.full((2, energy.size), np.nan)
-    decades = np.log10(energy / width).astype(int) // DECADES
-    for alike in (by_differences & (decades == group) for group in np.unique(decades[by_differences])):
-        sensitivity[alike] = _sensitivity(sample, quantity, energy[alike], width[alike])
-    absorbs = any(material.measured and material.measured.absorbs for material in sample.particle.materials)
-    if absorbs and (broad := energy < BROAD_Q * width).any():
-        moved = [_found_again(other, quantity, energy[broad], width[broad]) for other in sample.variants()]
-        if moved:
-            spreads[:, broad] = np.fmax.reduce(abs(np.array(moved) - [wavelength(energy[broad]), sensitivity[broad]]))
+    sensitivity[rows] = _differences(lines.take(rows), energy[rows], width[rows])[1]
+    (materials, *others), broad = lines.series.readings, np.flatnonzero(energy < BROAD_Q * width)
+    if broad.size and others and any(one.measured and one.measured.absorbs for one in materials):
+        rows, reading = np.tile(broad, len(others)), np.repeat(np.arange(len(others)) + 1, broad.size)
+        moved = _found_again(lines.take(rows)._replace(reading=reading), energy[rows], width[rows])
+        moves = abs(moved - [wavelength(energy[rows]), sensitivity[rows]])
+        spreads[:, broad] = np.fmax.reduce(moves.reshape(2, len(others), -1), axis=1)
     return sensitivity, spreads[0], spreads[1]
 
 
-def _found_again(sample: Sample, quantity: str, energy: Reals, width: Reals) -> tuple[Reals, Reals]:
-    """Return the wavelength and the nm/RIU of the maximum nearest each peak, however faint, or NaN if it is gone."""
-    place = nearest_peaks(sample.curve(quantity), energy, REACH * np.minimum(width, energy), q=np.inf, samples=SAMPLES)
-    moves, found = np.full(place.size, np.nan), ~np.isnan(place)
-    moves[found] = _sensitivity(sample, quantity, place[found], width[found])
-    return wavelength(place), moves
+def _found_again(lines: Lines, energy: Reals, width: Reals) -> Reals:
+    """Return the wavelength and the nm/RIU of the maximum nearest each peak, however faint, or NaN if it is gone.
 
-
-def _sensitivity(sample: Sample, quantity: str, energy: Reals, width: Reals) -> Reals:
-    """Return dλ/dn in nm/RIU, from dE/dε = -σ_Eε/σ_EE at a maximum of the cross-section σ.
-
-    The step in ε moves the narrowest peak by less than the step in E.
+    The samples are multiples of a power of two, so that the three cross-sections of a line share most of them.
     """
-    step, change = STEP * width, STEP * (width / energy).min(initial=1)
-    points = np.r_[energy - step, energy + step]
-    below, middle, above = sample.curve(quantity)(np.r_[energy - step, energy, energy + step]).reshape(3, -1)
-    thinner, denser = (
-        np.diff(sample.denser(side * change).curve(quantity)(points).reshape(2, -1), axis=0)[0] for side in (-1, 1)
-    )
-    index = np.sqrt(on_real_axis(sample.medium, energy) * sample.medium.mu - sample.medium.tellegen**2).real
+    reach = REACH * np.minimum(width, energy)
+    spacing = power_of_two(reach / SAMPLES)
+    ends = zip(np.floor((energy - reach) / spacing), np.ceil((energy + reach) / spacing), spacing, strict=True)
+    rows = [np.arange(first, last + 1) * step for first, last, step in ends]
+    place = nearest_among(lines.curves, energy, rows, np.inf, ROUGH_PLACE)
+    moved, found = np.full((2, place.size), np.nan), abs(place - energy) <= reach
+    step, moved[1, found] = _differences(lines.take(found), place[found], width[found])
+    most = 2 * ROUGH_PLACE * spacing[found]
+    moved[0, found] = wavelength(place[found] + step.clip(-most, most))
+    return moved
+
+
+def _differences(lines: Lines, energy: Reals, width: Reals) -> tuple[Reals, Reals]:
+    """Return Newton's step to a maximum of the cross-section σ, and dλ/dn in nm/RIU from dE/dε = -σ_Eε/σ_EE there.
+
+    The step in ε moves a peak by less than the step in E.
+    """
+    step, change = STEP * width, STEP * np.minimum(width / energy, 1)
+    along, across = np.array([[-1, 0, 1, -1, 1, -1, 1], [0, 0, 0, -1, -1, 1, 1]])[:, :, None]
+    points = (energy + along * step).ravel(), np.tile(np.arange(energy.size), along.size), (across * change).ravel()
+    below, middle, above, *corners = lines.curves(*points).reshape(along.size, -1)
+    bend, twist = 2 * middle - below - above, (corners[3] - corners[2]) - (corners[1] - corners[0])
     with np.errstate(divide="ignore", invalid="ignore"):
-        by_eps = step * (denser - thinner) / (4 * change * (2 * middle - below - above))
-    return np.asarray(-wavelength(energy) / energy * by_eps * 2 * index / sample.medium.mu.real)
+        onward, by_eps = step * (above - below) / (2 * bend), step * twist / (4 * change * bend)
+    return onward, -wavelength(energy) / energy * by_eps * 2 * lines.series.index(energy, lines.medium)

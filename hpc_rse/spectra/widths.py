@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse.arrays import Array, Indices, Reals
-from hpc_rse.spectra.maxima import Curve, crossings
+from hpc_rse.spectra.maxima import Curves, crossings, of_some
 from hpc_rse.units import wavelength
 
 LOPSIDED = 3.0
@@ -28,7 +28,7 @@ class Widths(NamedTuple):
 
 
 def widths(
-    curve: Curve, energy: Reals, values: Reals, tops: Indices, place: Reals, height: Reals, lowest: Reals
+    curves: Curves, energy: Reals, values: Reals, tops: Indices, place: Reals, height: Reals, lowest: Reals
 ) -> Widths:
     """Return the widths of the peaks at `place`, which lie beside the samples `tops` and between these valleys."""
     falls = (lowest < height[:, None] / 2) & (height[:, None] > 0)
@@ -39,7 +39,8 @@ def widths(
     is_next = below == tops[peak] + side
     inner_energy = np.where(is_next, place[peak], energy[below - side])
     inner_value = np.where(is_next, height[peak], values[below - side])
-    halfway = crossings(curve, np.array([inner_energy, energy[below]]), np.array([inner_value, values[below]]), level)
+    bracket = np.array([inner_energy, energy[below]]), np.array([inner_value, values[below]])
+    halfway = crossings(of_some(curves, peak), *bracket, level)
     halves = np.full((2, tops.size), np.nan)
     halves[flank, peak] = abs(wavelength(halfway) - wavelength(place[peak]))
     lopsided = (base == 0) & (halves.max(axis=0) > LOPSIDED * halves.min(axis=0))

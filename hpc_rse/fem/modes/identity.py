@@ -32,7 +32,12 @@ def is_among(row: Modes, others: Sequence[Modes]) -> bool:
 def of_the_fit(materials: Sequence[Material], modes: Modes) -> FitStates:
     """Tell which rows belong to the fit of one of the bodies' materials."""
     known = modes.identities
-    return fit_states(materials, modes.kr, lambda at: known[at].shares, lambda at: known[at].makes_peak)
+    return fit_states(
+        materials,
+        modes.kr,
+        lambda rows: [known[at].shares for at in rows.tolist()],
+        lambda rows: [known[at].makes_peak for at in rows.tolist()],
+    )
 
 
 def fit_penalty(mode: Eigenpair, exterior: Exterior) -> float:
@@ -40,7 +45,7 @@ def fit_penalty(mode: Eigenpair, exterior: Exterior) -> float:
     z = np.array([mode.z])
     return float(
         fit_states(
-            [*mode.materials.others.values()], z, lambda _: _shares(mode), lambda _: exterior.shows_peak(mode)
+            [*mode.materials.others.values()], z, lambda _: [_shares(mode)], lambda _: [exterior.shows_peak(mode)]
         ).penalty[0]
     )
 

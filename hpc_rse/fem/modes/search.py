@@ -6,14 +6,17 @@ each is a pole of that. The modes of the projected problem are counted, found, a
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Complexes
 from hpc_rse.fem.body import Body
 from hpc_rse.fem.modes.accumulation import Accumulation
+from hpc_rse.fem.modes.identity import fit_penalty
 from hpc_rse.fem.modes.refinement import accuracy_for
 from hpc_rse.fem.optics import Materials, Optics
 from hpc_rse.fem.reduced.counting import around, count
@@ -44,6 +47,8 @@ TO_POLE = 0.7
 """The modes that a pole of ε binds are sought at this share of its depth."""
 REACH = 3.0
 """A linear guess can miss by a factor of two, so those within so many radii of the tile are tried."""
+ASTRAY = 0.25
+"""Newton's method is given up where it leaves the tile by this share of its size."""
 CROWD = 30
 """A tile with more modes is too large to look for all their degenerate partners."""
 ROUNDS = 25
@@ -53,12 +58,14 @@ ROUNDS = 25
 class Wanted(NamedTuple):
     """Which modes are sought. `least` is the brightness that any must have, and `crowded` that of one in a crowd.
 
-    A search that `is_rough` is far quicker. It only gives addresses, and perhaps only one of each family.
+    A search that `is_rough` is far quicker. It only gives addresses, and perhaps only one of each family. Without
+    `of_fits`, the states that the fit of a material has made are left out before any work is spent on them.
     """
 
     least: float = 0.0
     crowded: float = DARK
     is_rough: bool = False
+    of_fits: bool = True
 
 
 class TileSearch:
@@ -126,13 +133,13 @@ class TileSearch:
         centres = low.real + shares * (high - low).real + 1j * (low.imag + depths * (high - low).imag)
         starts, poles = [known], self._accumulation.poles
         # A linear problem holds only up to the nearest pole of ε, so the modes of each pole need their own.
-        centres = np.append(centres, (poles.real + 1j * TO_POLE * poles.imag)[self._holds(poles)])
+        centres = np.append(centres, (poles.real + 1j * TO_POLE * poles.imag)[self._tile.holds(poles)])
         for centre in [*centres.tolist(), *(known.z * (1 + 1e-5j)).tolist() * (attempt > 1)]:
             own = linearised(projection, self._materials, centre)
             near = abs(own.z - centre) < REACH * abs(complex((high - low).real / shares.size, (high - low).imag)) / 2
             inside = own.z.real.clip(low.real, high.real) + 1j * own.z.imag.clip(low.imag, high.imag)
             starts.append(Pairs(inside, own.vectors).take(near))
-        pairs = kept(newton(projection, [self._materials], self._joined(starts)))
+        pairs = kept(newton(projection, [self._materials], self._joined(starts), self._tile.grown(ASTRAY).holds))
         if not pairs.z.size:
             return pairs
         # The bright ones go first, so that a crowd of dark ones cannot use up the corrections.
@@ -146,12 +153,8 @@ class TileSearch:
         vectors = [self._subspace.projection.padded(part.vectors) for part in parts]
         return Pairs(np.concatenate([part.z for part in parts]), np.concatenate(vectors))
 
-    def _holds(self, z: Complexes) -> Array:
-        low, high, _ = self._tile
-        return (z.real >= low.real) & (z.real < high.real) & (z.imag >= low.imag) & (z.imag < high.imag)
-
     def _inside(self, pairs: Pairs) -> Pairs:
-        pairs = pairs.take(self._holds(pairs.z))
+        pairs = pairs.take(self._tile.holds(pairs.z))
         return pairs.take(distinct(pairs))
 
     def _kept(self, pairs: Pairs) -> Pairs:
@@ -162,4 +165,10 @@ class TileSearch:
         crowded = self._accumulation.holds(pairs.z) | (pole_distance(self._materials.regions, pairs.z) < OF_THE_FIT)
         least = np.maximum(self._wanted.crowded * crowded, self._wanted.least)
         bright = self._exterior.brightness(self._subspace.projection, self._materials, pairs) >= least
-        return pairs.take(bright & ~self._accumulation.continua.hold(pairs.z))
+        pairs = pairs.take(bright & ~self._accumulation.continua.hold(pairs.z))
+        return pairs.take(np.array([not self._is_left_to_fit(mode) for mode in self._modes(pairs)], bool))
+
+    def _is_left_to_fit(self, mode: Eigenpair) -> bool:
+        if self._wanted.of_fits or pole_distance(self._materials.regions, np.array([mode.z]))[0] >= OF_THE_FIT:
+            return False
+        return fit_penalty(replace(mode, subspace=copy.copy(mode.subspace)), self._exterior) == np.inf  # it may grow

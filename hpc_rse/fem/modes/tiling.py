@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -101,11 +101,18 @@ class Searched(NamedTuple):
         gap = gap_among(np.array([one.z for one in self.pairs]), pair.z, design.scheme.family)
         return Address(self.hierarchy.symmetry, *design.range, pair.z, gap, self.level)
 
-    def modes(self, body: Body, hierarchy: Hierarchy, levels: range | None = None) -> list[Mode]:
-        """Refine them in a hierarchy on the same mesh, and return the real ones."""
+    def modes(
+        self,
+        body: Body,
+        hierarchy: Hierarchy,
+        levels: range | None = None,
+        tolerance: Callable[[complex], float] | None = None,
+    ) -> list[Mode]:
+        """Refine them in a hierarchy on the same mesh, and return the real ones. A `tolerance` goes by their z."""
         modes = []
         for members in families(self.pairs):
-            family = Family(members, hierarchy, self.level, body.tolerance, levels)
+            own = min(tolerance(one.z) for one in members) if tolerance else body.tolerance
+            family = Family(members, hierarchy, self.level, own, levels)
             modes += Mode.of_family(body, list(map(self.address, members)), family)
         return [mode for mode in modes if mode.is_real]
 

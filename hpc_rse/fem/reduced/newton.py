@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +51,16 @@ def _rows(materials: Sequence[Materials], rows: Array) -> Sequence[Materials]:
     return materials if len(materials) == 1 else [materials[row] for row in rows]
 
 
-def newton(projection: Projection, materials: Sequence[Materials], start: Pairs) -> Pairs:
-    """Iterate T x = T'u, with a Newton step on xᵀT(z)x = 0. Each start has its own materials, or one set serves all."""
+def newton(
+    projection: Projection,
+    materials: Sequence[Materials],
+    start: Pairs,
+    goes_on: Callable[[Complexes], Array] = np.isfinite,
+) -> Pairs:
+    """Iterate T x = T'u, with a Newton step on xᵀT(z)x = 0. Each start has its own materials, or one set serves all.
+
+    A start is given up at a frequency where it no longer `goes_on`.
+    """
     z, vectors, rows = start.z.copy(), projection.padded(start.vectors), np.flatnonzero(~np.isnan(start.z))
     for _ in range(MOST_STEPS):
         if not rows.size:
@@ -68,6 +76,8 @@ def newton(projection: Projection, materials: Sequence[Materials], start: Pairs)
             step = (weights.values * squares).sum(axis=1) / (weights.slopes * squares).sum(axis=1) / here
             z[rows] = here * (1 - step / np.maximum(abs(step) / LONGEST_STEP, 1))
         rows = rows[abs(step) > SETTLED]
+        z[rows[~goes_on(z[rows])]] = np.nan
+        rows = rows[~np.isnan(z[rows])]
     z[rows] = np.nan
     return Pairs(z, vectors)
 

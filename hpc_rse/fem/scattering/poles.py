@@ -5,9 +5,11 @@ from __future__ import annotations
 import logging
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from hpc_rse.fem.body import Body
 from hpc_rse.fem.modes import tiling
 from hpc_rse.fem.modes.mode import Mode
 from hpc_rse.fem.modes.search import Wanted
@@ -19,16 +21,16 @@ log = logging.getLogger(__name__)
 
 VISIBLE = 0.05
 """In a metal's spectrum, modes with less brightness are left to the background."""
-BEYOND = 1.15
-"""Modes are sought up to this factor, or a quarter of a tile, beyond a spectrum's ends. Their lines reach into it."""
+AT_END = 0.02
+"""A mode within this share of a spectrum's end may yet move inside, as it is refined."""
 SHARP = 50
 """From this Q on, the spectrum is taken on the very level of the mode, or the line and its pole would lie apart."""
 
 
 def poles_of(response: Response, window: Window) -> dict[SymmetryClass, list[Mode]]:
     """Find the modes of each class, in order of frequency. Each rank finds them all."""
-    beyond = min(BEYOND, 1 + tiling.tile_width(window.body, response.high) / (4 * response.high))
-    window = window._replace(low=max(window.low, response.low / beyond), high=min(window.high, response.high * beyond))
+    low, high = response.bands.reach
+    window = window._replace(low=max(window.low, low), high=min(window.high, high))
     found = {}
     for at, of_class in enumerate(response.classes):
         name = window.body.in_class(of_class.symmetry)
@@ -44,14 +46,22 @@ def _by_band(response: Response, of_class: ClassResponse, window: Window) -> dic
     if low >= window.high or (is_metal and not response.sums(of_class)):
         return {}
     first, last = response.bands.of(np.array([low, window.high])).tolist()
-    found, wanted = defaultdict[int, list[Mode]](list), Wanted(least=VISIBLE if is_metal else 0.0)
+    found, wanted = defaultdict[int, list[Mode]](list), Wanted(least=VISIBLE if is_metal else 0.0, of_fits=False)
     for band in range(first, last + 1):
         (start, end), hierarchy = response.bands.ends(band), of_class.hierarchy(band).in_materials(window.materials)
         top = min(max(of_class.level, body.scheme.spectrum_level), hierarchy.last_level())
         for ends in tiling.ranges(body, max(start, low), min(end, window.high)):
             for search in tiling.searched(body, hierarchy, window.tile(*ends), wanted):
-                found[band] += search.modes(body, hierarchy, range(body.scheme.lowest_level, top + 1))
+                found[band] += search.modes(
+                    body, hierarchy, range(body.scheme.lowest_level, top + 1), partial(_tolerance, response, body)
+                )
     return found
+
+
+def _tolerance(response: Response, body: Body, z: complex) -> float:
+    """A mode beyond the spectrum's ends is in no table of modes. Its term needs only the spectrum's own accuracy."""
+    is_inside = response.low * (1 - AT_END) <= z.real <= response.high * (1 + AT_END)
+    return body.tolerance if is_inside else max(body.tolerance, response.excitation.accuracy)
 
 
 def _taken_up(of_class: ClassResponse, by_band: dict[int, list[Mode]]) -> list[Mode]:

@@ -18,6 +18,7 @@ from hpc_rse.fem.convergence import error_after
 from hpc_rse.fem.discretisation import Discretisation
 from hpc_rse.fem.excitation import Excitation
 from hpc_rse.fem.hierarchy import Hierarchy
+from hpc_rse.fem.modes.tiling import tile_width
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.reduced.driven import Driven, Solutions, driven
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
@@ -33,6 +34,8 @@ BAND_RATIO = 8.0
 """One factorisation serves at most this ratio of frequencies."""
 BAND_PHASE = 5.0
 """One factorisation serves at most this range of the phase n k across the body's radius."""
+BEYOND = 1.15
+"""Modes are sought up to this factor, or a quarter of a tile, beyond a spectrum's ends. Their lines reach into it."""
 ABOVE_AXIS = 0.1j
 """A band is factorised this share of its width above the real axis, where T has no modes."""
 LEAST_WIDTH = 0.1
@@ -60,20 +63,28 @@ MOST_PROBES = 4
 
 
 class Bands:
-    """The ranges of frequency that share a factorisation. Band 0 has the middle of the job's."""
+    """The ranges of frequency that share a factorisation. Band 0 has the middle of the job's.
+
+    The bands of the job's two ends go on at least to its `reach`, within which its modes are sought.
+    """
 
     def __init__(self, body: Body, low: float, high: float) -> None:
         self._rate = body.index(high) * body.structure.extent / BAND_PHASE
-        self._start = (self._place(low) + self._place(high) - 1) / 2
+        self._start, self._job = (self._place(low) + self._place(high) - 1) / 2, (low, high)
+        beyond = min(BEYOND, 1 + tile_width(body, high) / (4 * high))
+        self.reach = low / beyond, high * beyond
 
     def of(self, z: Reals) -> Indices:
+        z = np.where((z >= self.reach[0]) & (z <= self.reach[1]), z.clip(*self._job), z)
         return np.floor(self._place(z) - self._start).astype(int)
 
     def ends(self, band: int) -> tuple[float, float]:
-        low, high = (
-            brentq(lambda x, at=at: self._place(math.exp(x)) - self._start - at, -50, 20) for at in (band, band + 1)
-        )
-        return math.exp(low), math.exp(high)
+        return self._seam(band), self._seam(band + 1)
+
+    def _seam(self, band: int) -> float:
+        z = math.exp(brentq(lambda x: self._place(math.exp(x)) - self._start - band, -50, 20))
+        first, last = self.of(np.array(self._job)).tolist()
+        return min(z, self.reach[0]) if band <= first else max(z, self.reach[1]) if band > last else z
 
     def _place(self, z: Reals | float) -> Reals:
         return np.asarray(np.log(z) / np.log(BAND_RATIO) + z * self._rate)

@@ -74,5 +74,5 @@ class ImportedResonator(Resonator):
         assert medium == self.modes.medium
         return ImportedStates(self.modes)
 
-    def labels(self, modes: Modes, medium: Material) -> Array:
+    def labels(self, modes: Modes, media: Sequence[Material]) -> Array:
         return np.full(modes.kr.size, "imported")

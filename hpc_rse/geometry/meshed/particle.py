@@ -18,8 +18,8 @@ from hpc_rse.fem.excitation import Illumination
 from hpc_rse.fem.modes.mode import Mode
 from hpc_rse.fem.modes.window import Window, highest_order, listed
 from hpc_rse.fem.optics import Optics
-from hpc_rse.fem.scattering.poles import BEYOND, poles_of
-from hpc_rse.fem.scattering.response import Response
+from hpc_rse.fem.scattering.poles import poles_of
+from hpc_rse.fem.scattering.response import BEYOND, Response
 from hpc_rse.geometry.meshed import between_sizes, t_matrix
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.geometry.meshed.sized_body import SizedBody
@@ -59,8 +59,7 @@ class MeshedParticle(Particle):
     _responses: dict[PlaneWave | Dipole, Response] = field(default_factory=dict)
     _sizes: dict[float, MeshedParticle] = field(default_factory=dict)
     _last: dict[float, tuple[object, MeshedParticle, Reals]] = field(default_factory=dict)
-    _rows: dict[SymmetryClass, Modes] = field(default_factory=dict)
-    _poles: dict[SymmetryClass, list[Mode]] = field(default_factory=dict)
+    _found: dict[SymmetryClass, list[tuple[Modes, Residues]]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return str(self.body)
@@ -91,11 +90,11 @@ class MeshedParticle(Particle):
 
     def shared_by(self, team: Team) -> tuple[MeshedParticle, Team]:
         sharing = self.body.sharing(team)
-        particle = self if sharing is self.team else replace(self, team=sharing, _responses={}, _rows={}, _poles={})
+        particle = self if sharing is self.team else replace(self, team=sharing, _responses={}, _found={})
         return particle, team if sharing.size == 1 else ALONE
 
     def release(self) -> None:
-        for kept in (self._responses, self._rows, self._poles):
+        for kept in (self._responses, self._found):
             kept.clear()
         self.body.kind.forget()
 
@@ -107,6 +106,9 @@ class MeshedParticle(Particle):
             values = self._response(wave).measured(self._optics(energy, media))
             sections[:] = values.reshape(4, len(media), -1) * self.radius_nm**2
         return sections
+
+    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
+        return self._response(wave).measured(self._with_eps(energy, eps, medium)) * self.radius_nm**2
 
     def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
         errors, optics = np.full((2, len(media) * energy.size), np.nan), self._optics(energy, media)
@@ -125,44 +127,44 @@ class MeshedParticle(Particle):
     def decay_rates(self, energy: Reals, medium: Material, dipole: Dipole) -> Reals:
         return self._response(dipole).measured(self._optics(energy, [medium]))
 
-    def classes(self, listing: Listing, medium: Material) -> list[MeshedResonator]:
+    def classes(self, listings: Sequence[Listing]) -> list[MeshedResonator]:
         """List the classes that a spectrum sums or, for a window, the orders that are guided or that light can see."""
-        if listing.every_class:
-            symmetries = [response.symmetry for response in self._response(self.wave).classes]
+        if wave := listings[0].wave:
+            symmetries = [response.symmetry for response in self._response(wave).classes]
         else:
-            orders = self.orders or range(highest_order(self.body, *self._ends(listing)) + 1)
+            orders = self.orders or range(highest_order(self.body, *self._ends(listings[0])) + 1)
             symmetries = [symmetry_of_m for m in orders for symmetry_of_m in self.body.structure.classes(m)]
         return [MeshedResonator(self.body, (symmetry,)) for symmetry in symmetries]
 
-    def search(self, classes: Sequence[Resonator], listing: Listing, medium: Material, team: Team) -> Search:
-        materials = self.body.in_medium(medium.rescaled(self.body.kr_per_ev))
-        window = Window(self.body, materials, *self._ends(listing), listing.min_q)
-        self._poles.clear()
-        if not listing.every_class:
-            rows, search = listed(window, list(map(_symmetry, classes)), team)
-        else:
-            self._poles.update(poles_of(self._response(self.wave), window))
-            rows = {symmetry: Modes.stacked([mode.row for mode in modes]) for symmetry, modes in self._poles.items()}
-            search = Search()
-        self._rows.update(rows)
+    def search(self, classes: Sequence[Resonator], listings: Sequence[Listing], team: Team) -> Search:
+        search = Search()
+        self._found.clear()
+        for at, listing in enumerate(listings):
+            materials = self.body.in_medium(listing.medium.rescaled(self.body.kr_per_ev))
+            window = Window(self.body, materials, *self._ends(listing), listing.min_q)
+            if wave := listing.wave:
+                poles = poles_of(self._response(wave), window)
+                found = {key: self._with_residues(modes, wave, listing.dipole) for key, modes in poles.items()}
+            else:
+                rows, search = listed(window, list(map(_symmetry, classes)), team)
+                found = {key: (modes, Residues.stacked([])) for key, modes in rows.items()}
+            for symmetry, (modes, residues) in found.items():
+                self._found.setdefault(symmetry, []).append((replace(modes, medium=0 * modes.medium + at), residues))
         return search
 
-    def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:
-        return self._rows[_symmetry(resonator)]
+    def modes(self, resonator: Resonator, listings: Sequence[Listing]) -> tuple[Modes, Residues]:
+        modes, residues = zip(*self._found[_symmetry(resonator)], strict=True)
+        return Modes.stacked(modes), Residues.stacked(residues)
 
-    def residues(
-        self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
-    ) -> Residues:
-        modes = [mode.finest for mode in self._poles[_symmetry(resonator)]]
-        extinction, trace = np.array([self._illumination(wave).residues(mode) for mode in modes]).T
-        decay = np.array([self._emission(dipole).residue(mode) if dipole else 0j for mode in modes])
-        radiated = abs(trace) / np.maximum(-kr.imag, np.finfo(float).tiny)
-        return Residues(extinction * self.radius_nm**2 / self.body.kr_per_ev, decay / self.body.kr_per_ev, radiated)
+    def _with_residues(self, modes: Sequence[Mode], wave: PlaneWave, dipole: Dipole | None) -> tuple[Modes, Residues]:
+        rows, unit = Modes.stacked([mode.row for mode in modes]), self.body.kr_per_ev
+        extinction, trace = np.reshape([self._illumination(wave).residues(mode.finest) for mode in modes], (-1, 2)).T
+        decay = np.array([self._emission(dipole).residue(mode.finest) if dipole else 0j for mode in modes])
+        radiated = abs(trace) / np.maximum(-rows.kr.imag, np.finfo(float).tiny)
+        return rows, Residues(extinction * self.radius_nm**2 / unit, decay / unit, radiated)
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
-        regions = self.body.structure.regions
-        by_region = eps[np.argsort([*regions.others, regions.medium])]
-        optics = replace(self._optics(energy, [medium]), eps=by_region.T.copy())
+        optics = self._with_eps(energy, eps, medium)
         response = Response(self.body, self._illumination(PlaneWave()), optics.thinned(SAMPLES))
         return t_matrix.dense(self.body, response, optics)
 
@@ -186,6 +188,11 @@ class MeshedParticle(Particle):
         )
         z = np.tile(energy * self.body.kr_per_ev * self.scale + 0j, len(media))
         return Optics(z, eps, 0 * eps, mu, self.body.structure.medium)
+
+    def _with_eps(self, energy: Reals, eps: Complexes, medium: Material) -> Optics:
+        regions = self.body.structure.regions
+        by_region = eps[np.argsort([*regions.others, regions.medium])]
+        return replace(self._optics(energy, [medium]), eps=by_region.T.copy())
 
     def _illumination(self, wave: PlaneWave) -> Illumination:
         body, z = self.body, self.energies.max() * self.body.kr_per_ev

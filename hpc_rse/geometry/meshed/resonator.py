@@ -108,7 +108,7 @@ class MeshedResonator(Resonator):
         self._expected.clear()
         self.body.kind.forget()
 
-    def labels(self, modes: Modes, medium: Material) -> Array:
+    def labels(self, modes: Modes, media: Sequence[Material]) -> Array:
         return np.array([modes.identities[row].label for row in range(modes.kr.size)], str)
 
     def fit_states(self, modes: Modes, media: Sequence[Material]) -> FitStates:

@@ -21,7 +21,6 @@ from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.waves.overlaps import TRANSVERSE, Waves
 from hpc_rse.geometry.sphere.waves.radial import BESIDE_ZERO
 from hpc_rse.kernels.riccati import outgoing
-from hpc_rse.materials.fit_states import BESIDE_POLE, fitted_poles
 from hpc_rse.materials.model import Material
 from hpc_rse.roots.search import Roots
 
@@ -59,16 +58,6 @@ class ClosedForm:
 
     def dkr_dn(self) -> complex:
         return complex(dkr_dn(self.kr, self.outside(), self.medium) if self.medium.isotropic else np.nan * 1j)
-
-    def shares(self) -> tuple[float, float]:
-        """Those of the energy in the fitted poles beside this kR, ∫ z ε_pole' E·E, and in the medium."""
-        in_poles = sum(
-            self.kr * material.residues[pole] / (self.kr - pole) ** 2 * self.inside(region)
-            for region, material in enumerate(self.sphere.materials)
-            for pole in fitted_poles(material)
-            if abs(self.kr - pole) < BESIDE_POLE * abs(self.kr.imag)
-        )
-        return abs(in_poles), abs(2 * self.basis.medium.eps * self.outside())
 
     def shift(self, changes: list[complex]) -> complex:
         """That of kR, to first order in a change of each layer's ε and then of the medium's."""

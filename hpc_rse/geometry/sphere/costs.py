@@ -38,7 +38,7 @@ BYTES_PER_LAYER_ROW, BYTES_PER_STORED_PAIR, BYTES_PER_NEAR_PAIR = 620, 50, 500
 """One more layer: its fields, its stored block, and the pairs of states that the multipole method leaves out."""
 SECONDS_PER_TERM, SECONDS_PER_DIPOLE = 1e-8, 3e-4
 """A spectrum at one wavelength: each order of Mie's series, and a decay rate."""
-SECONDS_PER_CLASS, SECONDS_PER_LISTED_MODE = 3e-3, 1e-3
+SECONDS_PER_CLASS, SECONDS_PER_LISTED_MODE = 5e-4, 1e-3
 """Listing a particle's modes, with their peaks."""
 BYTES_PER_WAVELENGTH, ROWS_PER_LINE = 700, 6
 """A row of a spectrum, with its copies; and the rows that refinement adds for each listed mode, on average."""

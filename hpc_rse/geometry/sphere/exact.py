@@ -71,11 +71,11 @@ def every_root(sphere: Sphere, medium: Material, cutoff: float, window: Window |
     return _resolved(modes)
 
 
-def at_roots(roots: Sequence[tuple[Sphere, complex]], medium: Material) -> Modes:
-    """The modes at these roots of the models, each given with the factor that it belongs to."""
-    modes = Modes.of(0, np.arange(len(roots)), np.zeros(len(roots), complex))
-    for row, (sphere, root) in enumerate(roots):
-        _enter(modes, row, sphere, medium, root)
+def at_roots(roots: Sequence[tuple[Sphere, int, complex]], media: Sequence[Material]) -> Modes:
+    """The modes at these roots of the models, each given with its factor and the number of its medium."""
+    modes = Modes.of(np.array([at for _, at, _ in roots], int), np.arange(len(roots)), np.zeros(len(roots), complex))
+    for row, (sphere, at, root) in enumerate(roots):
+        _enter(modes, row, sphere, media[at], root)
     return _resolved(modes)
 
 

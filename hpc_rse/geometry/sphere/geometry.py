@@ -45,8 +45,8 @@ COLUMNS: Columns = {
         of_mode=True,
     ),
 }
-MANY_SPECTRA = 30
-"""Their modes take from ten seconds to some minutes."""
+MANY_SPECTRA = 300
+"""Their modes take from five seconds to some minutes."""
 
 
 class SphereGeometry(Geometry):

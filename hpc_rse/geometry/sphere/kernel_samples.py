@@ -50,7 +50,7 @@ def _spectrum() -> None:
 def _solve(sphere: Sphere) -> None:
     basis = RootSearch(sphere, Material(1)).basis(CUTOFF)
     sphere.equation(basis.medium).refine(basis.states.kr[-1], 1.0)
-    class_extinction(sphere, basis.medium, np.ones(2))
+    class_extinction(sphere, [basis.medium], np.ones((1, 2)))
     basis.pole_states(0, -0.1j, basis.within(9.0), None)
     screening = DispersiveExpansion(basis).problem(Material(2)).pencil.screening
     assert screening is not None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes
 from hpc_rse.expansion.tracking.mode_solver import SAME_MODE
-from hpc_rse.geometry.sphere.fit_states import of_the_fit
+from hpc_rse.geometry.sphere.fit_states import of_the_fit_in
 from hpc_rse.geometry.sphere.sphere import Sphere
-from hpc_rse.materials.model import Material
+from hpc_rse.materials.model import FrozenMedia, Material
 from hpc_rse.modes.names import BallClass
 from hpc_rse.roots.tiles import CLEARANCE, Tile
 
@@ -25,10 +27,14 @@ def is_whispering_gallery(kr: Complexes, l: int, medium: Material) -> Array:
 
 
 def labels(sphere: Sphere, medium: Material, kr: Complexes) -> Array:
-    """The label of each state, which is blank where kR is not known."""
+    return labels_in(sphere, [medium] * kr.size, kr)
+
+
+def labels_in(sphere: Sphere, media: Sequence[Material], kr: Complexes) -> Array:
+    """The label of each state in its own medium, which is blank where kR is not known."""
     known, own = ~np.isnan(kr), BallClass(sphere.materials, sphere.radii, sphere.l, sphere.polarization)
     kr = np.where(known, kr, 1 - 1j)
-    return np.where(known, own.labels(medium, kr, of_the_fit(sphere, medium, kr).made), "")
+    return np.where(known, own.labels(FrozenMedia.at(media, kr), kr, of_the_fit_in(sphere, media, kr).made), "")
 
 
 def label_among_neighbours(sphere: Sphere, medium: Material, kr: complex, gap: float) -> str:

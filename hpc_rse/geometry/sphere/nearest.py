@@ -110,7 +110,7 @@ def weights(sphere: Sphere, medium: Material, kr: Complexes, near: complex) -> R
         is_metal = np.any([one.permittivity(np.r_[near, kr.real]).real < 0 for one in sphere.materials], axis=0)
     rows = np.flatnonzero((is_metal[0] | is_metal[1:]) & (factors < np.inf))
     if (z := kr[rows]).size:
-        bright = brightness(residues(sphere, medium, z, 0.0, None).radiated * -z.imag, z, z * medium.index)
+        bright = brightness(residues(sphere, [medium] * z.size, z, 0.0, None).radiated * -z.imag, z, z * medium.index)
         factors[rows] *= distance_weight(z, near.real, bright)
     return factors
 

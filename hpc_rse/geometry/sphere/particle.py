@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from hpc_rse.basis.resonator import Resonator
 from hpc_rse.basis.window import Window
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere import exact
-from hpc_rse.geometry.sphere.fit_states import of_the_fit
+from hpc_rse.geometry.sphere.fit_states import of_the_fit_in
 from hpc_rse.geometry.sphere.listing import Strip
 from hpc_rse.geometry.sphere.resonator import SphereResonator
 from hpc_rse.geometry.sphere.scattering import dipole as dipoles
 from hpc_rse.geometry.sphere.scattering import mie, residues, t_matrix
 from hpc_rse.geometry.sphere.scattering.helicity import PartialWaves, in_batches
+from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.limits import LARGEST_L
-from hpc_rse.materials.model import Material
+from hpc_rse.materials.model import Material, alike_but_for_eps
 from hpc_rse.materials.real_axis import on_real_axis
 from hpc_rse.modes.names import in_words
 from hpc_rse.spectra.light import Dipole, PlaneWave
@@ -44,7 +46,9 @@ class SphereParticle(Particle):
     layers: SphereResonator
     orders: tuple[int, ...] = ()
     polarizations: tuple[str, ...] = ()
-    _strips: dict[tuple[Listing, Material], Strip] = field(default_factory=dict, init=False, compare=False)
+    _strips: dict[Listing, tuple[Strip, dict[tuple[int, str], None]]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def __str__(self) -> str:
         return self.layers.size_in_words
@@ -66,18 +70,24 @@ class SphereParticle(Particle):
         return replace(self, layers=replace(self.layers, materials_in_ev=tuple(materials), radii_nm=radii))
 
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
-        sections = np.zeros((4, len(media), energy.size))
+        return self._sections(energy, _permittivities((*self.materials, *media), energy), media, wave)
+
+    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
+        return self._sections(energy, eps, [medium], wave)[:, 0]
+
+    def _sections(self, energy: Reals, eps: Complexes, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        """`eps` has a row for each layer, and then one for each medium."""
+        sections, (inner, outer) = np.zeros((4, len(media), energy.size)), np.split(eps, [len(self.materials)])
         if not energy.size:
             return sections
         if all(material.isotropic for material in (*self.materials, *media)):
-            eps, eps_out = (_permittivities(own, energy).T.copy() for own in (self.materials, media))
             mu, mu_out = (np.array([material.mu for material in own], complex) for own in (self.materials, media))
-            outside = (eps_out, mu_out) if eps_out.imag.any() or mu_out.imag.any() else (eps_out.real, mu_out.real)
+            outside = (outer.T, mu_out) if outer.imag.any() or mu_out.imag.any() else (outer.T.real, mu_out.real)
             z, radii = energy * self._kr_per_ev, np.array(self._radii)
-            sections[:3] = mie.efficiencies(z, eps, mu, radii, *map(np.ascontiguousarray, outside))
+            sections[:3] = mie.efficiencies(z, inner.T.copy(), mu, radii, *map(np.ascontiguousarray, outside))
         else:
             for at, medium in enumerate(media):
-                waves = self._waves(energy, _permittivities((*self.materials, medium), energy), medium)
+                waves = self._waves(energy, np.vstack([inner, outer[at]]), medium)
                 plus, minus = in_batches(PartialWaves.efficiencies, waves).swapaxes(0, 1)
                 sections[:3, at] = (plus + minus + wave.helicity * (plus - minus)) / 2
                 sections[3, at] = (plus - minus)[0]
@@ -96,9 +106,19 @@ class SphereParticle(Particle):
         waves = self._waves(energy, _permittivities((*self.materials, medium), energy), medium)
         return dipoles.decay_rates(waves, dipoles.Source.of(dipole, self.layers.radii_nm))
 
-    def classes(self, listing: Listing, medium: Material) -> list[SphereResonator]:
+    def classes(self, listings: Sequence[Listing]) -> list[SphereResonator]:
+        self._strips.clear()
+        for listing in listings:
+            window = Window(listing.low * self._kr_per_ev, listing.high * self._kr_per_ev)
+            strip = Strip(self.layers.sphere, listing.medium.rescaled(self._kr_per_ev), window, listing.min_q)
+            self._strips[listing] = strip, dict.fromkeys(self._classes(listing, strip))
+        every = dict.fromkeys(chain(*(own for _, own in self._strips.values())))
+        return [self.layers.of_class(l, polarization) for l, polarization in every]
+
+    def _classes(self, listing: Listing, strip: Strip) -> Iterator[tuple[int, str]]:
         """No mode lies above the l at which the densest layer stops guiding light, but for plasmons and leaky ones."""
-        strip, isotropic = self._strip(listing, medium), all(one.isotropic for one in (*self.materials, medium))
+        medium = listing.medium
+        isotropic = all(one.isotropic for one in (*self.materials, medium))
         z, y = np.linspace(*strip.window[:2], INDEX_SAMPLES), strip.window.high * (strip.index + abs(medium.pasteur))
         with np.errstate(all="ignore"):  # a sample may be a pole
             guided = [
@@ -108,31 +128,40 @@ class SphereParticle(Particle):
         leaky = min(LEAKY_ORDERS * abs(y + 1j * strip.index * strip.depth), y + 2 * strip.index * strip.depth + 1)
         inside = min(np.nanmax(guided), strip.cutoff)
         last = math.ceil(max(inside, leaky, y + PLASMON_TAIL * y ** (1 / 3) + PLASMON_SPARE))
-        orders, kinds = ((), ()) if listing.every_class else (self.orders, self.polarizations)
+        orders, kinds = ((), ()) if listing.wave else (self.orders, self.polarizations)
         if last > LARGEST_L and not orders:
             raise InputError(f"{self} has modes up to l = {last:,}, beyond the limit of {LARGEST_L:,}; check the units")
-        classes = product(orders or range(1, last + 1), kinds or (("TE", "TM") if isotropic else ("mixed",)))
-        return [self.layers.of_class(l, polarization) for l, polarization in classes]
+        return product(orders or range(1, last + 1), kinds or (("TE", "TM") if isotropic else ("mixed",)))
 
-    def modes(self, resonator: Resonator, listing: Listing, medium: Material) -> Modes:
+    def modes(self, resonator: Resonator, listings: Sequence[Listing]) -> tuple[Modes, Residues]:
         assert isinstance(resonator, SphereResonator)
-        strip, medium, found = self._strip(listing, medium), medium.rescaled(self._kr_per_ev), []
-        for factor in resonator.sphere.factors(medium):
-            roots = strip.roots(factor, medium)
-            found += [(factor, root) for root in roots[~of_the_fit(factor, medium, roots).made].tolist()]
-        modes = exact.at_roots(found, medium)
-        return modes.take(np.flatnonzero(strip.window.holds(modes.kr) & strip.is_narrow(modes.kr)))
+        strips, classes = zip(*(self._strips[listing] for listing in listings), strict=True)
+        media, found = [strip.medium for strip in strips], defaultdict[Sphere, dict[int, Complexes]](dict)
+        for at, strip in enumerate(strips):
+            if (resonator.l, resonator.polarization) in classes[at]:
+                for factor in resonator.sphere.factors(strip.medium):
+                    roots = found[factor]
+                    roots[at] = strip.roots(factor, next(reversed(roots.values()), None))
+        modes = exact.at_roots([one for factor, roots in found.items() for one in _real(factor, roots, strips)], media)
+        inside = np.zeros(modes.kr.size, bool)
+        for at in np.unique(modes.medium).tolist():
+            kr = modes.kr[own := modes.medium == at]
+            inside[own] = strips[at].window.holds(kr) & strips[at].is_narrow(kr)
+        modes = modes.take(np.flatnonzero(inside))
+        return modes, self._residues(resonator.sphere, modes, media, listings[0])
 
     def in_words(self, names: Array) -> Array:
         return np.array([in_words(name) for name in names.tolist()], str)
 
-    def residues(
-        self, resonator: Resonator, kr: Complexes, medium: Material, wave: PlaneWave, dipole: Dipole | None
-    ) -> Residues:
-        assert isinstance(resonator, SphereResonator)
-        source = dipoles.Source.of(dipole, self.layers.radii_nm) if dipole else None
-        found = residues.residues(resonator.sphere, medium.rescaled(self._kr_per_ev), kr, wave.helicity, source)
-        return Residues(found.extinction * self._area / self._kr_per_ev, found.decay / self._kr_per_ev, found.radiated)
+    def _residues(self, sphere: Sphere, modes: Modes, media: Sequence[Material], listing: Listing) -> Residues:
+        if not listing.wave:
+            return Residues.stacked([])
+        source = dipoles.Source.of(listing.dipole, self.layers.radii_nm) if listing.dipole else None
+        found, own = np.empty((3, modes.kr.size), complex), [media[at] for at in modes.medium.tolist()]
+        for rows in alike_but_for_eps(own):
+            alike = [own[row] for row in rows.tolist()]
+            found[:, rows] = residues.residues(sphere, alike, modes.kr[rows], listing.wave.helicity, source)
+        return Residues(found[0] * self._area / self._kr_per_ev, found[1] / self._kr_per_ev, found[2].real)
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
         return t_matrix.dense(self._waves(energy, eps, medium), self.layers.radii_nm)
@@ -155,15 +184,16 @@ class SphereParticle(Particle):
         count = mie.last_order(x[-1].max(), np.max(x))
         return PartialWaves(materials, eps, self._radii, z + 0j, np.ones(z.size, int), count)
 
-    def _strip(self, listing: Listing, medium: Material) -> Strip:
-        """The last one is kept, since every class asks for it."""
-        if (listing, medium) not in self._strips:
-            window = Window(listing.low * self._kr_per_ev, listing.high * self._kr_per_ev)
-            self._strips.clear()
-            self._strips[listing, medium] = Strip(
-                self.layers.sphere, medium.rescaled(self._kr_per_ev), window, listing.min_q
-            )
-        return self._strips[listing, medium]
+
+def _real(sphere: Sphere, roots: Mapping[int, Complexes], strips: Sequence[Strip]) -> list[tuple[Sphere, int, complex]]:
+    """Of the roots in each of some strips, return those that it wants and that no fit has made."""
+    kr, strip = np.concatenate(list(roots.values())), np.repeat(list(roots), [own.size for own in roots.values()])
+    with np.errstate(all="ignore"):  # a root can round onto a pole
+        sizes = np.split(sphere.size_parameter.at(kr), np.cumsum([own.size for own in roots.values()]))
+    kept = np.concatenate([strips[at].keeps(own, size) for (at, own), size in zip(roots.items(), sizes, strict=False)])
+    kr, strip = kr[kept], strip[kept]
+    real = ~of_the_fit_in(sphere, [strips[at].medium for at in strip.tolist()], kr).made
+    return [(sphere, at, root) for at, root in zip(strip[real].tolist(), kr[real].tolist(), strict=True)]
 
 
 def _permittivities(materials: Sequence[Material], energy: Reals) -> Complexes:

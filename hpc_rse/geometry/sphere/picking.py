@@ -196,9 +196,9 @@ def _within(particle: SphereParticle, medium_in_ev: Material, near: complex, str
     medium, target, found = medium_in_ev.rescaled(kr_per_ev), near * kr_per_ev, []
     half_q = near.real / (-4 * near.imag) if near.imag < 0 else np.inf
     min_q = min(half_q, LEAST_Q) if target.real * medium.index.real < SMALL or half_q < LEAST_Q else None
-    listing = Listing(strip.low / kr_per_ev, strip.high / kr_per_ev, min_q, every_class=False)
-    for resonator in particle.classes(listing, medium_in_ev):
-        roots = particle.modes(resonator, listing, medium_in_ev).kr
+    listings = [Listing(strip.low / kr_per_ev, strip.high / kr_per_ev, medium_in_ev, min_q)]
+    for resonator in particle.classes(listings):
+        roots = particle.modes(resonator, listings)[0].kr
         distances = abs(roots - target) * weights(resonator.sphere, medium, roots, target)
         for kr, distance in zip(roots.tolist(), distances.tolist(), strict=True):
             if distance < np.inf:

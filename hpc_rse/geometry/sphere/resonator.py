@@ -120,8 +120,8 @@ class SphereResonator(Resonator):
     def states(self, medium: Material) -> SphereStates:
         return SphereStates(self.sphere, medium)
 
-    def labels(self, modes: Modes, medium: Material) -> Array:
-        return labels.labels(self.sphere, medium, modes.kr)
+    def labels(self, modes: Modes, media: Sequence[Material]) -> Array:
+        return labels.labels_in(self.sphere, [media[at] for at in modes.medium.tolist()], modes.kr)
 
     def label_of(self, state: UnperturbedState, medium: Material) -> str:
         if self.pick and self.pick.label:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
@@ -19,12 +21,17 @@ SIGN = {"TE": 1, "TM": -1, "mixed": 0}
 """T₊₊ ± T₊₋ is the T of one polarization, which keeps a close pole of the other out."""
 
 
-def residues(sphere: Sphere, medium: Material, kr: Complexes, helicity: float, source: Source | None) -> Residues:
-    """In kR, and with the extinction over πR². Each pole has the materials that it is a root of."""
+def residues(
+    sphere: Sphere, media: Sequence[Material], kr: Complexes, helicity: float, source: Source | None
+) -> Residues:
+    """In kR, and with the extinction over πR². Each pole has the materials that it is a root of.
+
+    Each also has its own medium, and those differ only in ε.
+    """
     nearest = abs(kr[:, None] - [0j, *sphere.size_parameter.poles]).min(axis=1).clip(max=1)
-    steps, materials = nearest[:, None] * CIRCLE, (*sphere.materials, medium)
-    z = kr[:, None] + steps
-    eps = np.array([_permittivity(material, kr, z).ravel() for material in materials])
+    z, materials = kr[:, None] + nearest[:, None] * CIRCLE, (*sphere.materials, media[0])
+    outside = [at_mode(medium, pole).permittivity(own) for medium, pole, own in zip(media, kr.tolist(), z, strict=True)]
+    eps = np.array([*(_permittivity(material, kr, z).ravel() for material in sphere.materials), np.ravel(outside)])
     first, host = np.full(z.size, sphere.l), source.layer if source else -1
     waves = PartialWaves(materials, eps, sphere.radii, z.ravel(), first, 1, host)
 
@@ -39,12 +46,12 @@ def residues(sphere: Sphere, medium: Material, kr: Complexes, helicity: float, s
     return Residues(residue(_forward(waves, sign, helicity)), decay, radiated)
 
 
-def class_extinction(sphere: Sphere, medium: Material, z: Reals) -> Reals:
-    """What this l and polarization add to the extinction over πR², by the materials' models."""
-    materials = (*sphere.materials, medium)
-    eps = np.array([material.permittivity(z + 0j) for material in materials])
-    waves = PartialWaves(materials, eps, sphere.radii, z + 0j, np.full(z.size, sphere.l), 1)
-    return _forward(waves, SIGN[sphere.polarization], 0.0)[:, 0].real
+def class_extinction(sphere: Sphere, media: Sequence[Material], z: Reals) -> Reals:
+    """What this l and polarization add to the extinction over πR², by the materials' models. z is [medium, point]."""
+    flat, outside = z.ravel() + 0j, [medium.permittivity(own + 0j) for medium, own in zip(media, z, strict=True)]
+    eps = np.array([*(material.permittivity(flat) for material in sphere.materials), np.ravel(outside)])
+    waves = PartialWaves((*sphere.materials, media[0]), eps, sphere.radii, flat, np.full(z.size, sphere.l), 1)
+    return _forward(waves, SIGN[sphere.polarization], 0.0).real.reshape(z.shape)
 
 
 def _forward(waves: PartialWaves, sign: int, helicity: float) -> Complexes:
