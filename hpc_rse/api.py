@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hpc_rse.basis.field import ModeField
+    from hpc_rse.spectra.near_field import NearField
 
 PathLike = str | os.PathLike[str]
 
@@ -83,22 +84,62 @@ def plot(
     force: bool = False,
     measurement: tuple[Any, Any] | None = None,
     plane: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    color: str | None = None,
+    log: str | Sequence[str] = (),
+    x_range: Sequence[float] | None = None,
+    y_range: Sequence[float] | None = None,
+    color_range: Sequence[float] | None = None,
+    at: str | None = None,
+    point: int | None = None,
+    direction: Sequence[float] | None = None,
+    electric: Sequence[complex] | None = None,
 ) -> Figure:
     """A picture of one kind, such as "extinction", "scan" or "field"; by default the first that the result can give.
 
     It is also saved if `output` names a PNG, SVG or PDF file. `row` chooses the mode of a field map, and `plane`,
     such as "z" or "z = 5 nm", its cut. A `measurement`, as wavelengths in nm and signals, is laid over an "extinction"
     or a "scattering", which is scaled to it.
+
+    `x`, `y` and `color` name columns of a scan or of spectra, such as "length", "n" or "q". `log` lists those of the
+    three that are logarithmic, and each has a range. The rest is for the kind "enhancement"; see `near_field`.
     """
     from hpc_rse.display.choosing import picture, save
+    from hpc_rse.display.framing import Framing
     from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+    from hpc_rse.observables.near_fields import Lighting
 
     if not isinstance(result, stored.Result):
         raise InputError("plot takes a Result; for a file, use plot(load(path))")
-    figure = picture(result, kind, row, None if measurement is None else MeasuredSpectrum.of(*measurement), plane)
+    measured = None if measurement is None else MeasuredSpectrum.of(*measurement)
+    framing = Framing.of((x, y, color), log, (x_range, y_range, color_range))
+    figure = picture(result, kind, row, measured, plane, framing, Lighting(at, point, direction, electric))
     if output is not None and rank() == 0:
         save(figure, Path(output), force)
     return figure
+
+
+def near_field(
+    result: Result,
+    at: str | None = None,
+    *,
+    point: int | None = None,
+    row: int | None = None,
+    direction: Sequence[float] | None = None,
+    electric: Sequence[complex] | None = None,
+) -> NearField:
+    """The whole field E/E₀ under a plane wave, `at` a wavelength or an energy such as "650 nm".
+
+    The size and the medium are those of a scan `point`, or of a `row` of the modes. By default that is the first, and
+    the wavelength is that of its highest peak of extinction, or else its mode's. The wave is the job's, unless its
+    `direction` or its `electric` vector is given. Where neither says, E lies along the body's longest axis, and the
+    wave travels along its shortest.
+    """
+    from hpc_rse.observables.near_fields import Lighting, Scene, near_field_of
+
+    lighting = Lighting(at, point, direction, electric)
+    return near_field_of(result, Scene.of(result, row, lighting), lighting)
 
 
 def field(

@@ -55,6 +55,13 @@ class Plane(NamedTuple):
         ]
         return cls(own, np.array(point, float), tuple(names))
 
+    @classmethod
+    def through(cls, point: ArrayLike, one: Reals, other: Reals) -> Plane:
+        """The plane of two perpendicular unit vectors. The one that is more like x runs to the right."""
+        right, up = sorted((one, other), key=lambda way: abs(way).argmax())
+        axes = np.array([way * np.sign(way[abs(way).argmax()]) for way in (right, up, np.cross(right, up))])
+        return cls.normal_to(axes, 2, point)
+
 
 class Cells(NamedTuple):
     """A field on a mesh: its points in nm, its cells by their kind in VTK, and at each point E, H and the region."""

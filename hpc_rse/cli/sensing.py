@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -16,6 +16,8 @@ from hpc_rse.errors import InputError
 
 Value = TypeVar("Value")
 Text = str | None
+Ends = tuple[float, float] | None
+Vector = tuple[float, float, float] | None
 SignalColumn = Annotated[
     Text, typer.Option(help="Of a measured spectrum with several: the signal's heading or number.")
 ]
@@ -76,7 +78,8 @@ def plot(
     kind: Annotated[
         Text,
         typer.Option(
-            help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field, fits or resonator."
+            help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field, "
+            "enhancement, fits or resonator."
         ),
     ] = None,
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,
@@ -86,17 +89,35 @@ def plot(
     column: SignalColumn = None,
     plane: Annotated[Text, typer.Option(help='For a field: the plane of the cut, such as z or "z = 5 nm".')] = None,
     in_air: InAir = False,
+    x: Annotated[Text, typer.Option("--x", help="The column along x, such as length, n or energy.")] = None,
+    y: Annotated[Text, typer.Option("--y", help="The column along y. A scanned one makes a map.")] = None,
+    color: Annotated[Text, typer.Option("--color", "--colour", help="The column in colours, such as q.")] = None,
+    log: Annotated[list[str] | None, typer.Option(help="Make x, y or color logarithmic, or several: x,y.")] = None,
+    x_range: Annotated[Ends, typer.Option(help="Zoom in on these two ends, in the unit of the axis.")] = None,
+    y_range: Annotated[Ends, typer.Option(help="Likewise along y.")] = None,
+    color_range: Annotated[
+        Ends, typer.Option("--color-range", "--colour-range", help="The ends of the colours.")
+    ] = None,
+    at: Annotated[Text, typer.Option(help='Draw |E|/|E0| at this wavelength or energy, such as "650 nm".')] = None,
+    point: Annotated[int | None, typer.Option(help="For that: the scan point.  [default: the first]")] = None,
+    direction: Annotated[Vector, typer.Option(help="For that: the wave's path.  [default: the job's]")] = None,
+    electric: Annotated[Vector, typer.Option(help="For that: its electric field, such as 0 0 1.")] = None,
 ) -> None:
     """Draw a result as PNG, SVG or PDF."""
+    from hpc_rse.display.choosing import implied_kind
     from hpc_rse.inference.spectrum_file import read_spectrum
+    from hpc_rse.observables.near_fields import Lighting
 
-    kind = kind or (plane and "field")
+    lighting = Lighting(at, point, direction, electric)
+    kind = implied_kind(kind, plane, lighting)
     output = output or Path(f"{result.stem}{'-' + kind if kind else ''}.png")
     loaded, measured = (
         api.load(result),
         read_spectrum(measurement, unit, column).in_vacuum(in_air) if measurement else None,
     )
-    api.plot(loaded, kind, output, row=row, force=force, measurement=measured, plane=plane)
+    chosen: dict[str, Any] = {"x": x, "y": y, "color": color, "log": log or (), **lighting._asdict()}
+    chosen |= {"x_range": x_range, "y_range": y_range, "color_range": color_range}
+    api.plot(loaded, kind, output, row=row, force=force, measurement=measured, plane=plane, **chosen)
     print(f"wrote {output}")
 
 

@@ -4,24 +4,41 @@ from __future__ import annotations
 
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from hpc_rse import units
-from hpc_rse.display import plots, report, spectra
-from hpc_rse.display.field_map import field_map
+from hpc_rse.arrays import Complexes
+from hpc_rse.basis.field import Field
+from hpc_rse.display.field_map import OF_A_MODE, OF_A_WAVE, field_map
 from hpc_rse.display.figure import Picture
-from hpc_rse.display.resonator import resonator
-from hpc_rse.display.scan import scan
+from hpc_rse.display.framing import Framing
 from hpc_rse.errors import InputError, RseError
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+from hpc_rse.observables.fields import field_of, usual_row
+from hpc_rse.observables.near_fields import Lighting, Scene, energy_of, near_field_of
+from hpc_rse.options import option
 from hpc_rse.results.result import Result
 from hpc_rse.results.sizes import with_named_sizes
 from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.spectra.light import ABSORPTION, QUANTITIES, SCATTERING
 
-PLOTS = {"scan": scan, "convergence": plots.convergence, "spectrum": plots.spectrum, "fits": plots.fits}
-PLOTS |= {"decay": spectra.decay, "resonator": resonator}
-KINDS = ("resonator", *QUANTITIES, "decay", "scan", "field", "convergence", "spectrum", "fits")
+if TYPE_CHECKING:
+    from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+
+ENHANCEMENT = "enhancement"
+OF_SPECTRA, OF_FIELDS = (*QUANTITIES, "decay"), ("field", ENHANCEMENT)
+KINDS = ("resonator", *OF_SPECTRA, "scan", *OF_FIELDS, "convergence", "spectrum", "fits")
 FORMATS = (".png", ".svg", ".pdf")
+WORTH_SAYING = 0.01
+"""The title of a field under a wave gives its error if that is above this."""
+
+
+def implied_kind(kind: str | None, plane: str | None, lighting: Lighting) -> str | None:
+    """Return the kind of picture that the options ask for, if they do."""
+    if kind in (None, "field") and any(one is not None for one in lighting):
+        return ENHANCEMENT
+    return kind or ("field" if plane else None)
 
 
 def picture(
@@ -30,36 +47,99 @@ def picture(
     row: int | None = None,
     measurement: MeasuredSpectrum | None = None,
     plane: str | None = None,
+    framing: Framing = Framing(),  # noqa: B008
+    lighting: Lighting = Lighting(),  # noqa: B008
 ) -> Picture:
     """Draw one kind of picture, by default the first that the result can give.
 
     `row` is the mode of a field map, and `plane` its cut.
     """
-    if plane and kind not in (None, "field"):
-        raise InputError("a plane goes with the kind field")
-    kind = "field" if plane else kind
-    if kind not in ("field", "resonator"):  # these two hand the rows back to their geometry
-        result = with_named_sizes(result)
-    kind = kind or ("extinction" if result.spectra.rows or measurement else None)
-    if kind in QUANTITIES:
-        return spectra.extinction(result, measurement, kind)
-    if measurement:
-        raise InputError("a measurement can be laid only over the kinds extinction, scattering and absorption")
-    if kind == "field":
-        from hpc_rse.observables.fields import field_of, usual_row
-
-        cut, modes, row = plane and _cut(plane), result.modes, usual_row(result, row)
-        field = field_of(result, row, False, False, None)
-        view = field.cut(*cut) if cut else field.cross_section()
-        place = f"at {modes['wavelength_nm'][row]:.5g} nm in n = {modes['medium_n'][row]:.4g}"
-        return field_map(view, f"{modes['label'][row]}, {place}")
-    if kind is None:
-        for draw in (scan, plots.convergence):
-            with suppress(InputError):
-                return draw(result)
+    kind = implied_kind(kind, plane, lighting) or ("extinction" if result.spectra.rows or measurement else None)
     if kind is not None and kind not in KINDS:
         raise InputError(f"{kind!r} is no kind of plot; the kinds are {', '.join(KINDS)}")
-    return PLOTS[kind or "spectrum"](result)
+    if plane and kind not in OF_FIELDS:
+        raise InputError(f"a plane goes with the kinds {' and '.join(OF_FIELDS)}")
+    if measurement and kind not in QUANTITIES:
+        raise InputError("a measurement can be laid only over the kinds extinction, scattering and absorption")
+    for name in (name for name, value in lighting._asdict().items() if value is not None):
+        if kind != ENHANCEMENT and not (name == "at" and kind in OF_SPECTRA and not measurement):
+            raise InputError(f"{option(name)} goes with the kind {ENHANCEMENT}" + ", or with spectra" * (name == "at"))
+    if kind not in OF_FIELDS:
+        return _of_tables(result, kind, measurement, framing, lighting.at)
+    framing.refuse("a field", columns=True)
+    if framing.log - {"color"}:
+        raise InputError(f"of a field, only the colours can be logarithmic: {option('log', 'color')}")
+    cut = _cut(plane) if plane else None
+    field, title = _mode(result, row) if kind == "field" else _under_wave(result, row, lighting)
+    view = field.cut(*cut) if cut else field.cross_section()
+    return field_map(view, title, OF_A_MODE if kind == "field" else OF_A_WAVE, framing)
+
+
+def _of_tables(
+    result: Result, kind: str | None, measurement: MeasuredSpectrum | None, framing: Framing, at: str | None
+) -> Picture:
+    from hpc_rse.display import (  # a field need not wait for these
+        columns,
+        plots,
+        resonator,
+        scan,
+        spectra,
+        spectrum_scan,
+    )
+
+    if kind == "resonator":
+        if any(framing):
+            raise InputError("the picture of a resonator has no axes to choose")
+        return resonator.resonator(result)
+    result = with_named_sizes(result)
+    if measurement:
+        assert kind is not None
+        spectra.require_spectra(result, kind)
+        framing.refuse("a measurement", columns=True, color=True)
+        figure = spectra.extinction(result, measurement, kind)
+        framing.apply(figure.axes[0])
+        return figure
+    if kind in OF_SPECTRA:
+        return spectrum_scan.spectra(result, kind, framing, None if at is None else energy_of(at))
+    if kind == "scan" or (kind is None and any(framing) and columns.scanned(result.modes)):
+        return scan.scan(result, framing)
+    framing.refuse(f"the kind {kind or 'spectrum'}", columns=True, color=True)
+    for draw in (scan.scan, plots.convergence) if kind is None else ():
+        with suppress(InputError):
+            return draw(result, framing)
+    return {"convergence": plots.convergence, "fits": plots.fits}.get(kind or "", plots.spectrum)(result, framing)
+
+
+def _mode(result: Result, row: int | None) -> tuple[Field, str]:
+    """Return a mode's field, and its title."""
+    modes, row = result.modes, usual_row(result, row)
+    field = field_of(result, row, False, False, None)
+    return field, f"{modes['label'][row]}, at {modes['wavelength_nm'][row]:.5g} nm in n = {modes['medium_n'][row]:.4g}"
+
+
+def _under_wave(result: Result, row: int | None, lighting: Lighting) -> tuple[Field, str]:
+    """Return the field under a plane wave, and its title."""
+    from hpc_rse.display.columns import scanned, worded
+
+    scene, named = Scene.of(result, row, lighting), with_named_sizes(result)
+    field, own = near_field_of(result, scene, lighting), scene.row_in(named)
+    sizes = [key for key in scanned(named.tables[scene.table]) if key in own and own.schema[key].dtype == "f8"]
+    direction, electric = (_in_words(np.array(vector)) for vector in field.wave)
+    words = [
+        worded(own, [key for key in sizes if key != "medium_n"]),
+        f"at {units.wavelength(scene.energy):.7g} nm in n = {own['medium_n'][0]:.4g}",
+        f"E₀ along {electric}, travelling along {direction}",
+        f"uncertain by {field.error:.0%} of the greatest" * (field.error > WORTH_SAYING),
+        "outside a material's data" * (str(own["status"][0]) == "extrapolated"),
+    ]
+    return field, ", ".join(filter(None, words))
+
+
+def _in_words(vector: Complexes) -> str:
+    rounded, at = np.real_if_close(vector.round(2) + 0), abs(vector).argmax()
+    if abs(rounded[at]) == 1:
+        return "-" * bool(rounded[at].real < 0) + "xyz"[at]
+    return f"({', '.join(f'{one:g}' if one.imag else f'{one.real:g}' for one in rounded)})"
 
 
 def _cut(text: str) -> tuple[int, float | None]:
@@ -82,9 +162,11 @@ def save(figure: Picture, path: Path, force: bool) -> None:
 
 def write_report(result: Result, title: str, path: Path, force: bool) -> None:
     """Write the HTML page, with every picture that the result can give."""
+    from hpc_rse.display import report
+
     require_free(path, force)
     figures = {}
-    for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION)):
+    for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION, ENHANCEMENT)):
         with suppress(RseError):  # a picture that this result cannot give
             figures[kind] = picture(result, kind)
     write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

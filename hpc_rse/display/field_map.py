@@ -1,19 +1,20 @@
-"""The picture of a mode's field: a map of |E| in a plane, a closer view of a small hot spot, and a line through it."""
+"""The picture of a field: a map of |E| in a plane, a closer view of a small hot spot, and a line through it."""
 
 from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
-from scipy.ndimage import gaussian_filter
 
 from hpc_rse.arrays import Reals
 from hpc_rse.basis.field import CrossSection
 from hpc_rse.display.figure import Picture, blank
+from hpc_rse.display.framing import Framing
 
-LABEL = "|E| (nm⁻³ᐟ²)"  # Matplotlib takes a tenth of a second to set its first formula
+OF_A_MODE = "|E| (nm⁻³ᐟ²)"  # Matplotlib takes a tenth of a second to set its first formula
+OF_A_WAVE = "|E| / |E₀|"
 VISIBLE = 0.02
 """A hot spot is plain to see if the field is above half its height in this share of a view."""
 LEAST_ZOOM = 4
@@ -32,11 +33,13 @@ RANGE_OF_COLOURS = 1e3
 """With a closer view the colours are logarithmic, over this ratio at most, so that the rest of the mode shows too."""
 
 
-def field_map(view: CrossSection, title: str) -> Picture:
+def field_map(view: CrossSection, title: str, label: str, framing: Framing) -> Picture:
     """Draw |E| in a plane and along a line through its hot spot.
 
     The colours end at the greatest field at the resonator. A leaky mode grows beyond that, far away.
     """
+    (left, right), (bottom, upper) = framing.ranges.get("x", view.x[[0, -1]]), framing.ranges.get("y", view.z[[0, -1]])
+    view = view._replace(x=np.linspace(left, right, view.x.size), z=np.linspace(bottom, upper, view.z.size))
     spot = _hot_spot(view)
     close = _closer_view(view, spot)
     whole = view._replace(x=np.union1d(view.x, spot[0]), z=np.union1d(view.z, spot[1]))
@@ -45,19 +48,24 @@ def field_map(view: CrossSection, title: str) -> Picture:
     if close:
         spot = close.places.reshape(-1, 2)[strengths[1].argmax()]
     top = float(view.strength(spot))
-    norm = LogNorm(max(top / RANGE_OF_COLOURS, strengths[0].min()), top) if close else Normalize(0, top)
+    is_log = "color" in framing.log or (close is not None and "color" not in framing.ranges)
+    low = max(top / RANGE_OF_COLOURS, strengths[0].min()) if is_log else 0.0
+    norm = framing.norm(np.array([low, top]), is_log)
     figure = blank(14 if close else 11)
     *maps, line = figure.subplots(1, len(views) + 1)
     meshes = [_draw(axes, one, own, norm) for axes, one, own in zip(maps, views, strengths, strict=True)]
-    figure.colorbar(meshes[0], ax=maps[-1], label=LABEL, extend="max" if strengths[0].max() > 1.05 * top else "neither")
+    highest = max(top, strengths[0].max())
+    figure.colorbar(meshes[0], ax=maps[-1], label=label, extend="max" if norm(highest / 1.05) > 1 else "neither")
     normal, name = view.plane.axes[2], view.plane.names[2]
     maps[0].set_title(f"{name} = {round(normal @ view.plane.centre, 2) + 0:g} nm", fontsize="medium")
     if close:
         maps[1].set_title("the hot spot", fontsize="medium")
         corner = close.x[0], close.z[0]
         maps[0].add_patch(Rectangle(corner, np.ptp(close.x), np.ptp(close.z), fill=False, color="cyan", lw=0.8))
-    _draw_line(line, close or view, spot)
-    figure.suptitle(", ".join(filter(None, (title, view.caption))), parse_math=False)
+    _draw_line(line, close or view, spot, label)
+    if "color" in framing.log:
+        line.set(yscale="log", ylim=(norm.vmin, 1.5 * highest))
+    figure.suptitle(", ".join(filter(None, (title, view.caption))), parse_math=False, wrap=True)
     return figure
 
 
@@ -90,6 +98,8 @@ def _draw(axes: Axes, view: CrossSection, strength: Reals, norm: Normalize) -> Q
     for outline in view.outlines:
         axes.plot(*outline, "w-", lw=0.6)
     if view.region_at:
+        from scipy.ndimage import gaussian_filter  # most pictures need not wait for it
+
         regions = view.region_at(view.points(view.places).reshape(-1, 3)).reshape(strength.shape)
         for region in np.unique(regions)[:-1]:
             smooth = gaussian_filter(1.0 * (regions == region), 1)
@@ -98,11 +108,11 @@ def _draw(axes: Axes, view: CrossSection, strength: Reals, norm: Normalize) -> Q
     axes.set(xlabel=f"{view.plane.names[0]} (nm)", ylabel=f"{view.plane.names[1]} (nm)")
     axes.set(xlim=view.x[[0, -1]], ylim=view.z[[0, -1]])
     axes.ticklabel_format(useOffset=False)
-    axes.locator_params("x", nbins=5)
+    axes.locator_params("x", nbins=2 if view.to_scale and np.ptp(view.x) < 0.8 * np.ptp(view.z) else 5)
     return mesh
 
 
-def _draw_line(axes: Axes, view: CrossSection, spot: Reals) -> None:
+def _draw_line(axes: Axes, view: CrossSection, spot: Reals, label: str) -> None:
     """Draw |E| along the line from the resonator's middle through the hot spot, as far as the view goes."""
     middle = view.plane.axes[:2] @ view.plane.centre
     distance = float(np.linalg.norm(spot - middle))
@@ -114,6 +124,6 @@ def _draw_line(axes: Axes, view: CrossSection, spot: Reals) -> None:
     axes.plot(r, view.strength(middle + np.outer(r, direction)))
     for crossing in (side * crossing for crossing in view.crossings for side in (-1, 1)):
         axes.axvline(crossing, color="0.7", lw=0.8, zorder=0)
-    axes.set(xlabel="from the middle, towards the maximum (nm)", ylabel=LABEL, xlim=(start, end), ylim=(0, None))
+    axes.set(xlabel="from the middle, towards the maximum (nm)", ylabel=label, xlim=(start, end), ylim=(0, None))
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.locator_params("x", nbins=5)

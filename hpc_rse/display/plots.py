@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from hpc_rse.display.degenerate import coinciding
 from hpc_rse.display.figure import Picture, blank
+from hpc_rse.display.framing import Framing
 from hpc_rse.errors import InputError
 from hpc_rse.materials.data import Curve
 from hpc_rse.materials.record import model_of
@@ -24,7 +25,7 @@ FIT_POINTS = 600
 """A fit is drawn with so many points, enough for the narrowest pole that it may have."""
 
 
-def spectrum(result: Result) -> Picture:
+def spectrum(result: Result, framing: Framing) -> Picture:
     """Draw the modes in the plane of complex energy. Unresolved ones are grey, and the view fits the rest."""
     if not result.modes.rows - result.failures + result.basis.rows:
         raise InputError("this result has no modes")
@@ -65,6 +66,7 @@ def spectrum(result: Result) -> Picture:
         margin = 0.1 * (top - low) + min(0.03 * top, -3 * depth)
         axes.set(xlim=(low - margin, top + margin), ylim=(1.3 * depth, -0.15 * depth))
     axes.set(xlabel="Re E (eV)", ylabel="Im E (eV)")
+    framing.apply(axes)
     _add_wavelengths(axes)
     names = _numbered(axes, good)
     handles, labels = axes.get_legend_handles_labels()
@@ -97,7 +99,7 @@ def _numbered(axes: Axes, modes: Table) -> list[str]:
     return names
 
 
-def convergence(result: Result) -> Picture:
+def convergence(result: Result, framing: Framing) -> Picture:
     """Draw the stated error, and the distance from `exact` if there is one, against the size of the basis."""
     figure, modes = blank(), result.modes
     axes, rse = figure.subplots(), modes.where(method="rse")
@@ -121,10 +123,11 @@ def convergence(result: Result) -> Picture:
     axes.loglog(sizes, 3 * series[0]["error"].min() * (sizes[1] / sizes) ** 3, color="0.6", label="1/N³")
     axes.set(xlabel="resonant states N", ylabel="relative error")
     axes.legend(fontsize="small")
+    framing.apply(axes)
     return figure
 
 
-def fits(result: Result) -> Picture:
+def fits(result: Result, framing: Framing) -> Picture:
     """Draw each fitted material's ε beside its data, and the error of the fit."""
     groups = list(result.fits.groups("role"))
     groups = [group for group in groups if group[1].varies("eps_model")] or groups  # a constant shows nothing
@@ -153,4 +156,6 @@ def fits(result: Result) -> Picture:
         panels[-1].plot(dense, 100 * abs(curve / between - 1), "C3-", lw=0.8, label="between the data")
         panels[-1].plot(energy, 100 * abs(rows["eps_model"] / data - 1), "C3.", label="at the data")
         panels[-1].legend()
+    for axes in figure.axes:
+        framing.apply(axes)
     return figure

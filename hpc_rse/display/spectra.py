@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hpc_rse.arrays import Reals
+from hpc_rse.display.columns import label_of, wordings
 from hpc_rse.display.degenerate import coinciding
 from hpc_rse.display.figure import Picture, blank
-from hpc_rse.display.scan import wordings
 from hpc_rse.errors import InputError
 from hpc_rse.inference.misfit import scale_and_baseline
 from hpc_rse.inference.spectrum_file import MeasuredSpectrum
@@ -77,11 +77,16 @@ def _as_they_are(wavelength_nm: Reals, values: Reals) -> Reals:
     return values
 
 
+def require_spectra(result: Result, kind: str) -> None:
+    if not result.spectra.rows:
+        raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
+    if kind == "decay" and np.isnan(result.spectra["decay_total"]).all():
+        raise InputError("this result has no dipole; add spectrum.dipole to its job")
+
+
 def _chosen(result: Result, wanted: int | None = None) -> list[tuple[str, Table]]:
     """Choose a few evenly spread scan points, among them the one `wanted`, and name what tells them apart."""
     spectra = result.spectra
-    if not spectra.rows:
-        raise InputError("this result has no spectrum; add a [spectrum] with the wavelengths to its job")
     points, starts = np.unique(spectra["point"], return_index=True)
     firsts, forms = spectra.take(starts), wordings(spectra)
     varied = [key for key in forms if firsts.varies(key)]
@@ -134,7 +139,7 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
     A measurement is drawn as it is, and every curve is scaled to it.
     """
     figure, key = blank(9, 4.5), f"{quantity}_nm2"
-    match = _Match.of(result.spectra, measurement, key) if measurement and result.spectra.rows else None
+    match = _Match.of(result.spectra, measurement, key) if measurement else None
     axes, chosen = figure.subplots(), _chosen(result, match.point if match else None)
     heights = match.heights if match else _as_they_are
 
@@ -163,11 +168,21 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
     return figure
 
 
+def columns(result: Result, x: str, y: str) -> Picture:
+    """Draw one column of the spectra against another, with a curve for each of a few scan points."""
+    figure, chosen = blank(9, 4.5), _chosen(result)
+    axes = figure.subplots()
+    for colour, (name, rows) in enumerate(chosen):
+        axes.plot(rows[x], rows[y], _style(rows, colour), label=name)
+    axes.set(xlabel=label_of(result.spectra, x), ylabel=label_of(result.spectra, y))
+    if chosen[1:]:
+        _legend(figure, result, len(chosen))
+    return figure
+
+
 def decay(result: Result) -> Picture:
     """Draw a dipole's decay rate over that with no particle: the Purcell spectrum."""
     figure, chosen = blank(9, 4.5), _chosen(result)
-    if np.isnan(result.spectra["decay_total"]).all():
-        raise InputError("this result has no dipole; add spectrum.dipole to its job")
     axes = figure.subplots()
     for colour, (name, rows) in enumerate(chosen):
         axes.plot(rows["wavelength_nm"], rows["decay_total"], _style(rows, colour), label=name or "total")

@@ -44,7 +44,7 @@ def lists_classes(modes: Table) -> bool:
     return any((same_point & (modes[key][1:] != modes[key][:-1])).any() for key in keys)
 
 
-def _best_method(modes: Table) -> str:
+def best_method(modes: Table) -> str:
     """The most accurate method that the table has."""
     return str(next((name for name in ("exact", "rse") if name in modes["method"]), modes["method"][0]))
 
@@ -68,7 +68,7 @@ def _sample(modes: Table, rows: int) -> Indices:
 
 def answer_cells(modes: Table, rows: int) -> Cells:
     """Summarise each mode once: in the first medium, with the largest basis, and by the best method."""
-    best = modes.where(method=_best_method(modes), medium=modes["medium"][0])
+    best = modes.where(method=best_method(modes), medium=modes["medium"][0])
     last_points = [int(part["point"].max()) for _, part in best.groups("system")]
     cells = mode_cells(best.take(np.isin(best["point"], last_points)), rows)
     return {
@@ -83,7 +83,7 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> Cells:
     """
     if not modes.rows:
         return {}
-    competes = (modes["method"] == _best_method(modes)) & (modes["energy_ev"] > 0)
+    competes = (modes["method"] == best_method(modes)) & (modes["energy_ev"] > 0)
     shown, remarks = thinned(modes, rows, partial(_sample, modes), competes)
     cells = _answer(shown, wide) | place_cells(modes, shown)
     if modes.varies("system") and np.nan_to_num(modes["shift_nm"]).any():

@@ -14,7 +14,7 @@ from hpc_rse.fem.emission import Emission
 from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.levels import Level
 from hpc_rse.fem.problem import Problem
-from hpc_rse.fem.reduced.eigenpair import Eigenpair
+from hpc_rse.fem.solution import Solution
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.shapes.symmetry import SymmetryClass
 from hpc_rse.spectra.light import Dipole
@@ -81,7 +81,7 @@ class Discretisation(ABC):
     # Fields in space.
 
     @abstractmethod
-    def field(self, mode: Eigenpair, factor: complex, m: int | None) -> ModeField:
+    def field(self, mode: Solution, factor: complex, m: int | None) -> ModeField:
         """Return a mode's field times a factor. `m` picks one of its turned copies."""
 
     @abstractmethod

@@ -28,7 +28,7 @@ def _vector(parse: Callable[[object], Value], example: str) -> Callable[[object]
     return parse_vector
 
 
-def _unit_vector(parse: Callable[[object], Value]) -> Callable[[object], tuple[Value, ...]]:
+def unit_vector(parse: Callable[[object], Value]) -> Callable[[object], tuple[Value, ...]]:
     def parse_vector(value: object) -> tuple[Value, ...]:
         vector = np.array(_vector(parse, "[0, 0, 1]")(value))
         if not np.linalg.norm(vector):
@@ -45,7 +45,7 @@ def _real_energy(value: object) -> float:
     return energy.real
 
 
-Direction = Annotated[tuple[float, ...], PlainValidator(_unit_vector(real))]
+Direction = Annotated[tuple[float, ...], PlainValidator(unit_vector(real))]
 
 
 class DipoleSpec(Section):
@@ -63,7 +63,7 @@ class SpectrumSection(Section):
     wavelength: LengthAxis = ()
     energy: Annotated[tuple[float, ...], PlainValidator(axis(_real_energy))] = ()
     direction: Direction | None = None
-    electric: Annotated[tuple[complex, ...], PlainValidator(_unit_vector(number))] | None = None
+    electric: Annotated[tuple[complex, ...], PlainValidator(unit_vector(number))] | None = None
     dipole: DipoleSpec | None = None
     modes: bool = True
 

@@ -15,6 +15,7 @@ from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 from hpc_rse.roots.tiles import TileRecord
 from hpc_rse.spectra.light import Dipole, PlaneWave
+from hpc_rse.spectra.near_field import NearField
 
 
 class Listing(NamedTuple):
@@ -138,6 +139,10 @@ class Particle(Protocol):
     def in_words(self, labels: Array) -> Array:
         """The names that people use, such as "magnetic dipole", for those labels that have one."""
         return labels
+
+    def near_field(self, energy: float, medium: Material, wave: PlaneWave) -> NearField | None:
+        """The field under a wave, whose missing vectors the particle chooses; None if it cannot give one."""
+        return None
 
     @abstractmethod
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:

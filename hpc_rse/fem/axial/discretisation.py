@@ -17,7 +17,7 @@ from hpc_rse.fem.axial.space import located_samples, space_of
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.discretisation import Discretisation
 from hpc_rse.fem.levels import Level
-from hpc_rse.fem.reduced.eigenpair import Eigenpair
+from hpc_rse.fem.solution import Solution
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.shapes.morphing import stretched
 from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
@@ -53,13 +53,15 @@ class AxialDiscretisation(Discretisation):
     def kept_bytes(self, level: int, m: int) -> float:
         return size.bytes_of(self.design, range(level + 1), m)
 
-    def field(self, mode: Eigenpair, factor: complex, m: int | None) -> AxialField:
+    def field(self, mode: Solution, factor: complex, m: int | None) -> AxialField:
         order = mode.problem.symmetry.lowest_m
         if m is not None and abs(m) != order:
             turned = f"; m = {-order} gives it turned by a quarter period" if order else ""
             raise InputError(f"this mode has m = {order}{turned}")
         assert isinstance(mode.problem, AxialProblem)
-        return AxialField(mode.z, order if m is None else m, mode, mode.problem, factor, self.exterior)
+        return AxialField(
+            complex(mode.optics.z[0]), order if m is None else m, mode, mode.problem, factor, self.exterior
+        )
 
     def emission(self, dipole: Dipole, wavenumber: float, accuracy: float) -> AxialEmission:
         return AxialEmission.of(dipole, self.design.structure, wavenumber, accuracy)

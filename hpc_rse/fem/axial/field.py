@@ -11,7 +11,7 @@ from hpc_rse.basis.field import CrossSection, ModeField, Plane
 from hpc_rse.fem.axial.problem import AxialProblem
 from hpc_rse.fem.design import LOW_ORDER
 from hpc_rse.fem.exterior.protocol import Exterior
-from hpc_rse.fem.reduced.eigenpair import Eigenpair
+from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.views import INSIDE, PIXELS, WHOLE_VIEW
 from hpc_rse.shapes.symmetry import ODD
 
@@ -35,7 +35,7 @@ class AxialField(ModeField):
 
     kr: complex
     m: int
-    _mode: Eigenpair
+    _mode: Solution
     _problem: AxialProblem
     _factor: complex
     _exterior: Exterior
@@ -120,7 +120,7 @@ class AxialField(ModeField):
         if not inside.all():
             beyond = np.c_[folded.real, 0 * folded.real, folded.imag][~inside]
             values[:, :, ~inside] = self._exterior.field(mode, beyond).swapaxes(1, 2)
-        values[1] /= mode.z * mu
+        values[1] /= self.kr * mu
         values = values[:, :, copies]
         if mirrored:
             signs = np.array([[1, 1, -1], [-1, -1, 1]]) * (-1 if problem.symmetry[2] == ODD else 1)

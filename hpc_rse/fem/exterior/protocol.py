@@ -16,6 +16,7 @@ from hpc_rse.fem.problem import Problem
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs
 from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.terms import Ports
 from hpc_rse.shapes.structure import Structure
 from hpc_rse.shapes.symmetry import SymmetryClass
@@ -63,7 +64,7 @@ class Exterior(ABC):
     def label(self, mode: Eigenpair) -> str:
         return ", ".join(filter(None, ["mode", str(mode.problem.symmetry)]))
 
-    def field(self, mode: Eigenpair, points: Reals) -> Complexes:
+    def field(self, mode: Solution, points: Reals) -> Complexes:
         """Evaluate a mode beyond the mesh, as [E or its curl, point, axis].
 
         For a class with one m the points lie in the half plane y = 0, and cos mφ and sin mφ are left out.

@@ -43,6 +43,10 @@ class Eigenpair:
     def unknowns(self) -> Complexes:
         return np.asarray(self.subspace.expanded(self.coefficients[None])[:, 0])
 
+    @property
+    def leaving(self) -> Complexes:
+        return np.asarray(self.problem.amplitudes @ self.unknowns)
+
     def norm(self, frozen: bool = False) -> complex:
         """Return ∫ (E·∂(zε)/∂z E - H·μH) over all space, which is -uᵀT'u/z.
 

@@ -13,13 +13,13 @@ from hpc_rse.errors import InputError
 from hpc_rse.fem.design import Design, Resources
 from hpc_rse.fem.discretisation import Discretisation
 from hpc_rse.fem.levels import Level
-from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.solid import size
 from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.fem.solid.emission import SolidEmission
 from hpc_rse.fem.solid.field import SolidField
 from hpc_rse.fem.solid.problem import SolidProblem
 from hpc_rse.fem.solid.space import forget_spaces
+from hpc_rse.fem.solution import Solution
 from hpc_rse.linalg import condensation
 from hpc_rse.linalg.kept_factors import Room
 from hpc_rse.linalg.shared_factors import able
@@ -76,11 +76,11 @@ class SolidDiscretisation(Discretisation):
     def limit(self, level: int) -> str:
         return size.what_limits(self.design, level)
 
-    def field(self, mode: Eigenpair, factor: complex, m: int | None) -> SolidField:
+    def field(self, mode: Solution, factor: complex, m: int | None) -> SolidField:
         if m is not None:
             raise InputError("a body with no axis has no m; each of its degenerate modes has a row of its own")
         assert isinstance(mode.problem, SolidProblem)
-        return SolidField(mode.z, mode, mode.problem, factor, self.exterior)
+        return SolidField(complex(mode.optics.z[0]), mode, mode.problem, factor, self.exterior)
 
     def emission(self, dipole: Dipole, wavenumber: float, accuracy: float) -> SolidEmission:
         return SolidEmission.of(dipole, self.design.structure, wavenumber, accuracy)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
-from hpc_rse.basis.field import Cells, CrossSection, ModeField, Plane
+from hpc_rse.basis.field import Cells, CrossSection, Field, ModeField, Plane
 from hpc_rse.fem.exterior.protocol import Exterior
-from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.solid.problem import SolidProblem
+from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.views import INSIDE, PIXELS, WHOLE_VIEW
 from hpc_rse.shapes.solid_structure import SolidStructure
 from hpc_rse.shapes.symmetry import ParityClass
@@ -32,7 +32,7 @@ class SolidField(ModeField):
     """The field of one mode. Each of several degenerate modes has its own."""
 
     kr: complex
-    _mode: Eigenpair
+    _mode: Solution
     _problem: SolidProblem
     _factor: complex
     _exterior: Exterior
@@ -42,10 +42,13 @@ class SolidField(ModeField):
         return self._problem.design.structure
 
     def cross_section(self) -> CrossSection:
-        """Cut along two of the body's axes, in the brightest of the planes that show the hot spot."""
-        structure, greatest = self._structure, self._greatest[1]
-        peak = structure.from_job(self.hot_spot)
-        in_middle = np.linalg.norm(self.electric(structure.in_job(peak * (1 - np.eye(3)))), axis=1)
+        return self.view_of(self)
+
+    def view_of(self, field: Field) -> CrossSection:
+        """Cut a field on this mesh along two of the body's axes, in the brightest plane that shows the hot spot."""
+        structure, greatest = self._structure, np.linalg.norm(field.electric(field.hot_spot))
+        peak = structure.from_job(field.hot_spot)
+        in_middle = np.linalg.norm(field.electric(structure.in_job(peak * (1 - np.eye(3)))), axis=1)
         choices = [(axis, 0.0) for axis in (2, 1, 0) if in_middle[axis] > NEARLY_AS_HOT * greatest]
         choices += [(axis, peak[axis]) for axis in (2, 1, 0)]
 
@@ -58,9 +61,9 @@ class SolidField(ModeField):
             rough = view(*choice, 31)
             points = rough.points(rough.places).reshape(-1, 3)
             inside = (self._regions(points) != structure.medium).sum()
-            return float((abs(self.electric(points)) ** 2).sum() * (inside + 1) * (1 if choice[1] else 2))
+            return float((abs(field.electric(points)) ** 2).sum() * (inside + 1) * (1 if choice[1] else 2))
 
-        return view(*max(choices, key=brightness), PIXELS)
+        return view(*max(choices, key=brightness), PIXELS)._replace(field=field)
 
     def cut(self, axis: int, height_nm: float | None) -> CrossSection:
         centre = np.array(self._structure.frame.origin)
@@ -73,7 +76,7 @@ class SolidField(ModeField):
         located, points, cells = problem.space.curved.subdivided()
         unknowns, regions = problem.to_space @ self._mode.unknowns, problem.space.regions(located)
         values = np.array([problem.space.values(unknowns, located, part).T for part in (0, 1)])
-        values[1] /= (1j * self._mode.z * self._mode.optics.mu[0, regions])[:, None]
+        values[1] /= (1j * self.kr * self._mode.optics.mu[0, regions])[:, None]
         images = structure.images
         fields = np.concatenate([values * _mirrored(problem.symmetry, signs[None]) for signs in images], axis=1)
         turned = [cells[:, [1, 0, 2, 3]] if signs.prod() < 0 else cells for signs in images]
@@ -112,7 +115,7 @@ class SolidField(ModeField):
         problem, mode = self._problem, self._mode
         points, values = self._structure.from_job(points), np.zeros((2, len(points), 3), complex)
         inside = np.linalg.norm(points, axis=1) < INSIDE * problem.design.radius
-        mu = np.full(len(points), mode.materials.medium.mu, complex)
+        mu = np.full(len(points), mode.optics.medium_mu[0], complex)
         if inside.any():
             folded, signs = problem.design.structure.folded(points[inside])
             located, unknowns = problem.space.located(folded), problem.to_space @ mode.unknowns
@@ -121,5 +124,5 @@ class SolidField(ModeField):
             mu[inside] = mode.optics.mu[0, problem.space.regions(located)]
         if not inside.all():
             values[:, ~inside] = self._exterior.field(mode, points[~inside])
-        values[1] /= mode.z * mu[:, None]
+        values[1] /= self.kr * mu[:, None]
         return self._in_job(values)

@@ -17,6 +17,7 @@ from hpc_rse.fem.emission import Emission
 from hpc_rse.fem.excitation import Illumination
 from hpc_rse.fem.modes.mode import Mode
 from hpc_rse.fem.modes.window import Window, highest_order, listed
+from hpc_rse.fem.near_field import MeshedNearField, near_field
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.scattering.poles import poles_of
 from hpc_rse.fem.scattering.response import BEYOND, Response
@@ -162,6 +163,10 @@ class MeshedParticle(Particle):
         decay = np.array([self._emission(dipole).residue(mode.finest) if dipole else 0j for mode in modes])
         radiated = abs(trace) / np.maximum(-rows.kr.imag, np.finfo(float).tiny)
         return rows, Residues(extinction * self.radius_nm**2 / unit, decay / unit, radiated)
+
+    def near_field(self, energy: float, medium: Material, wave: PlaneWave) -> MeshedNearField:
+        *own, outside = (one.rescaled(self.body.kr_per_ev) for one in (*self.materials, medium))
+        return near_field(self.body, self.body.in_medium(outside, own), energy * self.body.kr_per_ev, wave)
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
         optics = self._with_eps(energy, eps, medium)

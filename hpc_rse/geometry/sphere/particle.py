@@ -18,6 +18,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere import exact
 from hpc_rse.geometry.sphere.fit_states import of_the_fit_in
 from hpc_rse.geometry.sphere.listing import Strip
+from hpc_rse.geometry.sphere.near_field import SphereNearField
 from hpc_rse.geometry.sphere.resonator import SphereResonator
 from hpc_rse.geometry.sphere.scattering import dipole as dipoles
 from hpc_rse.geometry.sphere.scattering import mie, residues, t_matrix
@@ -162,6 +163,11 @@ class SphereParticle(Particle):
             alike = [own[row] for row in rows.tolist()]
             found[:, rows] = residues.residues(sphere, alike, modes.kr[rows], listing.wave.helicity, source)
         return Residues(found[0] * self._area / self._kr_per_ev, found[1] / self._kr_per_ev, found[2].real)
+
+    def near_field(self, energy: float, medium: Material, wave: PlaneWave) -> SphereNearField:
+        at = np.array([energy])
+        waves = self._waves(at, _permittivities((*self.materials, medium), at), medium)
+        return SphereNearField.of(waves, self.layers.radii_nm, wave)
 
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
         return t_matrix.dense(self._waves(energy, eps, medium), self.layers.radii_nm)

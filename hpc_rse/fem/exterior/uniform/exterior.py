@@ -19,6 +19,7 @@ from hpc_rse.fem.problem import Problem
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs
 from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.solution import Solution
 from hpc_rse.shapes.structure import Structure
 from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
 from hpc_rse.spectra.light import PlaneWave
@@ -52,9 +53,8 @@ class UniformMedium(Exterior):
     def label(self, mode: Eigenpair) -> str:
         return label_of(mode)
 
-    def field(self, mode: Eigenpair, points: Reals) -> Complexes:
-        amplitudes = mode.problem.amplitudes @ mode.unknowns
-        return spherical(mode.problem.terms).outgoing(amplitudes, mode.optics.wavenumber[0], points)
+    def field(self, mode: Solution, points: Reals) -> Complexes:
+        return spherical(mode.problem.terms).outgoing(mode.leaving, mode.optics.wavenumber[0], points)
 
     def illumination(
         self, structure: Structure, wave: PlaneWave, y: float, rim: float, accuracy: float
