@@ -167,7 +167,13 @@ def test_a_parallel_library_has_one_importer(library):
 def test_only_the_shapes_and_the_discretisations_import_ngsolve():
     libraries = {"ngsolve", "netgen", "pyngcore"}
     importers = {name for name, tree in modules() if any(used[0] in libraries for used in imports(name, tree))}
-    assert {name[1] if name[0] == "fem" else name[0] for name in importers} == {"shapes", "forms", "axial", "solid"}
+    assert {name[1] if name[0] == "fem" else name[0] for name in importers} == {
+        "shapes",
+        "forms",
+        "motion",
+        "axial",
+        "solid",
+    }
 
 
 def test_the_finite_elements_know_no_job_and_no_result():

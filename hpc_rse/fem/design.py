@@ -67,7 +67,7 @@ class Design:
     """A structure with the greatest |k n| of each region, and which regions are metals.
 
     `m` is the azimuthal order if that is high, and else 0. `source` is the place of a dipole. `range` is that of kR
-    which it was made for. Designs that differ only there have one mesh.
+    which it was made for. Designs that differ only there have one mesh. `sizes` are the structures that it is moved to.
     """
 
     structure: Structure
@@ -78,6 +78,7 @@ class Design:
     enclosure: Enclosure
     resources: Resources
     range: tuple[float, float] = field(compare=False)
+    sizes: tuple[Structure, ...] = ()
 
     scheme: ClassVar[Scheme]
 

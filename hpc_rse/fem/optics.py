@@ -5,19 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Complexes
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.materials.model import Material
+
+
+class Size(NamedTuple):
+    """One of a design's sizes, by its number. On a path between two, it has a `share` of the `other`."""
+
+    number: int
+    other: int = 0
+    share: float = 0.0
 
 
 @dataclass(frozen=True)
 class Materials:
-    """The material of each region, as a function of z, and the number of the region that the medium fills."""
+    """The material of each region, as a function of z, and the number of the region that the medium fills.
+
+    On a mesh that moves, `size` is which of its sizes they fill.
+    """
 
     regions: tuple[Material, ...]
     medium_region: int
+    size: Size | None = None
 
     @property
     def medium(self) -> Material:
@@ -38,13 +51,17 @@ class Materials:
 
 @dataclass(frozen=True)
 class Optics:
-    """Some frequencies z, and the materials' ε, dε/dz and μ as [frequency, region]. `medium` is the medium's region."""
+    """Some frequencies z, and the materials' ε, dε/dz and μ as [frequency, region]. `medium` is the medium's region.
+
+    On a mesh that moves, `sizes` has each frequency's `Size` as a row. Without them, the mesh is as it was made.
+    """
 
     z: Complexes
     eps: Complexes
     slope: Complexes
     mu: Complexes
     medium: int
+    sizes: Reals | None = None
 
     @classmethod
     def of(cls, materials: Sequence[Materials], z: Complexes) -> Optics:
@@ -59,10 +76,20 @@ class Optics:
                 eps[:, at] = [material.permittivity(k) for material, k in pairs]
                 slope[:, at] = [material.slope(k) for material, k in pairs]
             mu[:, at] = [material.mu for material in column]
-        return cls(z, eps, slope, mu, materials[0].medium_region)
+        sizes = materials[0].size and np.broadcast_to([filling.size for filling in materials], (z.size, 3))
+        return cls(z, eps, slope, mu, materials[0].medium_region, sizes)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Optics]) -> Optics:
+        """Join the frequencies of several sizes."""
+        z, eps, slope, mu, sizes = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("z", "eps", "slope", "mu", "sizes")
+        )
+        return cls(z, eps, slope, mu, parts[0].medium, sizes)
 
     def take(self, rows: Array | slice) -> Optics:
-        return Optics(self.z[rows], self.eps[rows], self.slope[rows], self.mu[rows], self.medium)
+        sizes = None if self.sizes is None else self.sizes[rows]
+        return Optics(self.z[rows], self.eps[rows], self.slope[rows], self.mu[rows], self.medium, sizes)
 
     def thinned(self, most: int) -> Optics:
         """Keep at most so many frequencies, evenly spread."""

@@ -61,6 +61,8 @@ class Problem(ABC):
     terms: Terms
     amplitudes: sparse.csr_matrix
     team: Team = ALONE
+    is_quickly_factorised = False
+    """Whether a factorisation takes only as long as a few corrections."""
 
     def random(self, seed: int, count: int) -> Reals:
         """Draw so many columns, which are the same fields on any number of ranks."""

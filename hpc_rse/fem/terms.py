@@ -6,6 +6,7 @@ K_j and M_j are ∫ curl E·curl E and ∫ E·E over region j. The exterior brin
 in the field u, and a_p its admittance. No matrix depends on z or on the materials. A mode solves T(z) u = 0.
 
 Every matrix is kept real. Where the exterior makes K_j and M_j complex, their imaginary parts are terms of their own.
+On a mesh that moves, each sample of `fem.motion` has its own, and their factors include its share in the size.
 """
 
 from __future__ import annotations
@@ -76,27 +77,44 @@ def volume_terms(design: Design) -> list[VolumeTerm]:
 
 
 class Terms:
-    """The `count` terms of the volume, followed by the ports. Each field of `VolumeTerm` is an array here."""
+    """The `count` terms of the volume, followed by the ports. Each field of `VolumeTerm` is an array here.
 
-    def __init__(self, design: Design, ports: Ports) -> None:
-        self.units, self.is_mass, self.regions = map(np.array, zip(*volume_terms(design), strict=True))
+    The volume's terms come once for each sample, if there are `shares` of several as [size, sample].
+    """
+
+    def __init__(self, design: Design, ports: Ports, shares: Reals | None = None) -> None:
+        self._shares, of_sample = np.ones((1, 1)) if shares is None else shares, volume_terms(design)
+        self.units, self.is_mass, self.regions = map(np.array, zip(*of_sample * self._shares.shape[1], strict=True))
         self.count, self.ports = self.units.size, ports
+        self._design, self._samples = design, np.arange(self.count) // len(of_sample)
 
     def weights(self, optics: Optics) -> Weights:
-        z, ports = optics.z[:, None], self.ports.weights(optics)
+        z, ports, units = optics.z[:, None], self.ports.weights(optics), self._units(optics)
         eps, slope, mu = optics.eps[:, self.regions], optics.slope[:, self.regions], optics.mu[:, self.regions]
-        mass = self.units * self.is_mass
+        mass = units * self.is_mass
         return ports._replace(
-            values=np.hstack([(self.units - mass) / mu - mass * z**2 * eps, ports.values]),
+            values=np.hstack([(units - mass) / mu - mass * z**2 * eps, ports.values]),
             slopes=np.hstack([-mass * z * (2 * eps + z * slope), ports.slopes]),
             by_medium=np.hstack([-mass * z**2 * (self.regions == optics.medium), ports.by_medium]),
         )
 
-    def by_region(self, values: Complexes, is_mass: bool) -> Complexes:
-        """Gather values as [..., term] into those of the M_j or of the K_j, as [..., region]."""
-        places = self.regions[:, None] == np.arange(self.regions.max() + 1)
-        return np.asarray(values[..., : self.count] @ (places * (self.units * (self.is_mass == is_mass))[:, None]))
+    def by_region(self, values: Complexes, is_mass: bool, optics: Optics) -> Complexes:
+        """Gather values as [..., term] into those of the M_j or of the K_j at one size, as [..., region]."""
+        places, (units,) = self.regions[:, None] == np.arange(self.regions.max() + 1), self._units(optics)
+        return np.asarray(values[..., : self.count] @ (places * (units * (self.is_mass == is_mass))[:, None]))
+
+    def of_size(self, size: Reals) -> tuple[Terms, Reals]:
+        """Return the terms of a mesh that stands still at one size, and their shares of these, as [new, old]."""
+        shares = self._shares[int(size[0])] + size[2] * (self._shares[int(size[1])] - self._shares[int(size[0])])
+        return Terms(self._design, self.ports), np.kron(shares, np.eye(self.count // shares.size))
 
     def scale(self, diagonals: Sequence[Reals]) -> Reals:
-        """Return the factors that give each unknown |∫ E·E| = 1, from the diagonal of each term's matrix."""
-        return np.asarray(abs((self.units * self.is_mass) @ np.array(diagonals)) ** -0.5)
+        """Return the factors that give each unknown |∫ E·E| = 1, from the diagonals of the first sample's matrices."""
+        return np.asarray(abs((self.units * self.is_mass)[: len(diagonals)] @ np.array(diagonals)) ** -0.5)
+
+    def _units(self, optics: Optics) -> Complexes:
+        """Return each term's unit times the share of its sample, as [frequency, term]."""
+        if optics.sizes is None or self._shares.shape[1] == 1:
+            return np.asarray(self.units * (self._samples == 0))[None]
+        (own, other), share = self._shares[optics.sizes[:, :2].T.astype(int)], optics.sizes[:, 2:]
+        return np.asarray(self.units * (own + share * (other - own))[:, self._samples])

@@ -7,9 +7,9 @@ between the lowest and the highest point.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.shapes import cad
 from hpc_rse.shapes.frame import Frame
+from hpc_rse.shapes.morphing import along_curves
 from hpc_rse.shapes.outlines import Outline, distances
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
 from hpc_rse.shapes.symmetry import EVEN, MIXED, ODD, TE, TM, AzimuthalClass
@@ -34,6 +35,9 @@ COMPARED_OFFSET = 0.01
 """The compared points lie this share of the samples' spacing to one side, since E jumps on the interface."""
 CUSP = math.radians(2)
 """Surfaces that meet at a smaller angle are tangent there, and no element fits between them."""
+
+
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 class Interface(NamedTuple):
@@ -119,6 +123,19 @@ class AxialStructure:
         """Take points from the job's coordinates to x, y and z about the structure's origin and axis, in R."""
         return np.asarray(self.frame.from_job(points_nm) / self.radius_nm)
 
+    @cached_property
+    def proportions(self) -> tuple[Hashable, Reals]:
+        """The lengths are those between the interfaces' ends and middles, and from there to the axis."""
+        points = np.concatenate([line[[0, SAMPLES // 2, -1]] for line, _ in self.interfaces])
+        lengths = np.r_[abs(points[:, None] - points)[np.tril_indices(points.size, -1)], points.real]
+        is_apart, regions = lengths > cad.COINCIDENT, tuple(regions for _, regions in self.interfaces)
+        return (regions, is_apart.tobytes(), self.sharp_points.size, self.mirrored), lengths[is_apart]
+
+    def carried(self, points: Reals, others: Sequence[AxialStructure]) -> Reals:
+        lines = np.array([[line for line, _ in structure.interfaces] for structure in (self, *others)])
+        moved = along_curves(points @ [1, 1j], lines[0], lines[1:])
+        return np.stack([moved.real, moved.imag], axis=-1)
+
     def beside_interfaces(self) -> Complexes:
         shifted = [line + 1j * COMPARED_OFFSET * np.gradient(line) for line, _ in self.interfaces]
         return np.concatenate([line[1:-1:COMPARED_EVERY] for line in shifted])
@@ -188,12 +205,13 @@ def _measured(outlines: tuple[Outline, ...], regions: Regions, axis: Frame) -> A
 
 def _volume(edges: Sequence[cad.Edge], is_medium: Callable[[Complexes], Array], medium: int) -> float:
     """Return the bodies' volume π ∮ r² dz, taken with the medium on the right."""
-    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+    nodes, weights = _gauss_rule(GAUSS_POINTS)
     total = 0.0
     for edge in (edge for edge in edges if medium in edge.regions):
         points, tangents = edge.points((nodes + 1) / 2), edge.tangents((nodes + 1) / 2)
-        right = points - 1j * LOOKUP_OFFSET * tangents / abs(tangents)
-        sense = 1 if is_medium(right).sum() > is_medium(2 * points - right).sum() else -1
+        right = (-1j * LOOKUP_OFFSET * tangents / abs(tangents))[::COMPARED_EVERY]
+        sides = is_medium(np.ravel(points[::COMPARED_EVERY] + np.outer([1, -1], right))).reshape(2, -1).sum(axis=1)
+        sense = 1 if sides[0] > sides[1] else -1
         total += sense * np.pi / 2 * weights @ (points.real**2 * tangents.imag)
     return float(total)
 

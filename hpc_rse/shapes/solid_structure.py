@@ -134,6 +134,13 @@ class SolidStructure:
     def identity(self) -> str:
         return repr((self.solids, self.regions.filled, self.mirrors))
 
+    @property
+    def proportions(self) -> tuple[Hashable, Reals]:
+        return None, np.empty(0)
+
+    def carried(self, points: Reals, others: Sequence[SolidStructure]) -> Reals:
+        raise NotImplementedError
+
     def classes(self, m: int = 0) -> list[ParityClass]:
         """List the classes, which all reach down to m = 0. So a higher m has none of its own."""
         parities = ((EVEN, ODD) if mirror else ("",) for mirror in self.mirrors)

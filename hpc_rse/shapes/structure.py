@@ -5,7 +5,7 @@ Lengths are in units of R, the radius of the sphere of equal volume. A region is
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, Protocol, Self
 
 from hpc_rse.arrays import Array, Reals
@@ -108,6 +108,13 @@ class Structure(Protocol):
 
     def keeping(self, is_kept: Callable[[Reals], bool]) -> Self:
         """Return the structure with only those mirror planes whose normals pass this test."""
+
+    @property
+    def proportions(self) -> tuple[Hashable, Reals]:
+        """A key that all structures share whose interfaces join alike, and the lengths that tell those apart."""
+
+    def carried(self, points: Reals, others: Sequence[Self]) -> Reals:
+        """Take points of the interfaces to the like places of structures with the same key, as [other, point, axis]."""
 
     def beside_interfaces(self) -> Array:
         """Return some points just to one side of the interfaces, at which two fields can be compared."""

@@ -12,6 +12,7 @@ from hpc_rse.fem.axial import size
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.axial.emission import AxialEmission
 from hpc_rse.fem.axial.field import AxialField
+from hpc_rse.fem.axial.mesh import motion_of
 from hpc_rse.fem.axial.problem import AxialProblem
 from hpc_rse.fem.axial.space import located_samples, space_of
 from hpc_rse.fem.design import Design
@@ -35,6 +36,7 @@ class AxialDiscretisation(Discretisation):
     @staticmethod
     def forget(team: Team | None = None) -> None:
         space_of.cache_clear()
+        motion_of.cache_clear()
         located_samples.cache_clear()
 
     def problem(self, level: Level, symmetry: SymmetryClass, team: Team = ALONE) -> AxialProblem:

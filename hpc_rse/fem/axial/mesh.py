@@ -17,12 +17,15 @@ from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.axial import nodes, triangles
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.levels import IN_PLANE, Level
+from hpc_rse.fem.motion import INTERFACE, Motion
 from hpc_rse.shapes import cad
 
-SPHERE, MIRROR = "sphere", "mirror"
+SPHERE, MIRROR, AXIS = "sphere", "mirror", "axis"
 """The names of the boundaries."""
 GEOMETRY_ORDER = 8
 """An element turns by under half a radian, so this order follows its curve to 1e-12."""
+SAMPLED_DIGITS = 4
+"""A moving mesh has its metric to so many digits, and half a digit for each order. A leaky mode can lose three."""
 LAYER_RATIO = 0.17
 """The geometric layers at a corner shrink by this ratio. With it, a layer gains about as much as an order."""
 SMALLEST = 3e-8
@@ -41,6 +44,13 @@ def mesh_of(design: AxialDesign, level: Level) -> ngsolve.Mesh:
     """Return the mesh with as many layers at each corner as the order of the elements, or on a finer mesh one more."""
     layers = level.order + 1 if level.scale < 1 else level.order
     return _curved(design, level.scale, layers if design.structure.corners else 0)
+
+
+@lru_cache(8)
+def motion_of(design: AxialDesign, level: Level) -> Motion:
+    """Each level has more samples than the last, so that the error covers what they miss."""
+    fixed = f"{SPHERE}|{AXIS}", f"{SPHERE}|{MIRROR}"
+    return Motion(mesh_of(design, level), design, GEOMETRY_ORDER, fixed, 10.0 ** -(SAMPLED_DIGITS + level.order / 2))
 
 
 @lru_cache(8)
@@ -144,6 +154,8 @@ def _mark(shape: occ.TopoDS_Shape, design: AxialDesign, mesh_points: Complexes) 
             edge.name = SPHERE
         elif design.structure.mirrored and (points.imag < cad.COINCIDENT).all():
             edge.name = MIRROR
+        else:
+            edge.name = AXIS if (points.real < cad.COINCIDENT).all() else INTERFACE
     for vertex in shape.vertices:
         if (abs(design.structure.sharp_points - cad.point_of(vertex.p)) < cad.COINCIDENT * design.extent).any():
             size = np.partition(abs(mesh_points - cad.point_of(vertex.p)), 1)[1] / design.extent

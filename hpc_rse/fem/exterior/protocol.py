@@ -29,6 +29,9 @@ class Exterior(ABC):
     An open exterior either has ports, or stretches the coordinates in its `enclosure`. Lengths are in units of R.
     """
 
+    scales_with_body = False
+    """Whether it looks the same around a body that is scaled up. Only then is a mesh moved to other sizes."""
+
     # The exterior's part of T(z).
 
     @abstractmethod

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.expansion.tracking.paths import Path, paths_to
-from hpc_rse.fem.optics import Materials
+from hpc_rse.fem.optics import Materials, Optics
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs, corrected, newton
 from hpc_rse.materials.model import Material
@@ -41,6 +41,13 @@ def along(
     return Pairs(
         np.array([node.z for node in nodes]), np.array([subspace.projection.padded(node.state) for node in nodes])
     )
+
+
+def predicted(mode: Eigenpair, materials: Materials) -> Pairs:
+    """Return a start in other materials: the same field, with z to first order in their change."""
+    projection, (z, vectors) = mode.subspace.projection, mode.pair
+    weights, squares = projection.terms.weights(Optics.of([materials], z)), projection.squares(vectors)
+    return Pairs(z - (weights.values * squares).sum() / (weights.slopes * squares).sum(), vectors)
 
 
 def settled(mode: Eigenpair, materials: Sequence[Materials], starts: Pairs, accuracy: float) -> Pairs:

@@ -54,8 +54,9 @@ def _shares(mode: Eigenpair) -> tuple[float, float]:
     """Return the shares of a mode's energy in the fitted poles beside it, and in the medium."""
     projection, z, norm = mode.subspace.projection, mode.z, mode.norm()
     (squares,) = projection.squares(mode.pair.vectors) / norm
+    in_regions = projection.terms.by_region(squares, True, mode.optics)
     in_poles = sum(
-        z * material.residues[pole] / (z - pole) ** 2 * projection.terms.by_region(squares, is_mass=True)[region]
+        z * material.residues[pole] / (z - pole) ** 2 * in_regions[region]
         for region, material in mode.materials.others.items()
         for pole in fitted_poles(material)
         if abs(z - pole) < BESIDE_POLE * abs(z.imag)

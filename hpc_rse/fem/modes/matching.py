@@ -92,13 +92,13 @@ def found_again(
     )
     squares, mixtures = np.linalg.eigh(np.einsum("icp,jcp,p->ij", fields.conj(), fields, weights))
     sources = subspace.problem.loaded(fields) @ (mixtures / np.sqrt(squares.clip(min=ROUGHLY)) @ mixtures.conj().T)
-    driven(subspace, sources, Optics.of([materials], np.array([beside(guess)])), relative(ROUGHLY))
+    driven(subspace, sources, optics := Optics.of([materials], np.array([beside(guess)])), relative(ROUGHLY))
 
     def overlaps(vectors: Complexes) -> Array:
         """Return the overlaps of fields of unit length, as [new mode, old one]."""
         projection = subspace.projection
         vectors = projection.padded(vectors)
-        lengths = np.sqrt(abs(projection.terms.by_region(projection.squares(vectors, True), is_mass=True).sum(axis=1)))
+        lengths = np.sqrt(abs(projection.terms.by_region(projection.squares(vectors, True), True, optics).sum(axis=1)))
         return np.asarray(abs(vectors @ subspace.projected(sources).conj().T) / lengths[:, None])
 
     def most_alike(starts: Pairs) -> Array:

@@ -36,6 +36,12 @@ class Driven(NamedTuple):
     sketches: Complexes
     is_final: bool = False
 
+    def for_sizes(self, optics: Optics) -> Driven:
+        """Return the projection with as few terms as will serve these frequencies."""
+        if optics.sizes is None or (optics.sizes != optics.sizes[0]).any():
+            return self
+        return self._replace(projection=self.projection.of_size(optics.sizes[0]))
+
     def solve(self, optics: Optics) -> Solutions:
         projection, factors = self.projection, self.projection.terms.weights(optics).values
         parts = (projection.assembled(factors[part]) for part in projection.batches(optics.z.size))
@@ -73,10 +79,9 @@ def driven(
             continue
         worst = int(excess.max(axis=1).argmax())
         chosen = excess[worst] > max(WORST_SHARE * excess.max(), 1)
-        factors = np.tile(solutions.factors[worst], (chosen.sum(), 1))
         size = reduced.projection.size
         if size > largest or (subspace.is_full and size > PER_SOURCE * sources.shape[1]):
             return reduced, False
-        if not subspace.correct(factors, solutions.vectors[worst, chosen], sources[:, chosen]):
+        if not subspace.correct(pending.take(np.array([worst])), solutions.vectors[worst, chosen], sources[:, chosen]):
             return reduced, True
         rows = rows[excess.max(axis=1) > 1]

@@ -103,8 +103,8 @@ def corrected(
             break
         rows = rows[np.argsort(-lengths[rows])]
         worst = rows[:: -(-rows.size // AT_ONCE)] if len(materials) == 1 else rows[:1]
-        factors = subspace.problem.terms.weights(Optics.of(_rows(materials, worst), pairs.z[worst])).values
-        if not subspace.correct(factors, pairs.vectors[worst]):  # what is left is rounding
+        optics = Optics.of(_rows(materials, worst), pairs.z[worst])
+        if not subspace.correct(optics, pairs.vectors[worst]):  # what is left is rounding
             lengths[worst] = 0
             continue
         before = pairs.z[worst], lengths[worst]

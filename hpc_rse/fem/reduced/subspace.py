@@ -7,7 +7,7 @@ Real and imaginary parts join the basis separately. So the projected T stays sym
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,11 +23,15 @@ BATCH_ENTRIES = 1 << 19
 """Matrices with so many entries in all are solved at a time. They take 8 MB, which stays in the cache."""
 INDEPENDENT = 1e-7
 """A new vector adds nothing if less than this share of it lies outside the basis."""
+OFF_SOLUTION = 1 + 1e-4j
+"""A size is factorised this factor off the frequency of its solution, since at a mode T is singular."""
 
 
 def times_real(values: Complexes, matrix: Reals) -> Complexes:
     """Return values @ matrix, without making the matrix complex."""
-    return np.asarray(np.ascontiguousarray(values.real) @ matrix + 1j * (np.ascontiguousarray(values.imag) @ matrix))
+    product = np.empty((*values.shape[:-1], matrix.shape[-1]), complex)
+    product.real, product.imag = (np.ascontiguousarray(part) @ matrix for part in (values.real, values.imag))
+    return product
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,12 @@ class Projection:
     def size(self) -> int:
         return int(self.amplitudes.shape[1])
 
+    def of_size(self, size: Reals) -> Projection:
+        """Sum the samples of a moving mesh into the terms of one size, which are far fewer."""
+        terms, shares = self.terms.of_size(size)
+        matrices, sketches = (np.tensordot(shares, one, 1) for one in (self.matrices, self.sketches))
+        return Projection(terms, matrices, self.amplitudes, sketches, self.port_sketches)
+
     def padded(self, vectors: Complexes) -> Complexes:
         """Extend vectors of an earlier, smaller basis by zeros."""
         longer = np.zeros((*vectors.shape[:-1], self.size), complex)
@@ -62,23 +72,27 @@ class Projection:
     def times(self, factors: Complexes, vectors: Complexes) -> Complexes:
         """Multiply each vector by the sum of the terms, with the factors as [vector, term]."""
         ports = times_real(times_real(vectors, self.amplitudes.T) * factors[:, self.terms.count :], self.amplitudes)
-        inside = zip(factors.T, self.matrices, strict=False)
-        return np.asarray(ports + sum(factor[:, None] * times_real(vectors, matrix) for factor, matrix in inside))
+        return np.asarray(ports + (factors[:, None, : self.terms.count] @ self._products(vectors))[:, 0])
+
+    def _products(self, vectors: Complexes) -> Complexes:
+        """Multiply each vector by each of the volume's terms, as [vector, term, n]."""
+        return times_real(vectors, self.matrices.reshape(-1, self.size).T).reshape(-1, *self.matrices.shape[:2])
 
     def assembled(self, factors: Complexes) -> Complexes:
         """Sum the terms with factors as [frequency, term], into matrices as [frequency, n, n]."""
         count, size = self.terms.count, self.size
         inside = times_real(factors[:, :count], self.matrices.reshape(count, -1)).reshape(-1, size, size)
         weighted = (factors[:, None, count:] * self.amplitudes.T).reshape(len(factors) * size, self.terms.ports.size)
-        return inside + times_real(weighted, self.amplitudes).reshape(-1, size, size)
+        inside += times_real(weighted, self.amplitudes).reshape(-1, size, size)
+        return inside
 
     def squares(self, vectors: Complexes, conjugate: bool = False) -> Complexes:
         """Return uᵀAu, or u†Au, for each term A, as [..., term]."""
         flat = vectors.reshape(-1, self.size)
         left, ports = flat.conj() if conjugate else flat, times_real(flat, self.amplitudes.T)
-        inside = [(left * times_real(flat, matrix)).sum(axis=1) for matrix in self.matrices]
+        inside = (self._products(flat) @ left[:, :, None])[..., 0]
         outside = ports * (ports.conj() if conjugate else ports)
-        return np.column_stack([*inside, outside]).reshape(*vectors.shape[:-1], -1)
+        return np.hstack([inside, outside]).reshape(*vectors.shape[:-1], -1)
 
     def dissipated(self, losses: Reals, vectors: Complexes) -> Reals:
         """Sum loss × u†Au over the volume's terms, and over vectors as [frequency, column, n]."""
@@ -133,9 +147,16 @@ class Subspace:
         """Turn right-hand sides into their rows in the basis."""
         return self.problem.team.total(times_real(columns[self.problem.rows].T, self.basis.T))
 
-    def correct(self, factors: Complexes, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
-        """Add the corrections of these solutions of T u = sources. Returns whether the basis grew."""
-        return self.add(self.solve(self.problem.times(factors, self.expanded(vectors)) - sources))
+    def correct(self, optics: Optics, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
+        """Add the corrections of these solutions of T u = sources. Returns whether the basis grew.
+
+        Another size takes a dozen corrections where its own factorisation takes one, so that is made if it is cheap.
+        """
+        problem, solve = self.problem, self.solve
+        if optics.sizes is not None and problem.is_quickly_factorised:
+            solve = problem.factorised(replace(optics.take(slice(1)), z=optics.z[:1] * OFF_SOLUTION))
+        factors = problem.terms.weights(optics).values
+        return self.add(solve(problem.times(factors, self.expanded(vectors)) - sources))
 
     def add(self, columns: Complexes) -> bool:
         old, problem, total = self.projection, self.problem, self.problem.team.total

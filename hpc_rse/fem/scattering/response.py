@@ -19,7 +19,7 @@ from hpc_rse.fem.discretisation import Discretisation
 from hpc_rse.fem.excitation import Excitation
 from hpc_rse.fem.hierarchy import Hierarchy
 from hpc_rse.fem.modes.tiling import tile_width
-from hpc_rse.fem.optics import Optics
+from hpc_rse.fem.optics import Materials, Optics
 from hpc_rse.fem.reduced.driven import Driven, Solutions, driven
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.subspace import Projection
@@ -163,8 +163,8 @@ class ClassResponse:
             in_band, known = optics.take(rows), self._driven.get((band, level))
             while True:
                 known = known or self._train(band, level, in_band)
-                solutions = known.solve(in_band)
-                bound = self._whole.excitation.allowed(known.projection, in_band, solutions)
+                solutions = (reduced := known.for_sizes(in_band)).solve(in_band)
+                bound = self._whole.excitation.allowed(reduced.projection, in_band, solutions)
                 short = np.flatnonzero((solutions.corrections > SLACK * self._strictness * bound).any(axis=1))
                 if not short.size or known.is_final:
                     break
@@ -172,7 +172,7 @@ class ClassResponse:
                 known = self._train(band, level, in_band.take(short))
                 if known.projection.size == size:  # it is full, or what is left is rounding
                     known = self._driven[band, level] = known._replace(is_final=True)
-            parts.append((rows, known.projection, in_band, solutions))
+            parts.append((rows, reduced.projection, in_band, solutions))
         return parts
 
     def error(self, values: list[Reals]) -> Reals:
@@ -203,18 +203,27 @@ class ClassResponse:
 class Response:
     """The classes and their levels are settled once, on `samples` of the job's frequencies and media.
 
-    The ranks of `team` share its matrices, and so make every call together.
+    The ranks of `team` share its matrices, and so make every call together. A mesh that moves is factorised, and
+    calibrated, with the `materials` of one size.
     """
 
-    def __init__(self, body: Body, excitation: Excitation, samples: Optics, team: Team = ALONE) -> None:
+    def __init__(
+        self,
+        body: Body,
+        excitation: Excitation,
+        samples: Optics,
+        team: Team = ALONE,
+        materials: Materials | None = None,
+    ) -> None:
         self.team = team
         self.excitation, self.low, self.high = excitation, samples.z.real.min(), samples.z.real.max()
         self.bands = Bands(body, self.low, self.high)
-        self.materials = body.in_medium(body.media_in_ev[0].rescaled(body.kr_per_ev))
+        self.materials = materials or body.in_medium(body.media_in_ev[0].rescaled(body.kr_per_ev))
         self.hierarchies: OrderedDict[tuple[SymmetryClass, int], Hierarchy] = OrderedDict()
         self.classes: list[ClassResponse] = []
         values: list[list[Reals]] = []
         source = excitation.source
+        own = slice(None) if samples.sizes is None else (samples.sizes == self.materials.size).all(axis=1)
         for m in takewhile(body.structure.classes, range(excitation.last_order + 1)):
             log.info("%s: the response%s", body, f" of m = {m}" if body.structure.has_axis else "")
             discretisation = body.discretised(self.low, self.high, 0 if source else m, source)
@@ -223,9 +232,10 @@ class Response:
                 classes = list(filter(excitation.reaches, classes))
             of_order = [ClassResponse(self, symmetry, discretisation) for symmetry in classes]
             self.classes += of_order
-            scale = self._scale([*values, *([response.measured(samples, 0)] for response in of_order)])
+            earlier = [[levels[-1][:, own]] for levels in values]
+            scale = self._scale([*earlier, *([response.measured(samples.take(own), 0)] for response in of_order)])
             for response in of_order:
-                response.calibrate(samples, scale)
+                response.calibrate(samples.take(own), scale)
             values += [response.at_last_levels(samples) for response in of_order]
             share = (abs(sum(levels[-1] for levels in values[-len(of_order) :])) / self._scale(values))[:2].max()
             if m >= excitation.least_order and share < NEGLIGIBLE * excitation.accuracy:
@@ -276,10 +286,13 @@ class Response:
         return np.asarray(sum(response.measured(optics) for response in self._summed))
 
     def error(self, optics: Optics) -> Reals:
-        """Return the greater relative error of the first two quantities."""
+        return self.with_errors(optics)[1]
+
+    def with_errors(self, optics: Optics) -> tuple[Reals, Reals]:
+        """Return the results, and the greater relative error of the first two quantities."""
         values, of_mesh, left_out = zip(*(response.with_errors(optics) for response in self._summed), strict=True)
         of_classes = (sum(of_mesh) / self._scale([[value] for value in values]))[:2].max(axis=0) + sum(left_out)
-        return np.asarray(of_classes + self._left + NEGLIGIBLE * self.excitation.accuracy)
+        return np.asarray(sum(values)), np.asarray(of_classes + self._left + NEGLIGIBLE * self.excitation.accuracy)
 
     @staticmethod
     def _scale(values: list[list[Reals]]) -> Reals:

@@ -44,7 +44,8 @@ def _overlaps(modes: Sequence[Eigenpair], partners: bool) -> dict[Channel, Compl
         fields, z = np.r_[fields, fields.conj()], np.r_[z, -z.conj()]
     products = problem.team.total(np.array([fields @ (matrix @ fields.T) for matrix in problem.matrices]))
     overlaps = {}
-    electric, magnetic = (problem.terms.by_region(np.moveaxis(products, 0, -1), is_mass) for is_mass in (True, False))
+    of_terms, optics = np.moveaxis(products, 0, -1), modes[0].optics
+    electric, magnetic = (problem.terms.by_region(of_terms, is_mass, optics) for is_mass in (True, False))
     for at, (region, material) in enumerate(materials.others.items()):
         overlaps[Channel(at, ELECTRIC, ELECTRIC)] = electric[..., region]
         overlaps[Channel(at, MAGNETIC, MAGNETIC)] = magnetic[..., region] / np.outer(z, z) / material.mu**2

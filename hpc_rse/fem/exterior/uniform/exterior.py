@@ -29,6 +29,8 @@ from hpc_rse.spectra.light import PlaneWave
 class UniformMedium(Exterior):
     """Each spherical wave has its exact outgoing condition, so there is no absorbing layer and no modes of one."""
 
+    scales_with_body = True
+
     def enclosure(self, extent: float, order: float, scheme: Scheme) -> Enclosure:
         return Enclosure(extent * (1 + min(scheme.clearance, scheme.clearance_in_waves / order)))
 
