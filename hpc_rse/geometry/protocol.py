@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 if TYPE_CHECKING:
+    from hpc_rse.arrays import Complexes
+    from hpc_rse.basis.modes import Modes
     from hpc_rse.basis.resonator import Resonator, UnperturbedState
     from hpc_rse.geometry.costs import Costs
     from hpc_rse.geometry.drawing import Drawing
@@ -20,7 +22,9 @@ if TYPE_CHECKING:
     from hpc_rse.job.sections import Job
     from hpc_rse.materials.model import Material
     from hpc_rse.methods.common.task import Method
+    from hpc_rse.modes.identity import Mark
     from hpc_rse.modes.picking import Candidate
+    from hpc_rse.parallel.team import Team
     from hpc_rse.results.columns import Columns
     from hpc_rse.results.result import Result
     from hpc_rse.results.tables import Table
@@ -115,6 +119,19 @@ class Geometry(Protocol):
         """List the systems whose modes this one may follow. It follows the first of them that has any."""
         first = self.first_size(system)
         return (other for other in range(first, system) if self.first_size(other) == first)
+
+    def first_of_batch(self, system: int) -> int:
+        """The first of the systems that share their matrices with this one, and so are best computed in turn."""
+        return system
+
+    def expanded(
+        self, marks: Mapping[int, Mark], media_in_ev: Sequence[Material], team: Team
+    ) -> Mapping[int, tuple[Modes, Complexes]]:
+        """Solve one followed mode, with these marks in some systems of a batch, by `rse` in all the media at once.
+
+        Each system gets its rows, and their kR by the materials' models. One that is left out is solved by itself.
+        """
+        return {}
 
     @property
     def depends_on_edition(self) -> bool:

@@ -66,7 +66,7 @@ class SystemRows:
             "figure_of_merit": merit,
             **uncertainties,
         }
-        tables = {"modes": self._table("modes", columns)}
+        tables = {"modes": self.table("modes", columns)}
         if modes.coefficients:
             tables["coefficients"] = SharedTable.joined([_terms(row, own) for row, own in modes.coefficients.items()])
         return Result(tables, notes=[f"{self.resonator}: {note}" for note in modes.notes])
@@ -83,22 +83,22 @@ class SystemRows:
                 "q": energy.real / np.where(energy.imag < 0, -2 * energy.imag, np.nan),
             }
         labels = np.array([one.label for one in candidates], str)
-        return self._table("runners_up", {**classes, "label": labels, **place, "pole_ev": energy})
+        return self.table("runners_up", {**classes, "label": labels, **place, "pole_ev": energy})
 
     def basis(self, states: States, residuals: Reals | float = np.nan) -> Table:
         """Make the rows of a rank's own states. `residuals` are those of the resonant states."""
         residual = np.full(len(states), np.nan)
         residual[states.kind == RESONANT] = residuals
         columns = {"kind": np.array(KINDS)[states.kind], "kr": states.kr, "x_squared": states.x_squared}
-        return self._table("basis", {**columns, "residual": residual})
+        return self.table("basis", {**columns, "residual": residual})
 
     def tiles(self, records: Sequence[TileRecord]) -> Table:
         """Make the rows of a root search's tiles."""
         corners = np.array([record.tile for record in records], complex).reshape(-1, 3).T
         counts = {"counted": [record.counted for record in records], "found": [record.found for record in records]}
-        return self._table("tiles", {**dict(zip(("low", "high", "anchor"), corners, strict=True)), **counts})
+        return self.table("tiles", {**dict(zip(("low", "high", "anchor"), corners, strict=True)), **counts})
 
-    def _table(self, name: str, columns: Mapping[str, object]) -> Table:
+    def table(self, name: str, columns: Mapping[str, object]) -> Table:
         system = {"system": self.number, "radius_nm": self.resonator.radius_nm, **self.resonator.columns}
         return Table(name, {**system, **columns}, self.geometry_columns)
 

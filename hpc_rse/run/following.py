@@ -70,15 +70,20 @@ class Follower:
 
     def followed(self, number: int) -> tuple[BasisSystem, Trail]:
         """Return a system with the trail of its modes. The system has no `marks` if it has picked them itself."""
-        if (origin := self._origin(number)) is None:
+        if (trail := self.reach(number)) is None:
             system = self._picked(number)
             return system, Trail(sightings(number, system))
-        trail = self._saved(number) or self._keep(number, self._followed(number, origin))
         if not (marks := [one.mark for one in trail.seen_in(number)]):
             raise (InputError if number in self._scan.refusals else ConvergenceError)(trail.cause)
         system = self._scan.basis_system(number, self._team, self._restore(number), marks=marks)
         system.notes += trail.notes
         return system, trail
+
+    def reach(self, number: int) -> Trail | None:
+        """Follow the modes to a system, unless that picks its own."""
+        if (origin := self._origin(number)) is None:
+            return None
+        return self._saved(number) or self._keep(number, self._followed(number, origin))
 
     def trail(self, number: int) -> Trail:
         """Return what `followed` has learnt of a system's modes, even if it then failed."""

@@ -6,6 +6,7 @@ plasmon ends at the pole, and the plasmon carries on to the red along the other.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -25,13 +26,14 @@ TO_THE_RED = (0.85, 0.85 - 0.3j, 0.6 - 0.25j)
 
 
 def stray_rows(system: BasisSystem, modes: Modes) -> Indices:
-    """The rows that lie at a metal's fitted pole and move to the blue in a denser medium, as no plasmon does.
+    """The `strays` among the modes that a real `near` has picked."""
+    is_picked = system.unperturbed and not np.imag(system.settings.near).any()
+    return strays(system.resonator.materials, modes) if is_picked else np.empty(0, int)
 
-    A mode that a complex `near` named is not among them.
-    """
-    materials, kr = system.resonator.materials, modes.kr
-    if not system.unperturbed or np.imag(system.settings.near).any():
-        return np.empty(0, int)
+
+def strays(materials: Sequence[Material], modes: Modes) -> Indices:
+    """The rows that lie at a metal's fitted pole and move to the blue in a denser medium, as no plasmon does."""
+    kr = modes.kr
     rows = np.flatnonzero((pole_distance(materials, kr) < BESIDE_POLE) & (modes.dkr_dn.real > 0) & (modes.error >= 0))
     is_metal = np.any([material.permittivity(kr[rows].real + 0j).real < 0 for material in materials], axis=0)
     return rows[is_metal]

@@ -22,6 +22,7 @@ from hpc_rse.results.combining import combined
 from hpc_rse.results.result import Result
 from hpc_rse.results.shared import without_shared_rows
 from hpc_rse.run import basis_file
+from hpc_rse.run.batch import Batch, BatchStudy, batches_of
 from hpc_rse.run.checked_job import CheckedJob
 from hpc_rse.run.failures import attempt, failed_rows
 from hpc_rse.run.following import Follower
@@ -33,6 +34,8 @@ from hpc_rse.run.study import Study, materials_of
 from hpc_rse.run.workspace import Workspace
 
 log = logging.getLogger(__name__)
+
+AnyStudy = Study | BatchStudy | ParticleStudy
 
 
 @dataclass
@@ -62,28 +65,29 @@ class Scheduler:
         colour = team.rank * groups // team.size
         group = team.split(colour)
         solver = (SlepcSolver if self.layout.backend == "petsc" else ScipySolver)(self.checked.scan.job.run.operator)
+        batches = batches_of(self.checked.scan, wanted)
         if len(wanted) >= groups:
-            owners = deal([self._seconds(number, pieces) for number, pieces in wanted.items()], groups)
-            own = {
-                number: pieces
-                for (number, pieces), owner in zip(wanted.items(), owners, strict=True)
-                if owner == colour
-            }
+            units = batches if len(batches) >= groups else [[number] for number in wanted]
+            owners = deal([sum(self._seconds(number, wanted[number]) for number in unit) for unit in units], groups)
+            dealt = {number for unit, owner in zip(units, owners, strict=True) if owner == colour for number in unit}
+            batches = [[number for number in batch if number in dealt] for batch in batches]
+            own = {number: wanted[number] for batch in batches for number in batch}
             searchers = group
         else:
             own = defaultdict(list, {number: [] for number in wanted})
             for piece in [piece for pieces in wanted.values() for piece in pieces][colour::groups]:
                 own[piece.system].append(piece)
-            searchers = team
+            searchers, batches = team, [[number] for number in wanted]
         share, follower = max(sum(map(len, own.values())), 1), Follower(self.checked.scan, self.workspace, searchers)
         with _freeing(group) as free:
-            for number, pieces in own.items():
+            every = (Batch(self.checked.scan, numbers, follower, searchers) for numbers in batches)
+            for batch, number in ((one, at) for one in every for at in one.numbers):
                 if self.stopper.due(searchers, self._longest_piece):
                     break
-                study = self._prepare(number, follower, searchers)
+                study = self._prepare(number, batch)
                 if not isinstance(study, RseError):
                     study.regroup(group)
-                for piece in pieces:
+                for piece in own[number]:
                     if self.stopper.due(group, self._longest_piece):
                         break
                     if not self._compute(study, piece, follower, solver, group):
@@ -103,23 +107,16 @@ class Scheduler:
         costs = self.checked.costs[number]
         return costs.basis_seconds + costs.seconds(sum(len(piece.media) for piece in pieces))
 
-    def _prepare(self, number: int, follower: Follower, team: Team) -> Study | ParticleStudy | RseError:
+    def _prepare(self, number: int, batch: Batch) -> AnyStudy | RseError:
         """Return the system's study, or the error for which all its points fail."""
-        scan, workspace = self.checked.scan, self.workspace
+        scan, workspace, follower, team = self.checked.scan, self.workspace, batch.follower, batch.team
         paths = (workspace.search_path(number), workspace.system_path(number)) if workspace else ()
         exists = team.by_leader(lambda: [path.exists() for path in paths])
         if workspace and number in scan.refusals:
             team.by_leader(partial(workspace.refuse, number, scan.refusals[number]))
         is_particle = number >= len(scan.geometry.resonators)
         study = attempt(
-            lambda: (
-                ParticleStudy(scan, number, team)
-                if is_particle
-                else Study(scan, number, team, partial(follower.followed, number))
-            ),
-            scan,
-            number,
-            team,
+            lambda: ParticleStudy(scan, number, team) if is_particle else batch.study(number), scan, number, team
         )
         if isinstance(study, RseError):
             follower.pass_over(number)
@@ -139,7 +136,7 @@ class Scheduler:
         return study
 
     def _compute(
-        self, study: Study | ParticleStudy | RseError, piece: Piece, follower: Follower, solver: Solver, group: Team
+        self, study: AnyStudy | RseError, piece: Piece, follower: Follower, solver: Solver, group: Team
     ) -> bool:
         """Whether the piece was finished, with its values or with rows that say why it has none."""
         started, workspace, scan = time.perf_counter(), self.workspace, self.checked.scan

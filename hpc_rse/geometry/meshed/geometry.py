@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LOWEST
 from hpc_rse.geometry.drawing import Drawing
@@ -26,6 +26,7 @@ from hpc_rse.shapes.symmetry import ANY_ORDER
 from hpc_rse.spectra.light import PlaneWave
 
 if TYPE_CHECKING:
+    from hpc_rse.basis.modes import Modes
     from hpc_rse.basis.resonator import Resonator, UnperturbedState
     from hpc_rse.fem.exterior.protocol import Exterior
     from hpc_rse.geometry.costs import Costs
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from hpc_rse.job.materials import JobMaterials
     from hpc_rse.materials.model import Material
     from hpc_rse.methods.common.task import Method
+    from hpc_rse.modes.identity import Mark
+    from hpc_rse.parallel.team import Team
     from hpc_rse.results.result import Result
 
 _SIZES = {
@@ -90,6 +93,7 @@ class MeshedGeometry(Geometry):
 
     def __init__(self, job: ShapeJob, materials: JobMaterials) -> None:
         self.load()
+        from hpc_rse.geometry.meshed.blocks import places_of
         from hpc_rse.geometry.meshed.sizes import bodies_of
 
         self._job, self.materials = job, {}
@@ -113,9 +117,11 @@ class MeshedGeometry(Geometry):
         if job.basis.m and not self._possible[0].structure.has_axis:
             raise InputError("basis.m: this resonator is solved with no axis of revolution, and so has no m; drop it")
         self._picks_anew = job.has_basis_systems and self._is_ring_scan()
+        possible = {size: body for size, body in enumerate(bodies) if not isinstance(body, Impossible)}
+        self._places = {} if self._picks_anew else places_of(possible, float(self._energies.max()))
         self._resonators = self._of_each_size() if job.has_basis_systems else []
         self._particles = [
-            entry if isinstance(entry, Impossible) else self.particle(at)
+            entry if isinstance(entry, Impossible) else self._scanned_particle(at)
             for at, entry in enumerate(bodies if job.spectrum or job.lists_modes else ())
         ]
 
@@ -133,6 +139,15 @@ class MeshedGeometry(Geometry):
         job = self._job
         wave = job.spectrum.wave if job.spectrum else PlaneWave()
         return MeshedParticle(self._body(size), self._energies, wave, job.basis.m, job.free_size)
+
+    def _scanned_particle(self, size: int) -> MeshedParticle:
+        """A dipole stays where it is, and a search for modes needs the size's own mesh."""
+        from hpc_rse.geometry.meshed.moved_particle import MovedParticle
+
+        job, spectrum, place = self._job, self._job.spectrum, self._places.get(size)
+        if place and spectrum and not (spectrum.modes or spectrum.dipole or job.lists_modes):
+            return MovedParticle(self._body(size), self._energies, spectrum.wave, place=place)
+        return self.particle(size)
 
     @property
     def free_size(self) -> tuple[str, float] | None:
@@ -175,11 +190,27 @@ class MeshedGeometry(Geometry):
         return system if self._picks_anew else system % self._orders
 
     def earlier_sizes(self, system: int) -> list[int]:
-        """A short step loses no mode, so a size follows the earlier one that is most like it."""
+        """A short step loses no mode, so a size follows the most alike of the earlier ones, first in its block."""
         from hpc_rse.geometry.meshed.sizes import nearest_first
 
         sizes = [] if self._picks_anew else nearest_first(self._sizes, self._size_of(system))
+        place = self._places.get(self._size_of(system))
+        if place and place.at:
+            sizes.sort(key=set(place.block.numbers).__contains__, reverse=True)
         return [size * self._orders + system % self._orders for size in sizes]
+
+    def first_of_batch(self, system: int) -> int:
+        size = self._size_of(system)
+        first = self._places[size].block.numbers[0] if size in self._places else size
+        return system - (size - first) * (self._orders if system < len(self.resonators) else 1)
+
+    def expanded(
+        self, marks: Mapping[int, Mark], media_in_ev: Sequence[Material], team: Team
+    ) -> Mapping[int, tuple[Modes, Complexes]]:
+        places = {system: self._places[self._size_of(system)] for system in marks}
+        block, in_block = places[min(places)].block, {places[system].at: mark for system, mark in marks.items()}
+        answers = block.expanded(in_block, self.basis_medium, media_in_ev, team)
+        return {system: answers[place.at] for system, place in places.items() if place.at in answers}
 
     def runners_up(self, system: int, picked: Sequence[UnperturbedState]) -> Sequence[Candidate]:
         resonator = self.resonators[system]
@@ -301,8 +332,8 @@ class MeshedGeometry(Geometry):
         return [
             replace(body, columns={**body.columns, "m": m})
             if isinstance(body, Impossible)
-            else MeshedResonator(body, orders.get(m, ()), free=job.free_size)
-            for body in self._bodies
+            else MeshedResonator(body, orders.get(m, ()), free=job.free_size, place=self._places.get(size))
+            for size, body in enumerate(self._bodies)
             for m in job.basis.m or [ANY_ORDER]
         ]
 

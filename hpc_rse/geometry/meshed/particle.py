@@ -37,6 +37,8 @@ ON_A_FLANK = 20
 """Cross-sections are refined to so many times the tolerance: what that shift of a line of Q = 10 does on its flank."""
 OF_A_RATE = 0.3
 """Decay rates are refined to this times the root of the tolerance, since a field at a point has half the digits."""
+MISSED = 2
+"""Between the samples, a spectrum's error may be so many times what it was refined to."""
 SAMPLES = 24
 """The levels are chosen at so many frequencies. Across the visible, that is a few to a plasmon's line."""
 
@@ -123,7 +125,7 @@ class MeshedParticle(Particle):
         is_sharp = self.body.structure.corners and any(response.classes[0].design.metals)
         cure = "; a metal's sharp edges converge slowly, so add rounding" if is_sharp else ""
         text = f"{self}: the spectrum misses the tolerance on the finest mesh, with errors up to {error:.1e}{cure}"
-        return [text] if error > 2 * response.excitation.accuracy else []
+        return [text] if error > MISSED * response.excitation.accuracy else []
 
     def decay_rates(self, energy: Reals, medium: Material, dipole: Dipole) -> Reals:
         return self._response(dipole).measured(self._optics(energy, [medium]))
@@ -199,10 +201,12 @@ class MeshedParticle(Particle):
         by_region = eps[np.argsort([*regions.others, regions.medium])]
         return replace(self._optics(energy, [medium]), eps=by_region.T.copy())
 
-    def _illumination(self, wave: PlaneWave) -> Illumination:
+    def _illumination(self, wave: PlaneWave, widest: SizedBody | None = None) -> Illumination:
+        """The orders m are those that the body guides, or the `widest` one on its mesh."""
         body, z = self.body, self.energies.max() * self.body.kr_per_ev
         y = body.outer_index(z) * z * body.structure.extent
-        return body.exterior.illumination(body.structure, wave, y, body.guided_order(z), ON_A_FLANK * body.tolerance)
+        rim = (widest or body).guided_order(self.energies.max() * (widest or body).kr_per_ev)
+        return body.exterior.illumination(body.structure, wave, y, rim, ON_A_FLANK * body.tolerance)
 
     def _emission(self, dipole: Dipole) -> Emission:
         z, accuracy = self.energies.max() * self.body.kr_per_ev, OF_A_RATE * math.sqrt(self.body.tolerance)

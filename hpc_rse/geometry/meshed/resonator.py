@@ -21,6 +21,7 @@ from hpc_rse.fem.modes.identity import of_the_fit
 from hpc_rse.fem.modes.mode import Address, Mode, Refiner
 from hpc_rse.geometry.meshed import addresses
 from hpc_rse.geometry.meshed.bases import alone, mode_in
+from hpc_rse.geometry.meshed.blocks import Place
 from hpc_rse.geometry.meshed.resizing import carried
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.geometry.meshed.states import MeshedStates
@@ -41,13 +42,14 @@ class MeshedResonator(Resonator):
     """A body in some symmetry classes. Without `classes`, it has those that matter near each target.
 
     `free` is the size that `infer` varies, if that is not all of them. For the field of a result's row, `origin` is
-    where that mode was found, with the medium there unless that is the row's own.
+    where that mode was found, with the medium there unless that is the row's own. `place` is its size in a block.
     """
 
     body: SizedBody
     classes: tuple[SymmetryClass, ...] = ()
     free: Size | None = None
     origin: tuple[Mark, Material | None] | None = None
+    place: Place | None = None
     _expected: list[Mark] = field(default_factory=list, init=False)
     _resized: dict[tuple[Address, float], Mode | None] = field(default_factory=dict, init=False)
     _states: dict[Material, MeshedStates] = field(default_factory=dict, init=False)
@@ -127,13 +129,19 @@ class MeshedResonator(Resonator):
         return _mode(state).address.mark_in(self.body)
 
     def carry_from(self, earlier: Resonator, mark: Mark, medium_in_ev: Material, team: Team) -> Mark | None:
-        """The mode is found again on the rough mesh of the earlier size, so that no field need be kept."""
+        """Within a block the mesh is moved. Otherwise the mode is found again on the rough mesh of the earlier size."""
         assert isinstance(earlier, MeshedResonator)
-        start = earlier._unrefined(mark, medium_in_ev.rescaled(earlier.body.kr_per_ev), team)
-        if (end := start and carried(start, self.body, medium_in_ev)) is None:
-            return None
-        continua = Continua(self.body.structure, end.address.symmetry, end.family.hierarchy.materials)
-        return None if continua.hold(np.array(end.address.z)) else end.address.mark_in(self.body)
+        body, found = self.body, None
+        if self.place and earlier.place and self.place.block is earlier.place.block:
+            found = self.place.block.carried(earlier.place.at, mark, self.place.at, medium_in_ev, team)
+        if found is None:
+            start = earlier._unrefined(mark, medium_in_ev.rescaled(earlier.body.kr_per_ev), team)
+            if (end := start and carried(start, body, medium_in_ev)) is None:
+                return None
+            found = end.address.mark_in(body)
+        materials = body.in_medium(medium_in_ev.rescaled(body.kr_per_ev))
+        continua = Continua(body.structure, Address.at_mark(body, found).symmetry, materials)
+        return None if continua.hold(np.array(found.kr)) else found
 
     def carry_into(self, mark: Mark, medium: Material, other: Material) -> Mark | None:
         if (mode := self._unrefined(mark, medium, ALONE)) is None:
