@@ -37,10 +37,10 @@ DARK = 0.03
 """A mode with less brightness shows in no spectrum."""
 BRIGHTEST = 3.0
 """From this brightness on, a plasmon's distance counts as it is."""
-DARKEST = 30.0
+DARKEST = 20.0
 """A dark plasmon counts as up to so many times as far. Plasmons lie thick, and the one that makes the peak is meant."""
-ON_THE_LINE = 10.0
-"""A plasmon whose line covers `near` counts as so many times as near, so that a faint peak can be picked too."""
+WIDTH_SHARE = 0.2
+"""This share of a plasmon's width counts towards its distance, so that a broad or faint line wins at its own peak."""
 
 
 class Candidate(NamedTuple):
@@ -83,12 +83,12 @@ def brightness(residue: Reals, kr: Complexes, wavenumber: Complexes) -> Reals:
 
 
 def distance_weight(kr: Complexes, near: float, bright: Reals) -> Reals:
-    """Return the factors on plasmons' distances |kR - near|. A line covers the frequencies within -Im kR.
+    """Return the factors on plasmons' distances |kR - near|. No plasmon counts as nearer than its real part is.
 
-    A line's intensity goes as its brightness over that distance squared, so the strongest at `near` counts as nearest.
+    A line's intensity goes as its brightness over its distance squared, so the strongest at `near` counts as nearest.
     """
     darkness = np.sqrt(BRIGHTEST / bright.clip(BRIGHTEST / DARKEST**2, BRIGHTEST))
-    return np.where(abs(kr.real - near) < -kr.imag, darkness / ON_THE_LINE, darkness)
+    return np.asarray(darkness * np.hypot(kr.real - near, WIDTH_SHARE * kr.imag) / abs(kr - near))
 
 
 def far_note(name: str, near: complex, energy: complex) -> list[str]:
