@@ -113,3 +113,13 @@ def test_a_small_tilted_spheroid_is_lit_along_its_length_and_has_the_quasi_stati
     assert difference(field.electric([0 * axis, 1.5 * axis]), inside * axis) < 3e-3
     assert abs(field.hot_spot) == pytest.approx(2 * axis, abs=0.02)
     assert np.linalg.norm(field.electric(field.hot_spot)) == pytest.approx(abs(eps * inside), rel=0.01)
+
+
+@pytest.mark.long
+def test_the_field_across_the_narrow_gap_of_a_dimer_is_nearly_even():
+    """Between two balls of radius a it is lower in the middle of a gap d than at the ends, by the order of d/a."""
+    ball = body("sphere", {"eps": "-13+1j"}, diameter=60)
+    field = hpc_rse.near_field(lit([ball, ball | {"gap": "1 nm"}], 1.33, (680,)))
+    at_the_end, in_the_middle = np.linalg.norm(field.electric([[0, 0, 30.0001], [0, 0, 30.5]]), axis=1)
+    assert 0 < 1 - in_the_middle / at_the_end < 0.04
+    assert field.error < 0.02

@@ -130,6 +130,7 @@ def _under_wave(result: Result, row: int | None, lighting: Lighting) -> tuple[Fi
         f"at {units.wavelength(scene.energy):.7g} nm in n = {own['medium_n'][0]:.4g}",
         f"E₀ along {electric}, travelling along {direction}",
         f"uncertain by {field.error:.0%} of the greatest" * (field.error > WORTH_SAYING),
+        "with no limit at a sharp edge" * field.has_sharp_edges,
         "outside a material's data" * (str(own["status"][0]) == "extrapolated"),
     ]
     return field, ", ".join(filter(None, words))

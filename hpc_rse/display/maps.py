@@ -23,7 +23,7 @@ COLOURS = colormaps["viridis"].with_extremes(bad="0.85")
 MOST_STRIPS = 4
 """A picture has maps for at most so many modes, or values of a third axis."""
 WIDE_RANGE = 30
-"""A Q, or the heights of many spectra, get a log scale if they span more than this ratio."""
+"""A Q that spans more than this ratio gets a log scale."""
 SPECTRUM_PIXELS = 400
 """A map of spectra has so many cells along the wavelength. There are no fewer pixels, so that each cell shows."""
 MOST_PEAKS = 4
@@ -93,7 +93,7 @@ def spectrum_map(spectra: Table, peaks: Table, x: str, y: str, key: str, framing
         for own in np.split(np.arange(part.rows), np.flatnonzero(np.diff(part["point"])) + 1):
             grid[np.searchsorted(places, part[y][own[0]])] = _in_cells(edges[0], part[x][own], part[key][own])
     in_view, columns = grids[:, _in_view(edges[1], "y", framing)], 2 if len(shown) == MOST_STRIPS else len(shown)
-    norm = framing.norm(in_view, is_wide(np.fmax.reduce(in_view, axis=2)) and not (in_view <= 0).any())
+    norm = framing.norm(in_view)
     figure, marks = blank(4 + 3.8 * columns, 1.1 + 3.6 * -(-len(shown) // columns)), {}
     for at, (grid, part) in enumerate(zip(grids, shown, strict=True), 1):
         axes = figure.add_subplot(-(-len(shown) // columns), columns, at)

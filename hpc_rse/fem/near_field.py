@@ -12,9 +12,10 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.field import CrossSection, Field, Plane
+from hpc_rse.errors import InputError
 from hpc_rse.fem.body import Body
 from hpc_rse.fem.exterior.uniform.multipoles import inverse_hankel
-from hpc_rse.fem.exterior.uniform.plane_wave import PlaneIllumination, amplitudes
+from hpc_rse.fem.exterior.uniform.plane_wave import FORBIDDEN, PlaneIllumination, amplitudes
 from hpc_rse.fem.exterior.uniform.ports import SphericalPorts, spherical
 from hpc_rse.fem.hierarchy import Hierarchy
 from hpc_rse.fem.optics import Materials, Optics
@@ -33,8 +34,6 @@ NEGLIGIBLE = 0.01
 """A class with no narrow lines is left out if the wave brings it less than this share of the accuracy."""
 LEFT_OUT = 1e-6
 """The correction that is left out of a solution is at most this share of it."""
-LAST_LEVEL = {True: 5, False: 4}
-"""With an axis the refinement stops at order 7, and without at 5. What is left is a sharp edge, which has no limit."""
 
 
 class Lit(NamedTuple):
@@ -56,6 +55,10 @@ class MeshedNearField(NearField):
     _body: Body
     _optics: Optics
     _radius: float
+
+    @property
+    def has_sharp_edges(self) -> bool:
+        return bool(self._body.structure.corners)
 
     def cross_section(self) -> CrossSection:
         """A body of revolution is cut along its axis."""
@@ -114,13 +117,16 @@ def near_field(body: Body, materials: Materials, z: float, wave: PlaneWave) -> M
     light = body.exterior.illumination(structure, wave, 0.0, body.guided_order(z), accuracy)
     assert isinstance(light, PlaneIllumination)
     discretisation, parts, greatest, changes = body.discretised(z, z, 0), list[Field](), 1.0, []
+    if excess := discretisation.excess(1):
+        raise InputError(f"{body} is too large for the field under a wave, which fills all of it: {excess}")
     for m in takewhile(structure.classes, count()):
-        classes = list(filter(light.reaches, structure.classes(m)))
-        ports = (body.exterior.ports(discretisation.design, body.scheme.levels[0], one) for one in classes)
-        is_faint = all(abs(_arriving(one, optics, light.wave)).max() < NEGLIGIBLE * accuracy for one in ports)
-        if is_faint and m > max(light.least_order, 1):
+        classes = filter(light.reaches, structure.classes(m))
+        ports = {one: body.exterior.ports(discretisation.design, body.scheme.levels[0], one) for one in classes}
+        if m > max(light.least_order, 1) and all(
+            abs(_arriving(own, optics, light.wave)).max() < NEGLIGIBLE * accuracy for own in ports.values()
+        ):
             break
-        for symmetry in classes:
+        for symmetry in (symmetry for symmetry, own in ports.items() if _driven_copies(own, light.wave)):
             rough, fine = tee(_on_levels(Hierarchy(discretisation, symmetry, materials, z), optics, light.wave))
             points = next(fine)[0].search_points
             for before, copies in zip(rough, fine, strict=False):
@@ -153,10 +159,16 @@ def _arriving(ports: Ports, optics: Optics, wave: PlaneWave) -> Complexes:
     return np.asarray(amplitudes(ports, wave) * np.exp(ports.log_tangential(y, is_regular=True)).T / y)
 
 
+def _driven_copies(ports: Ports, wave: PlaneWave) -> list[int]:
+    """List which of a class, 0, and its turned copy, 1, symmetry lets the wave drive."""
+    assert isinstance(ports, SphericalPorts)
+    return [copy for copy, own in enumerate(amplitudes(ports, wave).T) if abs(own).max() > FORBIDDEN]
+
+
 def _on_levels(hierarchy: Hierarchy, optics: Optics, wave: PlaneWave) -> Iterator[list[Field]]:
     """Yield the field of a class on two levels or more, with that of its turned copy if the wave drives one."""
     design, m = hierarchy.design, hierarchy.symmetry.lowest_m
-    first, last = design.scheme.search_level - 1, min(hierarchy.last_level(), LAST_LEVEL[design.structure.has_axis])
+    first, last = design.scheme.search_level - 1, min(hierarchy.last_level(), design.scheme.spectrum_level)
     for level in count(first):
         if level > first + 1 and (level > last or not hierarchy.has_room_for(level)):
             return
@@ -165,8 +177,7 @@ def _on_levels(hierarchy: Hierarchy, optics: Optics, wave: PlaneWave) -> Iterato
             problem, ports = subspace.problem, spherical(subspace.problem.terms)
             drive = -1j * ports.radius / optics.medium_mu * inverse_hankel(ports, optics).T * amplitudes(ports, wave)
             arriving, copies = _arriving(ports, optics, wave), list[Field]()
-            strengths = abs(amplitudes(ports, wave)).max(axis=0)
-            for copy in np.flatnonzero(strengths >= PARALLEL * strengths.max()).tolist():
+            for copy in _driven_copies(ports, wave):
                 reduced = driven(subspace, problem.amplitudes.T @ drive[:, [copy]], optics, relative(LEFT_OUT))[0]
                 unknowns = subspace.expanded(reduced.solve(optics).vectors[0])[:, 0]
                 solution = Lit(problem, optics, unknowns, problem.amplitudes @ unknowns - arriving[:, copy])

@@ -23,6 +23,11 @@ class NearField(Field):
     wave: PlaneWave
     error: float
 
+    @property
+    def has_sharp_edges(self) -> bool:
+        """Whether the particle has edges or tips, at which E has no limit."""
+        return False
+
 
 def completed(wave: PlaneWave, axes: Reals, extents: Reals) -> PlaneWave:
     """Choose a vector that the wave lacks: E along the longest of a body's `axes`, and the path along the shortest.
