@@ -95,7 +95,8 @@ def mode_cells(modes: Table, rows: int, wide: bool = False) -> Cells:
         cells["basis size"] = [str(size) if size else BLANK for size in shown["basis_size"].tolist()]
     for key, column in modes.geometry_columns.items():
         if column.of_mode and column.heading:
-            cells[column.heading] = texts(shown, key, ".1e" if column.dtype == "f8" else "")
+            form = ".1e" if key.endswith("_error") else ".4g"
+            cells[column.heading] = texts(shown, key, form if column.dtype == "f8" else "")
     if np.unique(modes["label"]).size < np.unique(modes["mode"]).size:
         cells["number"] = texts(shown, "mode")
     return without_blanks(cells | {"mode": texts(shown, "label")} | doubt_cells(shown) | remarks)

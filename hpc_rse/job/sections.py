@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -13,7 +13,7 @@ from hpc_rse.basis.truncation import Truncation
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.spectrum_spec import InferSection, SpectrumSection
-from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, whole_between
+from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, size_name, whole_between
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
 SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")
@@ -28,6 +28,21 @@ class ResonatorSection(Section):
     def sizes(self) -> int:
         """How many sizes of the resonator the job scans."""
         return 1
+
+    @property
+    def named_axes(self) -> dict[str, tuple[float, ...]]:
+        """The values of each size in nm, by the name that the job gives it, in the order of the scan."""
+        return {}
+
+    def path_of(self, name: str) -> tuple[str | int, ...]:
+        """Return the keys and the places in lists that lead to a named size in this section."""
+        return (name,)
+
+    def lacks(self, key: str, names: Iterable[str]) -> Iterator[str]:
+        """Refuse those of the names under a job's key that are none of its sizes."""
+        own = ", ".join(f'"{name}"' for name in self.named_axes)
+        for name in (name for name in names if name not in self.named_axes):
+            yield f'{key}: the resonator has no size "{name}"' + (f"; its sizes are {own}" if own else " to vary")
 
 
 class BasisSection(Section):
@@ -88,6 +103,7 @@ class SolveSection(Section):
     max_size: Size = 100_000
     local: LocalSpec = LocalSpec()
     coefficients: bool = False
+    derivatives: Annotated[tuple[str, ...], PlainValidator(listed(size_name))] = ()
 
     def faults(self) -> Iterator[str]:
         if self.near and self.window:
@@ -143,6 +159,7 @@ class Job(Section):
         if self.solve.min_q and not (self.solve.window or self.spectrum):
             cure = "give a window in place of near" if self.solve.near else "add a window"
             yield f"solve.min_q: it picks among the modes of a window or a spectrum; {cure}, or drop min_q"
+        yield from self.resonator.lacks("solve.derivatives", self.solve.derivatives)
         if self.lists_modes and self.truncations > 1:
             yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
 

@@ -87,6 +87,13 @@ def thickness(value: object) -> float:
     return units.length(value) if units.coordinate(value) else 0.0
 
 
+def size_name(value: object) -> str:
+    """The name of a size, such as "body 2 gap". Its words may be joined by dots or underscores."""
+    if not isinstance(value, str):
+        raise ValueError(f'{value!r} must be the name of a size, such as "length"')
+    return " ".join(value.lower().replace(".", " ").replace("_", " ").split())
+
+
 def rate(value: object) -> float:
     """An energy that is real and not negative, in eV."""
     parsed = units.energy(value)

@@ -136,7 +136,7 @@ class BatchStudy:
         media, parts = [medium.rescaled(self._resonator.radius_nm / HBAR_C) for medium in in_ev], []
         for (modes, _), followed in zip(answer, self._trail.modes, strict=True):
             columns = described(self._resonator, scan.geometry.roles(number), modes, media, in_ev)
-            modes.notes = flag_notes(columns["flags"])
+            modes.notes += flag_notes(columns["flags"])
             places = {"point": scan.point_numbers(number, 0, numbers), "medium": numbers}
             parts.append(self._rows.modes("rse", modes, in_ev, places | followed.columns | columns))
         result = combined(parts) if parts[1:] else parts[0]

@@ -289,6 +289,15 @@ class ShapeSection(BodyKeys, ResonatorSection):
         name = {"center": "center z", "coating": "coating thickness"}.get(key, key).replace("_", " ")
         return f"body {size.body + 1} {name}" if self.bodies and size.body != WHOLE else name
 
+    def path_of(self, name: str) -> tuple[str | int, ...]:
+        size = next(size for size in self.axes if self.name_of(size) == name)
+        within: dict[str, tuple[str | int, ...]] = {"coating": ("coating", "thickness")}
+        within |= {
+            key: (whole, at) for whole, keys in (("size", EXTENTS), ("center", PLACES)) for at, key in enumerate(keys)
+        }
+        body = ("bodies", size.body) if self.bodies and size.body != WHOLE else ()
+        return *body, *within.get(size.key, (self.given_key(size),))
+
     def given_key(self, size: Size) -> str:
         """Return the key under which the job gives a size, such as "thickness" for a disc's length."""
         return self.every_body[size.body]._given_names.get(size.key, size.key)

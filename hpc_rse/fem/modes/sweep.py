@@ -133,6 +133,7 @@ class Sweep:
         for column in (modes.kr, modes.dkr_dn, modes.fit_kr, modes.fit_dkr_dn):
             column /= body.scale
         identity = identity_of(mode, self.address(number).mark_in(body), body.exterior)
+        modes.notes = []
         return modes.identified(identity), z / body.scale
 
 

@@ -19,6 +19,7 @@ from hpc_rse.geometry.protocol import Geometry, Impossible
 from hpc_rse.materials.record import model_of
 from hpc_rse.modes.picking import Candidate, runners_up, stays_near
 from hpc_rse.results.columns import Column, Columns
+from hpc_rse.results.derivatives import derivative_columns
 from hpc_rse.results.sizes import size_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.shapes.keys import OTHER_NAMES
@@ -109,9 +110,12 @@ class MeshedGeometry(Geometry):
             )
         media = [*materials.media, self.basis_medium] if job.uses_expansion else [*materials.media]
         media = _extremes(media, float(self._energies.max()))
-        self._bodies = bodies = bodies_of(
+        bodies = bodies_of(
             job.resonator, self.materials, media, job.solve.tolerance, job.basis.symmetry, self.exterior(), job.run
         )
+        self.columns = {**COLUMNS, **derivative_columns(job.solve.derivatives)}
+        varied = tuple(size for size in job.resonator.axes if job.resonator.name_of(size) in job.solve.derivatives)
+        self._bodies = bodies = [one if isinstance(one, Impossible) else replace(one, varied=varied) for one in bodies]
         self._possible = [entry for entry in bodies if not isinstance(entry, Impossible)]
         self._sizes = np.array([list(sizes.values()) for sizes in job.resonator.scanned()], float)
         if job.basis.m and not self._possible[0].structure.has_axis:

@@ -22,6 +22,7 @@ from hpc_rse.fem.modes.mode import Address, Mode, Refiner
 from hpc_rse.geometry.meshed import addresses
 from hpc_rse.geometry.meshed.bases import alone, mode_in
 from hpc_rse.geometry.meshed.blocks import Place
+from hpc_rse.geometry.meshed.derivatives import derivatives
 from hpc_rse.geometry.meshed.resizing import carried
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.geometry.meshed.states import MeshedStates
@@ -98,7 +99,8 @@ class MeshedResonator(Resonator):
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
         """Only the methods that estimate an error give one for the linewidth."""
         width = np.where(np.isnan(modes.error), np.nan, 2 * modes.imag_error * abs(modes.kr) / self.body.kr_per_ev)
-        return {"linewidth_error_ev": width, "address": addresses.as_text(modes, media)}
+        own = {"linewidth_error_ev": width, "address": addresses.as_text(modes, media)}
+        return own | derivatives(self.body, modes, media)
 
     def states(self, medium: Material) -> MeshedStates:
         if medium not in self._states:

@@ -38,13 +38,15 @@ def numbered(of_bodies: Sequence[int], of_cavities: int | None = None) -> Region
 class SizedBody(Body):
     """A job's bodies at one set of `sizes`. Bodies of one material make one region.
 
-    `named` are the job's materials by role, in eV, and `roles` are those that fill a region.
+    `named` are the job's materials by role, in eV, and `roles` are those that fill a region. Its modes are
+    differentiated by the sizes that are `varied`.
     """
 
     section: ShapeSection
     sizes: Sizes
     named: Mapping[str, Material]
     roles: dict[str, Material]
+    varied: tuple[Size, ...] = ()
 
     @classmethod
     def of(

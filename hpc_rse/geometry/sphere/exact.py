@@ -94,6 +94,12 @@ def state_beside(sphere: Sphere, medium: Material, kr: complex) -> Basis | None:
     return found and ClosedForm.at(found[0], medium, found[1]).basis
 
 
+def mode_beside(sphere: Sphere, medium: Material, kr: complex) -> complex:
+    """Return the kR that a result would give for the mode that kr approximates, or NaN."""
+    found = root_beside(sphere, medium, kr, min(BESIDE[0] * abs(kr), BESIDE[1]))
+    return complex(at_roots([(found[0], 0, found[1])], [medium]).kr[0] if found else np.nan)
+
+
 def layering_errors(sphere: Sphere, coarser: Sphere, modes: Modes, media: Sequence[Material]) -> Reals:
     """The relative error of kR against the smooth profile that the layers stand for.
 

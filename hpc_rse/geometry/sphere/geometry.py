@@ -17,6 +17,7 @@ from hpc_rse.geometry.sphere.job import SphereJob
 from hpc_rse.materials.record import model_of
 from hpc_rse.modes.picking import Candidate, far_note
 from hpc_rse.results.columns import Column, Columns
+from hpc_rse.results.derivatives import derivative_columns
 from hpc_rse.results.sizes import size_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from hpc_rse.basis.resonator import Resonator, UnperturbedState
     from hpc_rse.geometry.costs import Costs
     from hpc_rse.geometry.sphere.particle import SphereParticle
-    from hpc_rse.geometry.sphere.resonator import SphereResonator
+    from hpc_rse.geometry.sphere.resonator import Nudge, SphereResonator
     from hpc_rse.job.materials import JobMaterials
     from hpc_rse.materials.model import Material
     from hpc_rse.results.result import Result
@@ -45,6 +46,8 @@ COLUMNS: Columns = {
         of_mode=True,
     ),
 }
+NUDGE = 1e-6
+"""For a derivative a size changes by this share of R. A root has 14 digits, which leaves eight."""
 MANY_SPECTRA = 300
 """Their modes take from five seconds to some minutes."""
 
@@ -60,6 +63,7 @@ class SphereGeometry(Geometry):
 
     def __init__(self, job: SphereJob, materials: JobMaterials) -> None:
         self._job, self._media, self.basis_medium, section = job, materials.media, materials.basis_medium, job.resonator
+        self.columns = {**COLUMNS, **derivative_columns(job.solve.derivatives)}
         if section.profile:
             radii, layers = section.profile.in_layers(section.profile.layers)
             sizes, self.materials = [(radii, "")], {f"layer {at}": layer for at, layer in enumerate(layers, 1)}
@@ -143,7 +147,7 @@ class SphereGeometry(Geometry):
     def tables(self, system: int, frozen: Resonator | None) -> dict[str, Table]:
         count = len(self.resonators)
         size = system * len(self._sizes) // count if system < count else system - count
-        sizes = size_rows(system, self._job.resonator.axes, size)
+        sizes = size_rows(system, self._job.resonator.named_axes, size)
         if isinstance(self._systems[system], Impossible):
             return {"sizes": sizes}
         resonator = self._layers(system)
@@ -222,7 +226,17 @@ class SphereGeometry(Geometry):
         section = self._job.resonator
         resonator = SphereResonator.of_layers(tuple(self.materials.values()), radii, 1, "TE")
         resonator = replace(resonator, thickness_nm=section.thickness(radii), by_diameter=section.by_diameter)
+        resonator = replace(resonator, nudges=tuple(self._nudge(radii, name) for name in self._job.solve.derivatives))
         if section.profile:
             coarse_radii, coarse = section.profile.in_layers(section.profile.layers // 2)
             resonator = replace(resonator, coarser=SphereResonator(coarse, coarse_radii, 1, "TE"))
         return resonator
+
+    def _nudge(self, radii: tuple[float, ...], name: str) -> Nudge:
+        """The radii are linear in the sizes. A layer of no thickness is only thickened."""
+        from hpc_rse.geometry.sphere.resonator import Nudge
+
+        section, step = self._job.resonator, NUDGE * radii[-1]
+        change = step * np.array(section.radii_of([float(other == name) for other in section.named_axes]))
+        is_thick = bool((np.diff(radii - change, prepend=0) >= 0).all())
+        return Nudge(name, step * (1 + is_thick), (tuple(radii - is_thick * change), tuple(radii + change)))

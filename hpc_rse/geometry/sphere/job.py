@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import accumulate, product
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -65,8 +65,7 @@ class SphereSection(Sized, ResonatorSection):
         return math.prod(len(layer.radii or layer.thickness) for layer in self.layers) * max(len(self.radii), 1)
 
     @property
-    def axes(self) -> dict[str, tuple[float, ...]]:
-        """The values of each size in nm, by the name that the job gives it, in the order of the scan."""
+    def named_axes(self) -> dict[str, tuple[float, ...]]:
         parts: dict[str, Sized] = {f"layer {at} " if at > 1 else "core ": one for at, one in enumerate(self.layers, 1)}
         return {
             part + key: values
@@ -74,6 +73,17 @@ class SphereSection(Sized, ResonatorSection):
             for key, values in sized
             if key in ("radius", "diameter", "thickness") and values
         }
+
+    def path_of(self, name: str) -> tuple[str | int, ...]:
+        key = name.rpartition(" ")[2]
+        return ("layers", list(self.named_axes).index(name), key) if self.layers else (key,)
+
+    def radii_of(self, sizes: Sequence[float]) -> tuple[float, ...]:
+        """Return the outer radius of each layer, given a value of each named size."""
+        radii = [0.0]
+        for name, size in zip(self.named_axes, sizes, strict=True):
+            radii.append(size + radii[-1] if name.endswith("thickness") else size / (1 + name.endswith("diameter")))
+        return tuple(radii[1:])
 
     @property
     def by_diameter(self) -> bool:
@@ -98,9 +108,8 @@ class SphereSection(Sized, ResonatorSection):
         if not self.layers:
             return [((radius,), "") for radius in self.radii]
         shapes = []
-        for sizes in product(*(layer.radii or layer.thickness for layer in self.layers)):
-            steps = zip(sizes, self.layers, strict=True)
-            radii = list(accumulate(steps, lambda below, step: step[0] + below * bool(step[1].thickness), initial=0.0))
+        for sizes in product(*self.named_axes.values()):
+            radii = [0.0, *self.radii_of(sizes)]
             shrinks = not radii[-1] or ((np.diff(radii) <= 1e-9 * np.array(radii[1:])) & (np.array(sizes) > 0)).any()
             fault = f"resonator.layers: the radii {radii[1:]} nm must grow; list the layers from the core outwards"
             shapes.append((tuple(radii[1:]), fault if shrinks else ""))

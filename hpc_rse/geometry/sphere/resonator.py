@@ -29,6 +29,7 @@ from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import Mark
 from hpc_rse.modes.picking import Candidate
 from hpc_rse.parallel.team import Team
+from hpc_rse.results.derivatives import differences
 from hpc_rse.units import HBAR_C
 
 
@@ -44,6 +45,14 @@ class Pick(NamedTuple):
     number: int
     label: str
     runners_up: tuple[Candidate, ...]
+
+
+class Nudge(NamedTuple):
+    """A size that the modes are differentiated by, and the layers' radii at two values of it that are `step` apart."""
+
+    name: str
+    step: float
+    radii: tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,7 @@ class SphereResonator(Resonator):
     coarser: SphereResonator | None = None
     absent: tuple[tuple[int, Material], ...] = ()
     by_diameter: bool = field(default=False, compare=False)
+    nudges: tuple[Nudge, ...] = field(default=(), compare=False)
 
     @classmethod
     def of_layers(
@@ -137,12 +147,24 @@ class SphereResonator(Resonator):
 
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
         if self.coarser is None:
-            return {}
+            columns: dict[str, Reals] = {}
+            for name, step, both in self.nudges:
+                columns |= differences(name, step, np.array([self._energies(radii, modes, media) for radii in both]))
+            return columns
         errors = exact.layering_errors(self.sphere, self.coarser.sphere, modes, media)
         if (unknown := np.isinf(errors) & (modes.status == OK)).any():
             modes.status[unknown] = UNRESOLVED
             modes.notes.append("with half the layers a mode is another one, so it is unresolved; raise profile.layers")
         return {"layering_error": errors}
+
+    def _energies(self, radii: tuple[float, ...], modes: Modes, media: Sequence[Material]) -> Complexes:
+        """Return the exact energies, in eV, of the modes that have an error, with the radii a little different."""
+        other = self.of_layers(self.every_layer()[0], radii, self.l, self.polarization)
+        media = [medium.rescaled(other.radius_nm / self.radius_nm) for medium in media]
+        energies = np.full(modes.kr.size, complex(np.nan, np.nan))
+        for row in np.flatnonzero((modes.error >= 0) & (modes.status != UNRESOLVED)).tolist():
+            energies[row] = exact.mode_beside(other.sphere, media[modes.medium[row]], complex(modes.kr[row]))
+        return energies * HBAR_C / other.radius_nm
 
     def in_class_of(self, state: UnperturbedState) -> SphereResonator:
         return replace(self, pick=None)

@@ -1,0 +1,74 @@
+"""The derivatives of a shape's modes by its sizes, from a mesh that moves a little and so adds no noise."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.basis.modes import UNRESOLVED, Modes
+from hpc_rse.errors import InputError
+from hpc_rse.fem.modes.mode import Address
+from hpc_rse.geometry.meshed.blocks import Block
+from hpc_rse.geometry.meshed.sized_body import SizedBody
+from hpc_rse.materials.model import Material
+from hpc_rse.modes.identity import Identity
+from hpc_rse.parallel.team import ALONE
+from hpc_rse.results.derivatives import differences
+from hpc_rse.shapes.keys import PLACES, Size
+
+STEP = 3e-4
+"""A size is changed by this share to either side. The corrections that are left out then cost six digits."""
+
+
+def derivatives(body: SizedBody, modes: Modes, media: Sequence[Material]) -> dict[str, Reals]:
+    """Return the columns of the body's `varied` sizes. The media are functions of kR."""
+    rows_of, columns = defaultdict[Identity, list[int]](list), dict[str, Reals]()
+    for row in np.flatnonzero(modes.error >= 0).tolist() if body.varied else ():
+        rows_of[modes.identities[row]].append(row)
+    in_ev = [medium.rescaled(1 / body.kr_per_ev) for medium in media] if rows_of else []
+    for size in body.varied:
+        name, step = body.section.name_of(size), STEP * _scale(body, size)
+        energies = np.full((2, modes.kr.size), complex(np.nan, np.nan))
+        block = _block(body, size, step) if rows_of else None
+        for identity, rows in rows_of.items() if block else ():
+            assert block is not None
+            energies[:, rows] = _energies(block, body, identity, [in_ev[at] for at in modes.medium[rows]])
+        if np.isnan(energies[:, modes.error >= 0]).any():
+            cause = "the mode is degenerate or converges too slowly" if block else "that changes the kind of shape"
+            modes.notes.append(f"a derivative by the {name} is left out, since {cause}")
+        columns |= differences(name, 2 * step, energies)
+    return columns
+
+
+def _scale(body: SizedBody, size: Size) -> float:
+    return body.structure.radius_nm if size.key in PLACES else abs(body.sizes[size])
+
+
+def _block(body: SizedBody, size: Size, step: float) -> Block | None:
+    """Return the body with its two neighbours, all with the mirror planes that they share."""
+    with suppress(InputError):
+        others = [body.resized({**body.sizes, size: body.sizes[size] + side * step}) for side in (-1, 1)]
+        bodies = tuple(one.like(others) for one in (body, *others))
+        keys = {one.structure.proportions[0] for one in bodies}
+        return Block((0, 1, 2), bodies, 0, {}) if step and len(keys) == 1 and None not in keys else None
+    return None
+
+
+def _energies(block: Block, body: SizedBody, identity: Identity, media_in_ev: Sequence[Material]) -> Complexes:
+    """Return a mode's energies in the two neighbours, as [neighbour, medium]."""
+    address, start = Address.at_mark(body, identity.mark), identity.medium.rescaled(1 / body.kr_per_ev)
+    classes = block.bodies[0].structure.classes(address.symmetry.lowest_m)
+    own = next(
+        one for one in classes if all(part in ("", whole) for part, whole in zip(one, address.symmetry, strict=True))
+    )
+    mark = address._replace(symmetry=own).mark_in(block.bodies[0])
+    marks = {at: found for at in (1, 2) if (found := block.carried(0, mark, at, start, ALONE))}
+    answers = block.expanded(marks, start, media_in_ev, ALONE) if len(marks) == 2 else {}
+    energies = np.full((2, len(media_in_ev)), complex(np.nan, np.nan))
+    for at, (modes, _) in answers.items():
+        energies[at - 1] = np.where(modes.status == UNRESOLVED, np.nan, modes.kr / block.bodies[at].kr_per_ev)
+    return energies
