@@ -77,3 +77,13 @@ def test_a_flank_is_followed_beyond_the_spectrums_ends_as_far_as_it_is_needed():
     place, width, _ = narrow = peak(620, 730)
     assert place + width / 2 > 780
     assert narrow == pytest.approx(peak(450, 1400), rel=1e-6)
+
+
+def test_the_spread_of_a_sharp_top_on_a_broad_line_is_that_of_its_own_maximum():
+    """At 388 nm a plasmon 10 nm wide tops a peak of 118 nm. The values come from 41 samples and an exact search."""
+    spectrum = {"wavelength": {"start": "350 nm", "stop": "1200 nm", "num": 2}}
+    job = {"resonator": {"diameter": "300 nm", "material": "silver"}, "medium": {"n": 1 + 3.6 / 11}}
+    found = hpc_rse.run({**job, "spectrum": spectrum}).peaks
+    (row,) = np.flatnonzero((abs(found.wavelength_nm - 388.05) < 0.01) & (found.width_nm > 100))
+    spreads = found.wavelength_spread_nm[row], found.sensitivity_spread_nm_per_riu[row]
+    assert spreads == pytest.approx((0.77, 5.48), rel=0.02)

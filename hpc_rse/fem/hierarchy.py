@@ -59,14 +59,15 @@ class Hierarchy:
                 raise InputError(f"resonator: order {settings.order} does not fit in the free memory; {CURE}")
             problem = self.discretisation.problem(settings, self.symmetry, self.team)
             self._subspaces[level] = Subspace(problem, self._shift)
-        if level in self._others and not self._subspaces[level].projection.size:
+        if level in self._others and not (self._subspaces[level].projection.size or any(self.design.metals)):
             self._subspaces[level] = copy.copy(self._others[level])
         return self._subspaces[level]
 
     def beside(self, level: int) -> Subspace:
         """Return a second subspace with the same factorisation, which the search for modes does not fill.
 
-        The first starts from a copy of it, since a spectrum's fields hold most of its modes already.
+        In a dielectric the first starts from a copy of it, since a spectrum's fields hold most of the modes already.
+        In a metal they hold a crowd of plasmons only as a blend, from which one could be taken for its neighbour.
         """
         if level not in self._others:
             self._others[level] = self.at(level).fresh()

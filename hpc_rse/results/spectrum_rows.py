@@ -14,6 +14,7 @@ from hpc_rse.materials.real_axis import EXTRAPOLATED, is_far_outside, is_known_a
 from hpc_rse.results.columns import Columns, system_columns
 from hpc_rse.results.rows import medium_columns
 from hpc_rse.results.tables import Table
+from hpc_rse.spectra.light import QUANTITIES
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.peaks import NO_MODE, Peaks
 from hpc_rse.spectra.poles import Poles
@@ -75,49 +76,47 @@ class SpectrumRows:
     def peaks(
         self,
         places: Mapping[str, Array],
-        medium: Material,
-        found: Mapping[str, Peaks],
+        media: Sequence[Material],
+        every: Peaks,
         modes: Table,
         ends: tuple[float, float],
     ) -> Table:
-        """Make the rows of the peaks between two energies. `modes` are the rows of their poles."""
-        parts = []
-        for quantity, every in found.items():
-            peaks = Peaks(*(column[(every.energy >= ends[0]) & (every.energy <= ends[1])] for column in every))
-            pole = Table.stacked("modes", [modes, Table("modes", {"mode": [NO_MODE]}, self.geometry_columns)]).take(
-                peaks.mode
-            )
-            width = np.where(np.isnan(peaks.width), pole["linewidth_nm"], peaks.width)
-            columns = {key: pole[key] for key in ("mode", "label", *system_columns(self.geometry_columns))}
-            columns |= {key: values[0] for key, values in places.items()}
-            columns |= {
-                key: np.broadcast_to(own, (1, width.size))[0]
-                for key, own in _medium_columns([medium], peaks.energy).items()
-            }
-            with np.errstate(all="ignore"):  # a width below the smallest double
-                tip = (peaks.base > 0) & (width < TIP * pole["linewidth_nm"])
-                unlike = ~tip & (abs(np.log(width / pole["linewidth_nm"])) > np.log(UNLIKE))
-                merit = np.where(tip, np.nan, abs(peaks.sensitivity) / width)
-            shoulder = tip & (peaks.base > SHOULDER * peaks.height) & (peaks.height < every.height.max(initial=0))
-            of_width = {"a shoulder": shoulder, "width above a high base": tip & ~shoulder}
-            own = {
-                "method": "exact",
-                "quantity": quantity,
-                "wavelength_nm": wavelength(peaks.energy),
-                "energy_ev": peaks.energy,
-                "width_nm": width,
-                "height_nm2": peaks.height,
-                "base_nm2": peaks.base,
-                "sensitivity_nm_per_riu": peaks.sensitivity,
-                "figure_of_merit": merit,
-                "wavelength_spread_nm": peaks.wavelength_spread,
-                "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
-                **{f"pole_{key}": pole[key] for key in OF_POLE},
-                "status": self._status(medium, peaks.energy),
-                "flags": self._flags(peaks, medium, pole["flags"], of_width | {"width unlike the pole's": unlike}),
-            }
-            parts.append(self._table("peaks", {**columns, **own}))
-        return Table.stacked("peaks", parts)
+        """Make the rows of the peaks between two energies. `modes` are the rows of their poles, medium by medium."""
+        highest = np.zeros((len(media), len(QUANTITIES)))
+        np.maximum.at(highest, (every.medium, every.quantity), every.height)
+        peaks = every.take((every.energy >= ends[0]) & (every.energy <= ends[1]))
+        columns = {key: values[peaks.medium] for key, values in places.items()}
+        rows = np.where(peaks.mode == NO_MODE, -1, np.searchsorted(modes["medium"], columns["medium"]) + peaks.mode)
+        pole = Table.stacked("modes", [modes, Table("modes", {"mode": [NO_MODE]}, self.geometry_columns)]).take(rows)
+        width = np.where(np.isnan(peaks.width), pole["linewidth_nm"], peaks.width)
+        columns |= {key: pole[key] for key in ("mode", "label", *system_columns(self.geometry_columns))}
+        columns |= {
+            key: np.broadcast_to(own, (len(media), width.size))[peaks.medium, np.arange(width.size)]
+            for key, own in _medium_columns(media, peaks.energy).items()
+        }
+        with np.errstate(all="ignore"):  # a width below the smallest double
+            tip = (peaks.base > 0) & (width < TIP * pole["linewidth_nm"])
+            unlike = ~tip & (abs(np.log(width / pole["linewidth_nm"])) > np.log(UNLIKE))
+            merit = np.where(tip, np.nan, abs(peaks.sensitivity) / width)
+        shoulder = tip & (peaks.base > SHOULDER * peaks.height) & (peaks.height < highest[peaks.medium, peaks.quantity])
+        of_width = {"a shoulder": shoulder, "width above a high base": tip & ~shoulder}
+        own = {
+            "method": "exact",
+            "quantity": np.array(QUANTITIES)[peaks.quantity],
+            "wavelength_nm": wavelength(peaks.energy),
+            "energy_ev": peaks.energy,
+            "width_nm": width,
+            "height_nm2": peaks.height,
+            "base_nm2": peaks.base,
+            "sensitivity_nm_per_riu": peaks.sensitivity,
+            "figure_of_merit": merit,
+            "wavelength_spread_nm": peaks.wavelength_spread,
+            "sensitivity_spread_nm_per_riu": peaks.sensitivity_spread,
+            **{f"pole_{key}": pole[key] for key in OF_POLE},
+            "status": self._status(media[0], peaks.energy),
+            "flags": self._flags(peaks, media[0], pole["flags"], of_width | {"width unlike the pole's": unlike}),
+        }
+        return self._table("peaks", {**columns, **own})
 
     def permittivities(self, energy: Reals) -> Table:
         """Make the rows of each material's ε at these energies."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -31,7 +32,7 @@ from hpc_rse.run.following import Sighting, Trail
 from hpc_rse.run.scan import Scan
 from hpc_rse.run.study import Study, materials_of
 from hpc_rse.spectra.particle import Listing, Residues
-from hpc_rse.spectra.peaks import Survey, every_peak, search_grid, surveyed
+from hpc_rse.spectra.peaks import every_peak, search_grid, surveyed
 from hpc_rse.spectra.poles import Poles
 from hpc_rse.spectra.sample import Sample, shared
 from hpc_rse.spectra.series import Series
@@ -67,7 +68,7 @@ class ParticleStudy:
     def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         job, started, parts = self._scan.job, time.perf_counter(), []
         if job.spectrum and not job.spectrum.modes:
-            parts.append(self._bare_spectra(job.spectrum, indices, self._sharing))
+            parts.append(Result({"spectra": self._sampled(job.spectrum, list(indices), np.empty(0))}))
         left = list(indices)
         for index in indices if job.lists_modes else ():
             try:
@@ -96,16 +97,21 @@ class ParticleStudy:
     def _places(self, indices: Sequence[int]) -> dict[str, Reals]:
         return {"point": self._scan.point_numbers(self._number, 0, np.array(indices)), "medium": np.array(indices)}
 
-    def _bare_spectra(self, spectrum: SpectrumSection, indices: range, team: Team) -> Result:
-        """All the media at once, since they share the field inside."""
-        (energy, wavelength), media = spectrum.grid, [self._scan.media[index] for index in indices]
+    def _sampled(
+        self, spectrum: SpectrumSection, indices: list[int], added: Reals, poles: Sequence[Poles] = ()
+    ) -> Table:
+        """Compute some media at once, since they share the field inside. Any `poles` leave each its background."""
+        (given, wavelength), media, team = spectrum.grid, [self._scan.media[at] for at in indices], self._sharing
+        order = np.argsort(energy := np.append(given, added), kind="stable")
+        energy, wavelength = energy[order], np.append(wavelength, 2 * np.pi * HBAR_C / added)[order]
         sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
-        rates = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
-        columns = dict(zip(("decay_total", "decay_radiative"), rates, strict=True))
-        columns |= self._errors(spectrum, energy, media)
-        return Result(
-            {"spectra": self._rows.spectra(self._places(indices), media, energy, wavelength, sections, columns)}
-        )
+        total, radiative = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
+        columns = {"decay_total": total, "decay_radiative": radiative, **self._errors(spectrum, energy, media)}
+        if poles:
+            of_extinction, of_decay = np.stack([own.sums_of_terms(energy) for own in poles], 1)
+            columns |= {"background_nm2": sections[0] - of_extinction, "decay_background": total - of_decay}
+            columns["refined"] = order >= given.size
+        return self._rows.spectra(self._places(indices), media, energy, wavelength, sections, columns)
 
     def _errors(self, spectrum: SpectrumSection, energy: Reals, media: Sequence[Material]) -> dict[str, Reals]:
         errors = self._particle.errors(energy, media, spectrum.wave, spectrum.emitter)
@@ -164,45 +170,30 @@ class ParticleStudy:
 
     def _spectra(self, spectrum: SpectrumSection, indices: list[int], team: Team) -> Result:
         """The media share the search for their modes, and the calls that locate their peaks."""
-        job, given = self._scan.job, spectrum.grid[0]
+        job, given, ends = self._scan.job, spectrum.grid[0], spectrum.ends
         samples = [Sample(self._particle, self._scan.media[index], spectrum.wave, team) for index in indices]
-        grids = [search_grid(sample, spectrum.ends) for sample in samples]
-        light = job.solve.min_q, spectrum.wave, spectrum.emitter
-        listings = [Listing(grid[0], grid[-1], one.medium, *light) for one, grid in zip(samples, grids, strict=True)]
+        grids = [search_grid(sample, ends) for sample in samples]
+        wanted = job.solve.min_q, spectrum.wave, spectrum.emitter
+        listings = [Listing(grid[0], grid[-1], one.medium, *wanted) for one, grid in zip(samples, grids, strict=True)]
         _, modes, residues, _ = self._listed(listings, indices, team)
         inside = (modes["energy_ev"] >= given[0]) & (modes["energy_ev"] <= given[-1])
         order = np.lexsort((modes["energy_ev"], ~inside, modes["medium"]))
         modes, residues = _numbered(modes, order), residues.take(order)
         every = Poles(modes["kr"] * HBAR_C / self._particle.radius_nm, residues, modes["sensitivity_nm_per_riu"])
-        rows = [np.flatnonzero(modes["medium"] == index) for index in indices]
-        surveys = [
-            surveyed(sample, every.take(own), grid, spectrum.ends)
-            for sample, own, grid in zip(samples, rows, grids, strict=True)
-        ]
-        peaks = [
-            self._rows.peaks(self._places([index]), sample.medium, found, modes.take(own), spectrum.ends)
-            for index, sample, own, found in zip(
-                indices, samples, rows, every_peak(Series(samples), surveys), strict=True
-            )
-        ]
-        spectra = [self._spectrum(spectrum, *one) for one in zip(indices, samples, surveys, strict=True)]
-        tables = {"spectra": Table.stacked("spectra", spectra), "peaks": Table.stacked("peaks", peaks)}
+        surveys, by_added = [], defaultdict[tuple[float, ...], dict[int, Poles]](dict)
+        for index, sample, grid in zip(indices, samples, grids, strict=True):
+            poles = every.take(modes["medium"] == index)
+            surveys.append(survey := surveyed(sample, poles, grid, ends))
+            added = poles.refinement(given, survey.seen | poles.shows_above(poles.residues.decay, np.ones(1)))
+            by_added[tuple(added.tolist())][index] = poles
+        spectra = [self._sampled(spectrum, [*own], np.array(added), [*own.values()]) for added, own in by_added.items()]
+        peaks, media = every_peak(Series(samples), surveys), [sample.medium for sample in samples]
+        tables = {"spectra": Table.stacked("spectra", spectra)}
+        tables["peaks"] = self._rows.peaks(self._places(indices), media, peaks, modes, ends)
         tables["residues"] = self._rows.residues(modes, every, bool(spectrum.dipole))
         if not (job.has_basis_systems or job.lists_modes):
             tables["modes"] = modes.take(inside[order])
         return Result(tables)
-
-    def _spectrum(self, spectrum: SpectrumSection, index: int, sample: Sample, survey: Survey) -> Table:
-        (given, wavelength), medium, poles = spectrum.grid, sample.medium, survey.poles
-        added = poles.refinement(given, survey.seen | poles.shows_above(poles.residues.decay, np.ones(1)))
-        order = np.argsort(energy := np.append(given, added))
-        energy, wavelength = energy[order], np.append(wavelength, 2 * np.pi * HBAR_C / added)[order]
-        sections, (total, radiative) = sample.cross_sections(energy), self._decay(spectrum, energy, medium, sample.team)
-        of_modes = poles.sums_of_terms(energy)
-        columns = {"refined": order >= given.size, "background_nm2": sections[0] - of_modes[0]}
-        columns |= {"decay_total": total, "decay_radiative": radiative, "decay_background": total - of_modes[1]}
-        columns |= self._errors(spectrum, energy, [medium])
-        return self._rows.spectra(self._places([index]), [medium], energy, wavelength, sections[:, None], columns)
 
     def _listed(
         self, listings: list[Listing], indices: list[int], team: Team

@@ -6,7 +6,7 @@ the scatter of a material's table could make or, on the line of a sharp mode, mo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -30,6 +30,7 @@ WIDEST_LINE = 0.4
 """The line of an overdamped mode reaches no farther than this share of its energy."""
 PLACE_TOLERANCE = 1e-4
 """A maximum or a crossing is located to this share of the samples' spacing: about 1e-5 of a peak's width."""
+_TOLERANCES = {"xatol": PLACE_TOLERANCE, "xrtol": np.finfo(float).eps}
 
 
 def least_rise(q: Reals | float) -> Reals:
@@ -71,9 +72,7 @@ def rises(values: Reals, tops: Indices, lowest: Reals) -> Reals:
     return values[tops] - lowest.max(axis=1)
 
 
-def summits(
-    curves: Curves, energy: Reals, values: Reals, tops: Indices, tolerance: float = PLACE_TOLERANCE
-) -> tuple[Reals, Reals]:
+def summits(curves: Curves, energy: Reals, values: Reals, tops: Indices) -> tuple[Reals, Reals]:
     """Return the energy and the height of the maximum beside each of the samples `tops`.
 
     Each has its own unit of energy, so that one tolerance suits broad and narrow lines. A power of two scales exactly.
@@ -84,7 +83,7 @@ def summits(
         lambda x, unit, peak: -sampled(x * unit, peak),
         energy[bracket] / unit,
         args=(unit, np.arange(tops.size)),
-        tolerances=_tolerances(tolerance),
+        tolerances=_TOLERANCES,
     )
     return found.x * unit, -found.f_x
 
@@ -96,51 +95,39 @@ def crossings(curves: Curves, energy: Reals, values: Reals, level: Reals) -> Rea
         lambda x, unit, level, peak: sampled(x * unit, peak) - level,
         energy / unit,
         args=(unit, level, np.arange(level.size)),
-        tolerances=_tolerances(PLACE_TOLERANCE),
+        tolerances=_TOLERANCES,
     )
     return np.asarray(found.x * unit)
 
 
 def nearest_peaks(curve: Curve, centre: Reals, reach: Reals, q: Reals | float, samples: int) -> Reals:
-    """Return the energy of one curve's peak that is nearest each centre, from so many samples within reach of it."""
-    rows = centre[:, None] + reach[:, None] * np.linspace(-1, 1, samples)
-    return nearest_among(lambda energy, _: curve(energy), centre, list(rows), q)
-
-
-def nearest_among(
-    curves: Curves, centre: Reals, rows: Sequence[Reals], q: Reals | float, tolerance: float = PLACE_TOLERANCE
-) -> Reals:
-    """Return the energy of the peak that is nearest each centre, from a row of rising energies for each.
-
-    Where no maximum rises enough for a peak, the one that rises most is taken. Without any, the energy is NaN.
-    """
-    energy, owner = np.concatenate([[], *rows]), np.repeat(np.arange(centre.size), [row.size for row in rows])
-    values, chosen, first = curves(energy, owner), {}, 0
-    for at, (row, own_q) in enumerate(zip(rows, np.broadcast_to(q, centre.shape), strict=True)):
-        own = values[first : first + row.size]
-        if (tops := local_maxima(own)).size > 1:
-            rise = rises(own, tops, valleys(own, tops, descents(row, own, tops, own_q))) / abs(own[tops])
-            tops = tops[rise >= min(least_rise(own_q), rise.max())]
-        if tops.size:
-            chosen[at] = first + tops[abs(row[tops] - centre[at]).argmin()]
-        first += row.size
-    place, tops = np.full(centre.size, np.nan), np.array(list(chosen.values()), int)
-    place[owner[tops]] = summits(of_some(curves, owner[tops]), energy, values, tops, tolerance)[0]
+    """Return the energy of the peak that is nearest each centre, or NaN, from so many samples within reach of it."""
+    energy = (centre[:, None] + reach[:, None] * np.linspace(-1, 1, samples)).ravel()
+    values, place = curve(energy), np.full(centre.size, np.nan)
+    tops = nearest_tops(energy, values, np.full(centre.size, samples), centre, q)
+    place[tops // samples] = summits(lambda points, _: curve(points), energy, values, tops)[0]
     return place
 
 
-def of_some(curves: Curves, peaks: Indices) -> Curves:
-    """Return the curves of these peaks, numbered anew."""
-    return lambda energy, peak: curves(energy, peaks[peak])
+def nearest_tops(energy: Reals, values: Reals, lengths: Indices, centre: Reals, q: Reals | float) -> Indices:
+    """Return the peaks that are nearest the centres, each from its own run of samples. The runs have these lengths.
+
+    Where no maximum rises enough for a peak, the one that rises most is taken. A run without any gives none.
+    """
+    chosen, ends = [], np.cumsum(lengths)
+    for first, last, middle, own_q in zip(ends - lengths, ends, centre, np.broadcast_to(q, centre.shape), strict=True):
+        run, own = energy[first:last], values[first:last]
+        if (tops := local_maxima(own)).size > 1:
+            rise = rises(own, tops, valleys(own, tops, descents(run, own, tops, own_q))) / abs(own[tops])
+            tops = tops[rise >= min(least_rise(own_q), rise.max())]
+        if tops.size:
+            chosen.append(first + tops[abs(run[tops] - middle).argmin()])
+    return np.array(chosen, int)
 
 
 def power_of_two(spacing: Reals) -> Reals:
     """Return the greatest power of two that is no more than each spacing."""
     return np.asarray(2 ** np.floor(np.log2(abs(spacing))))
-
-
-def _tolerances(place: float) -> dict[str, float]:
-    return {"xatol": place, "xrtol": float(np.finfo(float).eps)}
 
 
 def _recalling(curves: Curves, energy: Reals, values: Reals) -> Curves:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,8 @@ FEWEST_POINTS = 400
 """So many points resolve the broad lines of a small particle."""
 POINTS_PER_Y = 10
 """A mode too broad to be listed is at least 1 wide in y, so its line has ten points or more."""
-FURTHER = 16
-"""Where a flank needs more of those points, so many are added at first, and twice as many each time after that."""
+FURTHER = 32
+"""Where a flank needs more of those points, so many are added at a time."""
 ACCOUNTS_FOR = 0.2
 """A mode must be at least this share as high as its peak rises over the mode's width."""
 LEAST_SHARE = 0.01
@@ -37,12 +37,14 @@ LEAST_SHARE = 0.01
 
 
 class Peaks(NamedTuple):
-    """The peaks of one cross-section, as columns.
+    """The peaks of a series, as columns. `medium` is the place in that series, and `quantity` among the cross-sections.
 
-    `mode` is the index of a pole, and `width` is in nm, or NaN for a line too narrow to sample. The spreads say
-    how far the errors of the materials' data move the wavelength, in nm, and the nm/RIU.
+    `mode` is the index among the medium's poles, and `width` is in nm, or NaN for a line too narrow to sample. The
+    spreads say how far the errors of the materials' data move the wavelength, in nm, and the nm/RIU.
     """
 
+    medium: Indices
+    quantity: Indices
     energy: Reals
     height: Reals
     mode: Indices
@@ -52,6 +54,9 @@ class Peaks(NamedTuple):
     sensitivity: Reals
     wavelength_spread: Reals
     sensitivity_spread: Reals
+
+    def take(self, rows: Array) -> Peaks:
+        return Peaks(*(column[rows] for column in self))
 
 
 class Tops(NamedTuple):
@@ -93,7 +98,7 @@ def search_grid(sample: Sample, ends: tuple[float, float]) -> Reals:
 def surveyed(sample: Sample, poles: Poles, grid: Reals, ends: tuple[float, float]) -> Survey:
     """Sample the spectra between the ends and past all poles, and on along the grid for as long as a flank needs it."""
     places = np.append(ends, poles.energy.real)
-    span, further = np.searchsorted(grid, [places.min(), places.max()]) + np.array([-2, 2]), FURTHER
+    span = np.searchsorted(grid, [places.min(), places.max()]) + np.array([-2, 2])
     energy, values = np.empty(0), np.empty((4, 0))
 
     def with_points(points: Reals) -> tuple[Reals, Reals]:
@@ -115,11 +120,11 @@ def surveyed(sample: Sample, poles: Poles, grid: Reals, ends: tuple[float, float
         is_cut = np.any([one.is_cut for one in tops.values()], axis=0) & (span != [0, grid.size])
         if not is_cut.any():
             return Survey(poles, seen, energy, values, tops)
-        span, further = span + further * is_cut * [-1, 1], 2 * further
+        span += FURTHER * is_cut * [-1, 1]
 
 
-def every_peak(series: Series, surveys: Sequence[Survey]) -> list[dict[str, Peaks]]:
-    """Return the peaks of each cross-section in each medium. They are all located and measured together."""
+def every_peak(series: Series, surveys: Sequence[Survey]) -> Peaks:
+    """Return the peaks of each cross-section in each medium, in order of wavelength. All are measured together."""
     curves = [(at, QUANTITIES.index(name), tops) for at, one in enumerate(surveys) for name, tops in one.tops.items()]
     energy = np.concatenate([surveys[at].energy for at, _, _ in curves])
     values = np.concatenate([surveys[at].values[which] for at, which, _ in curves])
@@ -132,33 +137,39 @@ def every_peak(series: Series, surveys: Sequence[Survey]) -> list[dict[str, Peak
     of_pole = np.concatenate([np.append(surveys[at].poles.sensitivity, np.nan)[own.mode] for at, _, own in curves])
     place, height = summits(lines.curves, energy, values, tops)
     shape = widths(lines.curves, energy, values, tops, place, height, lowest)
-    every = Peaks(place, height, modes, *shape, *shifts(lines, place, shape.width * place / wavelength(place), of_pole))
-    found: list[dict[str, Peaks]] = [{} for _ in surveys]
-    for (at, which, _), rows in zip(curves, pairwise(accumulate(counts, initial=0)), strict=True):
-        peaks, survey = Peaks(*(column[slice(*rows)] for column in every)), surveys[at]
-        if QUANTITIES[which] == EXTINCTION:
-            narrow = _unsampled(survey.poles, survey.energy, survey.values[which])
-            peaks = Peaks(*map(np.concatenate, zip(peaks, narrow, strict=True)))
-        order = np.argsort(-peaks.energy)
-        found[at][QUANTITIES[which]] = Peaks(*(column[order] for column in peaks))
-    return found
+    moves = shifts(lines, place, shape.width * place / wavelength(place), of_pole)
+    sampled = Peaks(medium, quantity, place, height, modes, *shape, *moves)
+    narrow = [_unsampled(at, one) for at, one in enumerate(surveys) if (one.poles.q >= TOO_NARROW_Q).any()]
+    every = Peaks(*map(np.concatenate, zip(sampled, *narrow, strict=True)))
+    return every.take(np.lexsort((-every.energy, every.quantity, every.medium)))
 
 
 def _tops(quantity: str, poles: Poles, energy: Reals, values: Reals, ends: tuple[float, float]) -> Tops:
-    """Choose a cross-section's peaks between the ends. A flank is needed until it climbs, or has fallen to half."""
+    """Choose a cross-section's peaks between the ends.
+
+    A flank is needed until it climbs or has fallen to half, and over the lines of the modes that could make the peak.
+    """
     tops = local_maxima(values)
     modes = _modes_behind(poles, _heights(poles, quantity), energy, values, tops)
     q, half_width = np.append(poles.q, 0), np.append(poles.half_width, np.inf)[modes]
     feet = descents(energy, values, tops, q[modes], OFFSETS[-1] * half_width)
     lowest = valleys(values, tops, feet)
     rise, inside = rises(values, tops, lowest), (energy[tops + 1] >= ends[0]) & (energy[tops - 1] <= ends[1])
-    is_cut = (feet == [0, energy.size - 1]) & (lowest >= values[tops, None] / 2)
-    is_cut |= (modes != NO_MODE)[:, None] & (abs(energy[[0, -1]] - energy[tops, None]) < half_width[:, None])
+    is_peak = inside & (rise > abs(values[tops]) * least_rise(q[modes]))
+    rivals = inside | np.isin(modes, modes[is_peak & (modes != NO_MODE)])
+    is_cut = ((feet == [0, energy.size - 1]) & (lowest >= values[tops, None] / 2))[rivals].any(axis=0)
+    places, own = energy[tops[is_peak]], modes[is_peak & (modes != NO_MODE)]
+    centres = np.append(places, poles.energy.real[own])
+    reach = np.append(
+        half_width[is_peak].clip(max=poles.half_width.max(initial=0)),
+        line_reach(poles.energy.real[own], poles.half_width[own]),
+    )
+    is_cut |= [(centres - reach < energy[0]).any(), (centres + reach > energy[-1]).any()]
     by_rise = np.argsort(-rise, kind="stable")  # a mode keeps only the peak that rises most
     first = by_rise[np.unique(modes[by_rise], return_index=True)[1]]
     modes = np.where(np.bincount(first, minlength=tops.size), modes, NO_MODE)
     kept = inside & (rise > abs(values[tops]) * least_rise(q[modes]))
-    return Tops(tops[kept], modes[kept], lowest[kept], is_cut[inside].any(axis=0))
+    return Tops(tops[kept], modes[kept], lowest[kept], is_cut)
 
 
 def _heights(poles: Poles, quantity: str) -> Reals:
@@ -186,10 +197,12 @@ def _modes_behind(poles: Poles, heights: Reals, energy: Reals, values: Reals, to
     return linked
 
 
-def _unsampled(poles: Poles, energy: Reals, values: Reals) -> Peaks:
-    """Return the lines that are too narrow to sample, each as its pole's Lorentzian on top of the rest."""
-    rest = np.interp(poles.energy.real, energy, values)
+def _unsampled(medium: int, survey: Survey) -> Peaks:
+    """Return the extinction's lines that are too narrow to sample, each as its pole's Lorentzian on top of the rest."""
+    poles, quantity = survey.poles, QUANTITIES.index(EXTINCTION)
+    rest = np.interp(poles.energy.real, survey.energy, survey.values[quantity])
     mode = np.flatnonzero((poles.q >= TOO_NARROW_Q) & poles.shows_above(poles.residues.extinction, rest))
     place, blank = poles.energy.real[mode], np.full(mode.size, np.nan)
     height, never = rest[mode] + poles.height[mode], np.zeros(mode.size, bool)
-    return Peaks(place, height, mode, blank, rest[mode], never, poles.sensitivity[mode], blank, blank)
+    spectrum = np.full(mode.size, medium), np.full(mode.size, quantity)
+    return Peaks(*spectrum, place, height, mode, blank, rest[mode], never, poles.sensitivity[mode], blank, blank)

@@ -18,6 +18,8 @@ NARROW_Q = 10
 """A line with a higher Q gets rows of its own where the job's wavelengths could miss it."""
 TOO_NARROW_Q = 1e11
 """A line with a higher Q is too few doubles wide to be sampled."""
+FEW_POLES = 30
+"""The terms of so many poles are summed directly, which is quicker than building a tree."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class Poles:
 
     def sums_of_terms(self, energy: Reals) -> Reals:
         """Return Σ Re[ρ/(E - E_mode)] for the extinction and the decay. A large sphere needs the multipole method."""
+        if self.energy.size <= FEW_POLES:
+            return np.asarray((np.array(self.residues[:2]) @ (1 / (energy - self.energy[:, None]))).real)
         nodes, sums = np.r_[self.energy, energy], np.zeros((2, self.energy.size + energy.size), complex)
         cauchy = CauchySum(nodes, np.zeros(nodes.size), Rows((nodes.size,)))
         weights = np.zeros((2, nodes.size), complex)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse.arrays import Array, Indices, Reals
-from hpc_rse.spectra.maxima import Curves, crossings, of_some
+from hpc_rse.spectra.maxima import Curves, crossings
 from hpc_rse.units import wavelength
 
 LOPSIDED = 3.0
@@ -40,7 +40,7 @@ def widths(
     inner_energy = np.where(is_next, place[peak], energy[below - side])
     inner_value = np.where(is_next, height[peak], values[below - side])
     bracket = np.array([inner_energy, energy[below]]), np.array([inner_value, values[below]])
-    halfway = crossings(of_some(curves, peak), *bracket, level)
+    halfway = crossings(lambda points, own: curves(points, peak[own]), *bracket, level)
     halves = np.full((2, tops.size), np.nan)
     halves[flank, peak] = abs(wavelength(halfway) - wavelength(place[peak]))
     lopsided = (base == 0) & (halves.max(axis=0) > LOPSIDED * halves.min(axis=0))

@@ -6,9 +6,7 @@ each is a pole of that. The modes of the projected problem are counted, found, a
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +45,8 @@ TO_POLE = 0.7
 """The modes that a pole of ε binds are sought at this share of its depth."""
 REACH = 3.0
 """A linear guess can miss by a factor of two, so those within so many radii of the tile are tried."""
+DIM = 0.01
+"""A linear guess has its mode's shape but not its dispersion, and so has well over this share of its brightness."""
 ASTRAY = 0.25
 """Newton's method is given up where it leaves the tile by this share of its size."""
 CROWD = 30
@@ -85,6 +85,8 @@ class TileSearch:
             if number == pairs.z.size or attempt == ATTEMPTS or (attempt and self._subspace.is_full):
                 break
             pairs = self._sought(attempt, pairs, self._inside)
+            if number == pairs.z.size:
+                break
         return self._modes(self._kept(pairs)), TileRecord(self._tile, number, pairs.z.size)
 
     def uncounted(self) -> tuple[list[Eigenpair], TileRecord]:
@@ -139,7 +141,12 @@ class TileSearch:
             near = abs(own.z - centre) < REACH * abs(complex((high - low).real / shares.size, (high - low).imag)) / 2
             inside = own.z.real.clip(low.real, high.real) + 1j * own.z.imag.clip(low.imag, high.imag)
             starts.append(Pairs(inside, own.vectors).take(near))
-        pairs = kept(newton(projection, [self._materials], self._joined(starts), self._tile.grown(ASTRAY).holds))
+        pairs = self._joined(starts)
+        if self._wanted.least and pairs.z.size:
+            pairs = pairs.take(
+                ~(self._exterior.brightness(projection, self._materials, pairs) < DIM * self._wanted.least)
+            )
+        pairs = kept(newton(projection, [self._materials], pairs, self._tile.grown(ASTRAY).holds))
         if not pairs.z.size:
             return pairs
         # The bright ones go first, so that a crowd of dark ones cannot use up the corrections.
@@ -171,4 +178,4 @@ class TileSearch:
     def _is_left_to_fit(self, mode: Eigenpair) -> bool:
         if self._wanted.of_fits or pole_distance(self._materials.regions, np.array([mode.z]))[0] >= OF_THE_FIT:
             return False
-        return fit_penalty(replace(mode, subspace=copy.copy(mode.subspace)), self._exterior) == np.inf  # it may grow
+        return fit_penalty(mode, self._exterior) == np.inf

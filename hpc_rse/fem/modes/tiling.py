@@ -106,12 +106,12 @@ class Searched(NamedTuple):
         body: Body,
         hierarchy: Hierarchy,
         levels: range | None = None,
-        tolerance: Callable[[complex], float] | None = None,
+        tolerance: Callable[[Eigenpair], float] | None = None,
     ) -> list[Mode]:
-        """Refine them in a hierarchy on the same mesh, and return the real ones. A `tolerance` goes by their z."""
+        """Refine them in a hierarchy on the same mesh, and return the real ones. `tolerance` gives each its own."""
         modes = []
         for members in families(self.pairs):
-            own = min(tolerance(one.z) for one in members) if tolerance else body.tolerance
+            own = min(map(tolerance, members)) if tolerance else body.tolerance
             family = Family(members, hierarchy, self.level, own, levels)
             modes += Mode.of_family(body, list(map(self.address, members)), family)
         return [mode for mode in modes if mode.is_real]

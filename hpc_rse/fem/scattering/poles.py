@@ -12,8 +12,11 @@ import numpy as np
 from hpc_rse.fem.body import Body
 from hpc_rse.fem.modes import tiling
 from hpc_rse.fem.modes.mode import Mode
+from hpc_rse.fem.modes.refinement import accuracy_for
 from hpc_rse.fem.modes.search import Wanted
+from hpc_rse.fem.modes.values import by_tables
 from hpc_rse.fem.modes.window import Window
+from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.scattering.response import ClassResponse, Response
 from hpc_rse.shapes.symmetry import SymmetryClass
 
@@ -21,8 +24,6 @@ log = logging.getLogger(__name__)
 
 VISIBLE = 0.05
 """In a metal's spectrum, modes with less brightness are left to the background."""
-AT_END = 0.02
-"""A mode within this share of a spectrum's end may yet move inside, as it is refined."""
 SHARP = 50
 """From this Q on, the spectrum is taken on the very level of the mode, or the line and its pole would lie apart."""
 
@@ -47,21 +48,25 @@ def _by_band(response: Response, of_class: ClassResponse, window: Window) -> dic
         return {}
     first, last = response.bands.of(np.array([low, window.high])).tolist()
     found, wanted = defaultdict[int, list[Mode]](list), Wanted(least=VISIBLE if is_metal else 0.0, of_fits=False)
+    tolerance = None if is_metal else partial(_tolerance, response, body)
     for band in range(first, last + 1):
         (start, end), hierarchy = response.bands.ends(band), of_class.hierarchy(band).in_materials(window.materials)
         top = min(max(of_class.level, body.scheme.spectrum_level), hierarchy.last_level())
         for ends in tiling.ranges(body, max(start, low), min(end, window.high)):
             for search in tiling.searched(body, hierarchy, window.tile(*ends), wanted):
-                found[band] += search.modes(
-                    body, hierarchy, range(body.scheme.lowest_level, top + 1), partial(_tolerance, response, body)
-                )
+                found[band] += search.modes(body, hierarchy, range(body.scheme.lowest_level, top + 1), tolerance)
     return found
 
 
-def _tolerance(response: Response, body: Body, z: complex) -> float:
-    """A mode beyond the spectrum's ends is in no table of modes. Its term needs only the spectrum's own accuracy."""
-    is_inside = response.low * (1 - AT_END) <= z.real <= response.high * (1 + AT_END)
-    return body.tolerance if is_inside else max(body.tolerance, response.excitation.accuracy)
+def _tolerance(response: Response, body: Body, mode: Eigenpair) -> float:
+    """A dielectric's mode beyond the ends is in no table of modes, and needs only the spectrum's own accuracy.
+
+    A metal's plasmons lie so close together that their residues would lose a digit more.
+    """
+    (z,) = by_tables(mode.subspace, [mode.materials], mode.pair, accuracy_for(body.tolerance)).z
+    margin = body.scheme.misplaced + body.scheme.not_a_mode
+    is_beyond = z.real < response.low * (1 - margin) or z.real > response.high * (1 + margin)
+    return max(body.tolerance, response.excitation.accuracy) if is_beyond else body.tolerance
 
 
 def _taken_up(of_class: ClassResponse, by_band: dict[int, list[Mode]]) -> list[Mode]:

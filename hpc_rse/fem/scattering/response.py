@@ -36,6 +36,8 @@ BAND_PHASE = 5.0
 """One factorisation serves at most this range of the phase n k across the body's radius."""
 BEYOND = 1.15
 """Modes are sought up to this factor, or a quarter of a tile, beyond a spectrum's ends. Their lines reach into it."""
+OVERHANG = 0.3
+"""The factorisation at a spectrum's end serves this share of a band beyond it, where the flanks of its peaks lie."""
 ABOVE_AXIS = 0.1j
 """A band is factorised this share of its width above the real axis, where T has no modes."""
 LEAST_WIDTH = 0.1
@@ -65,7 +67,7 @@ MOST_PROBES = 4
 class Bands:
     """The ranges of frequency that share a factorisation. Band 0 has the middle of the job's.
 
-    The bands of the job's two ends go on at least to its `reach`, within which its modes are sought.
+    The bands of the job's two ends go on past them, at least to its `reach`, within which its modes are sought.
     """
 
     def __init__(self, body: Body, low: float, high: float) -> None:
@@ -73,18 +75,22 @@ class Bands:
         self._start, self._job = (self._place(low) + self._place(high) - 1) / 2, (low, high)
         beyond = min(BEYOND, 1 + tile_width(body, high) / (4 * high))
         self.reach = low / beyond, high * beyond
+        below, above = self._at(self._place(low) - OVERHANG), self._at(self._place(high) + OVERHANG)
+        self._served = min(below, self.reach[0]), max(above, self.reach[1])
 
     def of(self, z: Reals) -> Indices:
-        z = np.where((z >= self.reach[0]) & (z <= self.reach[1]), z.clip(*self._job), z)
+        z = np.where((z >= self._served[0]) & (z <= self._served[1]), z.clip(*self._job), z)
         return np.floor(self._place(z) - self._start).astype(int)
 
     def ends(self, band: int) -> tuple[float, float]:
         return self._seam(band), self._seam(band + 1)
 
     def _seam(self, band: int) -> float:
-        z = math.exp(brentq(lambda x: self._place(math.exp(x)) - self._start - band, -50, 20))
-        first, last = self.of(np.array(self._job)).tolist()
-        return min(z, self.reach[0]) if band <= first else max(z, self.reach[1]) if band > last else z
+        z, (first, last) = self._at(self._start + band), self.of(np.array(self._job)).tolist()
+        return min(z, self._served[0]) if band <= first else max(z, self._served[1]) if band > last else z
+
+    def _at(self, place: Reals) -> float:
+        return math.exp(brentq(lambda x: self._place(math.exp(x)) - place, -50, 20))
 
     def _place(self, z: Reals | float) -> Reals:
         return np.asarray(np.log(z) / np.log(BAND_RATIO) + z * self._rate)

@@ -26,7 +26,7 @@ SEARCH_SHARE = 0.12
 """The search of one class in one tile takes this share of the time of one mode."""
 EXPANDED_SECONDS = 1e-3
 """The expansion takes so many seconds for a mode in one medium."""
-PEAK_SECONDS = 0.25
+PEAK_SECONDS = 0.08
 """The modes and peaks of one class of a spectrum take so many seconds in one medium."""
 POINT_SECONDS = 6e-5
 """One class of a spectrum takes so many seconds at one frequency."""

@@ -5,6 +5,7 @@ In a further medium, the roots of the last one are followed. They stand if they 
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from functools import cached_property
 from itertools import combinations
 
@@ -84,12 +85,18 @@ class Strip:
         whole, holes = self._whole, []
         for pole in self._size_parameter.poles:
             if whole.nearest(pole) < abs(pole.imag) / 2 or not whole.nearest(pole):
-                tiles = (Tile.around(pole, abs(pole) * SHRINK**times) for times in range(MOST_SHRINKS))
-                holes.append(next((one for one in tiles if not self._may_hold(one)), whole))
+                holes.append(self._hole(pole) or whole)
         holes = [hole for hole in holes if _overlap(hole, whole)]
         is_clear = all(whole.nearest(point) for point in self._branch_points)
         is_inside = all(hole != whole and _contains(whole, hole) for hole in holes)
         return holes if is_clear and is_inside and not any(_overlap(*two) for two in combinations(holes, 2)) else None
+
+    def _hole(self, pole: complex) -> Tile | None:
+        def around(times: int) -> Tile:
+            return Tile.around(pole, abs(pole) * SHRINK**times)
+
+        times = bisect_left(range(MOST_SHRINKS), True, key=lambda times: not self._may_hold(around(times)))
+        return around(times) if times < MOST_SHRINKS else None
 
     def _followed(self, equation: Equation, earlier: Complexes) -> Complexes | None:
         """Return the roots to which Newton's method leads from the earlier ones, if they are all that the strip has."""

@@ -7,6 +7,8 @@ Here q = n_b z, and (j, h) are (J, H) at q b for a TE port, and (J', H') for a T
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
@@ -16,13 +18,15 @@ from hpc_rse.fem.problem import Problem
 from hpc_rse.fem.reduced.driven import driven, relative
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs
-from hpc_rse.fem.reduced.subspace import Projection, times_real
+from hpc_rse.fem.reduced.subspace import Projection, Subspace, times_real
 from hpc_rse.modes import picking
 from hpc_rse.modes.picking import DARK
 from hpc_rse.spectra.own_peak import line_of, makes_own_peak
 
 LINE_ACCURACY = 1e-3
 """A line's shape is computed to this where it is only asked whether it has a peak."""
+_FOR_LINES = WeakKeyDictionary[Subspace, Subspace]()
+"""The lines of a subspace's modes are computed in a second one, since their fields would slow every later search."""
 
 
 def last_multipole(y: float) -> int:
@@ -75,9 +79,9 @@ def shows_peak(mode: Eigenpair) -> bool:
     z = line_of(mode.z)
     if z is None or brightness(mode.subspace.projection, mode.materials, mode.pair)[0] < DARK:
         return False
-    optics, subspace = Optics.of([mode.materials], z + 0j), mode.subspace
+    optics, subspace = Optics.of([mode.materials], z + 0j), _FOR_LINES.setdefault(mode.subspace, mode.subspace.fresh())
     waves = sources(mode.problem, abs(mode.optics.wavenumber[0]) * mode.problem.design.extent)
     reduced = driven(subspace, waves, optics.take(slice(None, None, 10)), relative(LINE_ACCURACY))[0]
     t = t_matrices(reduced.projection, optics, reduced.solve(optics).vectors)
-    residue = (couplings(reduced.projection, mode.optics, mode.pair.vectors) ** 2).sum() / mode.z**2
+    residue = (couplings(mode.subspace.projection, mode.optics, mode.pair.vectors) ** 2).sum() / mode.z**2
     return makes_own_peak(z, -np.trace(t, axis1=1, axis2=2).real / z**2, -(residue / (z - mode.z)).real)
