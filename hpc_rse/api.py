@@ -136,10 +136,12 @@ def near_field(
     `direction` or its `electric` vector is given. Where neither says, E lies along the body's longest axis, and the
     wave travels along its shortest.
     """
+    from hpc_rse.observables.fields import few_threads
     from hpc_rse.observables.near_fields import Lighting, Scene, near_field_of
 
     lighting = Lighting(at, point, direction, electric)
-    return near_field_of(result, Scene.of(result, row, lighting), lighting)
+    with few_threads(result):
+        return near_field_of(result, Scene.of(result, row, lighting), lighting)
 
 
 def field(

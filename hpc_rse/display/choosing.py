@@ -15,7 +15,7 @@ from hpc_rse.display.field_map import OF_A_MODE, OF_A_WAVE, field_map
 from hpc_rse.display.figure import Picture
 from hpc_rse.display.framing import Framing
 from hpc_rse.errors import InputError, RseError
-from hpc_rse.observables.fields import field_of, usual_row
+from hpc_rse.observables.fields import few_threads, field_of, usual_row
 from hpc_rse.observables.near_fields import Lighting, Scene, energy_of, near_field_of
 from hpc_rse.options import option
 from hpc_rse.results.result import Result
@@ -70,9 +70,10 @@ def picture(
     if framing.log - {"color"}:
         raise InputError(f"of a field, only the colours can be logarithmic: {option('log', 'color')}")
     cut = _cut(plane) if plane else None
-    field, title = _mode(result, row) if kind == "field" else _under_wave(result, row, lighting)
-    view = field.cut(*cut) if cut else field.cross_section()
-    return field_map(view, title, OF_A_MODE if kind == "field" else OF_A_WAVE, framing)
+    with few_threads(result):
+        field, title = _mode(result, row) if kind == "field" else _under_wave(result, row, lighting)
+        view = field.cut(*cut) if cut else field.cross_section()
+        return field_map(view, title, OF_A_MODE if kind == "field" else OF_A_WAVE, framing)
 
 
 def _of_tables(

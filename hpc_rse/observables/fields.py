@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hpc_rse.basis.field import ModeField, Superposition
 from hpc_rse.basis.resonator import Resonator
@@ -19,6 +21,12 @@ from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.units import HBAR_C
+
+
+def few_threads(result: Result) -> AbstractContextManager[object]:
+    """Keep BLAS to one thread if the run did so. Between small calls the others spin, and double the time."""
+    geometry_for(result.job).load()  # only libraries that are loaded can be limited
+    return threadpool_limits(1 if result.settings.get("threads") == "1" else None)  # type: ignore[no-any-return]
 
 
 def field_of(result: Result, row: int, basis: bool, expanded: bool, m: int | None) -> ModeField:
