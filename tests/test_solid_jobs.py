@@ -1,7 +1,7 @@
 """Jobs on bodies with no axis: their geometry, their mirror planes, and what is refused."""
 
 import re
-from math import hypot, pi, sqrt
+from math import atan2, hypot, pi, sin, sqrt
 
 import pytest
 from shapes import body, job, solid, solved
@@ -76,6 +76,8 @@ def long(*values):
         long(solid("prism", GOLD, "x", 25, 3, side=80, thickness=20, rounding=10), triangle(80, 20, 10), 2),
         long(solid("prism", GOLD, sides=6, side=30, length=20), 1.5 * sqrt(3) * 900 * 20, 3),
         long(solid("ellipsoid", GOLD, [1, 1, 0], 20, size=[20, 30, 50]), pi / 6 * 30_000, 3),
+        long(solid("ellipsoid", GOLD, size=[20, 100, 120]), pi / 6 * 240_000, 3),
+        long(solid("ellipsoid", GOLD, size=[5, 20, 120]), pi / 6 * 12_000, 3),
         long(solid("ellipsoid", GOLD, size=[40, 40.0001, 39.9999], coating=(3, {"n": 2})), pi / 6 * 46**3, 3),
     ],
 )
@@ -83,6 +85,31 @@ def test_the_volume_and_the_mirror_planes(resonator, volume, mirrors):
     structure = structure_of(resonator)
     assert 4 / 3 * pi * structure.radius_nm**3 == pytest.approx(volume, rel=3e-6)
     assert sum(structure.mirrors) == mirrors
+    assert not (isinstance(resonator, dict) and resonator["shape"] == "ellipsoid" and structure.corners)
+
+
+def wire(sides, length=2000, axis="z", turn=0, **keys):
+    return solid("prism", GOLD, axis, turn, sides, side=20, length=length, **keys)
+
+
+@pytest.mark.parametrize("sides", [11, *(long(sides) for sides in (*range(3, 11), 12))])
+@pytest.mark.parametrize("placed", [(2000, "z", 0), long((5000, [1, 2, 3], 17)), (30, "z", 5)], ids=str)
+def test_a_prism_has_only_its_own_mirrors(sides, placed):
+    structure = structure_of(wire(sides, *placed))
+    assert sum(structure.mirrors) == 3 - sides % 2
+    for x, y, z in structure.mirror_normals @ structure.solids[0].frame.rotation.T:
+        # A mirror that holds the axis passes through a corner or the middle of a side.
+        assert abs(z) == pytest.approx(1) or abs(sin(sides * (atan2(y, x) + pi / 2))) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("second", "mirrors"),
+    [({"turn": 180}, 3), ({"turn": 0}, 2), ({"turn": 180.01}, 1), long({"turn": 180, "length": 300.01}, 2)],
+    ids=["facing", "alike", "turned a little", "a little longer"],
+)
+def test_a_pair_of_wires_has_a_mirror_only_if_each_is_the_image_of_the_other(second, mirrors):
+    pair = [wire(11, 300, center=[-500, 0, 0]), wire(11, **{"length": 300, "center": [500, 0, 0], **second})]
+    assert sum(structure_of(pair).mirrors) == mirrors
 
 
 @pytest.mark.parametrize(
@@ -95,6 +122,7 @@ def test_the_volume_and_the_mirror_planes(resonator, volume, mirrors):
         (solid("prism", GOLD, side=50, length=10), {}, "sides is missing"),
         (solid("prism", GOLD, sides=2, side=50, length=10), {}, "resonator.sides: .* from 3 to 12"),
         (solid("ellipsoid", GOLD, size=[20, 30, 40], rounding=1), {}, "this ellipsoid has no rounding"),
+        (solid("ellipsoid", GOLD, size=[5, 100, 120]), {}, "resonator.size: 5 nm is too thin .* at least 7.1 nm"),
         (BALL | {"axis": [0, 0, 0]}, {}, 'resonator.axis: give "x", "y" or "z"'),
         (BALL | {"turn": "1 rad"}, {}, "resonator.turn: give an angle in degrees"),
         ([at(0, 0, 0), at(40, 0, 0), at(0, 50, 0)], {}, "two surfaces touch"),

@@ -1,17 +1,26 @@
-"""The search for the mirror planes of a surface, all of which pass through its centroid."""
+"""The search for the mirror planes of a surface, all of which pass through its centroid.
+
+Integrals over the surface rule out most planes, but are blind to fine detail, such as the sides of a polygon with many.
+So a plane counts only once OpenCASCADE finds the images of points from every face on the exact surface.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations, permutations
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import combinations, combinations_with_replacement, permutations
 
 import numpy as np
+from netgen import occ
+from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Reals
+from hpc_rse.shapes.cad import COINCIDENT
+from hpc_rse.shapes.solid_cad import vector_of
 from hpc_rse.shapes.surface import Surface
 
 PROBES = 12
-"""A plane is a mirror if so many Gaussians, at random places, have the same surface integral as their images."""
+"""A plane may be a mirror if so many Gaussians, at random places, have the same surface integral as their images."""
 PROBE_WIDTH = 0.35
 """The Gaussians have this width, in a body of about unit size."""
 LEAST_SPREAD = 0.25
@@ -24,13 +33,18 @@ RIGHT_ANGLE = 1e-6
 """Two normals are at right angles if their cosine is below this."""
 MOST_CANDIDATES = 200
 """At most so many planes between like faces are tried, since their number grows as the square of the faces'."""
+SHORTEST_STEP = 1e-3
+"""The step between two faces gives a normal to better than `RIGHT_ANGLE` if it is at least this long."""
+ON_SURFACE = 1e-6
+"""An image lies on the surface if it is this near, in a body of about unit size. OpenCASCADE merges points from 1e-7."""
 
 
-def mirror_frame(surface: Surface, likely: Sequence[Reals]) -> tuple[Reals, Reals, tuple[bool, ...]]:
+def mirror_frame(surface: Surface, likely: Sequence[Reals], origins: Reals) -> tuple[Reals, Reals, tuple[bool, ...]]:
     """Return the centroid, three unit vectors as rows, and which of those are normal to a mirror plane.
 
     The mirrors are as many as there can be at right angles, and as near to x, y and z as they can be. The `likely`
-    normals, which are exact, are tried before measured ones.
+    normals, which are exact, are tried before measured ones. A plane that all but passes through one of the solids'
+    `origins`, or midway between two, is put exactly there, or it could just miss an edge.
     """
     pairs = np.unique(surface.regions, axis=0, return_inverse=True)[1].ravel()
     weights = (surface.weights * np.sqrt(1 + np.pi * pairs)[:, None]).ravel()  # so that materials are told apart
@@ -48,21 +62,66 @@ def mirror_frame(surface: Surface, likely: Sequence[Reals]) -> tuple[Reals, Real
 
     integrals = weighed(probes)
 
-    def is_mirror(normal: Reals) -> bool:
+    def may_be_mirror(normal: Reals) -> bool:
         if np.linalg.norm(np.cross(moments @ normal, normal)) > PRINCIPAL * np.trace(moments):
             return False
         images = probes - 2 * np.outer(probes @ normal, normal)
         parts = slice(2), slice(2, None)  # most planes fail on two probes already
         return all(abs(weighed(images[part]) / integrals[part] - 1).max() < ALIKE for part in parts)
 
-    normals = list(filter(is_mirror, np.eye(3)))
-    if len(normals) < 3:
-        others = [*likely, *_between_like_faces(surface.faces), *principal.T]
-        normals += filter(is_mirror, others)
-        thirds = [np.cross(pair[0], pair[1]) for pair in _at_right_angles(normals, 2)[:MOST_CANDIDATES]]
-        normals += filter(is_mirror, thirds)
-    chosen = next((sets[0] for count in (3, 2, 1) if (sets := _at_right_angles(normals, count))), ())
-    return centroid, *_completed(list(chosen))
+    steps = np.array([(one + other) / 2 for one, other in combinations_with_replacement(origins, 2)]) - centroid
+    is_reflected = _exact_test(surface)
+
+    def step_along(normal: Reals) -> Reals:
+        return np.asarray(next((step for step in steps @ normal if abs(step) < COINCIDENT), 0.0) * normal)
+
+    @cache
+    def is_mirror(*components: float) -> bool:
+        normal = np.array(components)
+        return may_be_mirror(normal) and is_reflected(centroid + step_along(normal), normal)
+
+    axes, mirrors = _completed(
+        _most([*np.eye(3), *likely, *_between_like_faces(surface.faces), *principal.T], is_mirror)
+    )
+    return centroid + sum(map(step_along, axes)), axes, mirrors
+
+
+def _most(normals: list[Reals], is_mirror: Callable[..., bool]) -> list[Reals]:
+    """Return the first three mirrors at right angles, or else the first two, or one. Few planes are tested."""
+    best: list[Reals] = []
+    for at, first in enumerate(normals):
+        if is_mirror(*first):
+            best = best or [first]
+            for second in normals[at + 1 :]:
+                if abs(first @ second) < RIGHT_ANGLE and is_mirror(*second):
+                    if is_mirror(*(third := np.cross(first, second))):
+                        return [first, second, third]
+                    best = best if best[1:] else [first, second]
+    return best
+
+
+def _exact_test(surface: Surface) -> Callable[[Reals, Reals], bool]:
+    """Return the test of whether a plane, by a point and its normal, takes every landmark to a face of like regions."""
+    faces, regions, points, owners = surface.landmarks
+    boxes = np.array([list(map(vector_of, face.bounding_box)) for face in faces])
+    tree = KDTree(np.c_[points, regions[owners]])
+
+    def is_on_surface(point: Reals, owner: int) -> bool:
+        is_near = ((boxes[:, 0] - ON_SURFACE < point) & (point < boxes[:, 1] + ON_SURFACE)).all(axis=1)
+        near = np.flatnonzero(is_near & (regions == regions[owner]).all(axis=1))
+        near = near[np.linalg.norm(surface.faces[near, 1:] - point, axis=1).argsort()]
+        vertex = occ.Vertex(occ.Pnt(*point))
+        return any(vertex.Distance(faces[at]) < ON_SURFACE for at in near)
+
+    def is_reflected(centre: Reals, normal: Reals) -> bool:
+        images = points - 2 * np.outer((points - centre) @ normal, normal)
+        unmatched = np.flatnonzero(tree.query(np.c_[images, regions[owners]])[0] > ON_SURFACE)
+        # A landmark beside a hollow edge can itself lie beyond its face, and then proves nothing.
+        return all(
+            is_on_surface(images[at], owners[at]) or not is_on_surface(points[at], owners[at]) for at in unmatched
+        )
+
+    return is_reflected
 
 
 def _between_like_faces(faces: Reals) -> list[Reals]:
@@ -70,18 +129,13 @@ def _between_like_faces(faces: Reals) -> list[Reals]:
     normals: list[Reals] = []
     for one, other in combinations(faces[np.argsort(-faces[:, 0], kind="stable")], 2):
         step = one[1:] - other[1:]
-        if abs(one[0] / other[0] - 1) < ALIKE and np.linalg.norm(step) > PROBE_WIDTH / 10:
+        if abs(one[0] / other[0] - 1) < ALIKE and np.linalg.norm(step) > SHORTEST_STEP:
             step /= np.linalg.norm(step)
             if all(abs(step @ known) < 1 - RIGHT_ANGLE for known in normals):
                 normals.append(step)
         if len(normals) == MOST_CANDIDATES:
             break
     return normals
-
-
-def _at_right_angles(normals: list[Reals], count: int) -> list[tuple[Reals, ...]]:
-    sets = combinations(normals, count)
-    return [group for group in sets if all(abs(one @ other) < RIGHT_ANGLE for one, other in combinations(group, 2))]
 
 
 def _completed(normals: list[Reals]) -> tuple[Reals, tuple[bool, ...]]:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.limits import LARGEST_ASPECT, SMALLEST_FEATURE
+from hpc_rse.limits import LARGEST_ASPECT, LONGEST_RIM, SMALLEST_FEATURE
 from hpc_rse.shapes.frame import PARALLEL, Frame
 from hpc_rse.shapes.keys import EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
 from hpc_rse.shapes.outlines import Ellipse, Outline, RoundedPolygon, crosses_itself
@@ -115,6 +115,14 @@ def _ellipsoid(extents: list[float], frame: Frame, refuse: Refuse) -> Solid:
                 return Revolved(Frame(frame.origin), RoundedPolygon.rectangle(0j, width, width, width / 2), True)
             turned = Frame.of(frame.origin, np.roll(frame.rotation, 2 - along, axis=0))
             return Revolved(turned, Ellipse(width / 2, extents[along] / 2, 0.0))
+    thickness, width, length = sorted(extents)
+    if (rim := 2 * math.pi * length * width / thickness**2) > LONGEST_RIM:  # ∮ ds over the radius of curvature
+        raise refuse(
+            "size",
+            f"{thickness:g} nm is too thin to mesh in an ellipsoid of {width:g} by {length:g} nm, whose rim is then "
+            f"curved with a radius of {thickness**2 / (2 * length):.2g} nm; make it at least "
+            f"{math.ceil(10 * thickness * math.sqrt(rim / LONGEST_RIM)) / 10:g} nm, or make two of its sizes equal",
+        )
     return Ellipsoid(frame, tuple(extent / 2 for extent in extents))
 
 

@@ -25,7 +25,7 @@ from hpc_rse.parallel.isolated import Crashed
 from hpc_rse.shapes import cad, solid_cad
 from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
-from hpc_rse.shapes.solids import Drawn, Prism, Solid
+from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Solid
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
 from hpc_rse.shapes.surface import PER_RADIUS, Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
@@ -204,7 +204,8 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
             "it less slender, or round the edges more"
         )
     sampled = partial(_sampled, solids, regions, shape, rough, unit)
-    if slender > SLENDER and not is_drawn:  # a drawing's narrow faces are mostly flat, and its edges sharp
+    # A drawing's narrow faces are mostly flat, and its edges sharp. An ellipsoid's rim needs all its triangles.
+    if slender > SLENDER and not any(isinstance(solid, Drawn | Ellipsoid) for solid in solids):
         with suppress(ArithmeticError, InputError, NgException):  # long triangles can feign faults and corners
             if not (quick := sampled(max(PER_RADIUS * SLENDER / slender, LEAST_PER_RADIUS), SOUND)).corners:
                 return quick
@@ -221,13 +222,12 @@ def _sampled(
     openness: float,
 ) -> SolidStructure:
     """Measure the solids on a mesh of their `shape`, which is in the `rough` frame and in that unit."""
-    surface, medium = Surface.of(shape, regions.medium, per_radius), regions.medium
+    is_tidied = not any(isinstance(solid, Ellipsoid) for solid in solids)
+    surface, medium = Surface.of(shape, regions.medium, per_radius, is_tidied), regions.medium
     if openness and not _openness(surface, regions) < openness:
         raise ArithmeticError("a face is turned over or crumpled")
-    centroid, axes, mirrors = mirror_frame(surface, [axis for solid in solids for axis in solid.frame.rotation])
-    for exact in rough.from_job(np.array([solid.frame.origin for solid in solids])) / unit:
-        steps = axes @ (exact - centroid)
-        centroid += (steps * (abs(steps) < cad.COINCIDENT)) @ axes  # or a plane could just miss an edge
+    origins = rough.from_job(np.array([solid.frame.origin for solid in solids])) / unit
+    centroid, axes, mirrors = mirror_frame(surface, [axis for one in solids for axis in one.frame.rotation], origins)
     outermost = (np.r_[surface.corners.points[:, 0], surface.quadrature.points.reshape(-1, 3)] - centroid) @ axes.T
     centre, extent = _enclosing_sphere(outermost, mirrors)
     origin = np.round(rough.in_job((centroid + centre @ axes) * unit), 12)

@@ -25,6 +25,8 @@ PER_RADIUS = 1.5
 """So many triangles span a radius of curvature."""
 NARROW = 20.0
 """A face is narrow if it is so many times as long as it is wide."""
+LANDMARKS = 60
+"""About so many landmarks are shared among the faces, besides their vertices. Each face has at least one."""
 MESHING = {"closeedgefac": None, "parallel_meshing": False}
 """Gaps are sized here, and not by Netgen. Its threads would spin against each other on a rank's one core."""
 SPREAD = ((1 / 3, 1 / 3), (0.1, 0.1), (0.8, 0.1), (0.1, 0.8))
@@ -72,29 +74,31 @@ def regions_beside(mesh: ngsolve.Mesh, medium: int, names: Sequence[str] = ()) -
 def _smooth(
     normals: Reals,
     vertices: Indices,
-    triangles: Sequence[meshing.Element2D],
+    owners: Indices,
+    places: Reals,
     signs: Indices,
     surfaces: Sequence[occ.Geom_Surface],
 ) -> None:
     """Put the exact normals at each vertex where they agree and the triangles' do not, which would feign a corner.
 
-    That happens where Netgen leaves one triangle across a whole rounded edge.
+    That happens where Netgen leaves one triangle across a whole rounded edge. Each triangle is on the surface
+    that `owners` numbers, and `places` has the (u, v) of its corners.
     """
+    senses = np.sign(np.bincount(owners, np.linalg.det(places[:, :2] - places[:, 2:])))  # a lone triangle may be folded
 
     def exact(row: int, place: int) -> Reals:
-        places = np.array(triangles[row].uv)
-        tangents = np.array([*map(solid_cad.vector_of, surfaces[triangles[row].index - 1].D1(*places[place])[1:])])
-        normal = np.cross(*tangents) * signs[row] * np.sign(np.linalg.det(places[:2] - places[2]))
+        tangents = np.array([*map(solid_cad.vector_of, surfaces[owners[row]].D1(*places[row, place])[1:])])
+        normal = np.cross(*tangents) * signs[row] * senses[owners[row]]
         length = np.linalg.norm(normal)
         return np.asarray(normal / length if length > cad.COINCIDENT * (tangents**2).sum() else 0 * normal)  # at a tip
 
     one = np.zeros((vertices.max() + 1, 3))
     one[vertices] = normals
     for vertex in np.unique(vertices[(one[vertices] * normals).sum(axis=2) < np.cos(STRAIGHT)]):
-        rows, places = np.nonzero(vertices == vertex)
-        around = np.array(list(map(exact, rows, places)))
+        rows, corners = np.nonzero(vertices == vertex)
+        around = np.array(list(map(exact, rows, corners)))
         if (around @ around.T).min() > np.cos(STRAIGHT):
-            normals[rows, places] = around
+            normals[rows, corners] = around
 
 
 class Sampled(NamedTuple):
@@ -102,6 +106,26 @@ class Sampled(NamedTuple):
 
     points: Reals
     normals: Reals
+
+
+class Landmarks(NamedTuple):
+    """The exact faces, the two regions of each, some exact points, and the number of the face that each point is on."""
+
+    faces: list[occ.TopoDS_Shape]
+    regions: Indices
+    points: Reals
+    owners: Indices
+
+    @classmethod
+    def of(cls, sides: dict[occ.TopoDS_Shape, list[int]], middles: dict[occ.TopoDS_Shape, Reals]) -> Landmarks:
+        """Take each face's vertices, and some of the `middles` of its triangles, which are given as (u, v)."""
+        points, each = [], LANDMARKS // len(sides) + 1
+        for face in sides:
+            chosen = middles[face][:: len(middles[face]) // each + 1]
+            exact = [*(vertex.p for vertex in set(face.vertices)), *(face.surf.Value(*place) for place in chosen)]
+            points.append(list(map(solid_cad.vector_of, exact)))
+        owners = np.arange(len(sides)).repeat(list(map(len, points)))
+        return cls(list(sides), np.array(list(sides.values())), np.concatenate(points), owners)
 
 
 class Surface(NamedTuple):
@@ -118,17 +142,24 @@ class Surface(NamedTuple):
     corners: Sampled
     faces: Reals
     facets: Reals
+    landmarks: Landmarks
 
     @classmethod
-    def of(cls, shape: occ.TopoDS_Shape, medium: int, per_radius: float = PER_RADIUS) -> Surface:
-        """Sample a shape from `solid_cad.cut_apart`. A low `per_radius` makes only its narrow faces coarse."""
-        interfaces = [face for face, sides in cad.sides_of(shape.solids, "faces").items() if sides[1:]]
+    def of(
+        cls, shape: occ.TopoDS_Shape, medium: int, per_radius: float = PER_RADIUS, is_tidied: bool = True
+    ) -> Surface:
+        """Sample a shape from `solid_cad.cut_apart`. A low `per_radius` makes only its narrow faces coarse.
+
+        Netgen's tidying halves the triangles. Where a face's curvature varies widely, it leaves some across a bend.
+        """
+        interfaces = {face: sides for face, sides in cad.sides_of(shape.solids, "faces").items() if sides[1:]}
         for face in interfaces:
             rim = sum(edge.mass for edge in face.edges)
             is_spared = per_radius < PER_RADIUS and rim**2 < 4 * NARROW * face.mass
             face.maxh = min(LONGEST, face.mass / rim) if is_spared else LONGEST
+        options = MESHING | ({} if is_tidied else {"optsteps2d": 0})
         flat = (geometry := occ.OCCGeometry(shape)).GenerateMesh(
-            perfstepsend=meshing.MeshingStep.MESHSURFACE, curvaturesafety=per_radius, grading=0.8, **MESHING
+            perfstepsend=meshing.MeshingStep.MESHSURFACE, curvaturesafety=per_radius, grading=0.8, **options
         )
         mesh = ngsolve.Mesh(flat)
         mesh.Curve(GEOMETRY_ORDER)
@@ -148,10 +179,12 @@ class Surface(NamedTuple):
         faces = np.array([[face.mass, *solid_cad.vector_of(face.center)] for face in interfaces])
         vertices = flat.Elements2D().NumPy()["nodes"][is_interface, :3].astype(int)
         corners, triangles = sampled(CORNERS), list(compress(flat.Elements2D(), is_interface))
-        _smooth(corners.normals, vertices, triangles, signs[is_interface], [face.surf for face in geometry.faces])
+        owners, places = np.array([one.index - 1 for one in triangles]), np.array([one.uv for one in triangles])
+        _smooth(corners.normals, vertices, owners, places, signs[is_interface], [face.surf for face in geometry.faces])
         samplings = sampled(rule.points), weights, sampled(SPREAD), corners
         facets = on_triangles(mesh, POSITION, FACETS)[is_interface]
-        return cls(regions[is_interface], vertices, *samplings, faces, facets)
+        middles = {face: places[owners == at].mean(axis=1) for at, face in enumerate(geometry.faces)}
+        return cls(regions[is_interface], vertices, *samplings, faces, facets, Landmarks.of(interfaces, middles))
 
     def volume(self, medium: int) -> float:
         """Return the volume of all regions but the medium, which is a third of ∮ r·n."""
