@@ -15,7 +15,6 @@ from netgen import occ
 from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Reals
-from hpc_rse.shapes.cad import COINCIDENT
 from hpc_rse.shapes.solid_cad import vector_of
 from hpc_rse.shapes.surface import Surface
 
@@ -36,7 +35,9 @@ MOST_CANDIDATES = 200
 SHORTEST_STEP = 1e-3
 """The step between two faces gives a normal to better than `RIGHT_ANGLE` if it is at least this long."""
 ON_SURFACE = 1e-6
-"""An image lies on the surface if it is this near, in a body of about unit size. OpenCASCADE merges points from 1e-7."""
+"""An image lies on the surface if it is this near, in a body of about unit size. OpenCASCADE merges from 1e-7."""
+CENTROID_ERROR = 1e-4
+"""The centroid of a slender body's few triangles may miss a mirror plane by this much."""
 
 
 def mirror_frame(surface: Surface, likely: Sequence[Reals], origins: Reals) -> tuple[Reals, Reals, tuple[bool, ...]]:
@@ -73,7 +74,8 @@ def mirror_frame(surface: Surface, likely: Sequence[Reals], origins: Reals) -> t
     is_reflected = _exact_test(surface)
 
     def step_along(normal: Reals) -> Reals:
-        return np.asarray(next((step for step in steps @ normal if abs(step) < COINCIDENT), 0.0) * normal)
+        step = min(steps @ normal, key=abs)
+        return np.asarray(step * (abs(step) < CENTROID_ERROR) * normal)
 
     @cache
     def is_mirror(*components: float) -> bool:
