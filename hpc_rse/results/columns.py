@@ -22,10 +22,12 @@ class Column(NamedTuple):
 
     def worded(self, value: float) -> str:
         """Put one value of a size into words, as in "radius 10 nm"."""
-        return f"{self.heading.split(' (')[0]} {value:g} {self.units}"
+        return f"{self.heading.split(' (')[0]} {value:g} {self.units}".removesuffix(" 1" * (self.units == "1"))
 
 
 Columns = Mapping[str, Column]
+RATIO = "aspect ratio"
+"""The name of the one size that is no length."""
 
 _SYSTEM = Column("i8", "1", "number of the resonator's size and symmetry class in the scan")
 _RADIUS = Column("f8", "nm", "the length R in kr", "R (nm)")
@@ -197,7 +199,16 @@ _COMMON |= {
     "sizes": {
         "system": _SYSTEM,
         "name": Column("U", "", "a size that the job scans, as the job names it"),
-        "value_nm": Column("f8", "nm", "its value in this system"),
+        "value_nm": Column("f8", "nm", "its value in this system; an aspect ratio has no unit"),
+    },
+    "designs": {
+        "design": Column("i8", "1", "number of a design that optimize has tried"),
+        "start": Column("i8", "1", "number of the path that it lies on; 0 for the survey"),
+        "name": Column("U", "", "a size that is varied, as the job names it"),
+        "value": Column("f8", "nm", "its value in this design; an aspect ratio has no unit"),
+        **_as_for_modes("wavelength_nm", "q"),
+        "aim": Column("f8", "1", "value of the column that is maximised, in that column's unit"),
+        "status": Column("U", "", "best, ok or failed"),
     },
     "drawings": {
         "drawing": Column("i8", "1", "number of a CAD file among the job's"),
@@ -206,7 +217,7 @@ _COMMON |= {
 }
 SPECTRUM_TABLES = {"spectra": "frequency", "peaks": "peak", "residues": "pole", "permittivities": "value"}
 """The tables that only a job with a spectrum fills, with their dimensions."""
-OPTIONAL = {"runners_up": "candidate", "drawings": "piece", "sizes": "size", **SPECTRUM_TABLES}
+OPTIONAL = {"runners_up": "candidate", "drawings": "piece", "sizes": "size", "designs": "trial", **SPECTRUM_TABLES}
 """The tables that a file has only if they have rows."""
 DIMENSIONS = {
     "modes": "row",

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.results.columns import Column, Columns
+from hpc_rse.results.columns import RATIO, Column, Columns
 from hpc_rse.units import wavelength
 
 
@@ -21,8 +21,12 @@ def derivative_columns(sizes: Iterable[str]) -> Columns:
     for size in sizes:
         of_wavelength, of_q = _keys(size)
         text = f"derivative of the {{}} by the {size}"
-        columns[of_wavelength] = Column("f8", "1", text.format("wavelength"), f"dλ/d({size})", of_mode=True)
-        columns[of_q] = Column("f8", "1/nm", text.format("quality factor"), f"dQ/d({size})", of_mode=True)
+        columns[of_wavelength] = Column(
+            "f8", "nm" if size.endswith(RATIO) else "1", text.format("wavelength"), f"dλ/d({size})", of_mode=True
+        )
+        columns[of_q] = Column(
+            "f8", "1" if size.endswith(RATIO) else "1/nm", text.format("quality factor"), f"dQ/d({size})", of_mode=True
+        )
     return columns
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpc_rse.results.columns import Column, size_columns
+from hpc_rse.results.columns import RATIO, Column, size_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 
@@ -37,7 +37,9 @@ def with_named_sizes(result: Result) -> Result:
     by_system = {}
     for (name,), rows in sizes.groups("name"):
         key = f"scanned {name}"
-        geometry[key] = Column("f8", "nm", name, f"{name} (nm)")
+        geometry[key] = (
+            Column("f8", "1", name, name) if name.endswith(RATIO) else Column("f8", "nm", name, f"{name} (nm)")
+        )
         by_system[key] = np.full(sizes["system"].max() + 1, np.nan)
         by_system[key][rows["system"]] = rows["value_nm"]
     for name, table in tables.items():

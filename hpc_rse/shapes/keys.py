@@ -12,7 +12,17 @@ from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_v
 from hpc_rse import limits, units
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.sections import ResonatorSection
-from hpc_rse.job.values import FilePath, LengthAxis, Section, ThicknessAxis, axis, one_of, real, whole_between
+from hpc_rse.job.values import (
+    FilePath,
+    LengthAxis,
+    Section,
+    ThicknessAxis,
+    axis,
+    one_of,
+    real,
+    real_between,
+    whole_between,
+)
 from hpc_rse.shapes.step_file import StepFile
 
 _CALLED = dict.fromkeys(("cuboid", "brick", "bar"), 'shape = "box" and its size')
@@ -38,6 +48,8 @@ _CALLED |= {f"nano{name}": _CALLED.get(name, f'shape = "{name}"') for name in (*
 EXTENTS, PLACES = ("size_x", "size_y", "size_z"), ("center_x", "center_y", "center")
 WHOLE_EXTENTS = ("diameter", "length", "side", *EXTENTS)
 SIZES = ("diameter", "length", "top_diameter", "side", *EXTENTS, "rounding", *PLACES, "gap", "coating")
+ASPECT = "aspect_ratio"
+"""A body's length over its diameter, or a disc's diameter over its thickness. It stands in for one of the two."""
 OTHER_NAMES = ("thickness", "height", "size")
 """A job may give a length or a side under one of these names."""
 WHOLE = -1
@@ -62,6 +74,11 @@ class Role(NamedTuple):
 CAVITY = Role(WHOLE, "cavity")
 Sizes = dict[Size, float]
 """The values of a job's sizes are in nm."""
+
+
+RatioAxis = Annotated[
+    tuple[float, ...], PlainValidator(axis(real_between(1 / limits.LARGEST_ASPECT, limits.LARGEST_ASPECT)))
+]
 
 
 def _shape(value: object) -> str:
@@ -127,6 +144,7 @@ class BodyKeys(Section):
     material: OneMaterial | None = None
     diameter: LengthAxis = ()
     length: LengthAxis = ()
+    aspect_ratio: RatioAxis = ()
     top_diameter: ThicknessAxis = ()
     rounding: ThicknessAxis = ()
     points: Annotated[tuple[complex, ...], PlainValidator(_points)] = ()
@@ -174,7 +192,17 @@ class BodyKeys(Section):
         if self.shape is None:
             raise ValueError("shape is missing; give one of " + ", ".join(f'"{shape}"' for shape in SHAPES))
         needed, optional = SHAPES[self.shape]
-        given = {"material": self.material or self.materials, "file": self.file or drawing}
+        given: dict[str, object] = {"material": self.material or self.materials, "file": self.file or drawing}
+        if self.aspect_ratio:
+            if not {"diameter", "length"} <= set(needed):
+                raise ValueError(
+                    f"this {self.shape} has no aspect_ratio; its keys are {', '.join((*needed, *optional))}"
+                )
+            if bool(self.diameter) == bool(self.length):
+                raise ValueError(
+                    f"aspect_ratio goes with either diameter or {self._given_names.get('length', 'length')}"
+                )
+            given |= dict.fromkeys(("diameter", "length"), self.aspect_ratio)
         faults = [
             f"{key} is missing; this {self.shape} needs {', '.join(needed)} and material"
             for key in (*needed, "material")
@@ -274,7 +302,8 @@ class ShapeSection(BodyKeys, ResonatorSection):
 
     @property
     def axes(self) -> dict[Size, tuple[float, ...]]:
-        every = {Size(at, key): body.values_of(key) for at, body in enumerate(self.every_body) for key in SIZES}
+        keys = (*SIZES[:2], ASPECT, *SIZES[2:])
+        every = {Size(at, key): body.values_of(key) for at, body in enumerate(self.every_body) for key in keys}
         every[Size(WHOLE, "coating")] = self.values_of("coating") if self.bodies else ()
         return {size: values for size, values in every.items() if values}
 
@@ -307,7 +336,20 @@ class ShapeSection(BodyKeys, ResonatorSection):
         return math.prod(map(len, self.axes.values()))
 
     def scanned(self) -> list[Sizes]:
-        return [dict(zip(self.axes, values, strict=True)) for values in product(*self.axes.values())]
+        return [self.completed(dict(zip(self.axes, values, strict=True))) for values in product(*self.axes.values())]
+
+    @property
+    def first_sizes(self) -> Sizes:
+        return self.completed({size: values[0] for size, values in self.axes.items()})
+
+    def completed(self, sizes: Sizes) -> Sizes:
+        """Add the size that each aspect ratio stands in for."""
+        derived: Sizes = {}
+        for at, body in enumerate(self.every_body):
+            if ratio := sizes.get(Size(at, ASPECT)):
+                long, short = (Size(at, key) for key in ("length", "diameter")[:: -1 if body.shape == "disc" else 1])
+                derived |= {short: sizes[long] / ratio} if body.values_of(long.key) else {long: sizes[short] * ratio}
+        return sizes | derived
 
     def roles(self) -> dict[Role, tuple[str, MaterialSpec]]:
         """The name and the material of each body and coating. Where two overlap, the earlier wins."""

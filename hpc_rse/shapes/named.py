@@ -13,7 +13,7 @@ import numpy as np
 from hpc_rse.errors import InputError
 from hpc_rse.limits import LARGEST_ASPECT, LONGEST_RIM, SMALLEST_FEATURE
 from hpc_rse.shapes.frame import PARALLEL, Frame
-from hpc_rse.shapes.keys import EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
+from hpc_rse.shapes.keys import ASPECT, EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
 from hpc_rse.shapes.outlines import Ellipse, Outline, RoundedPolygon, crosses_itself
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
 
@@ -220,7 +220,7 @@ def _require_resolvable(section: ShapeSection, sizes: Sizes, bodies: Sequence[So
     widest = max(2 * body.reach(direction) for body in named for direction in np.eye(3)[:2])
     least = SMALLEST_FEATURE * max(widest, max(body.top() for body in named) - min(body.top(-1) for body in named))
     for size, value in sizes.items():
-        if size.key not in PLACES and 0 < abs(value) < least:
+        if size.key not in (*PLACES, ASPECT) and 0 < abs(value) < least:
             raise InputError(
                 f"{section.key_of(*size)}: {value:g} nm is too small to mesh in so large a resonator; it must be at "
                 f"least {least:.2g} nm"

@@ -133,8 +133,8 @@ def places_of(bodies: Mapping[int, SizedBody], energy: float) -> dict[int, Place
         if body.exterior.scales_with_body and (key := body.structure.proportions[0]) is not None:
             alike[key, tuple(body.roles)].append(number)
     for numbers in alike.values():
-        measures = _measures([bodies[number] for number in numbers], energy)
-        sizes = np.array([list(bodies[number].sizes.values()) for number in numbers])
+        measures, axes = _measures([bodies[number] for number in numbers], energy), bodies[numbers[0]].section.axes
+        sizes = np.array([[bodies[number].sizes[size] for size in axes] for number in numbers])
         for rows in _halved(measures, sizes, np.arange(len(numbers))):
             own, centre = [numbers[row] for row in rows], (measures[rows].max(axis=0) + measures[rows].min(axis=0)) / 2
             middle = int(abs(measures[rows] - centre).max(axis=1).argmin())

@@ -51,7 +51,10 @@ def _scale(body: SizedBody, size: Size) -> float:
 def _block(body: SizedBody, size: Size, step: float) -> Block | None:
     """Return the body with its two neighbours, all with the mirror planes that they share."""
     with suppress(InputError):
-        others = [body.resized({**body.sizes, size: body.sizes[size] + side * step}) for side in (-1, 1)]
+        others = [
+            body.resized(body.section.completed({**body.sizes, size: body.sizes[size] + side * step}))
+            for side in (-1, 1)
+        ]
         bodies = tuple(one.like(others) for one in (body, *others))
         keys = {one.structure.proportions[0] for one in bodies}
         return Block((0, 1, 2), bodies, 0, {}) if step and len(keys) == 1 and None not in keys else None

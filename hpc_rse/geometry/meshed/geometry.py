@@ -60,6 +60,7 @@ COLUMNS: Columns = {
     "radius_nm": Column("f8", "nm", "the length R in kr: the radius of the sphere of equal volume"),
     **{f"{key}_nm": Column("f8", "nm", text, f"{key.replace('_', ' ')} (nm)") for key, text in _SIZES.items()},
     **{f"{key}_nm": Column("f8", "nm", f"the length or side, if the job calls it {key}") for key in OTHER_NAMES},
+    "aspect_ratio": Column("f8", "1", "the aspect ratio, if the job gives one", "aspect ratio"),
     "linewidth_error_ev": Column("f8", "eV", "numerical error of the linewidth", of_mode=True),
     "address": Column("U", "", "where the mode lies on its mesh; its field is rebuilt from this", of_mode=True),
 }

@@ -69,7 +69,7 @@ class ShapeJob(Job):
         elif self.basis.m and not (self.solve.near or self.solve.window):
             yield "basis.m: a spectrum has every m; drop it, or pick modes with solve.near or window"
         size = self.free_size
-        if self.infer.size not in (None, EVERY_SIZE) and not (size and self.resonator.axes[size][0] > 0):
+        if self.infer.size not in (None, EVERY_SIZE) and not (size and self.resonator.first_sizes[size] > 0):
             yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
 
     def require_possible_sizes(self) -> None:
@@ -82,8 +82,8 @@ class ShapeJob(Job):
     @property
     def free_size(self) -> Size | None:
         """The size that `infer` varies, or None for all in proportion. By default it is a lone body's largest."""
-        axes, key = self.resonator.axes, self.infer.size
+        sizes, key = self.resonator.first_sizes, self.infer.size
         if key is None:
-            extents = {size: values[0] for size, values in axes.items() if size.key in ("diameter", "length")}
+            extents = {size: value for size, value in sizes.items() if size.key in ("diameter", "length")}
             return max(extents, key=extents.__getitem__) if len(extents) > 1 and not self.resonator.bodies else None
-        return next((size for size in axes if key in (size.key, self.resonator.given_key(size))), None)
+        return next((size for size in sizes if key in (size.key, self.resonator.given_key(size))), None)

@@ -17,7 +17,7 @@ from hpc_rse.materials.model import Material
 from hpc_rse.shapes import step_solids
 from hpc_rse.shapes.axial_structure import AxialStructure
 from hpc_rse.shapes.cad import COINCIDENT
-from hpc_rse.shapes.keys import CAVITY, OTHER_NAMES, SIZES, WHOLE_EXTENTS, Role, ShapeSection, Size, Sizes
+from hpc_rse.shapes.keys import ASPECT, CAVITY, OTHER_NAMES, SIZES, WHOLE_EXTENTS, Role, ShapeSection, Size, Sizes
 from hpc_rse.shapes.named import common_axis, outline_in, solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
 from hpc_rse.shapes.structure import Regions, Structure
@@ -105,10 +105,11 @@ class SizedBody(Body):
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
         axes = self.section.axes
-        shown = [size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in WHOLE_EXTENTS)]
-        return ", ".join(
-            [" and ".join(shapes), *(f"{self.section.name_of(size)} {self.sizes[size]:g} nm" for size in shown)]
-        )
+        shown = [
+            size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in (*WHOLE_EXTENTS, ASPECT))
+        ]
+        sizes = (f"{self.section.name_of(size)} {self.sizes[size]:g}{' nm' * (size.key != ASPECT)}" for size in shown)
+        return ", ".join([" and ".join(shapes), *sizes])
 
     @property
     def rounding_advice(self) -> str:
@@ -144,8 +145,10 @@ class SizedBody(Body):
     def columns(self) -> dict[str, float]:
         """The column of each size has the value of the last body that scans it, or else of the first that has it."""
         axes, columns = self.section.axes, {}
-        for key in (*SIZES, *OTHER_NAMES):
-            of_key = [size for size in axes if key in (size.key, self.section.given_key(size))]
-            scanned = [size for size in of_key if len(axes[size]) > 1]
-            columns[f"{key}_nm"] = self.sizes[(scanned[-1:] or of_key)[0]] if of_key else math.nan
+        for key in (*SIZES, *OTHER_NAMES, ASPECT):
+            of_key = [size for size in self.sizes if key in (size.key, self.section.given_key(size))]
+            scanned = [size for size in of_key if len(axes.get(size, ())) > 1]
+            columns[key if key == ASPECT else f"{key}_nm"] = (
+                self.sizes[(scanned[-1:] or of_key)[0]] if of_key else math.nan
+            )
         return columns
