@@ -1,6 +1,6 @@
 """Resonances of an optical resonator in any surrounding medium. The names listed here are the public API."""
 
-from hpc_rse.api import Result, example, field, infer, load, near_field, plot, rank, run
+from hpc_rse.api import Result, example, field, infer, load, near_field, optimize, plot, rank, run
 from hpc_rse.errors import ConvergenceError, InputError, Interrupted, RseError, StorageError
 from hpc_rse.inference.answer import Inference
 from hpc_rse.results.tables import Table
@@ -21,6 +21,7 @@ __all__ = [
     "infer",
     "load",
     "near_field",
+    "optimize",
     "plot",
     "rank",
     "run",

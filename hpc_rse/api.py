@@ -67,6 +67,19 @@ def run(
         return Result(**vars(collected(result, world(), on_all=True)))
 
 
+def optimize(job: PathLike | Mapping[str, Any], output: PathLike | None = None, *, force: bool = False) -> Result:
+    """Find the sizes that meet the aim of a job's [optimize] section, and return the job's result at those.
+
+    Its table `designs` holds all that were tried. With an `output`, the result is saved, and a stopped search resumes.
+    """
+    world()  # which h5py loads depends on the launcher
+    from hpc_rse.optimization.entry import optimize
+
+    result = optimize(job, None if output is None else Path(output), force)
+    with failing_together(world()):
+        return Result(**vars(collected(result, world(), on_all=True)))
+
+
 def load(path: PathLike) -> Result:
     """Read a result file."""
     world()  # which h5py loads depends on the launcher

@@ -51,6 +51,19 @@ def run(
         finish(result, output, quiet)
 
 
+def optimize(job: JobFile, output: Output = None, force: Force = False, quiet: Quiet = False) -> None:
+    """Find the sizes that meet the aim of a job's [optimize] section. After a stop, the same command carries on."""
+    world()  # which h5py loads depends on the launcher
+    from hpc_rse.optimization import entry
+
+    output = result_path(job, output)
+    with reporting(quiet):
+        result = entry.optimize(job, output, force)
+    finish(result, output, quiet)
+    if any(note.startswith(entry.MISSED) for note in result.notes):
+        raise ConvergenceError(f"the wavelength was not reached; {output} holds the nearest design")
+
+
 def basis(job: JobFile, output: Output = None, force: Force = False, quiet: Quiet = False) -> None:
     """Search for a job's basis and save it, for other jobs to name as basis.file."""
     output = output or Path(f"{job.stem}-basis.h5")

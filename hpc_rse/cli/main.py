@@ -27,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 COMMANDS = (
-    *(inspect.init, compute.run, inspect.show, inspect.export),
+    *(inspect.init, compute.run, compute.optimize, inspect.show, inspect.export),
     *(sensing.plot, sensing.report, sensing.material, infer.infer, sensing.import_comsol),
     *(cluster.plan, cluster.submit, cluster.status, cluster.merge, compute.basis, cluster.doctor),
 )

@@ -11,6 +11,7 @@ from hpc_rse.results.result import Result
 _NOUNS = {
     "modes": ("value", "values"),
     "spectra": ("row of spectra", "rows of spectra"),
+    "designs": ("row of designs", "rows of designs"),
     "runners_up": ("runner-up", "runners-up"),
 }
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 ENHANCEMENT = "enhancement"
 OF_SPECTRA, OF_FIELDS = (*QUANTITIES, "decay"), ("field", ENHANCEMENT)
-KINDS = ("resonator", *OF_SPECTRA, "scan", *OF_FIELDS, "convergence", "spectrum", "fits")
+KINDS = ("resonator", "path", *OF_SPECTRA, "scan", *OF_FIELDS, "convergence", "spectrum", "fits")
 FORMATS = (".png", ".svg", ".pdf")
 WORTH_SAYING = 0.01
 """The title of a field under a wave gives its error if that is above this."""
@@ -55,6 +55,7 @@ def picture(
     `row` is the mode of a field map, and `plane` its cut.
     """
     kind = implied_kind(kind, plane, lighting) or ("extinction" if result.spectra.rows or measurement else None)
+    kind = kind or ("path" if result.designs.rows else None)
     if kind is not None and kind not in KINDS:
         raise InputError(f"{kind!r} is no kind of plot; the kinds are {', '.join(KINDS)}")
     if plane and kind not in OF_FIELDS:
@@ -81,6 +82,7 @@ def _of_tables(
 ) -> Picture:
     from hpc_rse.display import (  # a field need not wait for these
         columns,
+        path,
         plots,
         resonator,
         scan,
@@ -88,10 +90,10 @@ def _of_tables(
         spectrum_scan,
     )
 
-    if kind == "resonator":
+    if kind in ("resonator", "path"):
         if any(framing):
-            raise InputError("the picture of a resonator has no axes to choose")
-        return resonator.resonator(result)
+            raise InputError(f"the picture of a {kind} has no axes to choose")
+        return path.path(result) if kind == "path" else resonator.resonator(result)
     result = with_named_sizes(result)
     if measurement:
         assert kind is not None

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
+from hpc_rse.display.path import best_cells
 from hpc_rse.display.peak_summary import bright_modes, peak_cells, spectrum_cells
 from hpc_rse.display.summary import MERIT, SENSITIVITY, mode_cells
 from hpc_rse.modes.picking import RUNNERS_UP
@@ -40,6 +41,8 @@ class Excerpt(NamedTuple):
 def excerpts(result: Result, rows: int, wide: bool = False) -> list[Excerpt]:
     """Summarise each table in at most so many rows. A spectrum's values are listed only if they are few."""
     found, result = [], with_named_sizes(result)
+    if result.designs.rows:
+        found.append(Excerpt("designs", best_cells(result), result.designs.rows))
     if result.modes.rows or not result.spectra.rows:
         found.append(Excerpt("modes", mode_cells(bright_modes(result), rows, wide), result.modes.rows))
     if result.runners_up.rows:

@@ -44,7 +44,7 @@ class JobText:
 
     def parse(self, model: type[Job], to_run: bool = False) -> Job:
         """If it is faulty and `to_run`, the message also has what only a run needs."""
-        keys, context = _keys_of(self.text), {"folder": self.folder}
+        keys, context = keys_of(self.text), {"folder": self.folder}
         try:
             return model.model_validate(keys, context=context)
         except ValidationError as error:
@@ -77,7 +77,7 @@ def _content_of(path: Path) -> str:
     )
 
 
-def _keys_of(text: str) -> dict[str, Any]:
+def keys_of(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -87,7 +87,7 @@ def _keys_of(text: str) -> dict[str, Any]:
 
 def validated(model: type[Model], text: str, folder: Path) -> Model:
     try:
-        return model.model_validate(_keys_of(text), context={"folder": folder})
+        return model.model_validate(keys_of(text), context={"folder": folder})
     except ValidationError as error:
         raise InputError(explained(error, model)) from None
 

@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator, model_validator
 from hpc_rse import limits, units
 from hpc_rse.basis.truncation import Truncation
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
+from hpc_rse.job.optimize_spec import OptimizeSection
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.spectrum_spec import InferSection, SpectrumSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, size_name, whole_between
@@ -150,6 +151,7 @@ class Job(Section):
     solve: SolveSection = SolveSection()
     spectrum: SpectrumSection | None = None
     infer: InferSection = InferSection()
+    optimize: OptimizeSection | None = None
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
 
@@ -159,6 +161,7 @@ class Job(Section):
         if self.solve.min_q and not (self.solve.window or self.spectrum):
             cure = "give a window in place of near" if self.solve.near else "add a window"
             yield f"solve.min_q: it picks among the modes of a window or a spectrum; {cure}, or drop min_q"
+        yield from self.resonator.lacks("optimize.vary", self.optimize.vary if self.optimize else ())
         yield from self.resonator.lacks("solve.derivatives", self.solve.derivatives)
         if self.lists_modes and self.truncations > 1:
             yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
@@ -196,7 +199,8 @@ class Job(Section):
     def energies_looked_at(self) -> list[float]:
         """In eV. They decide which rows of a material's data are used."""
         looked_at = self.solve.near or (*self.solve.window, *(self.spectrum.ends if self.spectrum else ()))
-        return [energy.real or abs(energy) for energy in looked_at]
+        aimed_at = [units.wavelength(self.optimize.wavelength)] if self.optimize and self.optimize.wavelength else []
+        return [energy.real or abs(energy) for energy in (*looked_at, *aimed_at)]
 
     @property
     def lists_modes(self) -> bool:

@@ -66,7 +66,7 @@ class Follower:
 
     def __init__(self, scan: Scan, workspace: Workspace | None, team: Team) -> None:
         self._scan, self._workspace, self._team = scan, workspace, team
-        self._trails: dict[int, Trail] = {}
+        self._trails = {0: Trail([Sighting(0, *scan.start)])} if scan.start else {}
 
     def followed(self, number: int) -> tuple[BasisSystem, Trail]:
         """Return a system with the trail of its modes. The system has no `marks` if it has picked them itself."""
@@ -82,7 +82,7 @@ class Follower:
     def reach(self, number: int) -> Trail | None:
         """Follow the modes to a system, unless that picks its own."""
         if (origin := self._origin(number)) is None:
-            return None
+            return self._trails[0] if self._scan.start and not number else None
         return self._saved(number) or self._keep(number, self._followed(number, origin))
 
     def trail(self, number: int) -> Trail:

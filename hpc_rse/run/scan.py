@@ -27,7 +27,8 @@ class Scan:
     """A job with its materials fitted and its resonators listed. Materials are in eV.
 
     `measured` holds, by role, those that came from data. `refusals` are the errors of the systems that are known to
-    fail before any is computed, by their numbers.
+    fail before any is computed, by their numbers. With a `start`, the first system picks no mode, and has the one with
+    that mark and those names.
     """
 
     def __init__(self, geometry: type[Geometry], job: Job) -> None:
@@ -42,6 +43,7 @@ class Scan:
             materials.require_sound()
         self.media, self.measured = materials.media, materials.measured
         self.systems: list[Resonator | Particle | Impossible] = [*self.geometry.resonators, *self.geometry.particles]
+        self.start: tuple[Mark, dict[str, int | str]] | None = None
         self.refusals = {
             at: InputError(one.cause) for at, one in enumerate(self.systems) if isinstance(one, Impossible)
         }

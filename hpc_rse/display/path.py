@@ -1,0 +1,57 @@
+"""The designs that an optimisation went through: in words, and as a picture."""
+
+from __future__ import annotations
+
+import tomllib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpc_rse.errors import InputError
+from hpc_rse.results.columns import RATIO
+from hpc_rse.results.result import Result
+from hpc_rse.results.text_table import Cells
+
+if TYPE_CHECKING:
+    from hpc_rse.display.figure import Picture
+
+HEADINGS = {"q": "Q", "sensitivity_nm_per_riu": "sensitivity (nm/RIU)"}
+DECADES = 30
+"""An aim that varies by more than this factor is drawn on a logarithmic scale."""
+
+
+def _heading(name: str) -> str:
+    return name if name.endswith(RATIO) else f"{name} (nm)"
+
+
+def best_cells(result: Result) -> Cells:
+    """Give the sizes of the best design."""
+    best = result.designs.where(status="best")
+    return {f"best {_heading(name)}": [f"{value:.7g}"] for name, value in zip(best["name"], best["value"], strict=True)}
+
+
+def path(result: Result) -> Picture:
+    """Draw the wavelength and the aim against each varied size, with the survey in grey and a line for each start."""
+    from hpc_rse.display.figure import blank
+
+    if not result.designs.rows:
+        raise InputError("the kind path is for a result of `hpc-rse optimize`")
+    aim, sizes = tomllib.loads(result.job)["optimize"].get("maximize"), list(result.designs.groups("name"))
+    shown = {"wavelength_nm": "wavelength (nm)"} | ({"aim": HEADINGS.get(aim, aim.replace("_", " "))} if aim else {})
+    figure = blank(2.5 + 3.5 * len(sizes), 1.2 + 2.8 * len(shown))
+    grid = figure.subplots(len(shown), len(sizes), sharex="col", sharey="row", squeeze=False)
+    for row, (key, heading) in zip(grid, shown.items(), strict=True):
+        for axes, ((name,), designs) in zip(row, sizes, strict=True):
+            for (start,), own in designs.groups("start"):
+                style = (
+                    {"label": f"start {start}", "lw": 0.8} if start else {"label": "survey", "color": "0.7", "ls": ""}
+                )
+                axes.plot(own["value"], own[key], marker="o", markersize=3, **style)
+            best = designs.where(status="best")
+            axes.plot(best["value"][:1], best[key][:1], "k*", markersize=12, label="best")
+            axes.set_xlabel(_heading(name))
+            axes.label_outer()
+        low, high = np.nanmin(result.designs[key]), np.nanmax(result.designs[key])
+        row[0].set(ylabel=heading, yscale="log" if 0 < DECADES * low < high else "linear")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
+    return figure

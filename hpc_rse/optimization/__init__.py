@@ -1,0 +1,1 @@
+"""From an aim to the sizes that meet it."""
