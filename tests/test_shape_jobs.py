@@ -14,6 +14,8 @@ from support import GOLD, GOLD_JOB, assert_same_modes, changed, hpc_rse, launch,
 import hpc_rse as api
 from hpc_rse.parallel.isolated import Crashed, Isolated
 from hpc_rse.run import entry
+from hpc_rse.shapes.keys import ShapeSection
+from hpc_rse.shapes.named import solids_of
 
 ROD = body("rod", GOLD, diameter=30, length=100)
 BALL = body("sphere", GOLD, diameter=50)
@@ -175,3 +177,22 @@ def test_the_plan_the_report_and_a_field_from_the_file_alone(tmp_path):
     assert max(abs(curve[1]).max() for curve in view.outlines) == pytest.approx(42)
     hpc_rse("report", tmp_path / "job.h5")
     assert (tmp_path / "job.html").read_text().count("<img") >= 4
+
+
+@pytest.mark.parametrize(
+    ("shape", "given", "derived"),
+    [
+        ("rod", {"diameter": 20}, {"length": 80}),
+        ("rod", {"length": 80}, {"diameter": 20}),
+        ("disc", {"thickness": 20}, {"diameter": 80}),
+    ],
+)
+def test_an_aspect_ratio_stands_in_for_a_size(shape, given, derived):
+    def solids(resonator):
+        section = ShapeSection.model_validate({key: value for key, value in resonator.items() if value})
+        return solids_of(section, section.first_sizes)
+
+    whole = body(shape, GOLD, **given, **derived)
+    assert solids(body(shape, GOLD, **given) | {"aspect_ratio": 4}) == solids(whole)
+    with pytest.raises(api.InputError, match="aspect_ratio goes with either diameter or"):
+        api.run(job(whole | {"aspect_ratio": 4}, near="700 nm"))

@@ -27,7 +27,9 @@ def _heading(name: str) -> str:
 def best_cells(result: Result) -> Cells:
     """Give the sizes of the best design."""
     best = result.designs.where(status="best")
-    return {f"best {_heading(name)}": [f"{value:.7g}"] for name, value in zip(best["name"], best["value"], strict=True)}
+    return {
+        f"best {_heading(name)}": [f"{value:.7g}"] for name, value in zip(best["varied"], best["value"], strict=True)
+    }
 
 
 def path(result: Result) -> Picture:
@@ -36,7 +38,7 @@ def path(result: Result) -> Picture:
 
     if not result.designs.rows:
         raise InputError("the kind path is for a result of `hpc-rse optimize`")
-    aim, sizes = tomllib.loads(result.job)["optimize"].get("maximize"), list(result.designs.groups("name"))
+    aim, sizes = tomllib.loads(result.job)["optimize"].get("maximize"), list(result.designs.groups("varied"))
     shown = {"wavelength_nm": "wavelength (nm)"} | ({"aim": HEADINGS.get(aim, aim.replace("_", " "))} if aim else {})
     figure = blank(2.5 + 3.5 * len(sizes), 1.2 + 2.8 * len(shown))
     grid = figure.subplots(len(shown), len(sizes), sharex="col", sharey="row", squeeze=False)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import logging
 import shutil
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hpc_rse.errors import InputError, StorageError
+from hpc_rse.errors import ConvergenceError, InputError, RseError, StorageError
 from hpc_rse.job.reading import JobSource, JobText
 from hpc_rse.optimization.designs import Design, Designs
 from hpc_rse.optimization.search import Search, searched
@@ -43,12 +44,11 @@ def optimize(source: JobSource, output: Path | None, force: bool) -> Result:
         if output and folder:
             team.by_leader(lambda: _claim(source, output, folder, force))
         try:
-            designs = Designs(task, folder, team)
+            designs, best, paths = _found(task, folder, team)
         except InputError:
             if folder and team.leads and not any(folder.iterdir()):
                 folder.rmdir()
             raise
-        best, paths = searched(designs, team)
         result = _result(designs, best, team)
         result.tables["designs"] = _table(task, best, paths)
         for note in _notes(designs, best, paths):
@@ -69,6 +69,33 @@ def _claim(source: JobSource, output: Path, folder: Path, force: bool) -> None:
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise StorageError.of(folder, error) from error
+
+
+def _found(task: Task, folder: Path | None, team: Team) -> tuple[Designs, Design, list[list[Design]]]:
+    """Search with one mode after another until one reaches the wavelength, or else return the nearest."""
+    misses = []
+    for designs in _dipoles_first(task, folder, team):
+        best, paths = searched(designs, team)
+        if not (miss := Search(designs, []).miss(best)):
+            return designs, best, paths
+        misses.append((abs(miss), (designs, best, paths)))
+    return min(misses, key=itemgetter(0))[1]
+
+
+def _dipoles_first(task: Task, folder: Path | None, team: Team) -> Iterator[Designs]:
+    """Yield each mode that the task may mean. A long rod has a high order at the wavelength, which few would want."""
+    modes, errors = dict[str, Designs](), list[RseError]()
+    for alternative in task.alternatives():
+        try:
+            designs = Designs(alternative, folder, team)
+        except (InputError, ConvergenceError) as error:
+            errors.append(error)
+            continue
+        if modes.setdefault(label := designs.first.names["label"], designs) is designs and "dipole" in label:
+            yield designs
+    if not modes:
+        raise errors[0]
+    yield from (designs for label, designs in modes.items() if "dipole" not in label)
 
 
 def _result(designs: Designs, best: Design, team: Team) -> Result:
@@ -96,7 +123,7 @@ def _table(task: Task, best: Design, paths: Sequence[Sequence[Design]]) -> Table
         "status": ["best" if one.sizes == best.sizes else "ok" if one.mark else "failed" for one in every],
     }
     columns = {key: np.repeat(values, len(names)) for key, values in of_designs.items()}
-    return Table("designs", {**columns, "name": names * len(every), "value": np.ravel([one.sizes for one in every])})
+    return Table("designs", {**columns, "varied": names * len(every), "value": np.ravel([one.sizes for one in every])})
 
 
 def _notes(designs: Designs, best: Design, paths: Sequence[Sequence[Design]]) -> Iterator[str]:

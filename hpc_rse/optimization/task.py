@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import getitem
 from typing import Any
@@ -19,6 +20,8 @@ from hpc_rse.job.values import Section
 from hpc_rse.results.columns import RATIO
 from hpc_rse.run.scan import Scan
 
+ONE_MODE = 'solve.near: optimize follows one mode of one class; pick it with one value, such as near = "700 nm"'
+
 
 class _Aim(Section):
     optimize: OptimizeSection
@@ -26,12 +29,16 @@ class _Aim(Section):
 
 @dataclass(frozen=True)
 class Task:
-    """`text` has a value of each varied size and of `near`, even where the user has left one out."""
+    """`text` has a value of each varied size and of `near`, even where the user has left one out.
+
+    It `names_mode` if the user has given `near`.
+    """
 
     text: JobText
     geometry: type[Geometry]
     job: Job
     aim: OptimizeSection
+    names_mode: bool
 
     @classmethod
     def of(cls, given: JobText) -> Task:
@@ -45,13 +52,23 @@ class Task:
             is_plain = name == RATIO or " " not in name
             if isinstance(resonator, dict) and is_plain and not {"bodies", "layers"} & resonator.keys():
                 resonator.setdefault(name.replace(" ", "_"), _value(name, sum(ends) / 2))
-        if aim.wavelength and isinstance(solve, dict) and "window" not in solve:
-            solve.setdefault("near", f"{aim.wavelength!r} nm")
+        if not (names_mode := not isinstance(solve, dict) or bool(solve.keys() & {"near", "window"})):
+            if not aim.wavelength:
+                raise InputError(ONE_MODE)
+            solve["near"] = f"{aim.wavelength!r} nm"
         text = JobText(JobText.of(keys).text, given.folder)
         job = text.parse((geometry := geometry_for(text.text)).job_model, to_run=True)
         if faults := list(_faults(job, aim)):
             raise InputError("\n".join(faults))
-        return cls(text, geometry, job, aim)
+        return cls(text, geometry, job, aim, names_mode)
+
+    def alternatives(self) -> Iterator[Task]:
+        """Yield this task. If it names no mode, it may also start at the lower bounds and at the upper."""
+        yield self
+        for corner in () if self.names_mode else zip(*self.aim.vary.values(), strict=True):
+            text = self.with_sizes([[size] for size in corner], {})
+            with suppress(InputError):
+                yield replace(self, text=text, job=text.parse(self.geometry.job_model, to_run=True))
 
     @property
     def start(self) -> tuple[float, ...]:
@@ -88,4 +105,4 @@ def _faults(job: Job, aim: OptimizeSection) -> Iterator[str]:
     if scanned := [name for name, values in axes.items() if values[1:]]:
         yield f"resonator: optimize starts from one design; give the {scanned[0]} one value"
     if len(job.solve.near) != 1 or job.solve.count > 1 or job.basis.classes > 1 or job.truncations > 1:
-        yield 'solve.near: optimize follows one mode of one class; pick it with one value, such as near = "700 nm"'
+        yield ONE_MODE

@@ -204,7 +204,7 @@ _COMMON |= {
     "designs": {
         "design": Column("i8", "1", "number of a design that optimize has tried"),
         "start": Column("i8", "1", "number of the path that it lies on; 0 for the survey"),
-        "name": Column("U", "", "a size that is varied, as the job names it"),
+        "varied": Column("U", "", "a size that is varied, as the job names it"),
         "value": Column("f8", "nm", "its value in this design; an aspect ratio has no unit"),
         **_as_for_modes("wavelength_nm", "q"),
         "aim": Column("f8", "1", "value of the column that is maximised, in that column's unit"),
