@@ -28,8 +28,8 @@ test-long:
 	$(BIN)/pytest -n 2 --dist worksteal -m "long and not thorough and not ranks"
 	$(BIN)/pytest -m "long and not thorough and ranks"
 
-# 1,000 random sensors against arbitrary precision, 100 random shapes against a finer mesh, 26 in 3D, the choice of mode,
-# and the slowest tests.
+# 1,000 random sensors against arbitrary precision, 100 random shapes against a finer mesh, 26 in 3D, moving meshes,
+# the choice of mode, and the slowest tests.
 # `make trust SEED=2` draws others.
 SEED := 1
 trust:
@@ -37,6 +37,7 @@ trust:
 	$(BIN)/python tests/trust.py --seed $(SEED)
 	$(BIN)/python tests/random_shapes.py --seed $(SEED)
 	$(BIN)/python tests/random_solids.py --seed $(SEED)
+	$(BIN)/python tests/random_sizes.py --seed $(SEED)
 	$(BIN)/python tests/random_choices.py --seed $(SEED)
 	$(BIN)/pytest -m thorough
 

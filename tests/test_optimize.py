@@ -102,7 +102,6 @@ def test_a_long_rod_is_tuned_by_its_dipole_and_not_by_a_high_order():
 
 @pytest.mark.long
 def test_the_quasi_bound_state_of_a_disc_is_found():
-    """Rybin et al., Phys. Rev. Lett. 119, 243901 (2017), have it at r/L = 0.703."""
     disc = body("disc", {"eps": 80}, diameter=1000)
     result = hpc_rse.optimize(task(disc, {"thickness": [620, 830]}, 4750, 1, {"m": 0}, maximize="q"))
     assert 500 / best_of(result)["thickness"] == pytest.approx(0.703, abs=1e-3)
