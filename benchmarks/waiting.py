@@ -49,8 +49,13 @@ def with_modes(name: str, job: Job, wanted: float) -> Row:
     return Row(f"{name}, against `modes = false`", run(job), run(bare), wanted)
 
 
-def spectrum(start_nm: float, stop_nm: float, num: int) -> Job:
-    return {"spectrum": {"wavelength": {"start": f"{start_nm} nm", "stop": f"{stop_nm} nm", "num": num}}}
+def fifty(name: str, longest_nm: float, job: Job, wanted: float) -> Row:
+    rods = {**job["resonator"], "length": {"start": "60 nm", "stop": f"{longest_nm} nm", "num": 50}}
+    return Row(f"{name}, against one", run({**job, "resonator": rods}), run(job), wanted)
+
+
+def spectrum(start_nm: float, stop_nm: float, num: int, **keys: bool) -> Job:
+    return {"spectrum": {"wavelength": {"start": f"{start_nm} nm", "stop": f"{stop_nm} nm", "num": num}, **keys}}
 
 
 ROD = {
@@ -73,10 +78,23 @@ TOROID = {
     "solve": {"near": "780 nm"},
 }
 FIELD_PLOT = Command(("-m", "hpc_rse", "plot", "--force", "--kind", "field", "job.h5"))
+IMPORTS = Command(("-c", "import numpy, scipy.linalg, scipy.optimize, scipy.sparse, scipy.special, h5py, numba"))
+IN_WATER = {"resonator": ROD["resonator"], "medium": {"n": 1.33}}
+LASER = IN_WATER | {"optimize": {"vary": {"length": ["40 nm", "120 nm"]}, "wavelength": "785 nm"}}
+OPTIMIZE = Command(("-m", "hpc_rse", "optimize", "-q", "--force", "job.toml"), LASER)
 ROWS = [
+    fifty("50 lengths of a rod", 109, IN_WATER | {"solve": {"near": "650 nm"}}, 2),
+    fifty("50 lengths with spectra", 100, IN_WATER | spectrum(600, 900, 31, modes=False), 4),
     with_modes("a rod's spectrum in 3 media", ROD | spectrum(450, 950, 251), 1.5),
     with_modes("a silicon disc's spectrum", DISC | spectrum(500, 820, 161), 2),
     with_modes("a gold sphere's spectrum in 100 media", SPHERE | spectrum(450, 800, 1000), 2.5),
+    Row(
+        "one mode of a gold sphere, against importing the libraries",
+        run(SPHERE | {"medium": {"n": 1.33}, "solve": {"near": "540 nm"}}),
+        IMPORTS,
+        2,
+    ),
+    Row("a rod tuned to 785 nm, against one solve", OPTIMIZE, run(IN_WATER | {"solve": {"near": "785 nm"}}), 3),
     Row("a toroid's field plot, against its solve", FIELD_PLOT, run(TOROID), 1),
 ]
 
