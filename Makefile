@@ -61,6 +61,7 @@ benchmark:
 	@$(BIN)/python benchmarks/boxes.py
 	@$(BIN)/python benchmarks/spectra.py
 	@$(BIN)/python benchmarks/waiting.py
+	@$(BIN)/python benchmarks/peer.py
 	@$(BIN)/python benchmarks/shapes.py
 	@$(BIN)/python benchmarks/solids.py
 	@$(BIN)/python benchmarks/two_ranks.py

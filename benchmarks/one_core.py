@@ -63,6 +63,7 @@ def dense_silica() -> None:
     faster("one mode, N = 2,400", ours, theirs, 100)
     faster("the same on SLEPc", best(silica(2400, backend="petsc"), 5)[0], theirs, None)
     faster("whole spectrum, N = 2,400", timed(lambda: eigenmodes(expansion, medium), 2)[0], theirs, None)
+    faster("the job for it, with the search and the errors", best(silica(2400, near=None), 2, "total")[0], theirs, 4)
     faster("the whole command for it", min(command_seconds(silica(2400, near=None)) for _ in range(2)), theirs, 3)
     sizes = 5000, 10_000
     low, high = (best(silica(size, near=None), 1)[0] for size in sizes)
