@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -18,6 +20,9 @@ from hpc_rse.parallel.failure import describe
 from hpc_rse.parallel.heartbeat import beating
 from hpc_rse.parallel.launch import launched_as
 from hpc_rse.version import __version__
+
+OBJECTS_PER_COLLECTION = 50_000
+"""With Python's own 700, the searches for cycles among newly imported objects take a tenth of a short command."""
 
 app = typer.Typer(
     help="Resonances of an optical resonator in any surrounding medium, by the resonant-state expansion.",
@@ -68,6 +73,8 @@ def split_petsc_options(arguments: list[str]) -> tuple[list[str], list[str]]:
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # or Python ends by searching all the libraries' objects for cycles
     leads, arguments = launched_as()[1] == 0, sys.argv[1:]
     arguments, petsc_options = split_petsc_options(arguments) if arguments[:1] == ["run"] else (arguments, [])
     name = arguments[0] if arguments else ""
