@@ -66,7 +66,7 @@ class Discretisation(ABC):
         """Return the lowest level that places a mode well enough to find it again."""
         return self.design.scheme.search_level
 
-    def fits(self, level: int, team: Team) -> bool:
+    def fits(self, level: int, m: int, team: Team) -> bool:
         """Whether a level fits in the memory that is free now. All ranks ask together."""
         return True
 

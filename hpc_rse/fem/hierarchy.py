@@ -50,7 +50,7 @@ class Hierarchy:
         return self.discretisation.last_level(self.symmetry.lowest_m)
 
     def has_room_for(self, level: int) -> bool:
-        return level in self._subspaces or self.discretisation.fits(level, self.team)
+        return level in self._subspaces or self.discretisation.fits(level, self.symmetry.lowest_m, self.team)
 
     def at(self, level: int) -> Subspace:
         if level not in self._subspaces:

@@ -18,22 +18,20 @@ from hpc_rse.units import HBAR_C
 class MovedBody(Body):
     """The size `number` of the `sizes` that the mesh of `structure` is moved to.
 
-    Its unit of length is the one that gives it the extent of that structure.
+    Its unit of length is the one that gives it the extent of that structure. `scale` is that unit over the R of its
+    own size, and so its z over the kR of that size.
     """
 
     sizes: tuple[Structure, ...]
     number: int
+    scale: float
 
     @classmethod
     def each_of(cls, bodies: Sequence[Body], meshed: Body) -> list[MovedBody]:
         settings = meshed.materials_in_ev, meshed.media_in_ev, meshed.tolerance, meshed.exterior, meshed.resources
         sizes = tuple(body.structure for body in bodies)
-        return [cls(meshed.structure, *settings, sizes, number) for number in range(len(sizes))]
-
-    @property
-    def scale(self) -> float:
-        """Its unit of length over the R of its own size, and so its z over the kR of that size."""
-        return self.sizes[self.number].extent / self.structure.extent
+        scales = meshed.structure.scales(sizes).tolist()
+        return [cls(meshed.structure, *settings, sizes, number, scale) for number, scale in enumerate(scales)]
 
     @property
     def kr_per_ev(self) -> float:

@@ -14,13 +14,18 @@ from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.terms import Terms
-from hpc_rse.linalg.elements import Term
 from hpc_rse.linalg.sparse_lu import Solve
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.shapes.symmetry import SymmetryClass
 
 
-def _times(matrix: sparse.spmatrix | Term, columns: Complexes) -> Complexes:
+class Matrix(Protocol):
+    """A real matrix, which need only multiply columns."""
+
+    def __matmul__(self, columns: Array) -> Array: ...
+
+
+def _times(matrix: Matrix, columns: Complexes) -> Complexes:
     """Multiply without making the matrix complex."""
     return np.ascontiguousarray(matrix @ np.ascontiguousarray(columns).view(float)).view(complex)
 
@@ -57,7 +62,7 @@ class Problem(ABC):
     to_space: sparse.csr_matrix
     size: int
     rows: slice
-    matrices: Sequence[sparse.csr_matrix | Term]
+    matrices: Sequence[Matrix]
     terms: Terms
     amplitudes: sparse.csr_matrix
     team: Team = ALONE

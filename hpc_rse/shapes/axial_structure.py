@@ -136,6 +136,9 @@ class AxialStructure:
         moved = along_curves(points @ [1, 1j], lines[0], lines[1:])
         return np.stack([moved.real, moved.imag], axis=-1)
 
+    def scales(self, others: Sequence[AxialStructure]) -> Reals:
+        return np.array([other.extent / self.extent for other in others])
+
     def beside_interfaces(self) -> Complexes:
         shifted = [line + 1j * COMPARED_OFFSET * np.gradient(line) for line, _ in self.interfaces]
         return np.concatenate([line[1:-1:COMPARED_EVERY] for line in shifted])

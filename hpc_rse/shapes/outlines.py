@@ -163,8 +163,20 @@ def _mitre(before: complex, after: complex) -> complex:
 def _on_arc(three: Complexes, sag: float) -> Complexes:
     start, middle, end = three
     chords = min(2 * int(np.sqrt(abs(middle - (start + end) / 2) / sag) / 2 + 1), MOST_CHORDS)
-    turn = 2 * np.angle((end - middle) / (middle - start))
-    return np.asarray(start + (end - start) * np.expm1(1j * turn * np.linspace(0, 1, chords + 1)) / np.expm1(1j * turn))
+    return along(three, np.linspace(0, 1, chords + 1))
+
+
+def turn_of(arc: Complexes) -> float:
+    """Return the angle by which an arc turns, from its start, its middle and its end."""
+    return float(2 * np.angle((arc[2] - arc[1]) / (arc[1] - arc[0])))
+
+
+def along(piece: Complexes, shares: Reals) -> Complexes:
+    """Return the points at these shares of the way along a line or an arc."""
+    if piece.size == 2:
+        return np.asarray(piece[0] + (piece[1] - piece[0]) * shares)
+    turn = turn_of(piece)
+    return np.asarray(piece[0] + (piece[2] - piece[0]) * np.expm1(1j * turn * shares) / np.expm1(1j * turn))
 
 
 def distances(points: Complexes, line: Complexes) -> tuple[Reals, Reals]:

@@ -22,12 +22,12 @@ from hpc_rse.arrays import Indices, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.limits import MOST_SLENDER
 from hpc_rse.parallel.isolated import Crashed
-from hpc_rse.shapes import cad, solid_cad
+from hpc_rse.shapes import cad, solid_cad, solid_morphing
 from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Solid
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
-from hpc_rse.shapes.surface import PER_RADIUS, Surface
+from hpc_rse.shapes.surface import CORNERS, FACETS, PER_RADIUS, Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
 
 FACING = 0.8
@@ -52,6 +52,12 @@ SLENDER = 500.0
 """Beyond this `slenderness`, the triangles grow longer in proportion, so that measuring takes only seconds."""
 LEAST_PER_RADIUS = 0.3
 """With fewer triangles to a radius of curvature, the radius would be misjudged."""
+ON_ELLIPSOIDS = 1.3
+"""An ellipsoid's triangles are smaller by this. Otherwise Netgen fails or hangs on a third of those near 1:1:2."""
+SAME_AXES = 6
+"""Two sizes have one frame if its axes agree to so many digits."""
+NEARLY_GREATEST = 32
+"""The norm of this order stands for the greatest of some distances."""
 FAULTY_FACE = (
     "resonator.file: it was read, but its faces cannot be meshed ({}); check and heal its geometry in the CAD program, "
     "and look for slivers and for solids that all but touch"
@@ -134,12 +140,30 @@ class SolidStructure:
     def identity(self) -> str:
         return repr((self.solids, self.regions.filled, self.mirrors))
 
-    @property
+    @cached_property
     def proportions(self) -> tuple[Hashable, Reals]:
-        return None, np.empty(0)
+        corners = self.facets[:, [FACETS.index(corner) for corner in CORNERS]]
+        triangles = self.in_job(np.concatenate([corners, self.points.reshape(len(corners), -1, 3)], axis=1))
+        key, lengths = solid_morphing.proportions(self.solids, triangles, self.extent * self.radius_nm)
+        axes = (self.frame.rotation.round(SAME_AXES) + 0.0).tobytes()
+        return key and (key, axes, self.mirrors, frozenset(self.pairs)), lengths / self.radius_nm
 
     def carried(self, points: Reals, others: Sequence[SolidStructure]) -> Reals:
-        raise NotImplementedError
+        """A structure's own centre is rough. So along a free axis the middle of the bodies keeps its place instead."""
+        every, count = [self, *others], len(points)
+        given, solids = self.in_job(np.r_[points, self.points]), [other.solids for other in every]
+        moved = solid_morphing.carried(given, self.solids, solids, self.extent * self.radius_nm)
+        moved = np.array([other.from_job(its) for other, its in zip(every, moved, strict=True)])
+        low, high = moved[:, count:].min(axis=1), moved[:, count:].max(axis=1)
+        middles, spans = (low + high) / 2, np.linalg.norm(high - low, axis=1, keepdims=True)
+        shifts = (middles - middles[0] * spans / spans[0]) * ~np.array(self.mirrors)
+        return np.asarray(moved[1:, :count] - shifts[1:, None])
+
+    def scales(self, others: Sequence[SolidStructure]) -> Reals:
+        """A measured extent jumps a little from size to size, and a norm of the same points' distances does not."""
+        radii = np.linalg.norm(self.carried(self.points, [self, *others]), axis=2)
+        extents = np.linalg.norm(radii, NEARLY_GREATEST, axis=1)
+        return np.asarray(extents[1:] / extents[0])
 
     def classes(self, m: int = 0) -> list[ParityClass]:
         """List the classes, which all reach down to m = 0. So a higher m has none of its own."""
@@ -209,7 +233,8 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
         with suppress(ArithmeticError, InputError, NgException):  # long triangles can feign faults and corners
             if not (quick := sampled(max(PER_RADIUS * SLENDER / slender, LEAST_PER_RADIUS), SOUND)).corners:
                 return quick
-    return sampled(PER_RADIUS, openness)
+    has_ellipsoid = any(isinstance(solid, Ellipsoid) for solid in solids)
+    return sampled(PER_RADIUS * (ON_ELLIPSOIDS if has_ellipsoid else 1), openness)
 
 
 def _sampled(

@@ -116,5 +116,8 @@ class Structure(Protocol):
     def carried(self, points: Reals, others: Sequence[Self]) -> Reals:
         """Take points of the interfaces to the like places of structures with the same key, as [other, point, axis]."""
 
+    def scales(self, others: Sequence[Self]) -> Reals:
+        """Return the extents of structures with the same key over this one's, each in its own R."""
+
     def beside_interfaces(self) -> Array:
         """Return some points just to one side of the interfaces, at which two fields can be compared."""

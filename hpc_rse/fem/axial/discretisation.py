@@ -12,7 +12,7 @@ from hpc_rse.fem.axial import size
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.axial.emission import AxialEmission
 from hpc_rse.fem.axial.field import AxialField
-from hpc_rse.fem.axial.mesh import motion_of
+from hpc_rse.fem.axial.mesh import motion_of, sample_count
 from hpc_rse.fem.axial.problem import AxialProblem
 from hpc_rse.fem.axial.space import located_samples, space_of
 from hpc_rse.fem.design import Design
@@ -52,8 +52,13 @@ class AxialDiscretisation(Discretisation):
     def last_level(self, m: int) -> int:
         return size.last_level(self.design, m)
 
+    def fits(self, level: int, m: int, team: Team) -> bool:
+        """Only a moving mesh can be too large here. It leaves half of run.memory to sizes on meshes of their own."""
+        return not self.design.sizes or self.kept_bytes(level, m) < size.room_to_move(self.design)
+
     def kept_bytes(self, level: int, m: int) -> float:
-        return size.bytes_of(self.design, range(level + 1), m)
+        samples = sample_count(self.design, self.design.scheme.levels[level])
+        return size.bytes_of(self.design, range(level + 1), m) * (1 + size.PER_SAMPLE * (samples - 1))
 
     def field(self, mode: Solution, factor: complex, m: int | None) -> AxialField:
         order = mode.problem.symmetry.lowest_m

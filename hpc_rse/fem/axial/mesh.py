@@ -17,7 +17,7 @@ from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.axial import nodes, triangles
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.levels import IN_PLANE, Level
-from hpc_rse.fem.motion import INTERFACE, Motion
+from hpc_rse.fem.motion import INTERFACE, Motion, Samples
 from hpc_rse.shapes import cad
 
 SPHERE, MIRROR, AXIS = "sphere", "mirror", "axis"
@@ -47,10 +47,15 @@ def mesh_of(design: AxialDesign, level: Level) -> ngsolve.Mesh:
 
 
 @lru_cache(8)
-def motion_of(design: AxialDesign, level: Level) -> Motion:
+def motion_of(design: AxialDesign, level: Level) -> tuple[Motion, Samples]:
     """Each level has more samples than the last, so that the error covers what they miss."""
-    fixed = f"{SPHERE}|{AXIS}", f"{SPHERE}|{MIRROR}"
-    return Motion(mesh_of(design, level), design, GEOMETRY_ORDER, fixed, 10.0 ** -(SAMPLED_DIGITS + level.order / 2))
+    motion = Motion(mesh_of(design, level), design, GEOMETRY_ORDER, (f"{SPHERE}|{AXIS}", f"{SPHERE}|{MIRROR}"))
+    return motion, motion.samples(10.0 ** -(SAMPLED_DIGITS + level.order / 2))
+
+
+@lru_cache(64)
+def sample_count(design: AxialDesign, level: Level) -> int:
+    return len(motion_of(design, level)[1].displacements) if design.sizes else 1
 
 
 @lru_cache(8)

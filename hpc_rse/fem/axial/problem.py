@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.fem.axial.design import AxialDesign
+from hpc_rse.fem.axial.matrices import Restricted, summed
 from hpc_rse.fem.axial.nodes import LARGEST
 from hpc_rse.fem.axial.space import AxialSpace, space_of
 from hpc_rse.fem.levels import Level
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem, spread_out
-from hpc_rse.fem.terms import Ports, Terms, volume_terms
+from hpc_rse.fem.terms import Ports, Terms
 from hpc_rse.linalg.sparse_lu import Solve, factorised
 from hpc_rse.shapes.symmetry import AzimuthalClass
 
@@ -29,22 +31,21 @@ class AxialProblem(Problem):
     design: AxialDesign
     space: AxialSpace
     symmetry: AzimuthalClass
-    matrices: list[sparse.csr_matrix]
+    matrices: list[Restricted]
     is_quickly_factorised = True
 
     def __init__(self, design: AxialDesign, level: Level, symmetry: AzimuthalClass, ports: Ports) -> None:
         self.space = space = space_of(design, level, symmetry.m, symmetry.polarization)
         self.design, self.symmetry = design, symmetry
-        self.terms = Terms(design, ports, space.motion.shares if space.motion else None)
+        self.terms = Terms(design, ports, space.shares)
         fields, gradients = space.unknowns(symmetry.parity)
         self.size, self.rows = fields.shape[1], slice(0, fields.shape[1])
-        unmoved = space.matrices[: len(volume_terms(design))]
-        scale = self.terms.scale([fields.multiply(matrix @ fields).sum(axis=0).A1 for matrix in unmoved])
+        scale = self.terms.scale([fields.multiply(unmoved @ fields).sum(axis=0).A1 for unmoved, *_ in space.matrices])
         self.to_space = (fields @ sparse.diags(scale)).tocsr()
         with_curl = self.to_space @ sparse.diags(1.0 * (np.arange(self.size) < self.size - gradients))
-        sides = [(basis.T.tocsr(), basis) for basis in (with_curl, self.to_space)]
-        pairs = zip(self.terms.is_mass.tolist(), space.matrices, strict=True)
-        self.matrices = [(sides[mass][0] @ matrix @ sides[mass][1]).sorted_indices() for mass, matrix in pairs]
+        sides = [(basis, basis.T.tocsr()) for basis in (with_curl, self.to_space)]
+        pairs = zip(self.terms.is_mass.tolist(), chain(*zip(*space.matrices, strict=True)), strict=True)
+        self.matrices = [Restricted(matrix, *sides[mass]) for mass, matrix in pairs]
         order = min(level.order + math.ceil(ports.degree * LARGEST) + 2, MOST_BOUNDARY_ORDER)
         directions, traces = space.on_sphere(order)
         traces = [trace @ self.to_space for trace in traces]
@@ -52,12 +53,9 @@ class AxialProblem(Problem):
         self.amplitudes = spread_out(ports.integrated(directions, [part[:, used] for part in traces]), used, self.size)
 
     def factorised(self, optics: Optics) -> Solve:
-        terms, matrices = self.terms, self.matrices
-        if optics.sizes is not None:
-            terms, shares = terms.of_size(optics.sizes[0])
-            matrices = [sum(row[at] * self.matrices[at] for at in np.flatnonzero(row)) for row in shares]
-        (factors,), count = terms.weights(optics).values, terms.count
-        inside = sum(factor * matrix for factor, matrix in zip(factors, matrices, strict=False))
+        (factors,), count, of_terms = self.terms.weights(optics).values, self.terms.count, self.space.matrices
+        sums = map(summed, factors[:count].reshape(-1, len(of_terms)).T, of_terms)
+        inside = sum(own.transposed @ matrix @ own.basis for matrix, own in zip(sums, self.matrices, strict=False))
         border = [self.amplitudes, sparse.diags(-1 / factors[count:])]
         solve = factorised(sparse.bmat([[inside, self.amplitudes.T], border], "csr"))
         return lambda columns: solve(np.pad(columns + 0j, ((0, self.terms.ports.size), (0, 0))))[: self.size]

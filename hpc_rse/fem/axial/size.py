@@ -29,6 +29,10 @@ LEAST_LEVEL = 3
 """Order 5 must fit, or no error could be told."""
 BYTES_PER_ENTRY = 100.0
 """Each entry of one class's matrix takes so many bytes in the K_j, M_j and factors, as measured at orders 2 to 6."""
+PER_SAMPLE = 0.15
+"""Each further sample of a moving mesh adds this share to that."""
+MOST_MOVING_BYTES = 1e9
+"""A class on a moving mesh takes at most this, so that a scan of sizes fits where a cluster gives 2 GB to a core."""
 
 
 @lru_cache(64)
@@ -67,9 +71,16 @@ def last_level(design: AxialDesign, m: int) -> int:
         raise InputError(f"resonator: for m = {m} {text}; check the units")
     count = mesh_of(design, IN_PLANE.levels[1]).ne
     entries = np.array([_entries(count, level, m) for level in IN_PLANE.levels])
-    room = (design.resources.memory or np.inf) - PROGRAM_BYTES - LIBRARY_BYTES
-    within = (entries <= MOST_MATRIX_ENTRIES) & (BYTES_PER_ENTRY * entries.cumsum() <= room)
+    within = (entries <= MOST_MATRIX_ENTRIES) & (BYTES_PER_ENTRY * entries.cumsum() <= _room(design))
     return max(int(within.sum()) - 1, LEAST_LEVEL)
+
+
+def room_to_move(design: AxialDesign) -> float:
+    return min(MOST_MOVING_BYTES, _room(design) / 2)
+
+
+def _room(design: AxialDesign) -> float:
+    return (design.resources.memory or np.inf) - PROGRAM_BYTES - LIBRARY_BYTES
 
 
 def bytes_of(design: AxialDesign, levels: range, m: int) -> float:

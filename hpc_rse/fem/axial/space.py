@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.axial.design import AxialDesign
+from hpc_rse.fem.axial.matrices import in_each
 from hpc_rse.fem.axial.mesh import MIRROR, SPHERE, mesh_of, motion_of
 from hpc_rse.fem.forms import SAMPLING_ORDER, assembled, integrand, stretched
 from hpc_rse.fem.levels import Level
@@ -36,8 +37,9 @@ class AxialSpace:
 
     def __init__(self, design: AxialDesign, level: Level, m: int, polarization: str) -> None:
         self.design, self.m, self._polarization = design, m, polarization
-        self.motion = motion_of(design, level) if design.sizes else None
-        self._mesh = mesh = self.motion.mesh if self.motion else mesh_of(design, level)
+        self._moving = moving = motion_of(design, level) if design.sizes else None
+        self.shares = moving[1].shares if moving else None
+        self._mesh = mesh = moving[0].mesh if moving else mesh_of(design, level)
         scalar, vector = ngsolve.H1(mesh, order=level.order), ngsolve.HCurl(mesh, order=level.order, type1=True)
         self._space = vector * scalar if m else scalar if polarization == TE else vector
         self.measure = np.pi * (1 if m else 2) * (1 + design.structure.mirrored)
@@ -74,18 +76,17 @@ class AxialSpace:
         return edges[in_tree], sparse.csc_matrix(signs, (free.size, self._mesh.nv))[:, vertices]
 
     @cached_property
-    def matrices(self) -> list[sparse.csr_matrix]:
-        """The matrix of each of the volume's terms, sample after sample."""
-        (trial, test), forms = (self._fields(proxy) for proxy in self._space.TnT()), []
+    def matrices(self) -> list[list[sparse.csr_matrix]]:
+        """The matrices of the volume's terms, as [term, sample]."""
+        (trial, test), matrices = (self._fields(proxy) for proxy in self._space.TnT()), []
         stretch = self.design.enclosure.stretch
         slopes = stretch and [*stretched(stretch[0], r), stretched(stretch[2], z)[0]]
         for term in volume_terms(self.design):
             part, form = 0 if term.is_mass else 1, ngsolve.BilinearForm(self._space, check_unused=False)
-            product = integrand(term, trial[part], test[part], slopes)
+            product = self.measure * integrand(term, trial[part], test[part], slopes)
             form += (product * r).Compile() * ngsolve.dx(str(term.region), bonus_intorder=EXTRA_ORDER)
-            forms.append(form)
-        samples = self.motion.each_sample() if self.motion else [None]
-        return [self.measure * assembled(form) for _ in samples for form in forms]
+            matrices.append(in_each(self._moving[0].through(self._moving[1]) if self._moving else [None], form))
+        return matrices
 
     def on_sphere(self, order: int) -> tuple[Reals, list[sparse.csr_matrix]]:
         """Return the directions of a quadrature on the enclosing sphere, and the traces for `Ports.integrated`."""

@@ -142,7 +142,7 @@ def _in_tile(
     each_alone = body.sharing(team).size == 1
     if not each_alone and len(classes) >= team.size:
         discretisation = body.discretised(tile.low.real, tile.high.real, 0)
-        each_alone = all(team.gather(discretisation.fits(discretisation.rough_level(), ALONE)))
+        each_alone = all(team.gather(discretisation.fits(discretisation.rough_level(), 0, ALONE)))
     outer, inner = (team, ALONE) if each_alone else (ALONE, team)
     answers = outer.share(partial(_in_class, body, materials, tile, target, inner), classes)
     if body.sharing(outer).size > 1:  # the whole matrices of the search make way for shared ones

@@ -1,6 +1,7 @@
 """One mode through the sizes of a moving mesh, from one factorisation of each level.
 
-It is followed from size to size on the rough level alone. Its frequencies there then single it out on every other.
+It is followed from size to size on the rough level alone. Its frequencies there then single it out on every other,
+or, where a level may misplace a mode, its frequencies and its fields.
 """
 
 from __future__ import annotations
@@ -11,13 +12,13 @@ from itertools import product
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.modes import Modes
 from hpc_rse.fem.hierarchy import Hierarchy
 from hpc_rse.fem.modes import following, tiling
 from hpc_rse.fem.modes.following import ON_THE_WAY
 from hpc_rse.fem.modes.identity import identity_of
-from hpc_rse.fem.modes.matching import ROUGHLY, family_at
+from hpc_rse.fem.modes.matching import ALIKE, ROUGHLY, family_at, found_again
 from hpc_rse.fem.modes.mode import OFF_MODE, Address
 from hpc_rse.fem.modes.refinement import accuracy_for, converged
 from hpc_rse.fem.modes.values import Values, by_tables, spreads
@@ -95,15 +96,24 @@ class Sweep:
         """Return the rows of some known sizes in these media, with their kR by the materials' models."""
         body, accuracy = self._bodies[0], accuracy_for(self._bodies[0].tolerance)
         materials = [self._bodies[number].filled(medium) for number, medium in product(numbers, media_in_ev)]
-        rough = np.concatenate([self._in_media(number, media_in_ev) for number in numbers])
+        in_media = [self._in_media(number, media_in_ev) for number in numbers]
+        rough = np.concatenate([pairs.z for pairs in in_media])
+        likeness = np.concatenate([_overlaps(pairs, self._middle) for pairs in in_media])
         gaps = np.repeat([self.known[number].gap for number in numbers], len(media_in_ev))
         hierarchy, found = self._fine, list[tuple[Subspace, Pairs]]()
 
         def values_at(level: int) -> Values:
-            """A mode that a level lacks, or has too far away, is given up."""
-            pairs = _nearest(subspace := hierarchy.at(level), materials, rough, accuracy)
-            is_lost = ~(abs(pairs.z - rough) < SAME_MODE * gaps)
-            pairs.z[is_lost] = rough[is_lost] = np.nan
+            """A mode that a level lacks, or has too far away, is given up, unless that level is rougher still."""
+            guesses, middle = rough, None
+            subspace = hierarchy.at(level)
+            if body.scheme.misplaced:
+                (middle,) = found_again([self._middle], subspace, hierarchy.materials, self._middle.z, accuracy)
+                guesses = rough * (middle.z / self._middle.z if middle else np.nan)
+            pairs = _nearest(subspace, materials, guesses, middle, accuracy)
+            is_lost = ~(abs(pairs.z - guesses) < SAME_MODE * gaps)
+            if middle:
+                is_lost |= _overlaps(pairs, middle) < ALIKE * likeness
+            pairs.z[is_lost] = rough[is_lost & (level >= self._level)] = np.nan
             found.append((subspace, pairs))
             return by_tables(subspace, materials, pairs, accuracy)
 
@@ -116,17 +126,21 @@ class Sweep:
         return [self._in_own_units(number, modes.take(rows), pairs.z[rows]) for number, rows in of_sizes]
 
     @cached_property
+    def _middle(self) -> Eigenpair:
+        return self.known[sorted(self.known)[len(self.known) // 2]]
+
+    @cached_property
     def _fine(self) -> Hierarchy:
         """The rows come from factorisations at the middle of the known sizes."""
-        rough, middle = self._rough, self.known[sorted(self.known)[len(self.known) // 2]]
+        rough, middle = self._rough, self._middle
         shift = middle.z + OFF_MODE * middle.gap
         return Hierarchy(rough.discretisation, rough.symmetry, middle.materials, shift, rough.team)
 
-    def _in_media(self, number: int, media_in_ev: Sequence[Material]) -> Complexes:
+    def _in_media(self, number: int, media_in_ev: Sequence[Material]) -> Pairs:
         mode, factor = self.known[number], self._bodies[number].kr_per_ev
         if list(media_in_ev) == [self._medium]:
-            return np.array([mode.z])
-        return following.into_media(mode, mode.gap, [medium.rescaled(factor) for medium in media_in_ev], ON_THE_WAY).z
+            return mode.pair
+        return following.into_media(mode, mode.gap, [medium.rescaled(factor) for medium in media_in_ev], ON_THE_WAY)
 
     def _in_own_units(self, number: int, modes: Modes, z: Complexes) -> tuple[Modes, Complexes]:
         body, mode = self._bodies[number], self.known[number]
@@ -137,9 +151,18 @@ class Sweep:
         return modes.identified(identity), z / body.scale
 
 
-def _nearest(subspace: Subspace, materials: Sequence[Materials], guesses: Complexes, accuracy: float) -> Pairs:
-    """Find the mode nearest each guess, in its own materials. So near a mode, any source excites only its field."""
-    source = subspace.problem.times(subspace.problem.terms.weights(subspace.shift).slopes, subspace.sketch[:, :1])
+def _overlaps(pairs: Pairs, mode: Eigenpair) -> Reals:
+    """Compare vectors with a mode's in the same subspace. Either may be from before it grew."""
+    padded = mode.subspace.projection.padded
+    return np.asarray(abs(padded(pairs.vectors) @ padded(mode.coefficients).conj()))
+
+
+def _nearest(
+    subspace: Subspace, materials: Sequence[Materials], guesses: Complexes, like: Eigenpair | None, accuracy: float
+) -> Pairs:
+    """Find the mode nearest each guess, in its own materials, as the response to a field `like` it, or to any."""
+    field = like.unknowns[:, None] if like else subspace.sketch[:, :1]
+    source = subspace.problem.times(subspace.problem.terms.weights(subspace.shift).slopes, field)
     every = np.flatnonzero(~np.isnan(guesses))
     z, vectors = np.full(guesses.size, complex(np.nan)), np.zeros((guesses.size, 0), complex)
     for rows in (every[:: -(-every.size // TRAINED_ON)], every)[every.size <= TRAINED_ON :] if every.size else ():

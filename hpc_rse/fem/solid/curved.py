@@ -11,6 +11,7 @@ from netgen import meshing
 from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Array, Indices, Reals
+from hpc_rse.fem.motion import INTERFACE
 from hpc_rse.fem.solid import subdivision as lattice
 from hpc_rse.fem.solid.dissection import Graph
 from hpc_rse.fem.solid.layers import Layered, Tetrahedra, edges_of, volumes
@@ -89,6 +90,15 @@ def _outer_faces(layered: Layered) -> list[Indices]:
     return outer
 
 
+def _interfaces(layered: Layered) -> Indices:
+    """Return the triangles between two regions."""
+    tetrahedra, prisms = layered.tetrahedra, layered.prisms
+    triangles = [*(np.delete(tetrahedra, at, axis=1) for at in range(4)), prisms[:, :3], prisms[:, 3:]]
+    regions = np.r_[np.tile(layered.regions[: len(tetrahedra)], 4), np.tile(layered.regions[len(tetrahedra) :], 2)]
+    sides = np.unique(np.c_[np.sort(np.concatenate(triangles)), regions], axis=0)[:, :3]
+    return np.asarray(sides[1:][(sides[1:] == sides[:-1]).all(axis=1)])
+
+
 class CurvedMesh:
     """A curved mesh with NGSolve's form of it, `mesh`, whose elements come in order of their `regions`."""
 
@@ -106,6 +116,7 @@ class CurvedMesh:
             for at, index in enumerate(indices):
                 on_boundary = faces[on_plane[:, at] if at < 3 else ~on_plane.any(axis=1)]
                 flat.AddElements(2, index, np.ascontiguousarray(on_boundary, np.int32), 0)
+        flat.AddElements(2, flat.AddRegion(INTERFACE, dim=2), np.ascontiguousarray(_interfaces(layered), np.int32), 0)
         self.mesh, self.regions = ngsolve.Mesh(flat), np.sort(layered.regions)
         order = np.argsort(layered.regions, kind="stable")
         self.is_prism, self.vertices = order >= len(layered.tetrahedra), np.r_[layered[2], layered[3][:, :4]][order]

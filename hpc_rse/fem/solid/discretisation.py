@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from hpc_rse.arrays import Array, Reals
-from hpc_rse.errors import InputError
+from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.fem.design import Design, Resources
 from hpc_rse.fem.discretisation import Discretisation
 from hpc_rse.fem.levels import Level
@@ -18,7 +18,7 @@ from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.fem.solid.emission import SolidEmission
 from hpc_rse.fem.solid.field import SolidField
 from hpc_rse.fem.solid.problem import SolidProblem
-from hpc_rse.fem.solid.space import forget_spaces
+from hpc_rse.fem.solid.space import forget_spaces, sample_count
 from hpc_rse.fem.solution import Solution
 from hpc_rse.linalg import condensation
 from hpc_rse.linalg.kept_factors import Room
@@ -68,10 +68,18 @@ class SolidDiscretisation(Discretisation):
         is_fine = size.ProblemSize.of(self.design, self.design.scheme.levels[usual]).unknowns > FINE_MESH
         return usual - 1 if is_fine else usual
 
-    def fits(self, level: int, team: Team) -> bool:
+    def fits(self, level: int, m: int, team: Team) -> bool:
+        """A moving mesh leaves room for one size on its own mesh. If it cannot, it makes way for those meshes."""
         needed = size.ProblemSize.of(self.design, self.design.scheme.levels[level])
         room = Room(team, self.design.resources.memory)
-        return room.suffices(needed.matrix_bytes + needed.peak_bytes * growth(team.size))
+        alone = needed.matrix_bytes + needed.peak_bytes * growth(team.size)
+        if not self.design.sizes:
+            return room.suffices(alone)
+        samples = sample_count(self.design, self.design.scheme.levels[level], team)
+        if not room.suffices(samples * needed.matrix_bytes + alone):
+            forget_spaces(team)
+            raise ConvergenceError(f"its {samples} samples do not fit in the free memory")
+        return True
 
     def limit(self, level: int) -> str:
         return size.what_limits(self.design, level)

@@ -41,9 +41,10 @@ class SolidProblem(Problem):
     matrices: list[Term]
 
     def __init__(self, design: SolidDesign, level: Level, symmetry: ParityClass, ports: Ports, team: Team) -> None:
-        self.design, self.symmetry, self.terms, self.team = design, symmetry, Terms(design, ports), team
+        self.design, self.symmetry, self.team = design, symmetry, team
         self._estimated = ProblemSize.of(design, level)
         self.space = space = kept_by(team).space(design, level)
+        self.terms = Terms(design, ports, space.shares)
         self.size, self.rows, self.matrices, self.to_space = space.size, space.rows, space.matrices, space.to_space
         self._free = np.ones(self.size, bool)
         walls = [plane for plane, parity in zip(PLANES, symmetry, strict=True) if parity == ODD]

@@ -21,6 +21,7 @@ from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.design import Ball
 from hpc_rse.fem.forms import SAMPLING_ORDER, assembled, integrand, stretched
 from hpc_rse.fem.levels import Level
+from hpc_rse.fem.motion import Motion, Samples
 from hpc_rse.fem.problem import Space
 from hpc_rse.fem.solid.curved import KINDS, CurvedMesh
 from hpc_rse.fem.solid.design import SolidDesign
@@ -32,8 +33,8 @@ from hpc_rse.linalg.elements import Elements, Term
 from hpc_rse.linalg.kept_factors import Room
 from hpc_rse.linalg.mumps import free_unused
 from hpc_rse.parallel.team import ALONE, Team
-from hpc_rse.shapes.solid_cad import SPHERE
-from hpc_rse.shapes.surface import POSITION
+from hpc_rse.shapes.solid_cad import PLANES, SPHERE
+from hpc_rse.shapes.surface import GEOMETRY_ORDER, POSITION
 
 EXTRA_ORDER = 2
 """The quadrature has so many orders more than the integrand, for curved elements."""
@@ -49,6 +50,8 @@ BUMP_ORDER = 18
 """The quadrature over a dipole's ball has so many orders more, and is then right to 1e-5."""
 NEAR_BALL = 1.7
 """A dipole's quadrature covers the elements with a sample within so many radii of it."""
+SAMPLED_DIGITS = 1.0
+"""A moving mesh has its metric to so many digits, and half a digit for each order."""
 WORTH_FREEING = 1e9
 """A process gives back unused memory above so many bytes. In a smaller one that takes much of the job's time."""
 
@@ -58,6 +61,8 @@ class _Kept:
 
     def __init__(self, team: Team) -> None:
         self.mesh = lru_cache(KEPT_MESHES)(partial(_shared_mesh, team))
+        self.motion = lru_cache(KEPT_MESHES)(partial(_motion, team))
+        self.samples = lru_cache(KEPT_SPACES)(partial(_shared_samples, team))
         self.space = lru_cache(KEPT_SPACES)(partial(SolidSpace, team=team))
 
 
@@ -70,13 +75,29 @@ def _shared_mesh(team: Team, design: SolidDesign) -> tuple[CurvedMesh, Array, Re
     return curved, *dissected(curved.graph(), team)
 
 
+def _motion(team: Team, design: SolidDesign) -> Motion:
+    mesh = kept_by(team).mesh(design)[0].mesh
+    return Motion(mesh, design, GEOMETRY_ORDER, [f"{SPHERE}|{plane}" for plane in PLANES])
+
+
+def _shared_samples(team: Team, design: SolidDesign, level: Level) -> Samples:
+    """Each level has its metric to more digits than the last, so that the error covers what the samples miss."""
+    motion = kept_by(team).motion(design)
+    return team.by_leader(partial(motion.samples, 10.0 ** -(SAMPLED_DIGITS + level.order / 2)))
+
+
+def sample_count(design: SolidDesign, level: Level, team: Team) -> int:
+    """Return how many sets of matrices a level has. All ranks of the team ask together."""
+    return len(kept_by(team).samples(design, level).displacements) if design.sizes else 1
+
+
 def forget_spaces(team: Team | None = None) -> None:
     """Drop the meshes and spaces of one team, or of all. All its ranks call this together."""
     if team is None:
         kept_by.cache_clear()
     else:
-        kept_by(team).mesh.cache_clear()
-        kept_by(team).space.cache_clear()
+        for kept in vars(kept_by(team)).values():
+            kept.cache_clear()
     if psutil.Process().memory_info().rss > WORTH_FREEING:
         free_unused(ALONE)
 
@@ -84,12 +105,13 @@ def forget_spaces(team: Team | None = None) -> None:
 class SolidSpace:
     """The elements of one level. All parities share it. All ranks of the team make it together.
 
-    `matrices` have this rank's `elements` of each of the volume's terms.
+    `matrices` have this rank's `elements` of each of the volume's terms, sample after sample if the mesh moves.
     """
 
     def __init__(self, design: SolidDesign, level: Level, team: Team) -> None:
         self.design, self.team, self.order = design, team, level.order
-        Room(team, design.resources.memory).make(ProblemSize.of(design, level).assembly_bytes)
+        count = sample_count(design, level, team)
+        Room(team, design.resources.memory).make(count * ProblemSize.of(design, level).assembly_bytes)
         curved, self._is_own, places = kept_by(team).mesh(design)
         self.curved, self._mesh, self.copies = curved, curved.mesh, design.structure.copies
         self._space = ngsolve.HCurl(self._mesh, order=level.order)
@@ -97,35 +119,40 @@ class SolidSpace:
         self._function, self.size = ngsolve.GridFunction(self._space), self._space.ndof
         self.rows = team.rows(self.size)
         terms, self.elements = volume_terms(design), list[Elements]()
+        samples = kept_by(team).samples(design, level) if design.sizes else None
+        self.shares, groups = samples.shares if samples else None, list[tuple[list[int], dict[int, VolumeTerm]]]()
         for region, is_prism in product(range(len(design.metals)), (False, True)):
             chosen = self._is_own & (curved.regions == region) & (curved.is_prism == is_prism)
             if numbers := np.flatnonzero(chosen).tolist():
-                of_region = {at: term for at, term in enumerate(terms) if term.region == region}
-                unknowns, triangles = self._assembled(numbers, list(of_region.values()))
-                self.elements.append(Elements(unknowns, places[numbers], dict(zip(of_region, triangles, strict=True))))
-        self.matrices = [Term(self.elements, term) for term in range(len(terms))]
-        diagonals = team.total(np.array([matrix.diagonal(self.size) for matrix in self.matrices]))
+                groups.append((numbers, {at: term for at, term in enumerate(terms) if term.region == region}))
+                unknowns = np.array([self._space.GetDofNrs(ngsolve.ElementId(number)) for number in numbers])
+                self.elements.append(Elements(unknowns, places[numbers], {}))
+        for sample, _ in enumerate(kept_by(team).motion(design).through(samples) if samples else [None]):
+            for elements, (numbers, of_region) in zip(self.elements, groups, strict=True):
+                triangles = self._assembled(numbers, list(of_region.values()))
+                elements.triangles.update(zip((sample * len(terms) + at for at in of_region), triangles, strict=True))
+        self.matrices = [Term(self.elements, term) for term in range(count * len(terms))]
+        diagonals = team.total(np.array([matrix.diagonal(self.size) for matrix in self.matrices[: len(terms)]]))
         scale = Terms(design, Ports()).scale(list(diagonals))
         for elements in self.elements:
             elements.scale(scale)
         self.to_space = sparse.diags(scale, format="csr")
 
-    def _assembled(self, numbers: list[int], terms: list[VolumeTerm]) -> tuple[Indices, Reals]:
-        """Return the unknowns of some elements of one shape, and their upper triangles as [term, element, entry]."""
+    def _assembled(self, numbers: list[int], terms: list[VolumeTerm]) -> Reals:
+        """Return the upper triangles of the matrices of some elements of one shape, as [term, element, entry]."""
         (trial, test), elements = self._space.TnT(), list(map(ngsolve.ElementId, numbers))
         stretch, fields = self.design.enclosure.stretch, {True: (trial, test), False: (curl(trial), curl(test))}
         slopes = stretch and [stretched(along, POSITION[axis])[0] for axis, along in enumerate(stretch)]
         forms = [ngsolve.SymbolicBFI(self.copies * integrand(term, *fields[term.is_mass], slopes)) for term in terms]
         for form, kind in product(forms, KINDS):
             form.SetIntegrationRule(kind, ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER))
-        unknowns = np.array([self._space.GetDofNrs(element) for element in elements])
-        above = np.flatnonzero(np.tri(unknowns.shape[1], dtype=bool).T)
+        above = np.flatnonzero(np.tri(len(self._space.GetDofNrs(elements[0])), dtype=bool).T)
         triangles = np.empty((len(forms), len(elements), above.size))
         for at, element in enumerate(elements):
             for form, of_form in zip(forms, triangles, strict=True):
                 matrix = form.CalcElementMatrix(self._space.GetFE(element), self._mesh.GetTrafo(element), HEAP)
                 matrix.NumPy().take(above, out=of_form[at], mode="clip")  # the default mode copies twice
-        return unknowns, triangles
+        return triangles
 
     def on_boundary(self, boundary: str) -> Array:
         """Tell which unknowns have a tangential part on a mirror plane or on the sphere."""
