@@ -1,5 +1,6 @@
 """A scan of shapes keeps nothing large of its finished sizes, and resumes where it stopped with the same numbers."""
 
+import gc
 import sys
 import tracemalloc
 
@@ -10,6 +11,8 @@ from support import GOLD, launch, pieces_in, started, wait_for
 from test_bad_points import in_file
 
 import hpc_rse as api
+from hpc_rse.fem.reduced.subspace import Subspace
+from hpc_rse.geometry.meshed.blocks import FEWEST_SIZES
 from hpc_rse.geometry.meshed.resonator import MeshedResonator
 from hpc_rse.run import entry
 from hpc_rse.run.scheduler import Scheduler
@@ -20,8 +23,8 @@ KINDS = {
 }
 
 
-def rods(count, kind="modes"):
-    return job(body("rod", GOLD, diameter=30, length=[80 + at for at in range(count)]), **KINDS[kind])
+def rods(count, kind="modes", step=1):
+    return job(body("rod", GOLD, diameter=30, length=[80 + step * at for at in range(count)]), **KINDS[kind])
 
 
 def test_no_array_outlives_its_size(monkeypatch):
@@ -45,15 +48,30 @@ def test_no_array_outlives_its_size(monkeypatch):
     assert held[3] - after > 3e6
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_moving_mesh_leaves_no_factors_behind(kind):
+    """A script may run a hundred jobs before Python next looks for cycles."""
+    gc.collect()
+    before = {id(one) for one in gc.get_objects() if type(one) is Subspace}
+    api.run(rods(8, kind))
+    assert {id(one) for one in gc.get_objects() if type(one) is Subspace} <= before
+
+
 @pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 @pytest.mark.parametrize("kind", KINDS)
-def test_ten_times_the_sizes_take_little_more_memory(kind):
-    """This also counts the factors, the meshes and what the C library keeps."""
-    peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    program = f"import hpc_rse\nfor keys in {[rods(1, kind), rods(10, kind)]}:\n    hpc_rse.run(keys)\n    {peak}"
-    few, many = map(int, launch(sys.executable, "-c", program, timeout=300).stdout.split())
-    assert many < 1.2 * few
+@pytest.mark.parametrize(("fewest", "counts", "factor"), [(99, (1, 10), 1.2), (FEWEST_SIZES, (1, 10, 100), 1.3)])
+def test_ten_times_the_sizes_take_little_more_memory(kind, fewest, counts, factor):
+    """On meshes of their own, and on moving ones. This also counts the factors and what the C library keeps."""
+    program = f"""
+import hpc_rse.geometry.meshed.blocks
+hpc_rse.geometry.meshed.blocks.FEWEST_SIZES = {fewest}
+for keys in {[rods(count, kind, 10 / count) for count in counts]}:
+    hpc_rse.run(keys)
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    peaks = np.array(launch(sys.executable, "-c", program, timeout=300).stdout.split(), float)
+    assert (peaks[1:] / peaks[:-1]).max() < factor
 
 
 def test_a_resumed_scan_takes_one_step_from_the_last_size_and_gives_the_same_numbers(tmp_path, caplog, monkeypatch):

@@ -79,6 +79,11 @@ class Costs:
         """The costs of a size that picks no modes of its own."""
         return replace(self, basis_seconds=self.basis_seconds - self.picking_seconds, picking_seconds=0.0)
 
+    def times(self, share: float) -> Costs:
+        """Return the costs with only this share of each fixed time."""
+        basis, first, picking = (share * own for own in (self.basis_seconds, self.first_seconds, self.picking_seconds))
+        return replace(self, basis_seconds=basis, first_seconds=first, picking_seconds=picking)
+
     def seconds(self, media: int) -> float:
         """On one rank, without the basis."""
         return self.first_seconds + media * self.medium_seconds

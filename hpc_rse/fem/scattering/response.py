@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import weakref
 from collections import OrderedDict
 from collections.abc import Sequence
 from itertools import takewhile
@@ -100,7 +101,8 @@ class ClassResponse:
     """The response of one symmetry class. Its bands share one mesh and one level, so that a spectrum has no steps."""
 
     def __init__(self, whole: Response, symmetry: SymmetryClass, discretisation: Discretisation) -> None:
-        self._whole, self.symmetry = whole, symmetry
+        self._whole: Response = weakref.proxy(whole)  # a cycle would keep the factors of a dropped response
+        self.symmetry = symmetry
         self.discretisation, self.design = discretisation, discretisation.design
         self.level = self.design.scheme.search_level
         self.top = min(discretisation.last_level(symmetry.lowest_m), LAST_LEVEL)

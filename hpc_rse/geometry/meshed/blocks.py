@@ -54,13 +54,15 @@ class Work:
 class Block:
     """Some sizes of a scan, by their `numbers`, on the mesh of the one in their middle.
 
-    All blocks of a scan share what is `kept`, in the order of its last use.
+    All blocks of a scan share what is `kept`, by their numbers and in the order of its last use. `share` is the work
+    for each size, over that on a mesh of its own.
     """
 
     numbers: tuple[int, ...]
     bodies: tuple[SizedBody, ...]
     middle: int
-    kept: dict[Block, Work]
+    kept: dict[tuple[int, ...], Work]
+    share: float = 1.0
 
     @cached_property
     def moved(self) -> list[MovedBody]:
@@ -68,9 +70,13 @@ class Block:
 
     @property
     def work(self) -> Work:
-        self.kept[self] = work = self.kept.pop(self, None) or Work()
-        for block in list(self.kept)[:-KEPT_BLOCKS]:
-            del self.kept[block]
+        """A spectrum is never followed through another block, so only the last one used keeps its response."""
+        work = self.kept.pop(self.numbers, None) or Work()
+        for other in self.kept.values():
+            other.response = None
+        self.kept[self.numbers] = work
+        for numbers in list(self.kept)[:-KEPT_BLOCKS]:
+            del self.kept[numbers]
         return work
 
     @contextmanager
@@ -80,7 +86,7 @@ class Block:
             yield
         except (ConvergenceError, InputError) as error:
             log.info("%s: its mesh cannot serve other sizes, since %s", self.bodies[self.middle], error)
-            self.kept[self] = Work(has_failed=True)
+            self.kept[self.numbers] = Work(has_failed=True)
 
     def carried(self, origin: int, mark: Mark, place: int, medium_in_ev: Material, team: Team) -> Mark | None:
         """Follow a mode from one place in the block to another."""
@@ -128,7 +134,8 @@ class Place(NamedTuple):
 
 def places_of(bodies: Mapping[int, SizedBody], energy: float) -> dict[int, Place]:
     """Put the sizes, by their numbers, into blocks for light up to this energy in eV. Some may belong to none."""
-    alike, places, kept = defaultdict[Hashable, list[int]](list), dict[int, Place](), dict[Block, Work]()
+    alike, places = defaultdict[Hashable, list[int]](list), dict[int, Place]()
+    kept: dict[tuple[int, ...], Work] = {}
     for number, body in bodies.items() if len(bodies) >= FEWEST_SIZES else ():
         if body.exterior.scales_with_body and (key := body.structure.proportions[0]) is not None:
             alike[key, tuple(body.roles)].append(number)
@@ -138,7 +145,8 @@ def places_of(bodies: Mapping[int, SizedBody], energy: float) -> dict[int, Place
         for rows in _halved(measures, sizes, np.arange(len(numbers))):
             own, centre = [numbers[row] for row in rows], (measures[rows].max(axis=0) + measures[rows].min(axis=0)) / 2
             middle = int(abs(measures[rows] - centre).max(axis=1).argmin())
-            block = Block(tuple(own), tuple(bodies[number] for number in own), middle, kept)
+            share = _fewest(sizes[rows]) / rows.size
+            block = Block(tuple(own), tuple(bodies[number] for number in own), middle, kept, share)
             places |= {number: Place(block, at) for at, number in enumerate(own)}
     return places
 
@@ -152,12 +160,16 @@ def _measures(bodies: Sequence[SizedBody], energy: float) -> Reals:
     return np.c_[np.log(np.c_[lengths, reach]) / math.log(WIDEST_RATIO), lengths * phase / WIDEST_PHASE]
 
 
+def _fewest(sizes: Reals) -> int:
+    """Return how many of these sizes take as long on meshes of their own as all of them do in a block."""
+    return int(FEWEST_SIZES * PER_AXIS ** max(np.linalg.matrix_rank(sizes - sizes[0]) - 1, 0))
+
+
 def _halved(measures: Reals, sizes: Reals, rows: Indices) -> Iterator[Indices]:
     """Cut some rows across the measure that varies most, until each part is a block or has too few for one."""
     if rows.size < FEWEST_SIZES:
         return
-    axes = np.linalg.matrix_rank(sizes[rows] - sizes[rows[0]])
-    ranges, fewest = np.ptp(measures[rows], axis=0), FEWEST_SIZES * PER_AXIS ** max(axes - 1, 0)
+    ranges, fewest = np.ptp(measures[rows], axis=0), _fewest(sizes[rows])
     if ranges.max() <= 1 and fewest <= rows.size <= MOST_OVER_FEWEST * fewest:
         yield rows
         return

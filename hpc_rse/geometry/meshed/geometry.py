@@ -154,12 +154,26 @@ class MeshedGeometry(Geometry):
             return MovedParticle(self._body(size), self._energies, spectrum.wave, place=place)
         return self.particle(size)
 
+    def _share_of_work(self, system: int) -> float:
+        """Return a system's work over that on a mesh of its own."""
+        from hpc_rse.geometry.meshed.moved_particle import MovedParticle
+
+        size = self._size_of(system)
+        if system < len(self.resonators):
+            is_moved = size > 0 and size in self._places and self._job.methods == ("rse",)
+        else:
+            is_moved = isinstance(self.particles[size], MovedParticle)
+        return self._places[size].block.share if is_moved else 1.0
+
     @property
     def free_size(self) -> tuple[str, float] | None:
         size = self._job.free_size
         return size and (size.key, self._possible[0].sizes[size])
 
     def costs(self, system: int) -> Costs:
+        return self._unmoved_costs(system).times(self._share_of_work(system))
+
+    def _unmoved_costs(self, system: int) -> Costs:
         """Where costs take a mesh, the outermost size within the limits stands for its half of the scan."""
         size, count = self._size_of(system), len(self._bodies)
         if self._body(size).scheme.costs_take_a_mesh:
