@@ -73,6 +73,15 @@ def test_a_shape_agrees_with_differences_of_fresh_meshes(resonator, name, size, 
     np.testing.assert_allclose([modes[f"dwavelength_d{name}"], modes[f"dq_d{name}"]], expected, rtol=1e-4)
 
 
+@pytest.mark.long
+def test_a_rod_in_space_has_the_derivatives_of_the_same_in_a_plane():
+    rod, names = body("rod", "gold", diameter=25, length=70), ["length", "diameter"]
+    solid = hpc_rse.run(job(rod, 1.33, {"symmetry": "mirrors"}, near="700 nm", derivatives=names, tolerance=1e-5)).modes
+    plane = hpc_rse.run(job(rod, 1.33, near="700 nm", derivatives=names)).modes
+    for column in (f"d{value}_d{name}" for value in ("wavelength", "q") for name in names):
+        assert solid[column] == pytest.approx(plane[column], rel=1e-4)
+
+
 def test_a_size_that_the_resonator_lacks_is_refused_with_those_that_it_has():
     with pytest.raises(hpc_rse.InputError, match=r'no size "length"; its sizes are "core diameter", "layer 2 thick'):
         hpc_rse.run(coated(derivatives="length"))

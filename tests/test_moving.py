@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 import random_sizes
-from shapes import body, energies, job, nm
+from netgen import occ
+from shapes import body, energies, job, nm, solid
 
 import hpc_rse
 from hpc_rse.fem import motion
-from hpc_rse.fem.axial import mesh
+from hpc_rse.fem.axial import mesh, size
+from hpc_rse.fem.solid.space import SolidSpace
+from hpc_rse.run.entry import checking
+from hpc_rse.shapes import solid_cad, solid_morphing
+from hpc_rse.shapes.frame import Frame
 
 THICKNESSES = np.linspace(6, 12, 9).tolist()
 LIGHT = {"wavelength": nm([560, 600, 700]), "modes": False}
@@ -67,4 +72,66 @@ def test_each_size_takes_its_own_mesh_where_the_moving_one_fails(meshes, monkeyp
 @pytest.mark.parametrize("number", [1, 7])
 def test_a_random_scan_agrees_with_fresh_meshes(number):
     scan = random_sizes.drawn_scan(1, number)
-    assert random_sizes.misses(hpc_rse.run(scan), random_sizes.on_fresh_meshes(scan)).max() < 1
+    moved, fresh = hpc_rse.run(scan), random_sizes.on_fresh_meshes(scan)
+    assert moved.modes.rows == 0 or moved.modes.status.tolist() == fresh.modes.status.tolist()
+    assert random_sizes.misses(moved, fresh).max() < 1
+
+
+def test_a_moving_mesh_that_would_outgrow_the_memory_makes_way_for_own_meshes(meshes, monkeypatch):
+    monkeypatch.setattr(size, "MOST_MOVING_BYTES", 1e5)
+    modes = hpc_rse.run(job(coated_balls("gold")[0], 1.33, near="580 nm", tolerance=1e-3)).modes
+    assert (set(modes.status), len(meshes) >= len(THICKNESSES)) == ({"ok"}, True)
+
+
+@pytest.fixture
+def solid_meshes(monkeypatch):
+    """The structures whose elements in space have been assembled."""
+    made, assemble = set(), SolidSpace.__init__
+
+    def counted(self, design, *rest, **keys):
+        made.add(design.structure.identity)
+        assemble(self, design, *rest, **keys)
+
+    monkeypatch.setattr(SolidSpace, "__init__", counted)
+    return made
+
+
+def spheroids(basis=None, **keys):
+    return job(body("spheroid", "gold", diameter=30, length=np.linspace(60, 80, 8).tolist()), 1.33, basis, **keys)
+
+
+def test_spheroids_on_one_mesh_in_space_have_the_modes_of_those_in_a_plane(solid_meshes):
+    modes, exact = (hpc_rse.run(spheroids(basis, near="600 nm")).modes for basis in ({"symmetry": "mirrors"}, None))
+    assert (len(solid_meshes), set(modes.status)) == (2, {"ok"})
+    assert (abs(energies(modes) / energies(exact) - 1) < modes.error).all()
+
+
+@pytest.mark.long
+def test_spheroids_on_one_mesh_in_space_have_the_spectra_of_those_in_a_plane(solid_meshes):
+    moved, exact = (hpc_rse.run(spheroids(basis, spectrum=LIGHT)).spectra for basis in ({"symmetry": "mirrors"}, None))
+    assert len(solid_meshes) == 1
+    assert (abs(moved.extinction_nm2 / exact.extinction_nm2 - 1) < moved.error).all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "sizes", "others"),
+    [
+        ("box", {"size": [30, 40, 50], "rounding": 5}, {"size": [36, 38, 70], "rounding": 8}),
+        ("box", {"size": [30, 40, 50]}, {"size": [36, 38, 70]}),
+        ("ellipsoid", {"size": [30, 40, 50]}, {"size": [36, 38, 70]}),
+        ("prism", {"sides": 3, "side": 60, "length": 20, "rounding": 5}, {"side": 75, "rounding": 4}),
+    ],
+)
+def test_a_surface_is_carried_onto_that_of_another_size(shape, sizes, others):
+    """OpenCASCADE, which has no part in the map, measures the distances."""
+    one, other = (structure_of(solid(shape, "gold", **keys)) for keys in (sizes, sizes | others))
+    assert one.proportions[0] == other.proportions[0] is not None
+    samples = one.in_job(one.points[:: len(one.points) // 40])
+    (points,) = solid_morphing.carried(samples, one.solids, [other.solids], one.radius_nm)
+    faces = solid_cad.cut_apart(other.solids, other.regions, Frame(), 30, 4.0, (False,) * 3).faces
+    assert max(min(occ.Vertex(occ.Pnt(*point / 30)).Distance(face) for face in faces) for point in points) < 1e-5
+
+
+def structure_of(resonator):
+    with checking(job(resonator, near="600 nm")) as checked:
+        return checked.scan.resonator(0).body.structure

@@ -76,6 +76,8 @@ def long(*values):
         long(solid("prism", GOLD, "x", 25, 3, side=80, thickness=20, rounding=10), triangle(80, 20, 10), 2),
         long(solid("prism", GOLD, sides=6, side=30, length=20), 1.5 * sqrt(3) * 900 * 20, 3),
         long(solid("ellipsoid", GOLD, [1, 1, 0], 20, size=[20, 30, 50]), pi / 6 * 30_000, 3),
+        long(solid("ellipsoid", GOLD, size=[36, 38, 70]), pi / 6 * 36 * 38 * 70, 3),
+        long(solid("ellipsoid", GOLD, size=[33, 75, 34]), pi / 6 * 33 * 75 * 34, 3),
         long(solid("ellipsoid", GOLD, size=[20, 100, 120]), pi / 6 * 240_000, 3),
         long(solid("ellipsoid", GOLD, size=[5, 20, 120]), pi / 6 * 12_000, 3),
         long(solid("ellipsoid", GOLD, size=[40, 40.0001, 39.9999], coating=(3, {"n": 2})), pi / 6 * 46**3, 3),
