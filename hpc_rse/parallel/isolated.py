@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import ctypes
 import faulthandler
+import math
 import os
 import signal
 import warnings
@@ -37,8 +38,8 @@ class Isolated:
         if hasattr(os, "fork"):
             os.register_at_fork(after_in_child=self._forget)
 
-    def __call__(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
-        """The function, its arguments and its answer must pickle."""
+    def __call__(self, function: Callable[..., Answer], *arguments: Any, seconds: float = math.inf) -> Answer:
+        """The function, its arguments and its answer must pickle. It may be given fewer `seconds` than usual."""
         if not hasattr(os, "fork"):
             return function(*arguments)
         try:
@@ -47,8 +48,8 @@ class Isolated:
             self._child = self._child or self._start()
             pipe = self._child[1]
             pipe.send((function, arguments))
-            if not pipe.poll(self._seconds):
-                raise Crashed(f"it had not finished after {self._seconds:g} s")
+            if not pipe.poll(seconds := min(seconds, self._seconds)):
+                raise Crashed(f"it had not finished after {seconds:g} s")
             outcome = pipe.recv()
         except BaseException as error:
             self.stop()

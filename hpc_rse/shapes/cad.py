@@ -58,11 +58,13 @@ MESHER_FAILED = (
 )
 
 
-def guarded(function: Callable[..., Answer], *arguments: object, failure: str = MESHER_FAILED) -> Answer:
+def guarded(
+    function: Callable[..., Answer], *arguments: object, failure: str = MESHER_FAILED, seconds: float = PATIENCE
+) -> Answer:
     """Every call that builds faces or meshes goes through here. `failure` is the message of a crash."""
     try:
         with step("meshing"):
-            return _ISOLATED(function, *arguments)
+            return _ISOLATED(function, *arguments, seconds=seconds)
     except Crashed as error:
         raise InputError(failure.format(error)) from None
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import cast
 
 import ngsolve
@@ -9,10 +10,12 @@ import numpy as np
 from netgen import meshing, occ
 
 from hpc_rse.arrays import Array, Indices, Reals
+from hpc_rse.errors import InputError
 from hpc_rse.fem.solid.curved import CurvedMesh, MeshData, bends_of
 from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.fem.solid.layers import Tetrahedra, with_layers, without_chords
 from hpc_rse.shapes import cad, solid_cad
+from hpc_rse.shapes.solids import Ellipsoid
 from hpc_rse.shapes.surface import CORNERS, GEOMETRY_ORDER, MESHING, regions_beside, unfolded_normals
 
 LONGEST = 0.55
@@ -43,6 +46,8 @@ ATTEMPTS = 8
 """The mesh is made at most so many times."""
 THINNINGS = 3
 """The layers at folded elements are thinned so many times before the mesh is made again."""
+SECONDS_PER_SAMPLE = 0.025
+"""Netgen has hung on an ellipsoid after so many seconds for each sample of the surface, ten times the usual."""
 VOLUME_ERROR = 1e-5
 """The volume of the bodies may be off by this share. A mode then moves by a third of that, or less."""
 
@@ -66,13 +71,22 @@ def generated(design: SolidDesign) -> MeshData:
     """One mesh serves every level. The structure keeps it, and so brings the mesh of the plan to all ranks."""
     meshes, key = design.structure.meshes, (design.wavenumbers, design.metals, design.source, design.radius)
     if key not in meshes:
-        meshes[key] = cad.guarded(_generate, design)
+        meshes[key] = _guarded(design)
     return cast(MeshData, meshes[key])
 
 
-def _generate(design: SolidDesign) -> MeshData:
+def _guarded(design: SolidDesign) -> MeshData:
+    """Netgen now and then hangs on an ellipsoid, and then does not with slightly smaller elements."""
+    if not any(isinstance(solid, Ellipsoid) for solid in design.structure.solids):
+        return cad.guarded(_generate, design)
+    with suppress(InputError):
+        return cad.guarded(_generate, design, seconds=SECONDS_PER_SAMPLE * len(design.structure.points))
+    return cad.guarded(_generate, design, FINER**0.5)
+
+
+def _generate(design: SolidDesign, scale: float = 1.0) -> MeshData:
     structure = design.structure
-    points, sizes, scale = structure.points, on_interfaces(design), 1.0
+    points, sizes = structure.points, on_interfaces(design)
     if design.source:
         centre, radius = np.array(design.source.centre), design.source.radius
         sizes = np.minimum(sizes, NEAR_DIPOLE * np.linalg.norm(structure.folded(points)[0] - centre, axis=1))
