@@ -175,11 +175,22 @@ def windows() -> None:
     of_high.report("those 46", 1.7)
 
 
+def sizes() -> None:
+    """The whole command, and the same less that for one rod, which each rank starts with."""
+    rod = {"shape": "rod", "diameter": "25 nm", "length": "80 nm", "material": "gold"}
+    ranges = {"diameter": ("20 nm", "30 nm"), "length": ("60 nm", "100 nm")}
+    grid = {key: {"start": start, "stop": stop, "num": 20} for key, (start, stop) in ranges.items()}
+    jobs = ({"resonator": one, "medium": {"n": 1.33}, "solve": {"near": "700 nm"}} for one in (rod | grid, rod))
+    whole, one = (in_turn(partial(command_seconds, job)) for job in jobs)
+    whole.report("the command for 20 × 20 rods", 1.7)
+    Times(*np.subtract(whole, one)).report("the same, less the command for one rod", 1.7)
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
         figures = measure(sys.argv[1], Path(sys.argv[2]))
         if hpc_rse.rank() == 0:
             print(json.dumps(figures))
     else:
-        for section in (one_mode, eight_ranks, parts, windows):
+        for section in (one_mode, eight_ranks, parts, windows, sizes):
             section()
