@@ -208,3 +208,13 @@ def test_an_aluminium_ball_in_named_water_has_the_plasmon_that_it_has_in_that_in
     constant = hpc_rse.run({**ball, "medium": {"n": float(named.medium_n[0])}}).modes
     assert (named.status[0], named.label[0]) == ("ok", "electric dipole, surface plasmon")
     assert named.wavelength_nm == pytest.approx(constant.wavelength_nm, rel=0.01)
+
+
+def test_the_spread_of_gold_covers_its_model_for_the_infrared():
+    """The other fits of the visible happen to agree near 1,100 nm."""
+    shell = {"layers": [{"radius": "60 nm", "material": "silica"}, {"thickness": "4.3 nm", "material": "gold"}]}
+    visible, infrared = (
+        hpc_rse.run({"resonator": shell, "medium": {"n": 1.33}, "solve": {"near": near}}).modes
+        for near in ("1090 nm", "1110 nm")
+    )
+    assert 1 < abs(visible.wavelength_nm - infrared.wavelength_nm) <= 1.001 * visible.wavelength_spread_nm

@@ -44,6 +44,8 @@ def named(name: str, looked_at: Sequence[float] = ()) -> Measured:
     infrared, nm = entry.get("infrared"), [round(wavelength(energy), 6) for energy in looked_at]
     if infrared and nm and min(nm) >= infrared["from_nm"] and max(nm) >= infrared["reaching_nm"]:
         entry = entry | {"others": ()} | infrared
+    elif infrared and "others" in entry:  # the spread then covers what a job further in the infrared would give
+        entry = entry | {"others": [*entry["others"], infrared]}
     fit, *others = map(_fit_of, (entry, *entry.get("others", ())))
     median, worst = entry["errors"]
     measured = Measured(fit.model, entry["source"], fit.low, fit.high, median, worst, others=tuple(others))
