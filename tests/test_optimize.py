@@ -56,8 +56,8 @@ def test_a_wavelength_beyond_the_bounds_fails_and_keeps_the_nearest_design(tmp_p
     assert "upper bound" in command("optimize", path, "-o", tmp_path / "best.h5", status=3).stderr
     result = hpc_rse.load(tmp_path / "best.h5")
     assert best_of(result) == {"diameter": 60}
-    survey, *_, best = path_picture(result).axes[0].lines
-    assert (survey.get_xdata().min(), *best.get_xdata()) == (20, 60)
+    survey, *_, best, aim = path_picture(result).axes[0].lines
+    assert (survey.get_xdata().min(), *best.get_xdata(), aim.get_ydata()[0]) == pytest.approx((20, 60, 700))
 
 
 @pytest.mark.parametrize(
@@ -98,6 +98,23 @@ def test_a_long_rod_is_tuned_by_its_dipole_and_not_by_a_high_order():
     fresh = hpc_rse.run(job(rod | {"length": nm(20 * best_of(result)["aspect ratio"])}, near="800 nm")).modes
     assert result.modes.label[0] == fresh.label[0] == "longitudinal dipole, m = 0, odd"
     assert fresh.wavelength_nm[0] == pytest.approx(800, rel=2e-6)
+
+
+@pytest.mark.long
+def test_a_bound_that_cannot_be_built_still_gives_the_dipole():
+    result = hpc_rse.optimize(task(body("rod", "gold", diameter=20), {"length": [10, 120]}, wavelength="560 nm"))
+    assert ("dipole" in result.modes.label[0], best_of(result)["length"] < 40) == (True, True)
+
+
+@pytest.mark.long
+def test_a_higher_order_that_stands_in_for_the_dipole_is_named():
+    result = hpc_rse.optimize(task(body("rod", "gold", diameter=20), {"length": [80, 120]}, wavelength="600 nm"))
+    assert any("no dipole" in note and "quadrupole" in note for note in result.notes)
+
+
+def test_run_points_to_the_command_for_such_a_job():
+    with pytest.raises(hpc_rse.InputError, match=r"^optimize: .* `hpc-rse optimize`"):
+        hpc_rse.run(task(body("rod", "gold", diameter=20), {"length": [40, 120]}, wavelength="785 nm"))
 
 
 @pytest.mark.long

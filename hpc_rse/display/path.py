@@ -11,6 +11,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.results.columns import RATIO
 from hpc_rse.results.result import Result
 from hpc_rse.results.text_table import Cells
+from hpc_rse.units import photon_energy, wavelength
 
 if TYPE_CHECKING:
     from hpc_rse.display.figure import Picture
@@ -38,7 +39,8 @@ def path(result: Result) -> Picture:
 
     if not result.designs.rows:
         raise InputError("the kind path is for a result of `hpc-rse optimize`")
-    aim, sizes = tomllib.loads(result.job)["optimize"].get("maximize"), list(result.designs.groups("varied"))
+    wanted = tomllib.loads(result.job)["optimize"]
+    aim, sizes = wanted.get("maximize"), list(result.designs.groups("varied"))
     shown = {"wavelength_nm": "wavelength (nm)"} | ({"aim": HEADINGS.get(aim, aim.replace("_", " "))} if aim else {})
     figure = blank(2.5 + 3.5 * len(sizes), 1.2 + 2.8 * len(shown))
     grid = figure.subplots(len(shown), len(sizes), sharex="col", sharey="row", squeeze=False)
@@ -55,5 +57,7 @@ def path(result: Result) -> Picture:
             axes.label_outer()
         low, high = np.nanmin(result.designs[key]), np.nanmax(result.designs[key])
         row[0].set(ylabel=heading, yscale="log" if 0 < DECADES * low < high else "linear")
+    for axes in grid[0] if "wavelength" in wanted else ():
+        axes.axhline(wavelength(photon_energy(wanted["wavelength"]).real), color="k", lw=0.8, ls=":", label="aim")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
     return figure

@@ -130,6 +130,8 @@ def _notes(designs: Designs, best: Design, paths: Sequence[Sequence[Design]]) ->
     task, search = designs.task, Search(designs, [])
     if search.miss(best):
         yield f"{MISSED} has the mode at {task.aim.wavelength:g} nm; the nearest has it at {best.wavelength:.6g} nm"
+    elif not task.names_mode and "dipole" not in (label := best.names["label"]):
+        yield f"no dipole was found to reach {task.aim.wavelength:g} nm within the bounds; this mode is the {label}"
     for name, place in zip(task.aim.vary, search.scaled(best).tolist(), strict=True):
         if min(place, 1 - place) < ON_BOUND:
             yield f"the {name} ends on its {'upper' if place > ON_BOUND else 'lower'} bound; consider widening it"

@@ -7,8 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import product
 from operator import getitem
 from typing import Any
+
+import numpy as np
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.protocol import Geometry
@@ -21,6 +24,8 @@ from hpc_rse.results.columns import RATIO
 from hpc_rse.run.scan import Scan
 
 ONE_MODE = 'solve.near: optimize follows one mode of one class; pick it with one value, such as near = "700 nm"'
+TOWARDS_BOUNDS = (1, 0.75)
+"""Other starts lie these shares of the way to the bounds. The second serves where a bound cannot be built."""
 
 
 class _Aim(Section):
@@ -63,10 +68,11 @@ class Task:
         return cls(text, geometry, job, aim, names_mode)
 
     def alternatives(self) -> Iterator[Task]:
-        """Yield this task. If it names no mode, it may also start at the lower bounds and at the upper."""
+        """Yield this task. If it names no mode, it may also start towards the lower bounds and the upper."""
         yield self
-        for corner in () if self.names_mode else zip(*self.aim.vary.values(), strict=True):
-            text = self.with_sizes([[size] for size in corner], {})
+        corners = () if self.names_mode else np.array(list(self.aim.vary.values())).T
+        for share, corner in product(TOWARDS_BOUNDS, corners):
+            text = self.with_sizes((share * corner + (1 - share) * np.array(self.start))[:, None].tolist(), {})
             with suppress(InputError):
                 yield replace(self, text=text, job=text.parse(self.geometry.job_model, to_run=True))
 

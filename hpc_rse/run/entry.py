@@ -24,13 +24,17 @@ def checking(source: JobSource, output: Path | None = None, array: int = 0) -> I
     team = world()
     with failing_together(team):
         from hpc_rse.geometry.registry import geometry_for
-        from hpc_rse.job.reading import JobText
+        from hpc_rse.job.reading import JobText, keys_of
 
         if output and not isinstance(source, Mapping) and Path(source).resolve() == output.resolve():
             raise InputError(f"{output} is the job itself; give the result another name")
         text = team.by_leader(lambda: JobText.of(source))
         geometry = geometry_for(text.text)
-        job = team.by_leader(lambda: text.parse(geometry.job_model, to_run=True))
+        try:
+            job = team.by_leader(lambda: text.parse(geometry.job_model, to_run=True))
+        except InputError as error:
+            hint = "optimize: a job with this section is for the command `hpc-rse optimize`\n"
+            raise InputError(hint * ("optimize" in keys_of(text.text)) + str(error)) from None
         from threadpoolctl import threadpool_limits
 
         from hpc_rse.run.checked_job import CheckedJob
