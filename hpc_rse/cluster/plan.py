@@ -83,7 +83,7 @@ class Plan:
         size, rows = max(cost.size for cost in costs), max(cost.rows for cost in costs)
         about = "about " if scan.job.grows_basis or scan.job.basis.cutoff else ""
         basis = f"basis: N = {about}{size:,} resonant states, and about {rows:,} matrix rows"
-        axes = f"systems {manifest.systems:,}, sizes {manifest.extents}, media {manifest.media:,}"
+        axes = f"systems {manifest.systems:,}, basis sizes {manifest.extents}, media {manifest.media:,}"
         return [
             f"scan points: {scan.job.points:,} ({axes})",
             *(systems if len(systems) <= 6 else [*systems[:3], "  ...", *systems[-2:]]),
