@@ -5,6 +5,7 @@ import pytest
 import random_sizes
 from netgen import occ
 from shapes import body, energies, job, nm, solid
+from support import GOLD
 
 import hpc_rse
 from hpc_rse.fem import motion
@@ -75,6 +76,14 @@ def test_a_random_scan_agrees_with_fresh_meshes(number):
     moved, fresh = hpc_rse.run(scan), random_sizes.on_fresh_meshes(scan)
     assert moved.modes.rows == 0 or moved.modes.status.tolist() == fresh.modes.status.tolist()
     assert random_sizes.misses(moved, fresh).max() < 1
+
+
+@pytest.mark.long
+def test_a_plasmon_among_the_false_modes_is_not_followed_on_a_moving_mesh():
+    """Its wavelength hardly depends on the size, while those of the false modes do."""
+    rods = body("rod", GOLD, diameter=np.geomspace(13.5, 10.2, 8).round(2).tolist(), length=71.5)
+    modes = hpc_rse.run(job(rods, 1.169, {"m": 2}, near="750 nm", tolerance=1e-4)).modes
+    assert (set(modes.status), np.ptp(modes.wavelength_nm) < 0.2) == ({"ok"}, True)
 
 
 def test_a_moving_mesh_that_would_outgrow_the_memory_makes_way_for_own_meshes(meshes, monkeypatch):

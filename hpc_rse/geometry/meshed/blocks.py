@@ -16,6 +16,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.basis.modes import Modes
 from hpc_rse.errors import ConvergenceError, InputError
+from hpc_rse.fem.modes.accumulation import Continua
 from hpc_rse.fem.modes.mode import Address
 from hpc_rse.fem.modes.sweep import Sweep
 from hpc_rse.fem.moved import MovedBody
@@ -37,6 +38,8 @@ PER_AXIS = 3
 """Each further axis takes so many times the samples."""
 MOST_OVER_FEWEST = 8
 """A block has at most so many times the fewest sizes, so that a long scan has blocks for several ranks."""
+FALSE_MODES = math.log(1.6)
+"""A metal's mesh has false modes this near to log(-ε₁/ε₂) = 0. They shift as it moves, and would cross a true one."""
 KEPT_BLOCKS = 2
 """So many blocks keep their matrices: the one in hand, and one through which a mode is followed to it."""
 
@@ -55,7 +58,7 @@ class Block:
     """Some sizes of a scan, by their `numbers`, on the mesh of the one in their middle.
 
     All blocks of a scan share what is `kept`, by their numbers and in the order of its last use. `share` is the work
-    for each size, over that on a mesh of its own.
+    for each size, over that on a mesh of its own. A motion that `is_slight` takes no false mode across a true one.
     """
 
     numbers: tuple[int, ...]
@@ -63,6 +66,7 @@ class Block:
     middle: int
     kept: dict[tuple[int, ...], Work]
     share: float = 1.0
+    is_slight: bool = False
 
     @cached_property
     def moved(self) -> list[MovedBody]:
@@ -92,13 +96,15 @@ class Block:
         """Follow a mode from one place in the block to another."""
         with self.trying():
             if (sweep := self._sweep({origin: mark}, medium_in_ev, team)) and sweep.step(origin, place):
-                return sweep.address(place).mark_in(self.bodies[place])
+                found = sweep.address(place).mark_in(self.bodies[place])
+                return found if self._is_clear(place, found, medium_in_ev) else None
         return None
 
     def expanded(
         self, marks: Mapping[int, Mark], basis_medium: Material, media_in_ev: Sequence[Material], team: Team
     ) -> dict[int, tuple[Modes, Complexes]]:
         """Return what `Sweep.expanded` gives for one mode at some places, or at those of them that the mesh serves."""
+        marks = {place: mark for place, mark in marks.items() if self._is_clear(place, mark, basis_medium)}
         with self.trying():
             if sweep := self._sweep(marks, basis_medium, team):
                 places = [place for place, mark in marks.items() if sweep.take_up(place, self._address(place, mark))]
@@ -112,8 +118,17 @@ class Block:
     def _address(self, place: int, mark: Mark) -> Address:
         return Address.at_mark(self.bodies[place], mark)
 
+    def _is_clear(self, place: int, mark: Mark, medium_in_ev: Material) -> bool:
+        """Whether a mode lies apart from the mesh's false ones."""
+        body, symmetry = self.bodies[place], self._address(place, mark).symmetry
+        continua = Continua(body.structure, symmetry, body.in_medium(medium_in_ev.rescaled(body.kr_per_ev)))
+        is_among = any(continua.distance(np.array(mark.kr), pair, 1, 1) < FALSE_MODES for pair in body.structure.pairs)
+        return self.is_slight or not (is_among and symmetry.has_charges)
+
     def _sweep(self, marks: Mapping[int, Mark], medium_in_ev: Material, team: Team) -> Sweep | None:
         """Return the sweep that has the mode of these marks, and start one at the first if none has."""
+        if not any(self._is_clear(place, mark, medium_in_ev) for place, mark in marks.items()):
+            return None
         work, addresses = self.work, {place: self._address(place, mark) for place, mark in marks.items()}
         known = (sweep for sweep in work.sweeps if any(map(sweep.has, addresses, addresses.values())))
         if (sweep := next(known, None)) or work.has_failed:

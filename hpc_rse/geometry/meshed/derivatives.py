@@ -57,7 +57,7 @@ def _block(body: SizedBody, size: Size, step: float) -> Block | None:
         ]
         bodies = tuple(one.like(others) for one in (body, *others))
         keys = {one.structure.proportions[0] for one in bodies}
-        return Block((0, 1, 2), bodies, 0, {}) if step and len(keys) == 1 and None not in keys else None
+        return Block((0, 1, 2), bodies, 0, {}, is_slight=True) if step and len(keys) == 1 and None not in keys else None
     return None
 
 
