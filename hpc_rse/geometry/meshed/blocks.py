@@ -36,6 +36,8 @@ FEWEST_SIZES = 8
 """Fewer sizes along one axis are solved sooner on meshes of their own, since a block assembles about so many."""
 PER_AXIS = 3
 """Each further axis takes so many times the samples."""
+OWN_SHARE = 0.2
+"""Following a mode to a size and saving its rows take this share of the work on a mesh of its own."""
 MOST_OVER_FEWEST = 8
 """A block has at most so many times the fewest sizes, so that a long scan has blocks for several ranks."""
 FALSE_MODES = math.log(1.6)
@@ -160,7 +162,7 @@ def places_of(bodies: Mapping[int, SizedBody], energy: float) -> dict[int, Place
         for rows in _halved(measures, sizes, np.arange(len(numbers))):
             own, centre = [numbers[row] for row in rows], (measures[rows].max(axis=0) + measures[rows].min(axis=0)) / 2
             middle = int(abs(measures[rows] - centre).max(axis=1).argmin())
-            share = _fewest(sizes[rows]) / rows.size
+            share = OWN_SHARE + (1 - OWN_SHARE) * _fewest(sizes[rows]) / rows.size
             block = Block(tuple(own), tuple(bodies[number] for number in own), middle, kept, share)
             places |= {number: Place(block, at) for at, number in enumerate(own)}
     return places

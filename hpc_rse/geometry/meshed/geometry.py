@@ -174,12 +174,18 @@ class MeshedGeometry(Geometry):
         return self._unmoved_costs(system).times(self._share_of_work(system))
 
     def _unmoved_costs(self, system: int) -> Costs:
-        """Where costs take a mesh, the outermost size within the limits stands for its half of the scan."""
+        """Where costs take a mesh, the outermost size within the limits stands for its half of the scan.
+
+        Otherwise the middle of a block stands for all its sizes.
+        """
         size, count = self._size_of(system), len(self._bodies)
         if self._body(size).scheme.costs_take_a_mesh:
             for at in range(size) if 2 * size < count else range(count - 1, size, -1):
                 with suppress(InputError):
                     return self.own_costs(system + at - size)
+        elif place := self._places.get(size):
+            with suppress(InputError):
+                return self.own_costs(self._at_size(system, place.block.numbers[place.block.middle]))
         return self.own_costs(system)
 
     def own_costs(self, system: int) -> Costs:
@@ -220,8 +226,11 @@ class MeshedGeometry(Geometry):
 
     def first_of_batch(self, system: int) -> int:
         size = self._size_of(system)
-        first = self._places[size].block.numbers[0] if size in self._places else size
-        return system - (size - first) * (self._orders if system < len(self.resonators) else 1)
+        return self._at_size(system, self._places[size].block.numbers[0]) if size in self._places else system
+
+    def _at_size(self, system: int, size: int) -> int:
+        """Return the system that differs from this one only in its size."""
+        return system + (size - self._size_of(system)) * (self._orders if system < len(self.resonators) else 1)
 
     def expanded(
         self, marks: Mapping[int, Mark], media_in_ev: Sequence[Material], team: Team
