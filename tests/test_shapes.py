@@ -264,7 +264,11 @@ def test_no_false_mode_of_the_mesh_is_listed_and_no_count_is_claimed():
 def test_a_silver_shell_gives_its_bright_plasmon_and_not_the_state_at_zero_permittivity():
     rods = [body("rod", "gold", diameter=15, length=55), body("rod", "silver", diameter=25, length=62)]
     modes = solved(rods, 1.33, {"m": 1}, near="400 nm").modes
-    assert (modes.label[0], round(modes.wavelength_nm[0])) == ("transverse dipole, m = 1, even", 348)
+    light = {"wavelength": nm(list(range(330, 400, 4))), "modes": False}
+    spectra = solved(rods, 1.33, spectrum=light, tolerance=1e-3).spectra
+    peak, (wavelength,), (q,) = spectra.wavelength_nm[spectra.extinction_nm2.argmax()], modes.wavelength_nm, modes.q
+    assert (modes.label[0], round(q) in (9, 11)) == ("transverse dipole, m = 1, even", True)  # two overlap in that peak
+    assert abs(wavelength - peak) < wavelength / q / 2
 
 
 @long

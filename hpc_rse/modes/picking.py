@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.modes.identity import Mark
 from hpc_rse.units import wavelength
 
@@ -82,13 +82,15 @@ def brightness(residue: Reals, kr: Complexes, wavenumber: Complexes) -> Reals:
     return np.asarray(residue / full.clip(min=np.finfo(float).tiny))
 
 
-def distance_weight(kr: Complexes, near: float, bright: Reals) -> Reals:
+def distance_weight(kr: Complexes, near: float, bright: Reals, is_of_fit: Array) -> Reals:
     """Return the factors on plasmons' distances |kR - near|. No plasmon counts as nearer than its real part is.
 
     A line's intensity goes as its brightness over its distance squared, so the strongest at `near` counts as nearest.
+    A state that `is_of_fit` rests on no peak of the data, so its whole width counts.
     """
     darkness = np.sqrt(BRIGHTEST / bright.clip(BRIGHTEST / DARKEST**2, BRIGHTEST))
-    return np.asarray(darkness * np.hypot(kr.real - near, WIDTH_SHARE * kr.imag) / abs(kr - near))
+    width = np.where(is_of_fit, 1, WIDTH_SHARE) * kr.imag
+    return np.asarray(darkness * np.hypot(kr.real - near, width) / abs(kr - near))
 
 
 def far_note(name: str, near: complex, energy: complex) -> list[str]:

@@ -166,10 +166,11 @@ def _in_class(
 
 def _weight(body: Body, mode: Eigenpair, near: float) -> float:
     """Return the factor on a mode's distance from a real target."""
+    penalty = fit_penalty(mode, body.exterior)
     if not any(mode.problem.design.metals):
-        return fit_penalty(mode, body.exterior)
+        return penalty
     bright = body.exterior.brightness(mode.subspace.projection, mode.materials, mode.pair)
-    return fit_penalty(mode, body.exterior) * float(distance_weight(mode.pair.z, near, bright)[0])
+    return penalty * float(distance_weight(mode.pair.z, near, bright, np.array(penalty > 1))[0])
 
 
 def _place(mode: Mode) -> tuple[str, float]:

@@ -111,7 +111,7 @@ def weights(sphere: Sphere, medium: Material, kr: Complexes, near: complex) -> R
     rows = np.flatnonzero((is_metal[0] | is_metal[1:]) & (factors < np.inf))
     if (z := kr[rows]).size:
         bright = brightness(residues(sphere, [medium] * z.size, z, 0.0, None).radiated * -z.imag, z, z * medium.index)
-        factors[rows] *= distance_weight(z, near.real, bright)
+        factors[rows] *= distance_weight(z, near.real, bright, factors[rows] > 1)
     return factors
 
 
