@@ -149,7 +149,10 @@ class SolidStructure:
         return key and (key, axes, self.mirrors, frozenset(self.pairs)), lengths / self.radius_nm
 
     def carried(self, points: Reals, others: Sequence[SolidStructure]) -> Reals:
-        """A structure's own centre is rough. So along a free axis the middle of the bodies keeps its place instead."""
+        """Take points of the surfaces to the like places of other sizes, as [other, point, axis], each in its own R.
+
+        Along an axis with no mirror the middle of the bodies keeps its place, since a structure's centre is rough.
+        """
         every, count = [self, *others], len(points)
         given, solids = self.in_job(np.r_[points, self.points]), [other.solids for other in every]
         moved = solid_morphing.carried(given, self.solids, solids, self.extent * self.radius_nm)
@@ -160,7 +163,10 @@ class SolidStructure:
         return np.asarray(moved[1:, :count] - shifts[1:, None])
 
     def scales(self, others: Sequence[SolidStructure]) -> Reals:
-        """A measured extent jumps a little from size to size, and a norm of the same points' distances does not."""
+        """Return the extents of other sizes over this one's, each in its own R.
+
+        They are norms of the same points' distances, since a measured extent jumps a little from size to size.
+        """
         radii = np.linalg.norm(self.carried(self.points, [self, *others]), axis=2)
         extents = np.linalg.norm(radii, NEARLY_GREATEST, axis=1)
         return np.asarray(extents[1:] / extents[0])

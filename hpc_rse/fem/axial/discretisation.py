@@ -53,7 +53,7 @@ class AxialDiscretisation(Discretisation):
         return size.last_level(self.design, m)
 
     def fits(self, level: int, m: int, team: Team) -> bool:
-        """Only a moving mesh can be too large here. It leaves half of run.memory to sizes on meshes of their own."""
+        """Whether a level fits in memory. A still mesh always does, and a moving one may take half of run.memory."""
         return not self.design.sizes or self.kept_bytes(level, m) < size.room_to_move(self.design)
 
     def kept_bytes(self, level: int, m: int) -> float:

@@ -76,7 +76,7 @@ def generated(design: SolidDesign) -> MeshData:
 
 
 def _guarded(design: SolidDesign) -> MeshData:
-    """Netgen now and then hangs on an ellipsoid, and then does not with slightly smaller elements."""
+    """Make the mesh in a process of its own. If Netgen hangs on an ellipsoid, try again with smaller elements."""
     if not any(isinstance(solid, Ellipsoid) for solid in design.structure.solids):
         return cad.guarded(_generate, design)
     with suppress(InputError):

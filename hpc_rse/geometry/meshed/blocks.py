@@ -76,7 +76,7 @@ class Block:
 
     @property
     def work(self) -> Work:
-        """A spectrum is never followed through another block, so only the last one used keeps its response."""
+        """The work done on this block's mesh. Asking for it drops the spectra of the other blocks, to save memory."""
         work = self.kept.pop(self.numbers, None) or Work()
         for other in self.kept.values():
             other.response = None
@@ -96,6 +96,8 @@ class Block:
 
     def carried(self, origin: int, mark: Mark, place: int, medium_in_ev: Material, team: Team) -> Mark | None:
         """Follow a mode from one place in the block to another."""
+        if not self._is_clear(origin, mark, medium_in_ev):
+            return None
         with self.trying():
             if (sweep := self._sweep({origin: mark}, medium_in_ev, team)) and sweep.step(origin, place):
                 found = sweep.address(place).mark_in(self.bodies[place])
@@ -108,7 +110,7 @@ class Block:
         """Return what `Sweep.expanded` gives for one mode at some places, or at those of them that the mesh serves."""
         marks = {place: mark for place, mark in marks.items() if self._is_clear(place, mark, basis_medium)}
         with self.trying():
-            if sweep := self._sweep(marks, basis_medium, team):
+            if marks and (sweep := self._sweep(marks, basis_medium, team)):
                 places = [place for place, mark in marks.items() if sweep.take_up(place, self._address(place, mark))]
                 answers = dict(zip(places, sweep.expanded(places, media_in_ev), strict=True)) if places else {}
                 for place, (modes, _) in answers.items():
@@ -129,8 +131,6 @@ class Block:
 
     def _sweep(self, marks: Mapping[int, Mark], medium_in_ev: Material, team: Team) -> Sweep | None:
         """Return the sweep that has the mode of these marks, and start one at the first if none has."""
-        if not any(self._is_clear(place, mark, medium_in_ev) for place, mark in marks.items()):
-            return None
         work, addresses = self.work, {place: self._address(place, mark) for place, mark in marks.items()}
         known = (sweep for sweep in work.sweeps if any(map(sweep.has, addresses, addresses.values())))
         if (sweep := next(known, None)) or work.has_failed:

@@ -182,7 +182,7 @@ class MeshedGeometry(Geometry):
         if self._body(size).scheme.costs_take_a_mesh:
             for at in range(size) if 2 * size < count else range(count - 1, size, -1):
                 with suppress(InputError):
-                    return self.own_costs(system + at - size)
+                    return self.own_costs(self._at_size(system, at))
         elif place := self._places.get(size):
             with suppress(InputError):
                 return self.own_costs(self._at_size(system, place.block.numbers[place.block.middle]))
