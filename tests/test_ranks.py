@@ -85,3 +85,29 @@ def test_rows_are_dealt_as_petsc_deals_them_and_scattered_by_it(request):
     program = "from test_ranks import *\ncheck_layouts_and_scatters()"
     done = launch(sys.executable, "-m", "mpi4py", "-c", program, ranks=3, cwd=request.path.parent)
     assert done.returncode == 0, done.stderr
+
+
+FARMING = """
+from hpc_rse import InputError
+from hpc_rse.parallel.farm import farmed, led
+from hpc_rse.parallel.launch import world
+
+def with_rank(item):
+    if item < 0:
+        raise InputError("negative")
+    return item, world().rank
+
+def work():
+    try:
+        farmed(with_rank, [0, -1, 2])
+    except InputError as error:
+        return str(error), farmed(with_rank, [5, 6, 7])
+
+assert led(world(), work) == ("negative", [(5, 0), (6, 1), (7, 0)])
+assert farmed(with_rank, [1, 2]) == [(1, world().rank), (2, world().rank)]
+"""
+
+
+def test_the_leader_farms_a_list_out_and_goes_on_after_an_error_in_one():
+    done = launch(sys.executable, "-c", FARMING, ranks=2)
+    assert done.returncode == 0, done.stderr

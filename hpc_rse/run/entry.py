@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from hpc_rse.errors import InputError
 from hpc_rse.parallel.failure import failing_together
+from hpc_rse.parallel.farm import led
 from hpc_rse.parallel.launch import world
 from hpc_rse.results.result import Result
 from hpc_rse.run.stopping import Stopper
@@ -42,7 +43,7 @@ def checking(source: JobSource, output: Path | None = None, array: int = 0) -> I
         geometry.load()
         # One rank fits the materials, so that all work with the very same numbers.
         with threadpool_limits(1):
-            checked = team.by_leader(lambda: CheckedJob.resuming(text, geometry, job, output, array))
+            checked = led(team, lambda: CheckedJob.resuming(text, geometry, job, output, array))
         yield checked
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,54 @@ def numbered(of_bodies: Sequence[int], of_cavities: int | None = None) -> Region
     return Regions(tuple(of_bodies), medium, medium if of_cavities is None else of_cavities)
 
 
+class Parts(NamedTuple):
+    """A job's bodies, cut into regions, and the role of the material that fills each region but the medium."""
+
+    structure: Structure
+    roles: tuple[str, ...]
+
+
+def parts_of(section: ShapeSection, named: Mapping[str, Material], has_axis: bool, sizes: Sizes) -> Parts:
+    """Cut the bodies of these sizes apart: as outlines if they are solved as a body of revolution, else as solids."""
+    solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
+    first: dict[Material, Role] = {}
+    for _, role in solids:
+        first.setdefault(named[names[role]], role)
+    bare = [solid for solid, _ in solids]
+    axis = common_axis(bare) if has_axis else None
+    if has_axis and axis is None:
+        raise InputError("resonator: at this size it has no axis of revolution, as it has at the job's own")
+    for at, body in enumerate(section.every_body):
+        if body.drawing:
+            step_solids.require_fit(body.drawing, section.key_of(at), len(body.materials), bool(body.file))
+
+    def structure_of(cavity: Role | None) -> Structure:
+        place = {material: at for at, material in enumerate(first)}
+        of_bodies = [place[named[names[role]]] for _, role in solids]
+        regions = numbered(of_bodies, place[named[names[cavity]]] if cavity else None)
+        if axis:
+            return AxialStructure.of([outline_in(axis, piece) for piece in bare], regions, axis)
+        return SolidStructure.of(bare, regions)
+
+    structure = structure_of(None)
+    if structure.cavities and section.cavity:
+        first.setdefault(named[names[CAVITY]], CAVITY)
+        structure = structure_of(CAVITY)
+    elif structure.cavities and not section.is_flooded:
+        raise InputError(
+            f"resonator.cavity: missing; there is a sealed cavity around {structure.cavities[0]}, which the medium "
+            'cannot reach. Say what fills it, as in cavity = { n = 1 }, or cavity = "medium" if its wall is porous'
+        )
+    for region, role in zip(structure.regions.others, first.values(), strict=True):
+        if not any(region in pair for pair in structure.pairs):
+            key = section.key_of(role.body, "coating" if role.key == "coating" else "")
+            raise InputError(
+                f"{key}: earlier bodies cover all of it. "
+                "Where two overlap the earlier one wins, so list a core before its shell"
+            )
+    return Parts(structure, tuple(names[role] for role in first.values()))
+
+
 @dataclass(frozen=True, eq=False)
 class SizedBody(Body):
     """A job's bodies at one set of `sizes`. Bodies of one material make one region.
@@ -54,53 +103,15 @@ class SizedBody(Body):
         section: ShapeSection,
         sizes: Sizes,
         named: Mapping[str, Material],
+        parts: Parts,
         media: Sequence[Material],
         tolerance: float,
-        has_axis: bool,
         exterior: Exterior,
         resources: Resources,
     ) -> SizedBody:
-        """Build the body, which is solved as a body of revolution if it `has_axis`."""
-        solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
-        first: dict[Material, Role] = {}
-        for _, role in solids:
-            first.setdefault(named[names[role]], role)
-        bare = [solid for solid, _ in solids]
-        axis = common_axis(bare) if has_axis else None
-        if has_axis and axis is None:
-            raise InputError("resonator: at this size it has no axis of revolution, as it has at the job's own")
-        for at, body in enumerate(section.every_body):
-            if body.drawing:
-                step_solids.require_fit(body.drawing, section.key_of(at), len(body.materials), bool(body.file))
-
-        def structure_of(cavity: Role | None) -> Structure:
-            place = {material: at for at, material in enumerate(first)}
-            of_bodies = [place[named[names[role]]] for _, role in solids]
-            regions = numbered(of_bodies, place[named[names[cavity]]] if cavity else None)
-            if axis:
-                return AxialStructure.of([outline_in(axis, piece) for piece in bare], regions, axis)
-            return SolidStructure.of(bare, regions)
-
-        structure = structure_of(None)
-        if structure.cavities and section.cavity:
-            first.setdefault(named[names[CAVITY]], CAVITY)
-            structure = structure_of(CAVITY)
-        elif structure.cavities and not section.is_flooded:
-            raise InputError(
-                f"resonator.cavity: missing; there is a sealed cavity around {structure.cavities[0]}, which the medium "
-                'cannot reach. Say what fills it, as in cavity = { n = 1 }, or cavity = "medium" if its wall is porous'
-            )
-        for region, role in zip(structure.regions.others, first.values(), strict=True):
-            if not any(region in pair for pair in structure.pairs):
-                key = section.key_of(role.body, "coating" if role.key == "coating" else "")
-                raise InputError(
-                    f"{key}: earlier bodies cover all of it. "
-                    "Where two overlap the earlier one wins, so list a core before its shell"
-                )
-        roles = {names[role]: material for material, role in first.items()}
-        return cls(
-            structure, tuple(roles.values()), tuple(media), tolerance, exterior, resources, section, sizes, named, roles
-        )
+        roles = {role: named[role] for role in parts.roles}
+        settings = tuple(roles.values()), tuple(media), tolerance, exterior, resources
+        return cls(parts.structure, *settings, section, sizes, named, roles)
 
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
@@ -124,8 +135,9 @@ class SizedBody(Body):
         return f'give its radius, as in rounding = "{round(radius, -math.floor(math.log10(radius))):g} nm"'
 
     def resized(self, sizes: Sizes) -> SizedBody:
-        settings = self.media_in_ev, self.tolerance, self.structure.has_axis, self.exterior, self.resources
-        return SizedBody.of(self.section, sizes, self.named, *settings).like([self])
+        parts = parts_of(self.section, self.named, self.structure.has_axis, sizes)
+        settings = self.media_in_ev, self.tolerance, self.exterior, self.resources
+        return SizedBody.of(self.section, sizes, self.named, parts, *settings).like([self])
 
     def like(self, others: Sequence[Body]) -> SizedBody:
         """Return the body with only the mirror planes that the others have too, in the same frame."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from hpc_rse.fem.design import Resources
 from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.levels import IN_PLANE, IN_SPACE
 from hpc_rse.geometry.meshed.job import NONE, is_solved_with_axis
-from hpc_rse.geometry.meshed.sized_body import SizedBody
+from hpc_rse.geometry.meshed.sized_body import Parts, SizedBody, parts_of
 from hpc_rse.geometry.protocol import Impossible
 from hpc_rse.job.sections import RunSection
 from hpc_rse.materials.model import Material
+from hpc_rse.parallel.farm import farmed
 from hpc_rse.shapes.keys import ShapeSection, Sizes
 
 
@@ -38,24 +40,32 @@ def bodies_of(
     chosen = scanned if only is None else [scanned[only]]
     tolerance = tolerance or (IN_PLANE if has_axis else IN_SPACE).tolerance
     resources = Resources(run.memory, run.backend)
-    outcomes: list[SizedBody | InputError] = []
-    for sizes in chosen:
-        try:
-            outcomes.append(SizedBody.of(section, sizes, named, media, tolerance, has_axis, exterior, resources))
-        except InputError as error:
-            outcomes.append(error)
+    outcomes = [
+        SizedBody.of(section, sizes, named, parts, media, tolerance, exterior, resources)
+        if isinstance(parts, Parts)
+        else parts
+        for sizes, parts in zip(chosen, farmed(partial(_tried, section, named, has_axis), chosen), strict=True)
+    ]
     bodies = [outcome for outcome in outcomes if isinstance(outcome, SizedBody)]
     if not bodies:
-        raise next(outcome for outcome in outcomes if isinstance(outcome, InputError))
+        raise InputError(outcomes[0])
     common = bodies[0].like(bodies)
 
-    def finished(outcome: SizedBody | InputError, sizes: Sizes) -> SizedBody | Impossible:
-        if isinstance(outcome, InputError):
+    def finished(outcome: SizedBody | str, sizes: Sizes) -> SizedBody | Impossible:
+        if isinstance(outcome, str):
             unbuilt = replace(common, sizes=sizes)  # a body's name and columns depend only on its sizes
-            return Impossible(str(unbuilt), unbuilt.columns, str(outcome))
+            return Impossible(str(unbuilt), unbuilt.columns, outcome)
         return outcome.keeping(lambda _: False) if symmetry == NONE else outcome.like([common])
 
     return list(map(finished, outcomes, chosen))
+
+
+def _tried(section: ShapeSection, named: Mapping[str, Material], has_axis: bool, sizes: Sizes) -> Parts | str:
+    """Return the parts at these sizes, or the reason why there are none."""
+    try:
+        return parts_of(section, named, has_axis, sizes)
+    except InputError as error:
+        return str(error)
 
 
 def nearest_first(sizes: Reals, size: int) -> list[int]:
