@@ -60,7 +60,7 @@ def test_a_moving_mesh_leaves_no_factors_behind(kind):
 @pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("fewest", "counts", "factor"), [(99, (1, 10), 1.2), (FEWEST_SIZES, (1, 10, 100), 1.3)])
+@pytest.mark.parametrize(("fewest", "counts", "factor"), [(99, (1, 10), 1.2), (FEWEST_SIZES, (1, 10, 100, 1000), 1.3)])
 def test_ten_times_the_sizes_take_little_more_memory(kind, fewest, counts, factor):
     """On meshes of their own, and on moving ones. This also counts the factors and what the C library keeps."""
     program = f"""

@@ -21,6 +21,7 @@ from hpc_rse.parallel.team import Team, deal
 from hpc_rse.results.combining import combined
 from hpc_rse.results.result import Result
 from hpc_rse.results.shared import without_shared_rows
+from hpc_rse.results.tables import Table
 from hpc_rse.run import basis_file
 from hpc_rse.run.batch import Batch, BatchStudy, batches_of
 from hpc_rse.run.checked_job import CheckedJob
@@ -54,6 +55,7 @@ class Scheduler:
     pieces: dict[int, Result] = field(default_factory=dict)
     errors: dict[int, RseError] = field(default_factory=dict)
     _longest_piece: float = 0.0
+    _empty: dict[tuple[str, ...], Table] = field(default_factory=dict)
 
     def work(self, wanted: dict[int, list[Piece]], team: Team) -> None:
         """Prepare these systems and compute their pieces, unless told to stop. Afterwards every rank holds them all,
@@ -103,6 +105,13 @@ class Scheduler:
             for part in team.gather({number: without_shared_rows(result) for number, result in told.items()}):
                 done.update({number: result for number, result in part.items() if number not in done})
 
+    def _lean(self, part: Result) -> Result:
+        """Let a part share its empty tables with the others. They would be most of what a long scan holds."""
+        for name, table in part.tables.items():
+            if not table.all_rows:
+                part.tables[name] = self._empty.setdefault((name, *table.geometry_columns), table)
+        return part
+
     def _seconds(self, number: int, pieces: list[Piece]) -> float:
         costs = self.checked.costs[number]
         return costs.basis_seconds + costs.seconds(sum(len(piece.media) for piece in pieces))
@@ -132,7 +141,7 @@ class Scheduler:
             record.tables["runners_up"] = team.by_leader(lambda: workspace.load(paths[1], fingerprint).runners_up)
         if paths and searches:
             basis_file.write(searches, paths[0], team)
-        self.systems[number] = record
+        self.systems[number] = self._lean(record)
         return study
 
     def _compute(
@@ -153,7 +162,7 @@ class Scheduler:
             self.errors[piece.number] = result
             modes = [one.columns for one in follower.trail(piece.system).modes]
             result = failed_rows(scan, piece.system, piece.media, str(result), modes)
-        self.pieces[piece.number] = result
+        self.pieces[piece.number] = self._lean(result)
         result.versions, result.settings = self.stamp.versions, self.stamp.settings
         if workspace:
             workspace.save(workspace.piece_path(piece.number), result, self.checked.manifest.fingerprint, group)

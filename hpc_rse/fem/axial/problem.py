@@ -19,6 +19,7 @@ from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem, spread_out
 from hpc_rse.fem.terms import Ports, Terms
 from hpc_rse.linalg.sparse_lu import Solve, factorised
+from hpc_rse.parallel.machine import return_freed_memory
 from hpc_rse.shapes.symmetry import AzimuthalClass
 
 MOST_BOUNDARY_ORDER = 40
@@ -57,6 +58,8 @@ class AxialProblem(Problem):
         sums = map(summed, factors[:count].reshape(-1, len(of_terms)).T, of_terms)
         inside = sum(own.transposed @ matrix @ own.basis for matrix, own in zip(sums, self.matrices, strict=False))
         border = [self.amplitudes, sparse.diags(-1 / factors[count:])]
+        if self.design.sizes:  # SuperLU reserves far more than it fills, and would keep what the samples just freed
+            return_freed_memory()
         solve = factorised(sparse.bmat([[inside, self.amplitudes.T], border], "csr"))
         return lambda columns: solve(np.pad(columns + 0j, ((0, self.terms.ports.size), (0, 0))))[: self.size]
 

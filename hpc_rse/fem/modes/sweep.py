@@ -125,6 +125,10 @@ class Sweep:
         of_sizes = zip(numbers, np.arange(rough.size).reshape(len(numbers), -1), strict=True)
         return [self._in_own_units(number, modes.take(rows), pairs.z[rows]) for number, rows in of_sizes]
 
+    def release(self) -> None:
+        """Free the factorisations behind the rows. The mode can still be followed."""
+        vars(self).pop("_fine", None)
+
     @cached_property
     def _middle(self) -> Eigenpair:
         return self.known[sorted(self.known)[len(self.known) // 2]]

@@ -38,8 +38,11 @@ PER_AXIS = 3
 """Each further axis takes so many times the samples."""
 OWN_SHARE = 0.2
 """Following a mode to a size and saving its rows take this share of the work on a mesh of its own."""
-MOST_OVER_FEWEST = 8
-"""A block has at most so many times the fewest sizes, so that a long scan has blocks for several ranks."""
+MOST_OVER_FEWEST = 16
+"""A block has at most so many times the fewest sizes, so that a long scan has blocks for several ranks.
+
+Its matrices then take less time than following a mode to those sizes and saving their rows.
+"""
 FALSE_MODES = math.log(1.6)
 """A metal's mesh has false modes this near to log(-ε₁/ε₂) = 0. They shift as it moves, and would cross a true one."""
 KEPT_BLOCKS = 2
@@ -53,6 +56,12 @@ class Work:
     sweeps: list[Sweep] = field(default_factory=list)
     response: Response | None = None
     has_failed: bool = False
+
+    def set_aside(self) -> None:
+        """Keep only what follows a mode through the block."""
+        self.response = None
+        for sweep in self.sweeps:
+            sweep.release()
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +85,10 @@ class Block:
 
     @property
     def work(self) -> Work:
-        """The work done on this block's mesh. Asking for it drops the spectra of the other blocks, to save memory."""
+        """The work done on this block's mesh. Asking for it sets that of the other blocks aside, to save memory."""
         work = self.kept.pop(self.numbers, None) or Work()
         for other in self.kept.values():
-            other.response = None
+            other.set_aside()
         self.kept[self.numbers] = work
         for numbers in list(self.kept)[:-KEPT_BLOCKS]:
             del self.kept[numbers]
