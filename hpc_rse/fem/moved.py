@@ -28,10 +28,10 @@ class MovedBody(Body):
 
     @classmethod
     def each_of(cls, bodies: Sequence[Body], meshed: Body) -> list[MovedBody]:
-        settings = meshed.materials_in_ev, meshed.media_in_ev, meshed.tolerance, meshed.exterior, meshed.resources
+        settings = meshed.media_in_ev, meshed.tolerance, meshed.exterior, meshed.resources
         sizes = tuple(body.structure for body in bodies)
-        scales = meshed.structure.scales(sizes).tolist()
-        return [cls(meshed.structure, *settings, sizes, number, scale) for number, scale in enumerate(scales)]
+        pairs = enumerate(zip(bodies, meshed.structure.scales(sizes).tolist(), strict=True))
+        return [cls(meshed.structure, one.materials_in_ev, *settings, sizes, at, scale) for at, (one, scale) in pairs]
 
     @property
     def kr_per_ev(self) -> float:

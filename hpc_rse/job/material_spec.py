@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -140,6 +141,7 @@ class MaterialSpec(Section):
         default_factory=list
     )
     sellmeier: Sellmeier | None = None
+    fermi_velocity: Annotated[float, PlainValidator(real_between(1e3, 1e8))] | None = None
     material: Annotated[str, PlainValidator(_known_name)] | None = None
     file: FilePath | None = None
     unit: Unit | None = None
@@ -241,8 +243,13 @@ class MaterialSpec(Section):
         terms, values = (
             (measured.model.terms, (measured.model.eps,)) if measured else (self._terms(), self.eps or self.n or ())
         )
+        name = (
+            name_of(self.material.split("/")[1] if "/" in self.material else self.material) if self.material else None
+        )
+        velocity = self.fermi_velocity or (entries()[name].get("fermi_velocity", 0.0) if name else 0.0)
+        made = partial(Material, terms=terms, measured=measured, fermi_velocity=velocity)
         return [
-            Material(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen, terms, measured)
+            made(value if self.eps or measured else value**2 / mu, complex(mu), pasteur, tellegen)
             for value, mu, pasteur, tellegen in product(values, self.mu, self.pasteur, self.tellegen)
         ]
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from hpc_rse.errors import InputError
 from hpc_rse.job.faults import in_one_text, of_sizes
 from hpc_rse.job.material_spec import MaterialSpec
 from hpc_rse.job.sections import Job
+from hpc_rse.materials.damping import with_surface_damping
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 
@@ -24,6 +27,16 @@ class JobMaterials:
         """`role` names the material in messages and in the result."""
         return self._every(role, spec)[0]
 
+    def of_resonator(self, specs: Mapping[str, MaterialSpec], surface_damping: float) -> dict[str, Material]:
+        """Resolve the resonator's materials by role, and give the metals among them this Kreibig's A."""
+        materials: dict[str, Material] = {}
+        for role, spec in specs.items():
+            same = (materials[other] for other in materials if specs[other] == spec)
+            materials[role] = next(same, None) or with_surface_damping(self.resolved(role, spec), surface_damping)
+        if surface_damping and not (self._faults or any(one.plasma_squared for one in materials.values())):
+            raise InputError("resonator.surface_damping: none of its materials is a metal with a Drude term; drop it")
+        return materials
+
     def require_sound(self) -> None:
         """Until this call, a constant stands in for each material that cannot be read, so that all are tried."""
         if self._faults:
@@ -31,7 +44,7 @@ class JobMaterials:
 
     def _every(self, role: str, spec: MaterialSpec) -> list[Material]:
         try:
-            measured = spec.measured(self._job.energies_looked_at)
+            measured = self.measured.get(role) or spec.measured(self._job.energies_looked_at)
         except InputError as error:
             self._faults.append(f"{role}: {error}")
             return [Material(1.0 + len(self._faults))]

@@ -46,6 +46,12 @@ class ResonatorSection(Section):
             yield f'{key}: the resonator has no size "{name}"' + (f"; its sizes are {own}" if own else " to vary")
 
 
+class SizedSection(ResonatorSection):
+    """[resonator], for one whose shape the job gives, so that its metals can have Kreibig's `surface_damping` A."""
+
+    surface_damping: Annotated[float, PlainValidator(real_between(0, limits.MOST_SURFACE_DAMPING))] = 0.0
+
+
 class BasisSection(Section):
     """[basis]. A geometry adds the keys that choose among its symmetry classes."""
 

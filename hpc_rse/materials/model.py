@@ -18,10 +18,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Material(PoleModel):
-    """A pole model that may stand for `measured` data. The data stay in eV, and 1 eV is the wave number `k_per_ev`."""
+    """A pole model that may stand for `measured` data. The data stay in eV, and 1 eV is the wave number `k_per_ev`.
+
+    A metal may know its `fermi_velocity` in m/s, and have Kreibig's A as its `surface_damping`. Its Drude term then
+    includes the `surface_rate`, in eV, of the piece that it fills.
+    """
 
     measured: Measured | None = field(default=None, compare=False, repr=False)
     k_per_ev: complex = field(default=1, compare=False, repr=False)
+    fermi_velocity: float = field(default=0.0, compare=False, repr=False)
+    surface_damping: float = field(default=0.0, compare=False, repr=False)
+    surface_rate: float = field(default=0.0, compare=False, repr=False)
 
     def rescaled(self, factor: complex) -> Self:
         """The same material as a function of factor × k."""

@@ -97,6 +97,11 @@ class PoleModel:
         """The order of the pole of ε at k = 0: 1 for a conductor, 2 for a lossless one."""
         return max((term.power + (term.pole == 0) for term in self.terms), default=0)
 
+    @property
+    def plasma_squared(self) -> float:
+        """The ω_p² of the Drude term, which is 0 if there are no free electrons."""
+        return -sum(term.weight.real for term in self.terms if term.power)
+
     @cached_property
     def residues(self) -> dict[complex, complex]:
         """The residue of ε at each pole other than k = 0."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from hpc_rse.materials.damping import fermi_velocity
 from hpc_rse.materials.measured import Measured
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.poles import PoleModel, Term
@@ -16,6 +17,8 @@ def described(model: PoleModel, measured: Measured | None) -> dict[str, Any]:
     """As JSON can hold it. Complex numbers are [Re, Im], and a term is [weight, pole, power], in eV."""
     record: dict[str, Any] = {name: [getattr(model, name).real, getattr(model, name).imag] for name in _CONSTANTS}
     record["terms"] = [[[w.real, w.imag], [pole.real, pole.imag], power] for w, pole, power in model.terms]
+    if isinstance(model, Material) and model.surface_damping:
+        record |= {"surface_damping": model.surface_damping, "fermi_velocity": fermi_velocity(model)}
     if measured:
         record |= {"source": measured.source, "range_ev": [float(measured.low), float(measured.high)]}
         record |= {"median_error": measured.median_error, "worst_error": measured.worst_error}
@@ -24,6 +27,6 @@ def described(model: PoleModel, measured: Measured | None) -> dict[str, Any]:
 
 def model_of(record: Mapping[str, Any]) -> Material:
     eps, mu, pasteur, tellegen = (complex(*record[name]) for name in _CONSTANTS)
-    return Material(
-        eps, mu, pasteur, tellegen, tuple(Term(complex(*w), complex(*p), power) for w, p, power in record["terms"])
-    )
+    terms = tuple(Term(complex(*w), complex(*p), power) for w, p, power in record["terms"])
+    damping = {key: record[key] for key in ("surface_damping", "fermi_velocity") if key in record}
+    return Material(eps, mu, pasteur, tellegen, terms, **damping)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,13 @@ def is_clear(eps: Any) -> Any:
 class Rows:
     """A material's data, all as tables, which modes and spectra read alike. `energy` are the places of the rows.
 
-    `change` is added to ε, as a share of |ε|.
+    `added` is what a metal's surface damping adds to ε. `change` is added to ε too, as a share of |ε|.
     """
 
     data: OpticalData
     energy: Reals
     change: complex = 0j
+    added: PoleModel = field(default=PoleModel(0))
 
     @classmethod
     def of(cls, data: OpticalData) -> Rows:
@@ -44,7 +45,7 @@ class Rows:
     def permittivity(self, energy: Reals) -> Complexes:
         """ε at energies within the table. A loss that scatters below zero counts as none."""
         eps = self.data.permittivity(energy)
-        return eps.real + 1j * eps.imag.clip(min=0)
+        return np.asarray(eps.real + 1j * eps.imag.clip(min=0) + self.added.dispersion(energy))[()]
 
     def slope(self, energy: Reals) -> Complexes:
         """dε/dE at energies within the table."""
@@ -53,7 +54,7 @@ class Rows:
         value, slope = real.at(energy) + 0j, real.slope(energy) + 0j
         if loss and loss.slope:
             value, slope = np.array([value, slope]) + 1j * loss.covers(energy) * [loss.at(energy), loss.slope(energy)]
-        return np.asarray(2 * value * slope if self.data.is_index else slope)
+        return np.asarray((2 * value * slope if self.data.is_index else slope) + self.added.slope(energy))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from netgen.occ import TopoDS_Shape
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.errors import InputError
@@ -20,7 +21,7 @@ from hpc_rse.shapes import cad
 from hpc_rse.shapes.frame import Frame
 from hpc_rse.shapes.morphing import along_curves
 from hpc_rse.shapes.outlines import Outline, distances
-from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
+from hpc_rse.shapes.structure import STRAIGHT, Corner, Piece, Regions
 from hpc_rse.shapes.symmetry import EVEN, MIXED, ODD, TE, TM, AzimuthalClass
 
 SAMPLES = 129
@@ -65,6 +66,7 @@ class AxialStructure:
     mirrored: bool
     axis: Frame
     cavities: tuple[str, ...]
+    pieces: tuple[Piece, ...]
 
     has_axis = True
 
@@ -201,9 +203,14 @@ def _measured(outlines: tuple[Outline, ...], regions: Regions, axis: Frame) -> A
     sharp, mirrored = np.unique(np.array(points, complex).round(9)), _is_mirrored(interfaces)
     centres = [cad.point_of(face.center) * unit + origin for face in cad.cavities_in(faces.faces, medium)]
     cavities = tuple(f"r = {centre.real:.3g} nm, z = {round(centre.imag, 3) + 0:g} nm" for centre in centres)
-    return AxialStructure(
-        outlines, regions, origin.imag, radius * unit, interfaces, tuple(corners), sharp, mirrored, axis, cavities
-    )
+    pieces = tuple(Piece(int(face.name), unit * _depth(face)) for face in faces.faces)
+    size = origin.imag, radius * unit
+    return AxialStructure(outlines, regions, *size, interfaces, tuple(corners), sharp, mirrored, axis, cavities, pieces)
+
+
+def _depth(face: TopoDS_Shape) -> float:
+    """Return 3V/S of the body that a face sweeps around the axis, by Pappus's theorems."""
+    return float(3 * face.mass * face.center.x / sum(edge.mass * edge.center.x for edge in face.edges))
 
 
 def _volume(edges: Sequence[cad.Edge], is_medium: Callable[[Complexes], Array], medium: int) -> float:

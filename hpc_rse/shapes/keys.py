@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_v
 
 from hpc_rse import limits, units
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
-from hpc_rse.job.sections import ResonatorSection
+from hpc_rse.job.sections import SizedSection
 from hpc_rse.job.values import (
     FilePath,
     LengthAxis,
@@ -261,7 +261,7 @@ class BodySpec(BodyKeys):
         return self
 
 
-class ShapeSection(BodyKeys, ResonatorSection):
+class ShapeSection(BodyKeys, SizedSection):
     """[resonator]: one body, or several and perhaps a coating around them all."""
 
     bodies: list[BodySpec] = Field(default_factory=list, max_length=limits.MOST_BODIES)
@@ -288,7 +288,7 @@ class ShapeSection(BodyKeys, ResonatorSection):
     def _one_or_several(self, info: ValidationInfo) -> Self:
         if not self.bodies:
             self.require_one_body(_stored(info, self.shape))
-        elif stray := self.model_fields_set - {"bodies", "coating", "cavity"}:
+        elif stray := self.model_fields_set - {"bodies", "coating", "cavity", "surface_damping"}:
             raise ValueError(f"{min(stray)} belongs to one of the bodies; move it there")
         elif self.bodies[0].gap:
             raise ValueError("bodies[0] has no body before it, and so no gap; give it to the next one")

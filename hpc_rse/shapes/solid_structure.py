@@ -26,7 +26,7 @@ from hpc_rse.shapes import cad, solid_cad, solid_morphing
 from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Solid
-from hpc_rse.shapes.structure import STRAIGHT, Corner, Regions
+from hpc_rse.shapes.structure import STRAIGHT, Corner, Piece, Regions
 from hpc_rse.shapes.surface import CORNERS, FACETS, PER_RADIUS, Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
 
@@ -90,6 +90,7 @@ class SolidStructure:
     corners: tuple[Corner, ...]
     facets: Reals
     cavities: tuple[str, ...]
+    pieces: tuple[Piece, ...]
     meshes: dict[Hashable, object] = field(default_factory=dict, init=False)
 
     has_axis = False
@@ -284,6 +285,10 @@ def _sampled(
         cavities=tuple(
             as_text(rough.in_job(solid_cad.vector_of(cavity.center) * unit))
             for cavity in cad.cavities_in(shape.solids, medium)
+        ),
+        pieces=tuple(
+            Piece(int(piece.name), 3 * unit * piece.mass / sum(face.mass for face in piece.faces))
+            for piece in shape.solids
         ),
     )
 

@@ -29,6 +29,13 @@ class Corner(NamedTuple):
     is_tip: bool
 
 
+class Piece(NamedTuple):
+    """A connected piece of a region, with its `depth_nm` 3V/S. That is three times its volume over its surface."""
+
+    region: int
+    depth_nm: float
+
+
 class Regions(NamedTuple):
     """The numbers of the regions: one for each body, the medium's, and that of whatever fills sealed cavities.
 
@@ -94,6 +101,9 @@ class Structure(Protocol):
     @property
     def cavities(self) -> tuple[str, ...]:
         """The places, in words, of the sealed cavities that no region fills."""
+
+    @property
+    def pieces(self) -> tuple[Piece, ...]: ...
 
     @property
     def identity(self) -> str:

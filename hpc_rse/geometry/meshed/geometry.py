@@ -98,12 +98,9 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.blocks import places_of
         from hpc_rse.geometry.meshed.sizes import bodies_of
 
-        self._job, self.materials = job, {}
+        self._job, specs = job, dict(job.resonator.roles().values())
         self._costs: dict[int, Costs | InputError] = {}
-        roles = job.resonator.roles().values()
-        for name, spec in roles:
-            same = (self.materials[other] for other, its_spec in roles if its_spec == spec and other in self.materials)
-            self.materials[name] = next(same, None) or materials.resolved(name, spec)
+        self.materials = materials.of_resonator(specs, job.resonator.surface_damping)
         self.basis_medium = materials.basis_medium
         if not all(entry.isotropic for entry in (*self.materials.values(), self.basis_medium, *materials.media)):
             raise InputError(

@@ -89,7 +89,7 @@ class MeshedParticle(Particle):
         return self.body.tolerance
 
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> MeshedParticle:
-        return replace(self, others=tuple(materials), scale=self.scale * scale)
+        return replace(self, others=self.body.confined(materials, self.scale * scale), scale=self.scale * scale)
 
     def shared_by(self, team: Team) -> tuple[MeshedParticle, Team]:
         sharing = self.body.sharing(team)

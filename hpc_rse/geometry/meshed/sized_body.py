@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.fem.body import Body
 from hpc_rse.fem.design import Resources
 from hpc_rse.fem.exterior.protocol import Exterior
+from hpc_rse.materials.damping import confined
 from hpc_rse.materials.model import Material
 from hpc_rse.shapes import step_solids
 from hpc_rse.shapes.axial_structure import AxialStructure
@@ -27,6 +28,8 @@ USUAL_ROUNDING = 2.0
 """A metal's edges have about this radius in nm."""
 OF_LEAST_SIZE = 1 / 3
 """A rounding of this share of the least extent fits on the body."""
+SAME_DEPTH = 1.001
+"""Pieces whose 3V/S agree within this ratio are alike, but for the error of measuring them."""
 
 
 def numbered(of_bodies: Sequence[int], of_cavities: int | None = None) -> Regions:
@@ -43,9 +46,43 @@ class Parts(NamedTuple):
 
 
 def parts_of(section: ShapeSection, named: Mapping[str, Material], has_axis: bool, sizes: Sizes) -> Parts:
-    """Cut the bodies of these sizes apart: as outlines if they are solved as a body of revolution, else as solids."""
+    """Cut the bodies of these sizes apart: as outlines if they are solved as a body of revolution, else as solids.
+
+    All that one material fills is one region, unless it is a metal whose pieces differ in their surface damping.
+    """
+    parts = _cut_apart(section, named, has_axis, sizes)
+    if uneven := _uneven(parts, named):
+        apart = {name: (material, name) if material in uneven else material for name, material in named.items()}
+        parts = _cut_apart(section, apart, has_axis, sizes)
+        fillings = dict(zip(parts.structure.regions.others, map(named.get, parts.roles), strict=True))
+        if _uneven(parts, named) or any(fillings.get(a) == fillings.get(b) for a, b in parts.structure.pairs):
+            raise InputError(
+                "resonator.surface_damping: one metal has pieces of different sizes, and so of different damping. Make "
+                "each piece one body that touches no other of that metal, or give a drawing `materials` for each solid"
+            )
+    return parts
+
+
+def _depths(structure: Structure) -> list[list[float]]:
+    """List 3V/S in nm of the pieces of each region but the medium."""
+    return [[depth for own, depth in structure.pieces if own == region] for region in structure.regions.others]
+
+
+def _uneven(parts: Parts, named: Mapping[str, Material]) -> set[Material]:
+    """Return the damped metals that fill unlike pieces of one region."""
+    pairs = zip(map(named.__getitem__, parts.roles), _depths(parts.structure), strict=True)
+    return {metal for metal, depths in pairs if metal.surface_damping and max(depths) > SAME_DEPTH * min(depths)}
+
+
+def _confined(materials: Iterable[Material], structure: Structure, scale: float = 1.0) -> tuple[Material, ...]:
+    pairs = zip(materials, _depths(structure), strict=True)
+    return tuple(confined(material, scale * sum(depths) / len(depths)) for material, depths in pairs)
+
+
+def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: bool, sizes: Sizes) -> Parts:
+    """Make one region of all the roles that are `named` alike."""
     solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
-    first: dict[Material, Role] = {}
+    first: dict[Hashable, Role] = {}
     for _, role in solids:
         first.setdefault(named[names[role]], role)
     bare = [solid for solid, _ in solids]
@@ -109,7 +146,7 @@ class SizedBody(Body):
         exterior: Exterior,
         resources: Resources,
     ) -> SizedBody:
-        roles = {role: named[role] for role in parts.roles}
+        roles = dict(zip(parts.roles, _confined(map(named.__getitem__, parts.roles), parts.structure), strict=True))
         settings = tuple(roles.values()), tuple(media), tolerance, exterior, resources
         return cls(parts.structure, *settings, section, sizes, named, roles)
 
@@ -133,6 +170,10 @@ class SizedBody(Body):
         else:
             return "round it in the drawing"
         return f'give its radius, as in rounding = "{round(radius, -math.floor(math.log10(radius))):g} nm"'
+
+    def confined(self, materials: Sequence[Material], scale: float) -> tuple[Material, ...]:
+        """Give materials for its regions the surface damping that they have if it is so many times as large."""
+        return _confined(materials, self.structure, scale)
 
     def resized(self, sizes: Sizes) -> SizedBody:
         parts = parts_of(self.section, self.named, self.structure.has_axis, sizes)

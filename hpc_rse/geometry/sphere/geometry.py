@@ -71,7 +71,7 @@ class SphereGeometry(Geometry):
             specs = {f"layer {at}": layer.material for at, layer in enumerate(section.layers, 1)}
             specs = {"resonator": section.material} if section.material else specs
             sizes = section.layer_radii()
-            self.materials = {role: materials.resolved(role, spec) for role, spec in specs.items()}
+            self.materials = materials.of_resonator(specs, section.surface_damping)
         self._sizes, self._resonators, self._first_sizes = sizes, list["SphereResonator | Impossible"](), list[int]()
         if job.has_basis_systems:
             materials.require_sound()
@@ -98,8 +98,9 @@ class SphereGeometry(Geometry):
         return costs_of(self._job, self._layers(system), self._media, self.basis_medium, len(self.resonators))
 
     def roles(self, system: int) -> dict[str, Material]:
-        absent = dict(self._layers(system).absent)
-        return {role: material for at, (role, material) in enumerate(self.materials.items()) if at not in absent}
+        layers = self._layers(system)
+        present = (role for at, role in enumerate(self.materials) if at not in dict(layers.absent))
+        return dict(zip(present, layers.materials_in_ev, strict=True))
 
     def first_size(self, system: int) -> int:
         return self._first_sizes[system]

@@ -13,7 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.profile import Profile
 from hpc_rse.job.material_spec import OneMaterial
-from hpc_rse.job.sections import BasisSection, Job, ResonatorSection
+from hpc_rse.job.sections import BasisSection, Job, SizedSection
 from hpc_rse.job.values import LengthAxis, Section, ThicknessAxis, axis, listed, one_of, whole_between
 from hpc_rse.limits import LARGEST_L, MOST_LAYERS
 
@@ -45,7 +45,7 @@ class Layer(Sized):
         return self
 
 
-class SphereSection(Sized, ResonatorSection):
+class SphereSection(Sized, SizedSection):
     """[resonator]."""
 
     material: OneMaterial | None = None
@@ -59,6 +59,8 @@ class SphereSection(Sized, ResonatorSection):
             yield 'give either radius or diameter, such as radius = "200 nm"'
         if self.radii and (self.layers or self.profile) and not self.material:
             yield "layers and profile carry their own size; drop radius"
+        if self.profile and self.surface_damping:
+            yield "a profile has no metal with a Drude term; drop surface_damping"
 
     @property
     def sizes(self) -> int:

@@ -6,7 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import compress
+from itertools import compress, groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from hpc_rse.geometry.sphere.mode_field import SphereField
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.states import SphereStates
 from hpc_rse.geometry.sphere.uniform import UniformSphere
+from hpc_rse.materials.damping import confined
 from hpc_rse.materials.fit_states import FitStates
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import Mark
@@ -61,7 +63,7 @@ class SphereResonator(Resonator):
 
     `pick` is the mode for which the class was chosen, and `coarser` a graded sphere with half the layers.
     `absent` are the job's layers that have no thickness here, by their places among all, with their materials.
-    Messages give the size `by_diameter` if the job does.
+    A metal's surface damping always follows the radii. Messages give the size `by_diameter` if the job does.
     """
 
     materials_in_ev: tuple[Material, ...]
@@ -74,6 +76,10 @@ class SphereResonator(Resonator):
     absent: tuple[tuple[int, Material], ...] = ()
     by_diameter: bool = field(default=False, compare=False)
     nudges: tuple[Nudge, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if any(material.surface_damping or material.surface_rate for material in self.materials_in_ev):
+            object.__setattr__(self, "materials_in_ev", _confined(self.materials_in_ev, self.radii_nm))
 
     @classmethod
     def of_layers(
@@ -251,3 +257,13 @@ class SphereResonator(Resonator):
 
     def field(self, superposition: Superposition, m: int | None) -> SphereField:
         return SphereField.of(self.sphere, self.radii_nm, superposition, m)
+
+
+def _confined(materials: Sequence[Material], radii_nm: Sequence[float]) -> tuple[Material, ...]:
+    """Give each layer the surface damping of its L = 3V/S. Neighbours of one metal are one piece."""
+    layers, inner = list[Material](), 0.0
+    for _, run in groupby(zip(materials, radii_nm, strict=True), key=itemgetter(0)):
+        alike, (*_, outer) = zip(*run, strict=True)
+        layers += [confined(material, (outer**3 - inner**3) / (outer**2 + inner**2)) for material in alike]
+        inner = outer
+    return tuple(layers)
