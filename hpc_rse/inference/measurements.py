@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import compress, zip_longest
 from pathlib import Path
@@ -15,11 +15,11 @@ import numpy as np
 
 from hpc_rse import units
 from hpc_rse.errors import InputError
-from hpc_rse.inference.summary_rows import summary_rows
 from hpc_rse.materials.air import vacuum_wavelength
 from hpc_rse.text.cells import number
 from hpc_rse.text.file import read_text
 from hpc_rse.text.headings import ABOUT_ANOTHER, is_length, plain, quantity_of
+from hpc_rse.text.summary_rows import summary_rows
 from hpc_rse.text.table import Column, Table, tables_in
 
 log = logging.getLogger(__name__)
@@ -52,6 +52,14 @@ def in_nm(name: str, given: object) -> list[float]:
 def in_vacuum(wavelengths_nm: Sequence[float], measured_in_air: bool) -> list[float]:
     """Return the wavelengths in vacuum, converted if they were measured in standard air."""
     return [float(vacuum_wavelength(one)) if measured_in_air else one for one in wavelengths_nm]
+
+
+def seconds_of(others: Mapping[str, object]) -> float:
+    """Return the time among a row's other cells, in seconds unless its heading says minutes or hours; else NaN."""
+    for heading, cell in others.items():
+        if (words := set(plain(heading).split())) & {"time", "t"} and (value := number(str(cell))) is not None:
+            return value * (60 if words & {"min", "minutes"} else 3600 if words & {"h", "hours"} else 1)
+    return np.nan
 
 
 def read_series(

@@ -34,6 +34,14 @@ def all_of(*checks: Callable[[], list[str] | None]) -> list[str]:
     return warnings
 
 
+def check_cuvette(job: Job) -> None:
+    """An ensemble and an instrument against what the job computes. `infer` brings its own spectrum."""
+    if (job.averages or job.ensemble.concentration) and not job.spectrum:
+        raise InputError("spectrum: missing; an ensemble and an instrument change the spectrum, and no mode")
+    if job.ensemble.concentration and not job.instrument.path:
+        raise InputError('instrument.path: missing; an absorbance needs the length of the cuvette, such as "1 cm"')
+
+
 def check_media(job: Job, materials: tuple[Material, ...], start: Material, media: Sequence[Material]) -> None:
     """The resonator's materials against the basis medium, `start`, and each new one."""
     if job.uses_expansion and start not in media:

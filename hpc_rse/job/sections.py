@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import limits, units
 from hpc_rse.basis.truncation import Truncation
+from hpc_rse.job.cuvette_spec import ONLY_SIZE, EnsembleSection, InstrumentSection
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.optimize_spec import OptimizeSection
 from hpc_rse.job.slurm_spec import SlurmSection
@@ -38,6 +39,13 @@ class ResonatorSection(Section):
     def path_of(self, name: str) -> tuple[str | int, ...]:
         """Return the keys and the places in lists that lead to a named size in this section."""
         return (name,)
+
+    def with_axes(self, axes: Mapping[str, Iterable[float]]) -> Self:
+        """Return the section with these values of some named sizes."""
+        section = self
+        for name, values in axes.items():
+            section = section.with_value(self.path_of(name), tuple(map(float, values)))
+        return section
 
     def lacks(self, key: str, names: Iterable[str]) -> Iterator[str]:
         """Refuse those of the names under a job's key that are none of its sizes."""
@@ -148,6 +156,8 @@ class Job(Section):
     """Whether the geometry can treat a resonator as a whole, with all its classes."""
     default_tolerance: ClassVar[float | None] = None
     """What a complete basis grows to, where the job gives it no extent."""
+    most_of_ensemble: ClassVar[float] = 2e7
+    """An ensemble is refined to at most so many pairs of a size and a wavelength, which take about a minute."""
     unused_keys: ClassVar[tuple[str, ...]] = ()
     """Those of the common sections that the geometry refuses, such as "basis.size"."""
 
@@ -156,6 +166,8 @@ class Job(Section):
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
     solve: SolveSection = SolveSection()
     spectrum: SpectrumSection | None = None
+    ensemble: EnsembleSection = EnsembleSection()
+    instrument: InstrumentSection = InstrumentSection()
     infer: InferSection = InferSection()
     optimize: OptimizeSection | None = None
     run: RunSection = RunSection()
@@ -169,8 +181,28 @@ class Job(Section):
             yield f"solve.min_q: it picks among the modes of a window or a spectrum; {cure}, or drop min_q"
         yield from self.resonator.lacks("optimize.vary", self.optimize.vary if self.optimize else ())
         yield from self.resonator.lacks("solve.derivatives", self.solve.derivatives)
+        yield from self._faults_of_ensemble()
         if self.lists_modes and self.truncations > 1:
             yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
+
+    def _faults_of_ensemble(self) -> Iterator[str]:
+        ensemble, sizes = self.ensemble, self.resonator.named_axes
+        spreads = ensemble.spreads(sizes)
+        if spreads.pop(ONLY_SIZE, None) is not None:
+            yield f"ensemble.spread: name the size, as in {{ length = 0.1 }}; there are {', '.join(sizes) or 'none'}"
+        yield from self.resonator.lacks("ensemble.spread", spreads)
+        yield from self.resonator.lacks("ensemble.columns", ensemble.columns)
+        if max(len(spreads), len(ensemble.columns)) > limits.MOST_SPREAD_SIZES:
+            yield f"ensemble: at most {limits.MOST_SPREAD_SIZES} sizes can vary; keep those that matter most"
+        if any(min(sizes.get(name, [1])) <= 0 for name in spreads):
+            yield "ensemble.spread: a log-normal size must be above zero"
+        if self.averages and self.spectrum and self.spectrum.dipole:
+            yield "spectrum.dipole: it is for one particle; drop it, or the ensemble and the bandwidth"
+
+    @property
+    def averages(self) -> bool:
+        """Whether the spectrum is a mean over sizes or over an instrument's bandwidth."""
+        return bool(self.ensemble.varies or self.instrument.bandwidth)
 
     def require_possible_sizes(self) -> None:
         """Raise if the resonator cannot exist, as far as its sizes tell without any material or mesh."""

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import units
 from hpc_rse.arrays import Reals
-from hpc_rse.job.values import LengthAxis, Section, Value, axis, number, one_of, real
+from hpc_rse.job.values import LengthAxis, Section, Value, axis, listed, number, one_of, real
 from hpc_rse.spectra.light import Dipole, PlaneWave
 
 RESONANCE = "resonance"
@@ -101,6 +101,7 @@ class SpectrumSection(Section):
 
 
 class InferSection(Section):
-    """[infer]: what the wavelengths that `infer` is given are."""
+    """[infer]: what was `measured`, and what a colloid's fit is to `hold` at the job's value."""
 
     measured: Annotated[str, PlainValidator(one_of(*MEASURED))] | None = None
+    hold: Annotated[tuple[str, ...], PlainValidator(listed(one_of("spread", "surface_damping")))] = ()

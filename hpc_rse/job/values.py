@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import cmath
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, model_validator
@@ -30,6 +30,22 @@ class Section(BaseModel):
     def faults(self) -> Iterator[str]:
         """Those that lie between its keys."""
         yield from ()
+
+    def field_of(self, key: str) -> str:
+        """Return the field that holds the value of a key."""
+        return key
+
+    def with_value(self, path: Sequence[str | int], value: object) -> Self:
+        """Return a copy, unchecked, with a value at the end of some keys and places in lists."""
+
+        def replaced(part: Any, path: Sequence[str | int]) -> Any:
+            if not path:
+                return value
+            if isinstance(key := path[0], int):
+                return type(part)(replaced(one, path[1:]) if at == key else one for at, one in enumerate(part))
+            return part.model_copy(update={part.field_of(key): replaced(getattr(part, part.field_of(key)), path[1:])})
+
+        return cast(Self, replaced(self, path))
 
     @model_validator(mode="after")
     def _has_no_faults(self) -> Self:

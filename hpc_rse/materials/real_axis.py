@@ -29,6 +29,14 @@ def on_real_axis(material: Material, energy: Reals) -> Complexes:
     return eps + (data.rows.change * abs(eps) if data.rows.change else 0)
 
 
+def denser(material: Material, share: float) -> Material:
+    """Return the material with ε raised by about this share of itself."""
+    data = material.measured
+    if data and data.rows:
+        return replace(material, measured=replace(data, rows=replace(data.rows, change=share)))
+    return replace(material, eps=material.eps + share * abs(material.eps))
+
+
 def known_range(material: Material) -> tuple[float, float]:
     """The energies between which its table or its model holds."""
     data = material.measured

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 SECONDS_WORTH_A_WARNING = 600.0
 """A whole spectrum is what a job gets by leaving a key out, so one that takes this long may not be meant."""
+OF_MEMBER = 0.1
+"""A member of an ensemble takes about this share of the time of a particle on its own."""
 NO_COSTS = Costs(0, 0, basis_seconds=0.0, medium_seconds=1e-9, first_seconds=0.0)
 
 
@@ -100,6 +102,7 @@ class CheckedJob:
 
     def advice(self) -> list[str]:
         solve, advice = self.scan.job.solve, self.scan.geometry.advice()
+        advice += [self.scan.size_table.source] if self.scan.size_table else []
         is_whole = not (solve.near or solve.window) and any(cost.slices for cost in self.costs)
         if is_whole and self.seconds > SECONDS_WORTH_A_WARNING:
             advice.append(
@@ -115,6 +118,8 @@ def _costs(scan: Scan) -> list[Costs]:
     for number in range(len(scan.systems)):
         try:
             own = NO_COSTS if number in scan.refusals else scan.geometry.costs(number)
+            if scan.job.averages and number >= len(scan.geometry.resonators):
+                own = own.times(1 + OF_MEMBER * scan.lattice(number - len(scan.geometry.resonators)).weights[0].size)
             costs.append(own.following if own.picking_seconds and scan.geometry.first_size(number) != number else own)
         except InputError as error:
             costs.append(NO_COSTS)

@@ -27,6 +27,7 @@ from hpc_rse.results.rows import SystemRows
 from hpc_rse.results.spectrum_rows import SpectrumRows
 from hpc_rse.results.tables import Table
 from hpc_rse.run.describing import described, flag_notes
+from hpc_rse.run.ensemble import Ensemble
 from hpc_rse.run.failures import failed_rows
 from hpc_rse.run.following import Sighting, Trail
 from hpc_rse.run.scan import Scan
@@ -55,7 +56,7 @@ class ParticleStudy:
         self._rows = SpectrumRows(number, particle, self._roles, geometry.columns)
         parts = [Result(geometry.tables(number, None)), *([] if number else [materials_of(scan)])]
         if spectrum:
-            notes = particle.doubts(spectrum.grid[0], scan.media[0], spectrum.wave)
+            notes = [] if scan.job.averages else particle.doubts(spectrum.grid[0], scan.media[0], spectrum.wave)
             parts.append(Result({"permittivities": self._rows.permittivities(spectrum.grid[0])}, notes=notes))
         self.record = combined(parts)
 
@@ -67,7 +68,10 @@ class ParticleStudy:
 
     def compute(self, indices: range, solver: Solver, team: Team, checkpoints: Checkpoints) -> Result:
         job, started, parts = self._scan.job, time.perf_counter(), []
-        if job.spectrum and not job.spectrum.modes:
+        if job.averages:
+            size = self._number - len(self._scan.geometry.resonators)
+            parts.append(Ensemble(self._scan, size, self._rows, team).result(self._places(indices)))
+        elif job.spectrum and not job.spectrum.modes:
             parts.append(Result({"spectra": self._sampled(job.spectrum, list(indices), np.empty(0))}))
         left = list(indices)
         for index in indices if job.lists_modes else ():
@@ -76,7 +80,7 @@ class ParticleStudy:
             except ConvergenceError as error:
                 parts.append(self._failed(index, error))
                 left.remove(index)
-        if (spectrum := job.spectrum) and spectrum.modes and left:
+        if (spectrum := job.spectrum) and spectrum.modes and left and not job.averages:
             parts += self._spectra_or_failures(spectrum, left)
         return combined([*parts, Result({}, timings={"particle": time.perf_counter() - started})])
 
@@ -107,6 +111,7 @@ class ParticleStudy:
         sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
         total, radiative = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
         columns = {"decay_total": total, "decay_radiative": radiative, **self._errors(spectrum, energy, media)}
+        columns |= self._scan.absorbance(sections[0])
         if poles:
             of_extinction, of_decay = np.stack([own.sums_of_terms(energy) for own in poles], 1)
             columns |= {"background_nm2": sections[0] - of_extinction, "decay_background": total - of_decay}

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
-from hpc_rse.arrays import Indices
+import numpy as np
+
+from hpc_rse.arrays import Indices, Reals
 from hpc_rse.basis.resonator import Resonator
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.protocol import Geometry, Impossible
 from hpc_rse.job import checks
 from hpc_rse.job.materials import JobMaterials
-from hpc_rse.job.sections import Job
+from hpc_rse.job.sections import Job, SolveSection
+from hpc_rse.job.size_table import SizeTable
+from hpc_rse.job.spectrum_spec import SpectrumSection
 from hpc_rse.limits import MOST_SCAN_POINTS
 from hpc_rse.methods.common.basis_system import BasisSystem, LocalChoice, Restore, Settings
 from hpc_rse.modes.identity import Mark
 from hpc_rse.modes.picking import literally
 from hpc_rse.parallel.team import Team
+from hpc_rse.spectra.lattice import Lattice
+from hpc_rse.spectra.light import absorbance_per_nm2
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.units import HBAR_C
 
@@ -36,13 +42,14 @@ class Scan:
             raise InputError(
                 f"the scan has {job.points:,} points, beyond the limit of {MOST_SCAN_POINTS:,}; shorten an axis"
             )
-        materials = JobMaterials(job)
+        self._materials = materials = JobMaterials(job)
         try:
             self.job, self.geometry = job, geometry(job, materials)
         finally:  # any other error may come of a material that stood in for a faulty one
             materials.require_sound()
         self.media, self.measured = materials.media, materials.measured
         self.systems: list[Resonator | Particle | Impossible] = [*self.geometry.resonators, *self.geometry.particles]
+        self.size_table = self._read_sizes() if job.ensemble.file else None
         self.start: tuple[Mark, dict[str, int | str]] | None = None
         self.refusals = {
             at: InputError(one.cause) for at, one in enumerate(self.systems) if isinstance(one, Impossible)
@@ -61,6 +68,12 @@ class Scan:
         """Return that system, or raise its refusal."""
         return self._possible(number, self.geometry.particles[number - len(self.geometry.resonators)])
 
+    def _read_sizes(self) -> SizeTable:
+        table, axes = SizeTable.read(self.job.ensemble, self.sizes(0)), self.job.resonator.named_axes
+        if scanned := [name for name in table.sizes if axes[name][1:]]:
+            raise InputError(f"resonator: ensemble.file gives the {scanned[0]}, so that cannot be scanned too")
+        return table
+
     def _possible(self, number: int, system: System | Impossible) -> System:
         if number in self.refusals or isinstance(system, Impossible):
             raise InputError(str(self.refusals[number]))
@@ -74,6 +87,7 @@ class Scan:
         job, geometry = self.job, self.geometry
         everything = tuple(geometry.materials.values()), geometry.basis_medium, self.media
         return checks.all_of(
+            lambda: checks.check_cuvette(job),
             lambda: checks.check_media(job, *everything),
             lambda: checks.check_methods(job, geometry.methods(), *everything),
             lambda: [f"{role}: {note}" for role, measured in self.measured.items() for note in measured.notes],
@@ -115,6 +129,37 @@ class Scan:
         )
         resonator = resonator or self.resonator(number)
         return BasisSystem(resonator, self.geometry.basis_medium, settings, team, restore, marks=marks)
+
+    def sizes(self, size: int) -> dict[str, float]:
+        """Return the value of each named size, at one of the combinations that the job scans."""
+        axes = self.job.resonator.named_axes
+        places = np.unravel_index(size, [len(values) for values in axes.values()])
+        return {name: values[at] for (name, values), at in zip(axes.items(), places, strict=True)}
+
+    def lattice(self, size: int, refinement: int = 1) -> Lattice:
+        """Return the job's ensemble around one of its sizes, with the axes in the order of a scan."""
+        means, table = self.sizes(size), self.size_table
+        if table:
+            return Lattice.counted({at: table.sizes[at] for at in means if at in table.sizes}, table.counts, refinement)
+        spreads = self.job.ensemble.spreads(means)
+        return Lattice.log_normal(means, {name: spreads[name] for name in means if spreads.get(name)}, refinement)
+
+    def members(self, size: int, axes: Mapping[str, Reals], energy: Reals, tolerance: float | None = None) -> Geometry:
+        """Return the particles that differ from one size of the job along these axes, for a spectrum at these eV."""
+        job, sizes = self.job, {name: [value] for name, value in self.sizes(size).items()} | dict(axes)
+        spectrum = job.spectrum or SpectrumSection.model_construct()
+        changes = {
+            "resonator": job.resonator.with_axes(sizes),
+            "basis": job.basis.model_copy(update={"size": (), "cutoff": ()}),
+            "solve": SolveSection.model_construct(tolerance=job.solve.tolerance or tolerance),
+            "spectrum": spectrum.model_copy(update={"energy": tuple(energy), "wavelength": (), "modes": False}),
+        }
+        return type(self.geometry)(job.model_copy(update=changes), self._materials)
+
+    def absorbance(self, extinction_nm2: Reals) -> dict[str, Reals]:
+        """Return the column of the absorbance, if the job has a concentration."""
+        per_ml, path = self.job.ensemble.concentration, self.job.instrument.path
+        return {"absorbance": absorbance_per_nm2(per_ml, path) * extinction_nm2} if per_ml and path else {}
 
     def point_numbers(self, system: int, truncation: int, media: Indices) -> Indices:
         return (system * self.job.truncations + truncation) * len(self.media) + media

@@ -187,6 +187,9 @@ class BodyKeys(Section):
         every = set[str]().union(*sizes.values())
         return [key for key in cls.model_fields if key not in every - sizes.get(str(given.get("shape")), every)]
 
+    def field_of(self, key: str) -> str:
+        return next((field for field, given in self._given_names.items() if given == key), key)
+
     def require_one_body(self, drawing: StepFile | None = None) -> None:
         """Refuse keys that do not describe one body. A `drawing` stands in for the file."""
         if self.shape is None:

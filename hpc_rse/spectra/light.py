@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,3 +47,8 @@ def require_clear_host(index_squared: Complexes) -> None:
             "spectrum.dipole.position: it lies in an absorbing material, where a point dipole has no finite rate; "
             "move it out, or give it a clear layer of its own"
         )
+
+
+def absorbance_per_nm2(per_ml: float, path_nm: float) -> float:
+    """Return the absorbance for each nm² of extinction, by Beer's law A = N σ l / ln 10."""
+    return per_ml * 1e-21 * path_nm / math.log(10)

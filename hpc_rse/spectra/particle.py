@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -66,16 +66,32 @@ class TMatrix(NamedTuple):
     attributes: dict[str, dict[str, str]]
 
 
-class Particle(Protocol):
+class Scatterer(Protocol):
+    """All that finding the peaks of a spectrum needs."""
+
+    @property
+    @abstractmethod
+    def materials(self) -> tuple[Material, ...]: ...
+
+    @abstractmethod
+    def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
+
+    @abstractmethod
+    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
+        """The same as [which, point], where `eps` is [material, point], with the medium's last."""
+
+    def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Self:
+        """The same shape, of these materials, and so many times the size. One with no materials needs no change."""
+        return self
+
+
+class Particle(Scatterer, Protocol):
     """A whole resonator of one size, with all its symmetry classes. `str` gives its name in messages."""
 
     @property
     @abstractmethod
     def radius_nm(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def materials(self) -> tuple[Material, ...]: ...
 
     @property
     def columns(self) -> Mapping[str, float]:
@@ -87,10 +103,6 @@ class Particle(Protocol):
         """Beyond a spectrum's ends, the flanks of its peaks are worth following up to this factor in energy."""
         return np.inf
 
-    @abstractmethod
-    def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Particle:
-        """The same shape, of these materials, and so many times the size."""
-
     def shared_by(self, team: Team) -> tuple[Particle, Team]:
         """The same, with the ranks that are left to share its frequencies. None are, if they share its matrices."""
         return self, team
@@ -98,14 +110,6 @@ class Particle(Protocol):
     def release(self) -> None:
         """See `Resonator.release`."""
         return None
-
-    @abstractmethod
-    def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
-        """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
-
-    @abstractmethod
-    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
-        """The same as [which, point], where `eps` is [material, point], with the medium's last."""
 
     def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
         """The relative errors of those and of the decay rates, as [which, medium, energy]; NaN if only rounding."""

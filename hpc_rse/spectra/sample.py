@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.spectra.light import QUANTITIES, PlaneWave
 from hpc_rse.spectra.maxima import Curve
-from hpc_rse.spectra.particle import Particle
+from hpc_rse.spectra.particle import Scatterer
+
+Held = TypeVar("Held", bound=Scatterer)
 
 WORTH_SHARING = 200
 """Fewer energies than this take less time than the message that would carry them."""
@@ -31,10 +34,10 @@ def shared(work: Callable[[Array], Reals], energy: Array, team: Team) -> Reals:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(Generic[Held]):
     """A sample is what is put in a spectrometer. Every rank of the team makes the same calls."""
 
-    particle: Particle
+    particle: Held
     medium: Material
     wave: PlaneWave
     team: Team = ALONE
@@ -48,7 +51,7 @@ class Sample:
     def curve(self, quantity: str) -> Curve:
         return lambda energy: self.cross_sections(energy)[QUANTITIES.index(quantity)]
 
-    def variants(self) -> list[Sample]:
+    def variants(self) -> list[Sample[Held]]:
         """Return samples that each have one material read from its data in another way, or off by the data's error."""
         materials = self.particle.materials
         return [

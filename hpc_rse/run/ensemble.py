@@ -1,0 +1,144 @@
+"""The spectra and peaks of an ensemble around one size of a scan, as the job's instrument sees them."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hpc_rse.arrays import Array, Reals
+from hpc_rse.geometry.protocol import Impossible
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.real_axis import denser
+from hpc_rse.parallel.team import Team
+from hpc_rse.results.result import Result
+from hpc_rse.results.spectrum_rows import SpectrumRows
+from hpc_rse.results.tables import Table
+from hpc_rse.run.scan import Scan
+from hpc_rse.spectra.averaged import SLIT_REACH, Averaged, through_slit
+from hpc_rse.spectra.lattice import Lattice
+from hpc_rse.spectra.particle import Residues
+from hpc_rse.spectra.peaks import every_peak, search_grid, surveyed
+from hpc_rse.spectra.poles import Poles
+from hpc_rse.spectra.sample import Sample
+from hpc_rse.spectra.series import Series
+from hpc_rse.units import wavelength
+
+log = logging.getLogger(__name__)
+
+FIRST_STEP = 0.01
+"""The wavelengths first lie this far apart, relatively, which resolves a plasmon."""
+DENSER = 0.05
+"""For the peaks' nm/RIU, the medium's ε is raised by this share of the step between two wavelengths."""
+NOTED_LOSS = 0.01
+"""If more than this share of the particles cannot exist, a note says so."""
+NO_POLES = Poles(np.empty(0, complex), Residues.stacked([]), np.empty(0))
+
+
+class Mean(NamedTuple):
+    """The mean cross-sections as [fine or coarse lattice, which, medium, wavelength], over rising wavelengths.
+
+    `error` is the relative one of the members' meshes, as [medium, wavelength]. `lost` is the share of the particles
+    that cannot exist, for the `cause` of one.
+    """
+
+    sections: Reals
+    error: Reals
+    lost: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The particles around the scan's `size`. The ranks of the team share them."""
+
+    scan: Scan
+    size: int
+    rows: SpectrumRows
+    team: Team
+
+    def result(self, places: Mapping[str, Array]) -> Result:
+        """Compute the rows of the media at these places.
+
+        The sizes and the wavelengths are each made twice as dense, until leaving out every other one changes nothing.
+        """
+        job, media = self.scan.job, [self.scan.media[at] for at in places["medium"].tolist()]
+        assert job.spectrum is not None
+        spectrum, bandwidth, (energy, given) = job.spectrum, job.instrument.bandwidth, job.spectrum.grid
+        searched = search_grid(Sample(self.rows.particle, media[0], spectrum.wave), spectrum.ends)
+        ends, reach = wavelength(searched if spectrum.modes else energy)[[-1, 0]], SLIT_REACH * (bandwidth or 0)
+        low, high = max(ends[0] * (1 - 4 * FIRST_STEP) - reach, ends[0] / 2), ends[1] * (1 + 4 * FIRST_STEP) + reach
+        refinement = np.ones(2, int)
+        while True:
+            step, lattice = FIRST_STEP / refinement[1], self.scan.lattice(self.size, int(refinement[0]))
+            grid = np.geomspace(low, high, 2 * math.ceil(math.log(high / low) / (2 * step)) + 1)
+            others = [denser(medium, DENSER * step) for medium in media] if spectrum.modes else []
+            mean, checked = self._mean(lattice, grid, media + others), np.r_[given, grid.clip(given[-1], given[0])]
+            ways = (grid, mean.sections[0]), (grid, mean.sections[1]), (grid[::2], mean.sections[0, ..., ::2])
+            fine, *coarse = (through_slit(nm, own[:, : len(media)], bandwidth)(checked) for nm, own in ways)
+            errors = (abs(np.array(coarse) - fine) / abs(fine).clip(min=np.finfo(float).tiny))[:, :2].max(axis=1)
+            is_rough = errors.max(axis=(1, 2)) > max(job.ensemble.tolerance, mean.error.max())
+            work = np.count_nonzero(lattice.weights[0]) * grid.size * 2 ** (is_rough @ [len(lattice.axes), 1])
+            if not is_rough.any() or work > job.most_of_ensemble:
+                break
+            refinement *= 1 + is_rough
+        of_meshes = [np.interp(given, grid, own) for own in mean.error[: len(media)]]
+        sections = fine[..., : given.size]
+        columns = {"error": errors[..., : given.size].sum(axis=0) + of_meshes, **self.scan.absorbance(sections[0])}
+        tables = {"spectra": self.rows.spectra(places, media, energy, given, sections, columns)}
+        peaks = []
+        for at, (medium, other) in enumerate(zip(media, others, strict=False)):
+            spline = through_slit(grid, mean.sections[0][:, at :: len(media)], bandwidth)
+            sample = Sample(Averaged(spline, other), medium, spectrum.wave)
+            dense = np.geomspace(searched[0], searched[-1], max(searched.size, grid.size))
+            found = every_peak(Series([sample]), [surveyed(sample, NO_POLES, dense, spectrum.ends)])
+            own, modes = {key: values[at : at + 1] for key, values in places.items()}, Table("modes")
+            peaks.append(self.rows.peaks(own, [medium], found, modes, spectrum.ends))
+        return Result(tables | {"peaks": Table.stacked("peaks", peaks)}, notes=self._notes(mean, errors, is_rough))
+
+    def _mean(self, lattice: Lattice, wavelength_nm: Reals, media: Sequence[Material]) -> Mean:
+        energy, weights = wavelength(wavelength_nm), lattice.weights.reshape(2, -1)
+        members, batches = self.scan.members(self.size, lattice.axes, energy), defaultdict[int, list[int]](list)
+        assert self.scan.job.spectrum is not None
+        wave, cause = self.scan.job.spectrum.wave, ""
+        lost = np.array([isinstance(one, Impossible) for one in members.particles])
+        for at in np.flatnonzero(weights.any(axis=0)).tolist():
+            if isinstance(particle := members.particles[at], Impossible):
+                cause = particle.cause
+            else:
+                batches[members.first_of_batch(at)].append(at)
+
+        def summed(rank: int) -> Reals:
+            """Sum the four cross-sections, and the extinction's error."""
+            own = [at for batch in [*batches.values()][rank :: self.team.size] for at in batch]
+            total = np.zeros((2, 5, len(media), energy.size))
+            for count, at in enumerate(own):
+                log.debug("size %d of %d of the ensemble", count + 1, len(own), extra={"progress": (count, len(own))})
+                particle = members.particles[at]
+                assert not isinstance(particle, Impossible)
+                sections = particle.cross_sections(energy, media, wave)
+                error = np.nan_to_num(particle.errors(energy, media, wave, None)[0]) * sections[0]
+                total += np.multiply.outer(weights[:, at], [*sections, error])
+                particle.release()
+            return total
+
+        kept = weights[:, ~lost].sum(axis=1)
+        mean = sum(self.team.share(summed, range(self.team.size))) / kept[:, None, None, None]
+        error = abs(mean[0, 4]) / abs(mean[0, 0]).clip(min=np.finfo(float).tiny)
+        return Mean(mean[:, :4], error, float(1 - kept[0] / weights[0].sum()), cause)
+
+    def _notes(self, mean: Mean, errors: Reals, is_rough: Array) -> list[str]:
+        name, notes = self.rows.particle, []
+        if mean.lost > NOTED_LOSS:
+            notes.append(f"{name}: {mean.lost:.0%} of the ensemble cannot exist, and is left out ({mean.cause})")
+        if is_rough.any():
+            notes.append(
+                f"{name}: the ensemble's spectrum misses ensemble.tolerance, with errors up to {errors.max():.1e}; "
+                "its lines are too narrow for so wide a range of sizes or wavelengths"
+            )
+        return notes
