@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -83,6 +84,10 @@ class Block:
     def moved(self) -> list[MovedBody]:
         return MovedBody.each_of(self.bodies, self.bodies[self.middle])
 
+    @cached_property
+    def _responses(self) -> WeakSet[Response]:
+        return WeakSet()
+
     @property
     def work(self) -> Work:
         """The work done on this block's mesh. Asking for it sets that of the other blocks aside, to save memory."""
@@ -93,6 +98,13 @@ class Block:
         for numbers in list(self.kept)[:-KEPT_BLOCKS]:
             del self.kept[numbers]
         return work
+
+    def response(self, make: Callable[[], Response]) -> Response:
+        """Return the response of the block's mesh. It is made anew only if neither the work nor a particle holds it."""
+        work = self.work
+        work.response = next(iter(self._responses), None) or make()
+        self._responses.add(work.response)
+        return work.response
 
     @contextmanager
     def trying(self) -> Iterator[None]:

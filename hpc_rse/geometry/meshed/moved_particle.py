@@ -18,12 +18,18 @@ from hpc_rse.spectra.light import Dipole, PlaneWave
 
 @dataclass(frozen=True, eq=False)
 class MovedParticle(MeshedParticle):
-    """A particle under its own `wave`. Where the moving mesh misses the tolerance, it takes a mesh of its own."""
+    """A particle under its own `wave`. Where the moving mesh misses the tolerance, it takes a mesh of its own.
+
+    Once the moving mesh has `_served` it, that also serves the particle in other materials, with no further check.
+    """
 
     place: Place = field(kw_only=True)
+    _served: list[Response] = field(default_factory=list)
     _known: dict[tuple[bytes, tuple[Material, ...]], tuple[Reals, Reals]] = field(default_factory=dict, init=False)
 
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
+        if self.others and self._served:
+            return self._in_nm2(self._served[0].measured(self._moved(energy, media)), media)
         found = self._with_errors(energy, media)
         return found[0] if found else super().cross_sections(energy, media, wave)
 
@@ -36,27 +42,32 @@ class MovedParticle(MeshedParticle):
 
     def release(self) -> None:
         self._known.clear()
+        self._served.clear()
         super().release()
 
     def _with_errors(self, energy: Reals, media: Sequence[Material]) -> tuple[Reals, Reals] | None:
         """Return the cross-sections and their errors, if the moving mesh meets the tolerance."""
-        (block, at), asked = self.place, (energy.tobytes(), tuple(media))
+        block, asked = self.place.block, (energy.tobytes(), tuple(media))
         if asked not in self._known and not (self._responses or block.work.has_failed):
             with block.trying():
-                response = block.work.response = block.work.response or self._of_block()
+                response = block.response(self._of_block)
                 values, errors = response.with_errors(self._moved(energy, media))
                 if errors.max() <= MISSED * response.excitation.accuracy:
-                    sections = values.reshape(4, len(media), -1) * (self.radius_nm * block.moved[at].scale) ** 2
+                    self._served[:] = [response]
                     self._known.clear()
-                    self._known[asked] = sections, errors.reshape(len(media), -1)
+                    self._known[asked] = self._in_nm2(values, media), errors.reshape(len(media), -1)
         return self._known.get(asked)
+
+    def _in_nm2(self, values: Reals, media: Sequence[Material]) -> Reals:
+        unit = self.radius_nm * self.place.block.moved[self.place.at].scale
+        return values.reshape(4, len(media), -1) * unit**2
 
     def _of_block(self) -> Response:
         """The levels are chosen on the smallest, the middle and the largest size."""
         block, media = self.place.block, self.body.media_in_ev
         by_size = sorted(range(len(block.bodies)), key=lambda at: block.moved[at].kr_per_ev)
         chosen = dict.fromkeys([by_size[0], block.middle, by_size[-1]])
-        particles = [replace(self, body=block.bodies[at], place=Place(block, at)) for at in chosen]
+        particles = [MovedParticle(block.bodies[at], self.energies, self.wave, place=Place(block, at)) for at in chosen]
         samples = Optics.joined([particle._moved(self._sampled, media) for particle in particles])
         widest = max(block.bodies, key=lambda body: body.structure.widest * body.kr_per_ev)
         light = replace(self, body=block.bodies[by_size[-1]])._illumination(self.wave, widest)

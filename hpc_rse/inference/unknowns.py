@@ -1,0 +1,77 @@
+"""The unknowns of a colloid, and what is known of each before any measurement."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from hpc_rse.inference.colloid import Colloid, State
+from hpc_rse.inference.size_errors import SizeErrors
+from hpc_rse.materials.damping import USUAL_DAMPING
+
+UNKNOWN_SIZE, UNKNOWN_SCALE = 0.3, 0.2
+"""In a known medium, the logarithms of the main size and of the others are taken to be known to about this."""
+BOUND = 4
+"""A size stays within so many standard deviations of the job's."""
+USUAL_SPREAD, MOST_SPREAD = 0.1, 0.3
+"""Colloids are sold with about this spread, and one beyond the greatest is a mixture."""
+OF_VARIANCE = 0.02
+"""The square of the spread is known to this, which allows anything from none to 0.2 or so."""
+OF_DAMPING, MOST_DAMPING = 0.7, 3.0
+"""Measured values of Kreibig's A lie from 0.1 for bare rods to about 2 with strongly bound ligands."""
+OF_OFFSET, LARGEST_OFFSET = 0.1, 0.25
+"""The offset of the index that stands for the model's errors. The largest moves a gold sphere's peak by 25 nm."""
+THICKEST = 4.0
+"""A layer is at most so many times as thick as the particle's radius. Beyond that it acts as a medium."""
+
+
+class Unknown(NamedTuple):
+    """One field of a `State`, with its name in `words` and its bounds.
+
+    Before the measurement it is `usual` to within the standard `deviation`. Slopes are taken over `step`.
+    """
+
+    words: str
+    usual: float
+    deviation: float
+    low: float
+    high: float
+    step: float
+
+
+def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tuple[State, dict[str, Unknown]]:
+    """Return the job's own state, and those of its fields that are fitted."""
+    sensor, job = colloid.sensor, colloid.sensor.job
+    spreads = job.ensemble.spreads(job.resonator.named_axes).values()
+    is_metal = any(material.plasma_squared for material in sensor.scan.geometry.materials.values())
+    spread = math.hypot(*spreads) if spreads or "spread" in job.infer.hold else USUAL_SPREAD
+    is_stated = sensor.states_damping
+    damping = (
+        max(one.surface_damping for one in sensor.scan.geometry.materials.values()) if is_stated else USUAL_DAMPING
+    )
+    (low, high), unknowns = sensor.index_range, dict[str, Unknown]()
+    if not sensor.knows_medium:
+        unknowns["n"] = Unknown("the index", (low + high) / 2, math.inf, low, high, 1e-3)
+    main, other = errors.stated(sensor.main_size), errors.stated(sensor.other_extent)
+    if colloid.shape == "aspect ratio":
+        main, other = None, main
+    for field, words, stated, wide in (
+        ("size", f"the {sensor.size_names[-1]}" if colloid.shape else "the size", main, UNKNOWN_SIZE),
+        ("scale", "the length" if sensor.size_name == "diameter" else "the diameter", other, UNKNOWN_SCALE),
+    )[: 1 + bool(colloid.shape)]:
+        if deviation := stated or (wide if sensor.knows_medium and errors.is_default else errors.radius_range):
+            unknowns[field] = Unknown(words, 0.0, deviation, -BOUND * deviation, BOUND * deviation, 2e-3)
+    if "spread" not in job.infer.hold:
+        unknowns["variance"] = Unknown(
+            "the spread", min(spread, MOST_SPREAD) ** 2, OF_VARIANCE, 0, MOST_SPREAD**2, 1e-4
+        )
+    if is_metal and "surface_damping" not in job.infer.hold:
+        most = max(MOST_DAMPING, 2 * damping)
+        unknowns["damping"] = Unknown("the surface damping", damping, OF_DAMPING, 0, most, 2e-2)
+    if has_reference:
+        unknowns["offset"] = Unknown("", 0.0, OF_OFFSET, -LARGEST_OFFSET, LARGEST_OFFSET, 1e-3)
+    if colloid.layer:
+        thickness, most = sensor.scan.sizes(0)[colloid.layer], THICKEST * sensor.radius_nm
+        unknowns["layer"] = Unknown("the layer", min(thickness, most), math.inf, 0, most, 1e-3 * sensor.radius_nm)
+    state = State(math.nan, 0.0, 0.0, spread**2, damping * is_metal, 0.0, 0.0)
+    return state._replace(**{field: one.usual for field, one in unknowns.items()}), unknowns
