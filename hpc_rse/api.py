@@ -175,44 +175,45 @@ def infer(
     job: PathLike | Mapping[str, Any],
     wavelengths_nm: Sequence[float] | float,
     uncertainty_nm: float = 0.01,
-    radius_range: float = 0.05,
+    radius_range: float | None = None,
     *,
     measured: str | None = None,
     signal: Sequence[float] | None = None,
     reference: Sequence[float] | float | None = None,
     reference_n: float | None = None,
+    path: str | None = None,
     in_air: bool = False,
 ) -> list[Inference]:
     """Every index within the job's range of media, best first, that explains one wavelength for each of its modes.
 
     `measured` says what those are: "extinction-peak", "scattering-peak" or "resonance". With a `signal` at each, they
-    are a whole spectrum. `radius_range` is the relative uncertainty of each size that the job does not scan; 0 says
-    that they are known. From a spectrum or from several modes, the main size is fitted within that range. `reference`
-    holds the same wavelengths, or the same signal, in a medium of index `reference_n`. Wavelengths are those in vacuum,
-    unless they were measured `in_air`.
+    are a whole spectrum, which for a colloid gives its concentration along a `path` such as "1 cm". If the job has one
+    medium, the particles are sought. `radius_range` is the relative uncertainty of each size that the job does not
+    scan: 0.05 by default, and 0 if they are known. `reference` holds the same wavelengths, or the same signal, in a
+    medium of index `reference_n`. Wavelengths are those in vacuum, unless they were measured `in_air`.
     """
-    from hpc_rse.inference.inverse import InverseModel, from_spectrum
+    from hpc_rse.inference.inverse import InverseModel, in_known_medium
     from hpc_rse.inference.measurements import in_nm, in_vacuum
     from hpc_rse.inference.sensor import Sensor
-    from hpc_rse.inference.solving import Calibration
     from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+    from hpc_rse.inference.whole_spectra import WholeSpectra
 
-    if (reference is None) != (reference_n is None):
-        raise InputError("a reference needs both reference and reference_n, the index of its medium")
     if signal is not None:
         spectrum = MeasuredSpectrum.of(wavelengths_nm, signal).in_vacuum(in_air)
-        known = None
-        if reference_n is not None:
-            known = MeasuredSpectrum.of(wavelengths_nm, reference).in_vacuum(in_air), reference_n
-        sensor = Sensor(job, spectrum.wavelength_nm[[0, -1]].tolist())
-        return from_spectrum(sensor, spectrum, radius_range, measured, known)
+        known = None if reference is None else MeasuredSpectrum.of(wavelengths_nm, reference).in_vacuum(in_air)
+        sensor, path_nm = (
+            Sensor(job, spectrum.wavelength_nm[[0, -1]].tolist()),
+            in_nm("path", path)[0] if path else None,
+        )
+        return WholeSpectra(sensor, radius_range, measured, known, reference_n, path_nm).solve(spectrum)
     given, errors = in_vacuum(in_nm("wavelengths_nm", wavelengths_nm), in_air), in_nm("uncertainty_nm", uncertainty_nm)
     if len(errors) != 1:
         raise InputError("uncertainty_nm: give one number for all the wavelengths; a spectrum's values go in signal")
-    calibration = (
-        None if reference_n is None else Calibration(in_vacuum(in_nm("reference", reference), in_air), reference_n)
-    )
-    return InverseModel(Sensor(job, given), radius_range, errors[0], measured, given, calibration).solve(given)
+    references = [] if reference is None else in_vacuum(in_nm("reference", reference), in_air)
+    asked = (sensor := Sensor(job, given)), radius_range, errors[0], measured
+    if sensor.knows_medium:
+        return in_known_medium(*asked, [given], references, reference_n)(given)
+    return InverseModel(*asked, given, references, reference_n).solve(given)
 
 
 def rank() -> int:

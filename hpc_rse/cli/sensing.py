@@ -105,7 +105,7 @@ def plot(
 ) -> None:
     """Draw a result as PNG, SVG or PDF."""
     from hpc_rse.display.choosing import implied_kind
-    from hpc_rse.inference.spectrum_file import read_spectrum
+    from hpc_rse.inference.spectrum_file import Choices, read_spectrum
     from hpc_rse.observables.near_fields import Lighting
 
     lighting = Lighting(at, point, direction, electric)
@@ -113,7 +113,7 @@ def plot(
     output = output or Path(f"{result.stem}{'-' + kind if kind else ''}.png")
     loaded, measured = (
         api.load(result),
-        read_spectrum(measurement, unit, column).in_vacuum(in_air) if measurement else None,
+        read_spectrum(measurement, Choices(unit, column)).in_vacuum(in_air)[:2] if measurement else None,
     )
     chosen: dict[str, Any] = {"x": x, "y": y, "color": color, "log": log or (), **lighting._asdict()}
     chosen |= {"x_range": x_range, "y_range": y_range, "color_range": color_range}

@@ -47,7 +47,7 @@ class _Match(NamedTuple):
 
     @classmethod
     def of(cls, spectra: Table, measurement: MeasuredSpectrum, key: str) -> _Match:
-        x, signal = measurement = measurement.between(spectra["wavelength_nm"].min(), spectra["wavelength_nm"].max())
+        x, signal, _ = measurement = measurement.between(spectra["wavelength_nm"].min(), spectra["wavelength_nm"].max())
         fits = {
             point: scale_and_baseline(x, np.interp(x, own["wavelength_nm"], own[key]), signal)
             for (point,), own in spectra.groups("point")
@@ -65,7 +65,7 @@ class _Match(NamedTuple):
         return self.scale * values + np.interp(wavelength_nm, self.measurement.wavelength_nm, self.baseline)
 
     def draw(self, axes: Axes, quantity: str) -> None:
-        x, signal = self.measurement
+        x, signal, _ = self.measurement
         colour, size, layer = ("k", 6, 3) if signal.size < FEW_POINTS else ("0.4", 2, 1)
         axes.plot(x, self.baseline, ":", color="0.5", label="fitted baseline")
         axes.plot(x, signal, ".", color=colour, ms=size, zorder=layer, label="measured")

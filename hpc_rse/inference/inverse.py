@@ -1,86 +1,73 @@
-"""The inverse problem: the medium's index, and the size, from measured resonances, peaks or a whole spectrum."""
+"""The inverse problem: the medium's index, and the size, from measured resonances or peaks."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.answer import SEVERAL, Inference
+from hpc_rse.inference.answer import Inference, with_rivals
+from hpc_rse.inference.colloid import Colloid, layer_of
+from hpc_rse.inference.cuvette import from_peaks
+from hpc_rse.inference.observations import Peaks
 from hpc_rse.inference.peak_model import PeakModel
 from hpc_rse.inference.resonance_model import ResonanceModel
-from hpc_rse.inference.sensor import Sensor
+from hpc_rse.inference.sensor import Sensor, unnamed
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.solving import Calibration, Forward, Ranges, Solver
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
-from hpc_rse.inference.spectrum_fit import SpectrumFit
+from hpc_rse.inference.spectrum_fit import NARROW_LINES
 from hpc_rse.job.spectrum_spec import MEASURED, RESONANCE
-from hpc_rse.job.values import one_of
 from hpc_rse.materials.real_axis import EXTRAPOLATED
 from hpc_rse.options import option
 from hpc_rse.spectra.light import EXTINCTION, SCATTERING
+from hpc_rse.units import wavelength
 
-log = logging.getLogger(__name__)
-
-
-def _measured(sensor: Sensor, given: str | None) -> str | None:
-    """The kind of measurement that the caller names, or else the job."""
-    try:
-        return one_of(*MEASURED)(given) if given is not None else sensor.job.infer.measured
-    except ValueError as error:
-        raise InputError(f"{option('measured')}: {error}") from None
+AROUND_PEAK = 1.3
+"""In a known medium, a spectrum is computed within this factor of the measured peaks."""
 
 
-def _unnamed(reason: str) -> InputError:
-    """The error for a measurement whose kind matters and was not named."""
-    return InputError(
-        f"{option('measured')}: missing; {reason}. Say what was measured, here or under [infer] in the job: "
-        '"extinction-peak" for an absorbance, "scattering-peak" for a dark-field spectrum, or "resonance" for the '
-        "real part of a pole"
-    )
+def _require_positive(uncertainty: float, wavelengths: Iterable[float]) -> None:
+    if not (uncertainty > 0 and all(value > 0 for value in wavelengths)):
+        raise InputError("the uncertainty and the wavelengths must be positive")
 
 
-def _begin(sensor: Sensor, reference_index: float | None) -> None:
-    """Check the reference, and pass on the advice about the job."""
-    if reference_index is not None and not 1 <= reference_index < 10:
-        raise InputError(f"{option('reference_n')}: the index of the reference's medium must lie between 1 and 10")
-    for line in sensor.scan.geometry.advice():
-        log.warning("%s", line)
-
-
-def from_spectrum(
+def in_known_medium(
     sensor: Sensor,
-    spectrum: MeasuredSpectrum,
-    radius_range: float,
+    radius_range: float | None,
+    uncertainty: float,
     measured: str | None,
-    reference: tuple[MeasuredSpectrum, float] | None,
-) -> list[Inference]:
-    """Fit a whole spectrum: one of scattering if `measured` says so, and otherwise one of extinction.
+    every: Sequence[Sequence[float]],
+    reference: Sequence[float] = (),
+    reference_n: float | None = None,
+) -> Callable[[Sequence[float]], list[Inference]]:
+    """Return what finds the size, or with a reference the layer, from the peaks of each of `every` measurement."""
+    sensor.check_reference(bool(reference), reference_n)
+    _require_positive(uncertainty, wavelengths := [*chain(*every), *reference])
+    measured, errors = sensor.measured(measured), SizeErrors(sensor, radius_range)
+    low, high = min(wavelengths, default=1.0) / AROUND_PEAK, max(wavelengths, default=1.0) * AROUND_PEAK
+    is_small = measured != RESONANCE and sensor.particle and sensor.largest_phase(wavelength(low)) <= NARROW_LINES
+    colloid = Colloid(sensor, low, high, layer_of(sensor) if reference else "") if is_small else None
+    if not (colloid and colloid.is_broad):
+        raise InputError(
+            "medium.n: in a known medium, infer takes a whole spectrum or a broad line's peak. For resonances or "
+            "narrow lines, give a range, such as n = [1.32, 1.34]; two lines then give the size too"
+        )
+    if measured is None:
+        raise unnamed("the peaks of absorbance and of scattering differ")
+    if sensor.lacks_data_at(wavelengths):
+        raise InputError("a wavelength lies far outside the data of one of the resonator's materials; check its unit")
 
-    If nobody says which, and scattering fits it better with another index, the spectrum is refused.
-    """
-    _begin(sensor, reference[1] if reference else None)
-    measured, sizes = _measured(sensor, measured), SizeErrors(sensor, radius_range)
-    quantity = SCATTERING if measured == f"{SCATTERING}-peak" else EXTINCTION
-    fit = SpectrumFit(sensor, quantity, sizes, spectrum, reference)
-    solutions = fit.solve()
-    if measured is None and fit.absorbs:
-        other, found = SpectrumFit(sensor, SCATTERING, sizes, spectrum, reference), solutions[0]
-        matters = found.status != "ok" or abs(other.best.x[0] - found.n) > found.n_uncertainty / 2
-        if matters and other.best.cost < fit.best.cost and not other.is_poor(other.best):
-            raise _unnamed("this spectrum is more like the particle's scattering than its extinction")
-    return _with_rivals(solutions)
+    def solve(own: Sequence[float]) -> list[Inference]:
+        peaks = Peaks([np.array(one) for one in (own, reference) if one], uncertainty)
+        return from_peaks(colloid, errors, measured.removesuffix("-peak"), peaks, reference_n)
 
-
-def _with_rivals(solutions: list[Inference]) -> list[Inference]:
-    """Mark every solution as one of several, if more than one fits."""
-    return [replace(one, status=SEVERAL) for one in solutions] if len(solutions) > 1 else solutions
+    return solve
 
 
 class InverseModel:
@@ -92,17 +79,18 @@ class InverseModel:
     def __init__(
         self,
         sensor: Sensor,
-        radius_range: float,
+        radius_range: float | None,
         uncertainty: float,
         measured: str | None,
         example: Sequence[float],
-        reference: Calibration | None = None,
+        reference_nm: Sequence[float] = (),
+        reference_n: float | None = None,
     ) -> None:
-        _begin(sensor, reference.n if reference else None)
-        if not (uncertainty > 0 and all(value > 0 for value in example)):
-            raise InputError("the uncertainty and the wavelengths must be positive")
-        self._uncertainty, self._example, measured = uncertainty, example, _measured(sensor, measured)
-        self._reference_nm = reference.wavelengths_nm if reference else ()
+        sensor.check_reference(bool(reference_nm), reference_n)
+        _require_positive(uncertainty, example)
+        reference = Calibration(reference_nm, reference_n) if reference_n else None
+        self._uncertainty, self._example, measured = uncertainty, example, sensor.measured(measured)
+        self._reference_nm = reference_nm
         indices = [*sensor.index_range, *([reference.n] if reference else [])]
         self._is_fitted = (len(sensor.lines) or len(example)) > 1 and not reference
         self._held = Ranges((min(indices), max(indices)), 0.0)
@@ -126,7 +114,7 @@ class InverseModel:
 
     def solve(self, wavelengths: Sequence[float]) -> list[Inference]:
         """Find every distinct solution in range, best first."""
-        solutions = _with_rivals(self._solver.solve(wavelengths))
+        solutions = with_rivals(self._solver.solve(wavelengths))
         if self._sensor.lacks_data_at([*wavelengths, *self._reference_nm]):
             solutions = [replace(one, status=EXTRAPOLATED) if one.status == "ok" else one for one in solutions]
         if self._is_fitted and not self._sizes.rival:
@@ -159,6 +147,8 @@ class InverseModel:
     def _new_model(self, sensor: Sensor, ranges: Ranges) -> Forward:
         poles = ResonanceModel(sensor, ranges, self._uncertainty) if sensor.lines else None
         if poles and self.measured == RESONANCE:
+            if sensor.particle:  # another table moves a pole as it does the peak, which needs no fit
+                poles.table_errors = PeakModel(sensor, ranges, EXTINCTION, poles, self._example).table_errors
             return poles
         return PeakModel(sensor, ranges, self.measured.removesuffix("-peak"), poles, self._example)
 
@@ -178,7 +168,7 @@ class InverseModel:
     def _require_peaks_at_poles(self) -> None:
         """Refuse wavelengths of no stated kind, unless every kind is the same within their uncertainty."""
         if not self._sensor.lines:
-            raise _unnamed("the job picks no mode, so the wavelengths must be peaks of a spectrum")
+            raise unnamed("the job picks no mode, so the wavelengths must be peaks of a spectrum")
         poles = ResonanceModel(self._sensor, self._held, self._uncertainty)
         for place in (np.array([at, 0.0]) for at in (1, 0, -1)):
             wavelengths, widths = poles.wavelengths(place), poles.linewidths(place)
@@ -189,7 +179,7 @@ class InverseModel:
                     peaks = PeakModel(self._sensor, self._held, quantity, poles, self._example).wavelengths(place)
                     apart = np.maximum(apart, np.nan_to_num(abs(peaks - wavelengths), nan=np.inf) * can_differ)
             if apart.max() > self._uncertainty:
-                raise _unnamed(
+                raise unnamed(
                     f"a line is {widths[apart.argmax()]:.3g} nm wide, so its peak and its pole differ by more than "
                     f"the uncertainty of {self._uncertainty:g} nm"
                 )

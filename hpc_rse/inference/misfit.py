@@ -11,6 +11,8 @@ from hpc_rse.arrays import Reals
 
 SMOOTH_FEATURES = 8
 """What a fit leaves beyond the noise is counted as so many independent points, about one for each feature."""
+BY_CHANCE = 25.0
+"""The best of many models can take this much χ² out of pure noise."""
 
 
 class Linear(NamedTuple):
@@ -56,3 +58,22 @@ def smooth_misfit(residual: Reals) -> float:
 def smooth_variance(residual: Reals) -> float:
     """The variance of independent points that would move a fit as far as the smooth misfit does."""
     return smooth_misfit(residual) ** 2 * residual.size / SMOOTH_FEATURES
+
+
+def height(signal: Reals) -> float:
+    """The range of a signal, from its lowest to its highest value, without single stray points."""
+    return float(np.ptp(median_filter(signal, 3, mode="nearest")) or np.ptp(signal))
+
+
+def strongest_line(wavelength_nm: Reals, values: Reals) -> float:
+    """The wavelength at which some values lie farthest above their straight line."""
+    return float(wavelength_nm[(values - straight_line(wavelength_nm, values)).argmax()])
+
+
+def is_straight(wavelength_nm: Reals, signal: Reals) -> bool:
+    return not np.std(signal - straight_line(wavelength_nm, signal)) > 1e-9 * abs(signal).max()
+
+
+def is_noise(residual: Reals, about_line: Reals) -> bool:
+    """Whether a fit explains no more of a signal, less its straight line, than it would of noise alone."""
+    return bool(about_line @ about_line - residual @ residual <= BY_CHANCE * noise(residual) ** 2)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from hpc_rse.errors import InputError
 from hpc_rse.inference.resonance_model import ResonanceModel
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.solving import Forward, Ranges
+from hpc_rse.materials.damping import USUAL_DAMPING, with_surface_damping
+from hpc_rse.materials.model import Material
+from hpc_rse.materials.other_tables import Doubt, doubts_about
 from hpc_rse.spectra.maxima import line_reach, nearest_peaks
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import wavelength
@@ -53,8 +58,31 @@ class PeakModel(Forward):
         return self._peaks(self._sample(place), place)
 
     def material_errors(self, place: Reals) -> Reals:
-        others = [self._peaks(other, place) for other in self._sample(place).variants()]
-        return np.nan_to_num(np.reshape(others, (-1, len(self.labels))) - self.wavelengths(place))
+        """The doubts about the materials, and the surface damping of a measured metal if the job states none."""
+        materials = self._sample(place).particle.materials
+        others = [(doubt.weight, list(map(doubt.applied, materials))) for doubt in self._doubts]
+        if any(doubt.is_table for doubt in self._doubts) and not self._sensor.states_damping:
+            others.append((1.0, [with_surface_damping(one, USUAL_DAMPING) for one in materials]))
+        return self._changes(place, others)
+
+    def table_errors(self, place: Reals) -> Reals:
+        """The part of `material_errors` that other published tables cause."""
+        materials = self._sample(place).particle.materials
+        return self._changes(
+            place, [(one.weight, [*map(one.applied, materials)]) for one in self._doubts if one.is_table]
+        )
+
+    @cached_property
+    def _doubts(self) -> list[Doubt]:
+        return doubts_about(self._sensor.scan.geometry.materials.values())
+
+    def _changes(self, place: Reals, others: Sequence[tuple[float, Sequence[Material]]]) -> Reals:
+        sample, own = self._sample(place), self.wavelengths(place) if others else 0
+        moved = [
+            weight * (self._peaks(replace(sample, particle=sample.particle.changed(materials)), place) - own)
+            for weight, materials in others
+        ]
+        return np.nan_to_num(np.reshape(moved, (-1, len(self.labels))))
 
     def mesh_errors(self, place: Reals) -> Reals:
         error = self._sample(place).particle.line_error

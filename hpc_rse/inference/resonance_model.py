@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -33,6 +35,7 @@ class ResonanceModel(Forward):
         interpolated = (self._interpolated(*mode) for mode in self._followed)
         self._series, self._widths, self._errors = zip(*interpolated, strict=True)
         self.axes = ranges.axes(*GRID)
+        self.table_errors: Callable[[Reals], Reals] = lambda _: np.empty((0, len(self.labels)))
 
     def wavelengths(self, place: Reals) -> Reals:
         return np.array([chebyshev.chebval2d(place[0], place[1], series) for series in self._series])
@@ -45,13 +48,13 @@ class ResonanceModel(Forward):
         return np.array([chebyshev.chebgrid2d(*self.axes, series) for series in self._series])
 
     def material_errors(self, place: Reals) -> Reals:
-        """A broad mode's spread between fits, which is taken to be the same error in every mode."""
+        """A broad mode's spread between fits, which is taken to be the same error in every mode, and other tables."""
         spreads, media = [], [self._sensor.medium(self._ranges.values(place)[0])]
         for system, state in self._followed:
             modes = self._follow(system, state, media)
             system.resonator.spread(modes, media)
             spreads.append(np.nan_to_num(modes.fit_kr[0] / modes.kr.real[0], posinf=1.0))
-        return np.array([spreads * self.wavelengths(place)])
+        return np.vstack([spreads * self.wavelengths(place), self.table_errors(place)])
 
     def mesh_errors(self, place: Reals) -> Reals:
         errors = np.array(self._errors) * self.wavelengths(place)

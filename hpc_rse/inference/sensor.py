@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,9 +18,12 @@ from hpc_rse.errors import InputError
 from hpc_rse.geometry.registry import geometry_for
 from hpc_rse.inference.sizes import Keys, stated_sizes, with_sizes
 from hpc_rse.job.reading import JobSource, JobText
+from hpc_rse.job.spectrum_spec import MEASURED
+from hpc_rse.job.values import one_of
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.real_axis import is_far_outside, known_range
+from hpc_rse.materials.real_axis import is_far_outside, known_range, on_real_axis
 from hpc_rse.methods.common.basis_system import BasisSystem
+from hpc_rse.options import option
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.scan import Scan
 from hpc_rse.spectra.light import QUANTITIES, PlaneWave
@@ -27,28 +31,43 @@ from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
 
+log = logging.getLogger(__name__)
+
 Line = tuple[BasisSystem, UnperturbedState, str]
 
 SAME_LINE = 0.3
 """A line within this over its order of a frequency, relatively, is the nearest: orders lie 0.6 to 1 over it apart."""
+SODIUM_NM = 589.3
+"""A liquid's index is quoted at this wavelength."""
+PLASMONS_NM = (150, 3000, 300)
+"""A metal's plasmon is sought between these wavelengths, at so many points."""
+
+
+def unnamed(reason: str) -> InputError:
+    """Make the error for a measurement whose kind matters and was not named."""
+    return InputError(
+        f"{option('measured')}: missing; {reason}. Say what was measured, here or under [infer] in the job: "
+        '"extinction-peak" for an absorbance, "scattering-peak" for a dark-field spectrum, or "resonance" for the '
+        "real part of a pole"
+    )
 
 
 class Sensor:
-    """One resonator and a range of media. A job with no wavelengths of its own takes those of `measured_nm`.
+    """One resonator, and a range of media or one known medium.
 
-    A size that the job scans is taken at the middle of its range. `size_name` and `size_nm` are those of the main
-    size, which a fit may vary. `scale` is a factor on it.
+    A job with no wavelengths of its own takes those of `measured_nm`. A size that the job scans is taken at the middle
+    of its range. `size_name` and `size_nm` are those of the main size, which a fit may vary. `scale` is a factor on it.
     """
 
     def __init__(self, job: JobSource | JobText, measured_nm: Sequence[float] = ()) -> None:
         text = job if isinstance(job, JobText) else JobText.of(job)
         self._factors: Sequence[float] = ()
         self._picks: dict[float, list[Line]] = {}
-        geometry, self._has_range, self._folder, self.scale = geometry_for(text.text), True, text.folder, 1.0
+        geometry, self.has_range, self._folder, self.scale = geometry_for(text.text), True, text.folder, 1.0
         with suppress(tomllib.TOMLDecodeError, RecursionError, TypeError):  # reported below
             keys = tomllib.loads(text.text)
-            self._has_range = "spectrum" in keys or any(key in keys.get("solve", {}) for key in ("near", "window"))
-            if not (self._has_range or "basis" in keys) and measured_nm and geometry.job_model.has_particles:
+            self.has_range = "spectrum" in keys or any(key in keys.get("solve", {}) for key in ("near", "window"))
+            if not (self.has_range or "basis" in keys) and measured_nm and geometry.job_model.has_particles:
                 ends = f'["{min(measured_nm)} nm", "{max(measured_nm)} nm"]'
                 text = replace(text, text=f"{text.text}\n[spectrum]\nwavelength = {ends}\n")
         self.job, self._keys = text.parse(geometry.job_model), tomllib.loads(text.text)
@@ -62,14 +81,15 @@ class Sensor:
             raise InputError('infer needs a resonator that has the method "exact", such as a sphere or a shape')
         if self.job.resonator.sizes > 1:
             raise InputError("resonator: infer takes a scan over a size as its uncertainty, but no scan over a place")
-        if (
-            min(indices) == max(indices)
-            or any(m.dispersive or replace(m, eps=medium.eps) != medium or m.eps.imag for m in scan.media)
-            or not medium.isotropic
+        self.knows_medium = len(scan.media) == 1
+        if self.knows_medium:
+            indices = np.sqrt(on_real_axis(medium, wavelength(np.array([SODIUM_NM]))) * medium.mu).real.tolist()
+        elif not medium.isotropic or any(
+            m.dispersive or replace(m, eps=medium.eps) != medium or m.eps.imag for m in scan.media
         ):
             raise InputError(
                 "medium.n: infer searches a range of constant, real indices; give that alone under [medium], "
-                "such as n = [1.30, 1.40]"
+                "such as n = [1.30, 1.40], or one known medium"
             )
         self.index_range, self.radius_nm = (min(indices), max(indices)), scan.systems[0].radius_nm
         self.size_name, self.size_nm = scan.geometry.free_size or ("radius", self.radius_nm)
@@ -92,6 +112,42 @@ class Sensor:
         """The main size's name, and the job's own for it if that is another, such as a cone's height for its length."""
         is_renamed = not self.scales_as_a_whole and self.main_size in ("thickness", "height")
         return list(dict.fromkeys([self.size_name, *[self.main_size] * is_renamed]))
+
+    @property
+    def other_extent(self) -> str:
+        """The name of the largest stated size of the whole body, but for the main one; blank if there is none."""
+        extents = [size for size in self.sizes if not size.is_detail and size.name != self.main_size]
+        return max(extents, key=lambda size: size.nm).name if extents else ""
+
+    @property
+    def states_damping(self) -> bool:
+        """Whether the job gives its metals a surface damping, or holds them to none."""
+        return "surface_damping" in {*self.job.resonator.model_fields_set, *self.job.infer.hold}
+
+    def measured(self, given: str | None) -> str | None:
+        """Return the kind of measurement that the caller names, or else the job."""
+        try:
+            return one_of(*MEASURED)(given) if given is not None else self.job.infer.measured
+        except ValueError as error:
+            raise InputError(f"{option('measured')}: {error}") from None
+
+    def check_reference(self, is_given: bool, index: float | None) -> None:
+        """Check a reference's index, which in a known medium may be left out, and pass on the advice about the job."""
+        if is_given != (index is not None) and not (is_given and self.knows_medium):
+            both = f"{option('reference')} and {option('reference_n')}"
+            raise InputError(f"a reference needs both {both}, the index of its medium")
+        if index is not None and not 1 <= index < 10:
+            raise InputError(f"{option('reference_n')}: the index of the reference's medium must lie between 1 and 10")
+        for line in self.scan.geometry.advice():
+            log.warning("%s", line)
+
+    def plasmon_nm(self) -> float | None:
+        """Return the longest wavelength at which a tiny ball of one of its metals resonates, with ε = -2 ε_b."""
+        nm, least = np.geomspace(*PLASMONS_NM), -2 * np.mean(self.index_range) ** 2
+        metals = (one for one in self.scan.geometry.materials.values() if one.plasma_squared)
+        return max(
+            (float(nm[on_real_axis(one, wavelength(nm)).real > least].max(initial=0)) for one in metals), default=None
+        )
 
     def scaled(self, factor: float) -> Sensor:
         """The same sensor, following the same modes, with so many times the main size."""
@@ -195,7 +251,12 @@ class Sensor:
         return float(max(*own, self.index_range[1]) * energy * self.radius_nm / HBAR_C)
 
     def medium(self, index: float) -> Material:
-        return replace(self.scan.media[0], eps=complex(index**2 / self.scan.media[0].mu))
+        """Return the medium of that index, or the job's own if that is known."""
+        return self.scan.media[0] if self.knows_medium else self.constant_medium(index)
+
+    def constant_medium(self, index: float) -> Material:
+        mu = self.scan.media[0].mu
+        return replace(self.scan.media[0], eps=complex(index**2 / mu), terms=(), measured=None)
 
     def sample(self, index: float, factor: float = 1.0) -> Sample:
         """The particle in a medium of that index, with so many times the main size."""
@@ -218,5 +279,5 @@ class Sensor:
         """The range in nm in which every material is known, within the job's own spectrum or window."""
         ranges = [known_range(material) for material in self.scan.geometry.materials.values()]
         ends = self.job.spectrum.ends if self.job.spectrum else self.job.solve.window
-        lows, highs = zip(*ranges, *([ends] if ends and self._has_range else []), strict=True)
+        lows, highs = zip(*ranges, *([ends] if ends and self.has_range else []), strict=True)
         return wavelength(min(highs) * (1 + 1e-12)), wavelength(max(*lows, 1e-300) * (1 - 1e-12))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from hpc_rse.inference.sensor import Sensor
 from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.options import option
 
+USUAL_RANGE = 0.05
+"""A nominal size is right to about this share."""
 LEAST_STEP = 1e-3
 """A slope is taken over at least this relative change of a size; less would drown in rounding."""
 MOST_STEP = 0.03
@@ -40,7 +42,9 @@ class SizeErrors:
     `spread` is that relative uncertainty for the sensor's main size, which a fit may vary.
     """
 
-    def __init__(self, sensor: Sensor, radius_range: float) -> None:
+    def __init__(self, sensor: Sensor, radius_range: float | None) -> None:
+        self.is_default, radius_range = radius_range is None, USUAL_RANGE if radius_range is None else radius_range
+        self.radius_range = radius_range
         if not 0 <= radius_range <= WIDEST_RADIUS_RANGE:
             raise InputError(f"{option('radius_range')}: it must lie between 0 and {WIDEST_RADIUS_RANGE}")
         self._sensor, self._spreads = sensor, dict[str, float]()
@@ -55,7 +59,18 @@ class SizeErrors:
             )
         line_error = sensor.particle.line_error if sensor.particle else 0.0
         self._step = float(np.clip(ABOVE_NOISE * line_error, LEAST_STEP, MOST_STEP))
-        self._variants: dict[str, tuple[Sensor, float]] = {}
+        self._variants: dict[tuple[str, float], tuple[Sensor, float]] = {}
+
+    def stated(self, name: str) -> float | None:
+        """Return a size's relative uncertainty if the job scans it."""
+        return max((size.spread for size in self._sensor.sizes if size.name == name and size.spread), default=None)
+
+    def others(self, fitted: Container[str]) -> Iterator[tuple[Sensor, float]]:
+        """Yield a sensor with each uncertain size but these changed, and its standard error over that change."""
+        for name, spread in self._spreads.items():
+            if spread and name not in fitted:
+                variant, step = self._variant(name, MOST_STEP)
+                yield variant, spread / step
 
     def changes(self, predict: Callable[[Sensor], Reals], is_fitted: bool) -> Reals:
         """The change in a prediction for one standard error of each size, as [size, value], to first order.
@@ -102,17 +117,18 @@ class SizeErrors:
     def _scaled(self) -> tuple[Sensor, float]:
         return self._sensor.scaled(1 + self._step), self._step
 
-    def _variant(self, name: str) -> tuple[Sensor, float]:
+    def _variant(self, name: str, longest: float | None = None) -> tuple[Sensor, float]:
         """The sensor with the same modes and that size changed a little, and the relative change."""
-        for step in self._step * np.array([1, -1, 1 / SHORTER, -1 / SHORTER]):
-            if name not in self._variants:
+        key = name, longest or self._step
+        for step in key[1] * np.array([1, -1, 1 / SHORTER, -1 / SHORTER]):
+            if key not in self._variants:
                 with suppress(RseError):  # such as a rod that would be wider than it is long
                     variant = self._sensor.resized(name, float(1 + step))
                     if variant.orders == self._sensor.orders:
-                        self._variants[name] = variant, step
-        if name not in self._variants:
+                        self._variants[key] = variant, step
+        if key not in self._variants:
             raise ConvergenceError(
                 f"resonator: the modes are lost when the {name} changes a little, so its error cannot be counted. "
                 f"If the sizes are known, pass {option('radius_range', 0)}"
             )
-        return self._variants[name]
+        return self._variants[key]

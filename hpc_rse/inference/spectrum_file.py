@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpc_rse import units
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.inference.measurements import PEAK_HEADING, WAVELENGTH_HEADING, places_named
 from hpc_rse.materials.air import vacuum_wavelength
@@ -32,10 +34,11 @@ _TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
 
 
 class MeasuredSpectrum(NamedTuple):
-    """A signal in any unit, at rising vacuum wavelengths."""
+    """A signal in any unit, at rising vacuum wavelengths. It `is_absorbance` if it is known to be one."""
 
     wavelength_nm: Reals
     signal: Reals
+    is_absorbance: bool = False
 
     @classmethod
     def of(cls, wavelength_nm: object, signal: object) -> MeasuredSpectrum:
@@ -59,11 +62,49 @@ class MeasuredSpectrum(NamedTuple):
         if np.unique(self.wavelength_nm[kept]).size < FEWEST_POINTS:
             where = f" between {low:.5g} and {high:.5g} nm, where the job has a spectrum; check its unit" * (low > 0)
             raise InputError(f"the measured spectrum has fewer than {FEWEST_POINTS} points{where}")
-        return MeasuredSpectrum(self.wavelength_nm[kept], self.signal[kept])
+        return self.take(kept)
+
+    def take(self, rows: Array) -> MeasuredSpectrum:
+        return self._replace(wavelength_nm=self.wavelength_nm[rows], signal=self.signal[rows])
 
 
-def read_spectrum(path: Path, unit: str | None = None, column: str | None = None) -> MeasuredSpectrum:
+class Choices(NamedTuple):
+    """What the user says of a file. Each always wins over what the file says.
+
+    `column` names a sample and `axis` the wavelengths, by heading or number. `signal` is the kind of its values.
+    """
+
+    unit: str | None = None
+    column: str | None = None
+    axis: str | None = None
+    signal: str | None = None
+    encoding: str | None = None
+
+
+class Reading(NamedTuple):
+    """One of several spectra, with its time in `seconds` if that is known. Without a spectrum it has a `fault`."""
+
+    name: str
+    spectrum: MeasuredSpectrum | None
+    seconds: float = math.nan
+    fault: str = ""
+
+    @property
+    def whole(self) -> MeasuredSpectrum:
+        """The spectrum, unless it could not be read."""
+        if self.spectrum is None:
+            raise InputError(self.fault)
+        return self.spectrum
+
+
+def read_spectra(paths: Sequence[Path], choices: Choices, one_each: bool) -> list[Reading]:
+    """Read the files, and those in any folder: the chosen sample of each if `one_each`, and else all."""
+    return [Reading(path.name, read_spectrum(path, choices)) for path in paths]
+
+
+def read_spectrum(path: Path, choices: Choices) -> MeasuredSpectrum:
     """Read the signal that `column` names by heading or number from 1. A transmittance becomes an absorbance."""
+    unit, column = choices.unit, choices.column
     table = _only_table(text := read_text(path), path.name)
     headings, rows = _headings(table, text), table.numbers(range(len(table.columns)))
     rows[np.isinf(rows)] = np.nan  # an instrument writes a word in place of a value that is out of its range

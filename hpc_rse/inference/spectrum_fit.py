@@ -1,4 +1,4 @@
-"""The medium's index from a whole measured spectrum, whose scale and straight baseline are unknown.
+"""The medium's index from the spectrum of one particle with narrow lines, whose scale and baseline are unknown.
 
 The main size is fitted too, and any other adds to the uncertainty. With a reference spectrum, both
 share the size and an offset of the index, which takes up whatever is wrong with the particle's model in both alike.
@@ -16,7 +16,7 @@ from scipy.ndimage import minimum_filter
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.inference import misfit
-from hpc_rse.inference.answer import ON_EDGE, Inference
+from hpc_rse.inference.answer import ON_EDGE, POOR_FIT, Curves, Inference
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.solving import is_on_edge
@@ -48,10 +48,10 @@ POOR = 0.15
 """A fit is poor if its smooth misfit is this share of the fitted spectrum, about its straight baseline."""
 AS_GOOD = 9.0
 """Another valley is a solution too if its χ² is within this of the best: three standard deviations."""
+KNOWN = 1e-9
+"""A known index keeps this room, though nothing depends on it."""
 CLEAR = 1e-3
 """A particle that absorbs less than this share of its highest extinction has one spectrum for both quantities."""
-BY_CHANCE = 25.0
-"""The best of many models can take this much χ² out of pure noise."""
 
 
 class SpectrumFit:
@@ -62,21 +62,18 @@ class SpectrumFit:
         sensor: Sensor,
         quantity: str,
         size_errors: SizeErrors,
-        measured: MeasuredSpectrum,
-        reference: tuple[MeasuredSpectrum, float] | None,
+        data: Sequence[MeasuredSpectrum],
+        reference_n: float | None,
     ) -> None:
         self._sensor, self._quantity, self._size_errors = sensor, quantity, size_errors
         self._spread = spread = size_errors.spread
-        self._data = [one.between(*sensor.wavelengths_with_data()) for one in (measured, *(reference or ())[:1])]
-        self._known = reference[1] if reference else np.nan
-        bounds = [sensor.index_range, (1 - spread, 1 + spread), (-LARGEST_OFFSET, LARGEST_OFFSET)]
-        self._free = np.array([True, spread > 0, reference is not None])
+        self._data, self._known = data, reference_n or np.nan
+        indices = np.array(sensor.index_range) + KNOWN * sensor.knows_medium * np.array([-1, 1])
+        bounds = [indices, (1 - spread, 1 + spread), (-LARGEST_OFFSET, LARGEST_OFFSET)]
+        self._free = np.array([True, spread > 0, len(data) > 1])
         self._bounds = np.array(bounds)[self._free]
         # Each spectrum is weighted by its own size, so that their units do not matter.
-        sizes = [float(np.std(one.signal - misfit.straight_line(*one))) for one in self._data]
-        if not all(size > 1e-9 * abs(one.signal).max() for size, one in zip(sizes, self._data, strict=True)):
-            raise InputError("the measured spectrum is a straight line; check which column is the signal")
-        self._sizes = sizes
+        self._sizes = [float(np.std(y - misfit.straight_line(x, y))) for x, y, _ in data]
         wavelength_nm = self._data[0].wavelength_nm
         spacing = float(np.ptp(np.log(wavelength_nm)) / (wavelength_nm.size - 1))
         phase = sensor.largest_phase(wavelength(wavelength_nm[0]))
@@ -84,7 +81,7 @@ class SpectrumFit:
         windows = medians(wavelength_nm.size, cell) if phase > NARROW_LINES else [1]
         self._fits = StagedFit(self._residuals, self._bounds, windows, spacing)
         self._signals = {
-            window: [misfit.without_narrow_lines(x, y, window) for x, y in self._data] for window in {1, *windows}
+            window: [misfit.without_narrow_lines(x, y, window) for x, y, _ in self._data] for window in {1, *windows}
         }
 
     @property
@@ -109,9 +106,9 @@ class SpectrumFit:
         best, variance = self._inference(fits[0])
         solutions = [best]
         for fit in fits[1:]:
-            is_new = all(abs(fit.x[0] - old.n) > old.n_uncertainty for old in solutions)
-            if is_new and fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
-                solutions.append(self._inference(fit)[0])
+            if fit.cost - fits[0].cost < AS_GOOD * variance and best.status in ("ok", ON_EDGE):
+                new = self._inference(fit)[0]
+                solutions += [new] * all(new.differs_from(old) for old in solutions)
         return solutions
 
     def _values(self, free: Reals) -> Reals:
@@ -131,7 +128,7 @@ class SpectrumFit:
     def _residuals_of(self, samples: Sequence[Sample], window: int, shift: float = 0.0) -> Reals:
         """Compare the samples with the data, with every line of the models moved by `shift` of its wavelength."""
         pairs = zip(samples, self._data, strict=True)
-        models = (one.curve(self._quantity)(wavelength(x) * (1 + shift)) for one, (x, _) in pairs)
+        models = (one.curve(self._quantity)(wavelength(x) * (1 + shift)) for one, (x, *_) in pairs)
         return np.concatenate([self._compared(at, model, window) for at, model in enumerate(models)])
 
     def _residuals(self, free: Reals, window: int) -> Reals:
@@ -143,6 +140,7 @@ class SpectrumFit:
         z = wavelength(wavelength_nm[0]) * self._sensor.radius_nm / HBAR_C
         phases = z * np.array([high - low, 2 * high * self._spread])
         counts = (FEWEST_STARTS + STARTS_PER_PHASE * phases).astype(int)
+        counts[0] = 1 if self._sensor.knows_medium else counts[0]
         indices, factors = (
             np.linspace(low, high, counts[0]),
             1 + self._spread * np.linspace(-1, 1, counts[1] if self._spread else 1),
@@ -179,7 +177,7 @@ class SpectrumFit:
     def is_poor(self, fit: Fit) -> bool:
         """Whether the fit leaves much more than noise, or explains no more than it would of noise alone."""
         return any(
-            misfit.smooth_misfit(part) > POOR or part.size - part @ part <= BY_CHANCE * misfit.noise(part) ** 2
+            misfit.smooth_misfit(part) > POOR or part.size - part @ part <= misfit.BY_CHANCE * misfit.noise(part) ** 2
             for part in self._parts(fit)
         )
 
@@ -218,21 +216,26 @@ class SpectrumFit:
         random, material = self._errors(fit.slopes, variance, changes)
         total, radius = np.sqrt(random**2 + material**2 + fit.drift**2), self._sensor.size_nm
         total[~fit.slopes.any(axis=0)] = np.inf
-        status = "poor fit" if self.is_poor(fit) else "ok"
+        status = POOR_FIT if self.is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
         edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
+        if self._sensor.knows_medium:
+            total[0], edges[0] = 0, False
         if self._spread and edges[1] and total[1] > self._spread / 3:
             edges[1], doubt = self._beyond_the_bound(fit, changes)
             total[0], material[0] = np.hypot([total[0], material[0]], doubt)
         chi_squared = float(np.sum((fit.residuals / np.maximum(noise, np.finfo(float).eps)) ** 2))
+        (nm, signal, _), residual = self._data[0], self._parts(fit)[0] * self._sizes[0]
         found = Inference(
-            n=float(fit.x[0]),
+            n=self._sensor.index_range[0] if self._sensor.knows_medium else float(fit.x[0]),
             n_uncertainty=float(total[0]),
             radius_nm=float(radius * self._values(fit.x)[1]),
             radius_uncertainty_nm=float(radius * min(total[1], self._spread)) if self._spread else 0.0,
             chi_squared=chi_squared,
             n_uncertainty_of_particle=float(material[0]),
             status=ON_EDGE if edges.any() and status == "ok" else status,
+            residual=float(np.sqrt(np.mean(residual**2))) / misfit.height(signal),
+            curves=Curves(nm, signal, signal - residual),
         )
         return found, float(variance.mean())
 
