@@ -303,3 +303,12 @@ def test_a_meshed_bead_of_low_contrast_gives_its_leaky_fundamental_mode_and_list
     _, shape, medium, near = random_choices.drawn_ball(2, 23)
     result = hpc_rse.run({"resonator": shape, "medium": medium, "solve": {"near": f"{near} nm"}})
     assert len({*result.modes.label, *result.runners_up.label}) == 1 + result.runners_up.rows > 1
+
+
+def test_a_small_core_under_a_thick_coat_gives_its_plasmon():
+    """The coat's own leaky dipole, at 1,270 nm with Q = 0.7, is far brighter."""
+    layers = [{"radius": "12.8 nm", "material": "gold"}, {"thickness": "246 nm", "material": "silica"}]
+    keys = {"resonator": {"layers": layers}, "basis": {"l": 1, "polarization": "TM"}, "medium": {"n": [1, 1.335]}}
+    modes = hpc_rse.run(keys | {"solve": {"near": "513 nm"}}).modes
+    np.testing.assert_allclose(modes.wavelength_nm, 543, atol=3)
+    assert set(modes.status) == {"ok"}

@@ -73,12 +73,13 @@ def runners_up(rankings: Iterable[Sequence[Candidate]], picked: Sequence[Candida
     return found
 
 
-def brightness(residue: Reals, kr: Complexes, wavenumber: Complexes) -> Reals:
+def brightness(residue: Reals, kr: Complexes, wavenumber: Complexes, of_metal: float = 1.0) -> Reals:
     """A mode's brightness is 0 if light does not see it, 1 if it is bright, and up to about 10.
 
-    `residue` is the size of that of the T-matrix, and `wavenumber` is kR in the medium.
+    `residue` is the size of that of the T-matrix, and `wavenumber` is kR in the medium. The oscillator strength is
+    that of a ball with the radius `of_metal`, in R, since a plasmon is no darker for lying under a thick coat.
     """
-    full = np.minimum(STRONG * abs(2 / 3 * kr * wavenumber**3), RADIATING * abs(kr.imag))
+    full = np.minimum(STRONG * abs(2 / 3 * kr * (of_metal * wavenumber) ** 3), RADIATING * abs(kr.imag))
     return np.asarray(residue / full.clip(min=np.finfo(float).tiny))
 
 

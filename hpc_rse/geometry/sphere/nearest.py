@@ -107,10 +107,12 @@ def weights(sphere: Sphere, medium: Material, kr: Complexes, near: complex) -> R
     if not beyond_formula(sphere.materials, np.array([near]))[0]:
         factors[beyond_formula(sphere.materials, kr)] = np.inf
     with np.errstate(all="ignore"):  # a state may lie on a pole
-        is_metal = np.any([one.permittivity(np.r_[near, kr.real]).real < 0 for one in sphere.materials], axis=0)
+        are_metals = np.array([one.permittivity(np.r_[near, kr.real]).real < 0 for one in sphere.materials])
+    is_metal = are_metals.any(axis=0)
     rows = np.flatnonzero((is_metal[0] | is_metal[1:]) & (factors < np.inf))
     if (z := kr[rows]).size:
-        bright = brightness(residues(sphere, [medium] * z.size, z, 0.0, None).radiated * -z.imag, z, z * medium.index)
+        residue = residues(sphere, [medium] * z.size, z, 0.0, None).radiated * -z.imag
+        bright = brightness(residue, z, z * medium.index, max(np.compress(are_metals.any(axis=1), sphere.radii)))
         factors[rows] *= distance_weight(z, near.real, bright, factors[rows] > 1)
     return factors
 
