@@ -19,7 +19,7 @@ from hpc_rse.units import wavelength
 
 TABLES = ["McPeak", "Olmon-sc", "Olmon-ts", "Yakubovsky-25nm", "Yakubovsky-117nm", "Babar", "Rakic-BB", "Rakic-LD"]
 TABLES += ["Magnozzi-25C", "Rosenblatt-44nm", "Ciesielski", "Klinavicius-40.0nm"]
-"""Half of these are not among the tables that `infer` knows."""
+"""Five of these are not among the tables that `infer` knows."""
 NM = np.arange(400.0, 901, 2)
 PLASMA, GAMMA, HBAR_V = 9.0, 0.07, 0.92
 FARTHEST = 4
@@ -34,7 +34,8 @@ def spheres(table, diameter, spread, surface_damping, n, wavelength_nm=NM):
     for size, weight in zip(diameter * np.exp(places * deviation - deviation**2 / 2), weights, strict=True):
         gammas = GAMMA, GAMMA + surface_damping * HBAR_V / (size / 2)
         free, damped = (PLASMA**2 / (energy * (energy + 1j * gamma)) for gamma in gammas)
-        mean += weight / weights.sum() * mie.uniform(np.sqrt(bulk + free - damped), size, wavelength_nm, n)[0]
+        index = np.sqrt(bulk + free - damped)
+        mean += weight / weights.sum() * mie.uniform(lambda _, index=index: index, size, wavelength_nm, n)[0]
     return mean
 
 

@@ -57,7 +57,7 @@ def infer(
             min=0, max=WIDEST_RADIUS_RANGE, help="Each size's relative uncertainty; 0 if known.  [default: 0.05]"
         ),
     ] = None,
-    unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths, if it has none.")] = None,
+    unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths.")] = None,
     measured: Annotated[
         Text, typer.Option(help="extinction-peak, scattering-peak or resonance.  [default: the job's infer.measured]")
     ] = None,

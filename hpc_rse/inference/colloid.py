@@ -21,7 +21,7 @@ from hpc_rse.geometry.protocol import Impossible
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.sizes import StatedSize
 from hpc_rse.materials.damping import with_surface_damping
-from hpc_rse.materials.other_tables import Doubt
+from hpc_rse.materials.other_tables import doubted, doubts_about
 from hpc_rse.materials.real_axis import denser
 from hpc_rse.spectra.averaged import SLIT_REACH, through_slit
 from hpc_rse.spectra.light import QUANTITIES
@@ -29,7 +29,7 @@ from hpc_rse.spectra.particle import Particle
 from hpc_rse.units import wavelength
 
 RATIO = "aspect ratio"
-MESH_TOLERANCE = 2e-4
+MESH_TOLERANCE = 1e-3
 """A mesh puts lines within this share of their places, which is far less than any metal's table does."""
 SURVEY_STEP = 0.008
 """The narrowest line is sought at wavelengths that lie this far apart, relatively."""
@@ -65,7 +65,8 @@ class State(NamedTuple):
     """A sample. `size` and `scale` are the logarithms of factors on the mean main size, and on the other sizes.
 
     `variance` is the square of the main size's relative standard deviation, and `layer` the outermost one's thickness
-    in nm. `offset` is added to the medium's index `n`, which is NaN for the job's one medium.
+    in nm. `offset` is added to the medium's index `n`, which is NaN for the job's one medium. The materials are off
+    by so many standard errors of each of the colloid's `doubts`.
     """
 
     n: float
@@ -75,17 +76,18 @@ class State(NamedTuple):
     damping: float
     layer: float
     offset: float
+    doubts: tuple[float, ...]
 
 
 class Conditions(NamedTuple):
-    """All of a state that single particles are computed for, with perhaps another reading of a material."""
+    """All of a state that single particles are computed for."""
 
     n: float | None
     offset: float
     scale: float
     damping: float
     layer_node: int
-    doubt: Doubt | None
+    doubts: tuple[float, ...]
 
 
 class Colloid:
@@ -98,6 +100,7 @@ class Colloid:
     def __init__(self, sensor: Sensor, low: float, high: float, layer: str = "") -> None:
         self.sensor, self.layer, self.shape = sensor, layer, _shape_of(sensor)
         self._bandwidth, self._wave = sensor.job.instrument.bandwidth, sensor.sample(sensor.index_range[0]).wave
+        self.doubts = doubts_about(sensor.scan.geometry.materials.values())
         reach = SLIT_REACH * (self._bandwidth or 0)
         self._ends = max(low - reach, low / 2), high + reach
         self._particles, self._spectra = cache(self._new_particles), lru_cache(KEPT)(lambda _: dict[int, Reals]())
@@ -121,7 +124,7 @@ class Colloid:
         layer = StatedSize(section.path_of(self.layer), 0, 0).name if self.layer else ""
         return {self.sensor.main_size, self.sensor.other_extent if self.shape else "", layer}
 
-    def spectrum(self, state: State, quantity: str, doubt: Doubt | None = None) -> BSpline:
+    def spectrum(self, state: State, quantity: str) -> BSpline:
         """Return the mean cross-section in nm², as a function of the wavelength in nm."""
         deviation = math.sqrt(math.log1p(state.variance))
         points = np.linspace(*REACH, max(FEWEST_POINTS, math.ceil(1 / self.step)) if deviation else 1)
@@ -131,7 +134,7 @@ class Colloid:
         layers, shares = _stencils(layer, 0, np.inf, LAYER_NODES if state.layer else 1)
         mean = np.zeros(self.wavelength_nm.size)
         for layer_node, share in zip(layers[0].tolist(), shares[0], strict=True):
-            conditions, (first, last) = self._conditions(state, layer_node, doubt), self.nodes(layer_node)
+            conditions, (first, last) = self._conditions(state, layer_node), self.nodes(layer_node)
             nodes, factors = _stencils(places.clip(first, last), first, last, NODES)
             used, where = np.unique(nodes, return_inverse=True)
             table = np.array([self._single(conditions, node)[QUANTITIES.index(quantity)] for node in used.tolist()])
@@ -142,7 +145,7 @@ class Colloid:
 
     def at_node(self, state: State, node: int, quantity: str) -> BSpline:
         """Return the cross-section of the one particle at a node, with no layer. It is the cheapest to have."""
-        values = self._single(self._conditions(state, 0, None), node)[QUANTITIES.index(quantity)]
+        values = self._single(self._conditions(state, 0), node)[QUANTITIES.index(quantity)]
         return through_slit(self.wavelength_nm, values, self._bandwidth)
 
     def nodes(self, layer_node: int = 0) -> tuple[int, int]:
@@ -169,9 +172,9 @@ class Colloid:
     def _along(self, state: State) -> float:
         return state.size - state.scale
 
-    def _conditions(self, state: State, layer_node: int, doubt: Doubt | None) -> Conditions:
+    def _conditions(self, state: State, layer_node: int) -> Conditions:
         index = None if math.isnan(state.n) else state.n
-        return Conditions(index, state.offset, state.scale, state.damping, layer_node, doubt)
+        return Conditions(index, state.offset, state.scale, state.damping, layer_node, state.doubts)
 
     def _single(self, conditions: Conditions, node: int) -> Reals:
         if node not in (known := self._spectra(conditions)):
@@ -184,7 +187,9 @@ class Colloid:
 
     def _cross_sections(self, particle: Particle, conditions: Conditions, factor: float) -> Reals:
         materials = [with_surface_damping(one, conditions.damping) for one in particle.materials]
-        materials = [conditions.doubt.applied(one) for one in materials] if conditions.doubt else materials
+        materials = (
+            [doubted(one, self.doubts, conditions.doubts) for one in materials] if any(conditions.doubts) else materials
+        )
         index = conditions.n or self.sensor.index_range[0]
         medium = self.sensor.constant_medium(index) if conditions.n else self.sensor.scan.media[0]
         medium = denser(medium, (1 + conditions.offset / index) ** 2 - 1) if conditions.offset else medium
@@ -211,7 +216,7 @@ class Colloid:
     def _narrowest_line(self, particle: Particle) -> tuple[float, float]:
         """Return the relative half width of the narrowest line, and how fast lines move with the particle's size."""
         index = None if self.sensor.knows_medium else float(np.mean(self.sensor.index_range))
-        conditions, step = Conditions(index, 0, 0, 0, 0, None), np.log(self.wavelength_nm[1] / self.wavelength_nm[0])
+        conditions, step = Conditions(index, 0, 0, 0, 0, ()), np.log(self.wavelength_nm[1] / self.wavelength_nm[0])
         own, larger = (self._cross_sections(particle, conditions, factor)[0] for factor in (1, math.exp(step)))
         logarithm, weights = np.log(own.clip(min=np.finfo(float).tiny)), own.clip(min=0) ** 2
         bend = (-np.diff(logarithm, 2) / step**2)[own[1:-1] > VISIBLE * own.max()]

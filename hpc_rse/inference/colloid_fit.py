@@ -1,14 +1,14 @@
 """The fit of a colloid to a measurement, and the errors of what it gives.
 
 What is known of each unknown beforehand counts as one more datum, so that the fit has an answer where the measurement
-has none. The errors are those of the data and of that knowledge, and what another table of each material would change.
+has none. The errors of the materials are unknowns too, so the fit leans on what all published tables agree about.
 """
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -16,17 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import least_squares
 
 from hpc_rse.arrays import Reals
 from hpc_rse.inference.colloid import Colloid, State
 from hpc_rse.inference.observations import Comparison, Observation
 from hpc_rse.inference.size_errors import SizeErrors
-from hpc_rse.inference.unknowns import unknowns_of
-from hpc_rse.materials.other_tables import Doubt, doubts_about
+from hpc_rse.inference.unknowns import DOUBT, unknowns_of
 from hpc_rse.parallel.heartbeat import step
-
-log = logging.getLogger(__name__)
 
 CLOSE = 0.3
 """A single particle whose spectrum leaves less than this share of the data's variance is in the right valley."""
@@ -38,6 +35,8 @@ SAME_DEVIATION = 1.4
 """Deviations that change by less than this factor have settled."""
 SETTLED = 2e-3
 """A fit ends when a step lowers χ² by less than this share."""
+ROUGHLY = 0.2
+"""A first fit, which only finds the line, ends at this share."""
 MOST_STEPS = 30
 """A fit takes about six steps."""
 ALIKE = 0.98
@@ -81,64 +80,74 @@ class ColloidFit:
         self.colloid, self._errors, self._quantity, self._observed = colloid, errors, quantity, observed
         self._own, self.unknowns = unknowns_of(colloid, errors, observed.count > 1)
         self._reference_n = math.nan if reference_n is None else reference_n
-        columns = np.array([one[1:] for one in self.unknowns.values()], float).reshape(-1, 5).T
-        self._usual, self._deviation, self._low, self._high, self._steps = columns
-        particle = colloid.sensor.particle
-        self.is_cheap = not (particle and particle.line_error)
+        columns = np.array([one[1:] for one in (*self.unknowns.values(), *[DOUBT] * len(colloid.doubts))], float)
+        self._usual, self._deviation, self._low, self._high, self._steps = columns.reshape(-1, 5).T
+        self.is_cheap = not (colloid.sensor.particle and colloid.sensor.particle.line_error)
+        self._doubts: list[Reals] | None = None
 
     def state(self, x: Reals) -> State:
-        return self._own._replace(**dict(zip(self.unknowns, x.tolist(), strict=True)))
+        own, doubts = np.split(x, [len(self.unknowns)])
+        return self._own._replace(**dict(zip(self.unknowns, own.tolist(), strict=True)), doubts=tuple(doubts.tolist()))
 
-    def models(self, x: Reals, doubt: Doubt | None = None, colloid: Colloid | None = None) -> list[BSpline]:
+    def models(self, x: Reals, colloid: Colloid | None = None) -> list[BSpline]:
         states = (state := self.state(x)), state._replace(n=self._reference_n, layer=0.0)
-        return [
-            (colloid or self.colloid).spectrum(one, self._quantity, doubt) for one in states[: self._observed.count]
-        ]
+        return [(colloid or self.colloid).spectrum(one, self._quantity) for one in states[: self._observed.count]]
 
     @cached_property
     def optima(self) -> list[Optimum]:
-        """The fit in each promising valley, with the deviations of the best one, which comes first."""
-        first = self._observed.deviations(None)
-        best, *others = sorted(
-            (self._fitted(start, first) for start in self._starts()), key=lambda fit: fit.chi_squared
-        )
-        for _ in range(MOST_ROUNDS):
-            deviations = self._observed.deviations(self._compared(best.x))
-            is_settled = abs(np.log(deviations / best.deviations)).max() < math.log(SAME_DEVIATION)
-            best = self._at(best.x, deviations) if is_settled else self._fitted(best.x, deviations)
-            if is_settled:
-                break
-        return sorted(
-            [best, *(self._fitted(one.x, best.deviations) for one in others)], key=lambda one: one.chi_squared
-        )
+        """The fit in each promising valley, with the deviations of the best one, which comes first.
 
-    def estimates(self, fit: Optimum) -> dict[str, Estimate]:
-        """Return the fields of the state, and the logarithms of the sizes and of the signal of 1 nm²."""
-        own, covariance = self._quantities(fit.x, self._compared(fit.x)), self._covariance(fit)
-        values = np.array([*own.values()])
+        Meshes are dear. With them the materials are first held, and their slopes are then taken once.
+        """
+        deviations, starts = self._observed.deviations(None), self._starts()
+        if not self.is_cheap and self.colloid.doubts:
+            with self._holding_materials(starts[0]):
+                starts = [self._fitted(starts[0], deviations, ROUGHLY).x]
+            self._doubts = self._slopes(starts[0])[len(self.unknowns) :]
+        best, *others = sorted((self._fitted(start, deviations) for start in starts), key=lambda fit: fit.chi_squared)
+        best = self._reweighted(best)
+        rivals = (self._fitted(one.x, best.deviations) for one in others)
+        return sorted([best, *rivals], key=lambda fit: fit.chi_squared)
 
-        def changes(x: Reals, comparison: Comparison) -> Reals:
-            return np.asarray(np.array([*self._quantities(x, comparison).values()]) - values)
+    def reported(self, fit: Optimum) -> Optimum:
+        """Return the fit whose values are the answer.
 
-        slopes = np.array([changes(x, self._compared(x)) / step for x, step in self._beside(fit.x)])
-        slopes = slopes.reshape(-1, values.size).T
-        of_model = np.zeros(values.size)
-        for weight, comparison in self._alternatives(fit.x):
-            shift = self._weighted(fit.x, comparison, fit.deviations) - fit.residuals
-            moved = lsq_linear(fit.slopes, -shift, (self._low - fit.x, self._high - fit.x)).x if fit.x.size else fit.x
-            of_model += (weight * (changes(fit.x, comparison) + slopes @ moved)) ** 2
-        by_data = slopes @ covariance @ fit.slopes.T
-        beforehand = np.sum(by_data[:, by_data.shape[1] - fit.x.size :] ** 2, axis=1)
-        total = np.sqrt(np.sum(by_data**2, axis=1) + of_model)
-        return dict(
-            zip(own, map(Estimate, *np.array([values, total, np.sqrt(of_model + beforehand)]).tolist()), strict=True)
-        )
+        With neither a known medium nor a reference, a line's place cannot tell another table from another index. The
+        job's own table is then kept, and the others only widen the uncertainty.
+        """
+        if "n" not in self.unknowns or self._observed.count > 1 or not self.colloid.doubts:
+            return fit
+        with self._holding_materials(start := fit.x * (np.arange(fit.x.size) < len(self.unknowns))):
+            return self._reweighted(self._fitted(start, fit.deviations))
+
+    def estimates(self, fit: Optimum, reported: Optimum) -> dict[str, Estimate]:
+        """Return the fields of the state, and the logarithms of the sizes and of the signal of 1 nm².
+
+        The values are those of the `reported` fit. Their distance from the other's adds to its uncertainties.
+        """
+        comparison = self._compared(fit.x)
+        own, of_signal = self._quantities(fit.x), [change[-1] for change in self._slopes(fit.x)]
+        values = np.array([*own.values(), comparison.flat[-1]])
+        changes = [(np.array([*self._quantities(x).values()]) - values[:-1]) / step for x, step in self._beside(fit.x)]
+        slopes = np.c_[np.reshape(changes, (-1, len(own))), of_signal].T
+        by_data = slopes @ self._covariance(fit) @ fit.slopes.T
+        answers = np.array([*self._quantities(reported.x).values(), self._compared(reported.x).flat[-1]])
+        added = (answers - values) ** 2
+        for sensor, times in self._errors.others(self.colloid.fitted_sizes):
+            with step("trying the errors of the other sizes"):
+                other = self._observed.compared(self.models(fit.x, self.colloid.of(sensor)))
+            shift = by_data @ (fit.residuals - self._weighted(fit.x, other, fit.deviations))
+            shift[-1] += other.flat[-1] - values[-1]
+            added += (times * shift) ** 2
+        of_model = np.sqrt(added + np.sum(by_data[:, by_data.shape[1] - fit.x.size :] ** 2, axis=1))
+        total = np.sqrt(added + np.sum(by_data**2, axis=1))
+        return dict(zip([*own, "signal"], map(Estimate, *np.array([answers, total, of_model]).tolist()), strict=True))
 
     def stopped(self, fit: Optimum) -> list[str]:
         """Return the unknowns that a bound has stopped. No spread, no damping and no layer are answers like any."""
         near = EDGE * (self._high - self._low)
         is_stopped = (fit.x > self._high - near) | ((fit.x < self._low + near) & (self._low != 0))
-        return [field for field, own in zip(self.unknowns, is_stopped, strict=True) if own]
+        return [field for field, own in zip(self.unknowns, is_stopped, strict=False) if own]
 
     def ambiguities(self, fit: Optimum) -> list[str]:
         """Say which unknowns the measurement cannot tell apart, and which others it does not determine."""
@@ -156,48 +165,55 @@ class ColloidFit:
         notes = [f"the data cannot tell {words[a]} from {words[b]}" for a, b in pairs]
         return notes + [f"the data hardly determine {' or '.join(lone)}"] * bool(lone)
 
-    def _quantities(self, x: Reals, comparison: Comparison) -> dict[str, float]:
+    def _quantities(self, x: Reals) -> dict[str, float]:
         state, sizes = self.state(x), self.colloid.sizes(self.state(x))
         sizes["aspect_ratio"] = max(sizes["length"] / sizes["diameter"], sizes["diameter"] / sizes["length"])
-        fields = state._replace(
-            layer=state.layer * math.exp(state.scale if self.colloid.shape else state.size)
-        )._asdict()
-        return fields | {
-            key: math.log(value) if value else math.nan for key, value in {**sizes, "signal": comparison.scale}.items()
-        }
+        layer = state.layer * math.exp(state.scale if self.colloid.shape else state.size)
+        fields = {"n": state.n, "variance": state.variance, "damping": state.damping, "layer": layer}
+        return fields | {key: math.log(value) for key, value in sizes.items()}
 
     def _covariance(self, fit: Optimum) -> Reals:
         """The bounds alone limit an unknown that nothing else does."""
         return np.asarray(np.linalg.inv(fit.slopes.T @ fit.slopes + np.diag((self._high - self._low) ** -2.0) * 1e-6))
 
-    def _alternatives(self, x: Reals) -> Iterator[tuple[float, Comparison]]:
-        """Yield the comparison for each doubt about the materials and about the sizes that are not fitted."""
-        sensor, colloid = self.colloid.sensor, self.colloid
-        for doubt in doubts_about(sensor.scan.geometry.materials.values()):
-            with step("trying other tables of the materials"):
-                yield doubt.weight, self._observed.compared(self.models(x, doubt))
-        for other, weight in self._errors.others(colloid.fitted_sizes):
-            with step("trying the errors of the other sizes"):
-                yield weight, self._observed.compared(self.models(x, colloid=colloid.of(other)))
-
     def _compared(self, x: Reals) -> Comparison:
         return self._observed.compared(self.models(x))
 
     def _weighted(self, x: Reals, comparison: Comparison, deviations: Reals) -> Reals:
-        parts = (part / deviation for part, deviation in zip(comparison.parts, deviations, strict=True))
-        return np.concatenate([*parts, (x - self._usual) / self._deviation])
+        return np.r_[comparison.flat[:-1] / comparison.spread_out(deviations), (x - self._usual) / self._deviation]
 
     def _beside(self, x: Reals) -> Iterator[tuple[Reals, float]]:
         """Yield the place with each unknown moved by its step, within its bounds."""
         steps = np.where(x + self._steps > self._high, -self._steps, self._steps)
         return zip(x + np.diag(steps), steps.tolist(), strict=True)
 
-    def _at(self, x: Reals, deviations: Reals) -> Optimum:
-        own = self._weighted(x, self._compared(x), deviations)
-        slopes = [(self._weighted(at, self._compared(at), deviations) - own) / step for at, step in self._beside(x)]
-        return Optimum(x, deviations, own, np.reshape(slopes, (-1, own.size)).T)
+    @contextmanager
+    def _holding_materials(self, x: Reals) -> Iterator[None]:
+        """A fit leaves alone what has no slope."""
+        kept, self._doubts = self._doubts, [np.zeros(self._compared(x).flat.size)] * len(self.colloid.doubts)
+        yield
+        self._doubts = kept
 
-    def _fitted(self, start: Reals, deviations: Reals) -> Optimum:
+    def _reweighted(self, fit: Optimum) -> Optimum:
+        """Fit again until the points' deviations are those that the residuals show."""
+        for _ in range(MOST_ROUNDS):
+            deviations = self._observed.deviations(self._compared(fit.x))
+            if abs(np.log(deviations / fit.deviations)).max() < math.log(SAME_DEVIATION):
+                return self._at(fit.x, deviations)
+            fit = self._fitted(fit.x, deviations)
+        return fit
+
+    def _slopes(self, x: Reals) -> list[Reals]:
+        """Differentiate the flat comparison by each unknown. Those by the doubts may be known from before."""
+        own, kept = self._compared(x).flat, self._doubts or []
+        return [(self._compared(at).flat - own) / step for at, step in [*self._beside(x)][: x.size - len(kept)]] + kept
+
+    def _at(self, x: Reals, deviations: Reals) -> Optimum:
+        own = self._compared(x)
+        slopes = np.reshape(self._slopes(x), (x.size, own.flat.size))[:, :-1] / own.spread_out(deviations)
+        return Optimum(x, deviations, self._weighted(x, own, deviations), np.c_[slopes, np.diag(1 / self._deviation)].T)
+
+    def _fitted(self, start: Reals, deviations: Reals, settled: float = SETTLED) -> Optimum:
         def residuals(x: Reals) -> Reals:
             return self._weighted(x, self._compared(x), deviations)
 
@@ -207,7 +223,7 @@ class ColloidFit:
         if start.size:
             # From an origin one unit away, the first step is as long as the unknowns' usual doubt.
             unit = np.minimum(self._deviation, (self._high - self._low) / 4)
-            origin, limits = start - unit, {"ftol": SETTLED, "xtol": 1e-6, "max_nfev": MOST_STEPS}
+            origin, limits = start - unit, {"ftol": settled, "xtol": 1e-6, "max_nfev": MOST_STEPS}
             bounds = (self._low - origin) / unit, (self._high - origin) / unit
             with step("fitting the spectrum"):
                 found = least_squares(
@@ -253,4 +269,4 @@ class ColloidFit:
         valleys = np.argwhere((table == minimum_filter(table, 3, mode="nearest")) & np.isfinite(table))
         deepest = valleys[np.argsort(table[tuple(valleys.T)], kind="stable")[: VALLEYS if self.is_cheap else 1]]
         states = (self._own._replace(size=places[i], n=indices[j]) for i, j in deepest)
-        return [np.array([getattr(state, field) for field in self.unknowns]) for state in states]
+        return [np.r_[[getattr(one, field) for field in self.unknowns], [0.0] * len(colloid.doubts)] for one in states]

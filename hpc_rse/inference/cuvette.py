@@ -43,7 +43,8 @@ class Cuvette:
         reference_n: float | None,
         cuts: int = MOST_CUTS,
     ) -> None:
-        self._quantity, self._observed, self.notes = quantity, Spectra(data), list[str]()
+        self._quantity, self.notes = quantity, list[str]()
+        self._observed = Spectra(data, any(doubt.is_table for doubt in colloid.doubts))
         self.fit = ColloidFit(colloid, errors, quantity, self._observed, reference_n)
         best, own = self.fit.optima[0], data[0]
         if cuts and self.is_poor(best) and (cut := poor_end(own, self._residual(best), self._line_nm(best))).any():
@@ -87,12 +88,13 @@ class Cuvette:
         return misfit.strongest_line(nm, self.fit.models(optimum.x)[0](nm))
 
     def _inference(self, optimum: Optimum, path_nm: float | None) -> Inference:
-        own, residual, notes = self._observed.data[0], self._residual(optimum), [*self.notes]
+        reported = self.fit.reported(optimum)
+        own, residual, notes = self._observed.data[0], self._residual(reported), [*self.notes]
         per_ml = absorbance_per_nm2(1.0, path_nm) if path_nm and self._quantity == EXTINCTION else math.nan
-        found = inference_of(self.fit, optimum, per_ml)
+        found = inference_of(self.fit, optimum, reported, per_ml)
         if self.is_poor(optimum):
             is_elongated = found.length_nm > found.diameter_nm
-            cause = diagnosis(own, own.signal - residual, self._line_nm(optimum), is_elongated)
+            cause = diagnosis(own, own.signal - self._residual(optimum), self._line_nm(optimum), is_elongated)
             found = replace(found, status=POOR_FIT, notes=(cause,))
         return replace(
             found,
@@ -109,7 +111,7 @@ def from_peaks(
     """Find the size, or with a reference the layer, that puts a colloid's peaks where they were measured."""
     fit = ColloidFit(colloid, errors, quantity, peaks, reference_n)
     best = fit.optima[0]
-    found, size = inference_of(fit, best, math.nan), fit.unknowns.get("size")
+    found, size = inference_of(fit, best, best, math.nan), fit.unknowns.get("size")
     known_to = found.aspect_ratio_uncertainty / found.aspect_ratio if colloid.shape else math.nan
     known_to = math.log1p(known_to if known_to > 0 else found.radius_uncertainty_nm / found.radius_nm)
     is_open = not colloid.layer and size and known_to > UNINFORMED * size.deviation
@@ -117,9 +119,9 @@ def from_peaks(
     return [replace(found, status=UNDETERMINED if is_open else found.status)] * bool(misses @ misses < MISSED)
 
 
-def inference_of(fit: ColloidFit, optimum: Optimum, signal_per_ml: float) -> Inference:
+def inference_of(fit: ColloidFit, optimum: Optimum, reported: Optimum, signal_per_ml: float) -> Inference:
     """Make the answer of a fit. `signal_per_ml` is the absorbance of one particle of 1 nm² in a millilitre."""
-    estimates, sensor = fit.estimates(optimum), fit.colloid.sensor
+    estimates, sensor = fit.estimates(optimum, reported), fit.colloid.sensor
 
     def plain(field: str) -> tuple[float, float]:
         return estimates[field][:2] if field in fit.unknowns else (math.nan, math.nan)
@@ -130,12 +132,12 @@ def inference_of(fit: ColloidFit, optimum: Optimum, signal_per_ml: float) -> Inf
         return value, value * math.expm1(min(estimates[key].uncertainty, math.log(1 / np.finfo(float).eps)))
 
     variance, of_variance, _ = estimates["variance"]
-    spread, lower, upper = np.sqrt(np.clip(variance + of_variance * np.array([0, -1, 1]), 0, None)).tolist()
+    spread = math.sqrt(variance)
     pairs = {
         "n{}": estimates["n"][:2] if "n" in fit.unknowns else (sensor.index_range[0], 0.0),
         **{f"{key}{{}}_nm": from_logarithm(key) for key in ("radius", "diameter", "length")},
         "aspect_ratio{}": from_logarithm("aspect_ratio"),
-        "spread{}": (spread, max(upper - spread, spread - lower)),
+        "spread{}": (spread, math.sqrt(variance + of_variance) - spread),
         "surface_damping{}": plain("damping"),
         "layer{}_nm": plain("layer"),
         "concentration{}_per_ml": from_logarithm("signal", 1 / signal_per_ml),
@@ -145,7 +147,7 @@ def inference_of(fit: ColloidFit, optimum: Optimum, signal_per_ml: float) -> Inf
         for name, both in pairs.items()
         for part, own in zip(("", "_uncertainty"), both, strict=True)
     }
-    stopped = fit.stopped(optimum)
+    stopped = fit.stopped(reported)
     bounds = [f"{fit.unknowns[field].words or 'the fit to the reference'} has reached its bound" for field in stopped]
     return Inference(
         **fields,  # type: ignore[arg-type]

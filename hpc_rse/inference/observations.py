@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,8 @@ USUAL_MISFIT = 0.02
 """Before any fit, the model is taken to miss a spectrum by this share of its height."""
 LEAST_MISFIT = 1e-3
 """No model is trusted to better than this share of the height, which is the error of its interpolation."""
+LEAST_OF_METAL = 1e-2
+"""A metal's table is trusted to this share, by which a published one differs from any blend of the others."""
 LEAST_OF_DIFFERENCE = 0.1
 """That least misfit cancels to this share of itself in the difference from a reference."""
 
@@ -27,6 +30,15 @@ class Comparison(NamedTuple):
 
     parts: list[Reals]
     scale: float = np.nan
+
+    @property
+    def flat(self) -> Reals:
+        """All the residuals, and then the logarithm of the scale."""
+        return np.concatenate([*self.parts, [math.log(self.scale) if self.scale else math.nan]])
+
+    def spread_out(self, deviations: Reals) -> Reals:
+        """Give each residual the deviation of its part."""
+        return deviations.repeat([part.size for part in self.parts])
 
 
 class Observation(Protocol):
@@ -54,6 +66,7 @@ class Spectra(Observation):
     """
 
     data: Sequence[MeasuredSpectrum]
+    has_metal_table: bool
 
     @property
     def count(self) -> int:
@@ -79,7 +92,8 @@ class Spectra(Observation):
         per_feature = points / misfit.SMOOTH_FEATURES
         if comparison is None:
             return np.asarray(USUAL_MISFIT * np.sqrt(per_feature))
-        least = LEAST_MISFIT * np.array([LEAST_OF_DIFFERENCE, 1][-self.count :])
+        least = np.array([LEAST_OF_DIFFERENCE, 1][-self.count :])
+        least = least * (LEAST_OF_METAL if self.has_metal_table else LEAST_MISFIT)
         own = [misfit.noise(part) ** 2 + misfit.smooth_variance(part) for part in comparison.parts]
         return np.asarray(np.sqrt(own + least**2 * per_feature))
 

@@ -15,7 +15,7 @@ from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.solving import Forward, Ranges
 from hpc_rse.materials.damping import USUAL_DAMPING, with_surface_damping
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.other_tables import Doubt, doubts_about
+from hpc_rse.materials.other_tables import Doubt, doubted, doubts_about
 from hpc_rse.spectra.maxima import line_reach, nearest_peaks
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import wavelength
@@ -60,28 +60,23 @@ class PeakModel(Forward):
     def material_errors(self, place: Reals) -> Reals:
         """The doubts about the materials, and the surface damping of a measured metal if the job states none."""
         materials = self._sample(place).particle.materials
-        others = [(doubt.weight, list(map(doubt.applied, materials))) for doubt in self._doubts]
+        others = [[doubted(one, [doubt], [1]) for one in materials] for doubt in self._doubts]
         if any(doubt.is_table for doubt in self._doubts) and not self._sensor.states_damping:
-            others.append((1.0, [with_surface_damping(one, USUAL_DAMPING) for one in materials]))
+            others.append([with_surface_damping(one, USUAL_DAMPING) for one in materials])
         return self._changes(place, others)
 
     def table_errors(self, place: Reals) -> Reals:
         """The part of `material_errors` that other published tables cause."""
-        materials = self._sample(place).particle.materials
-        return self._changes(
-            place, [(one.weight, [*map(one.applied, materials)]) for one in self._doubts if one.is_table]
-        )
+        materials, tables = self._sample(place).particle.materials, [one for one in self._doubts if one.is_table]
+        return self._changes(place, [[doubted(one, [doubt], [1]) for one in materials] for doubt in tables])
 
     @cached_property
     def _doubts(self) -> list[Doubt]:
         return doubts_about(self._sensor.scan.geometry.materials.values())
 
-    def _changes(self, place: Reals, others: Sequence[tuple[float, Sequence[Material]]]) -> Reals:
+    def _changes(self, place: Reals, others: Sequence[Sequence[Material]]) -> Reals:
         sample, own = self._sample(place), self.wavelengths(place) if others else 0
-        moved = [
-            weight * (self._peaks(replace(sample, particle=sample.particle.changed(materials)), place) - own)
-            for weight, materials in others
-        ]
+        moved = [self._peaks(replace(sample, particle=sample.particle.changed(one)), place) - own for one in others]
         return np.nan_to_num(np.reshape(moved, (-1, len(self.labels))))
 
     def mesh_errors(self, place: Reals) -> Reals:

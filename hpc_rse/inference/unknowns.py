@@ -15,14 +15,16 @@ BOUND = 4
 """A size stays within so many standard deviations of the job's."""
 USUAL_SPREAD, MOST_SPREAD = 0.1, 0.3
 """Colloids are sold with about this spread, and one beyond the greatest is a mixture."""
-OF_VARIANCE = 0.02
-"""The square of the spread is known to this, which allows anything from none to 0.2 or so."""
+OF_VARIANCE = 0.015
+"""The square of the spread is known to this, which puts none and 0.16 within one standard deviation."""
 OF_DAMPING, MOST_DAMPING = 0.7, 3.0
 """Measured values of Kreibig's A lie from 0.1 for bare rods to about 2 with strongly bound ligands."""
 OF_OFFSET, LARGEST_OFFSET = 0.1, 0.25
 """The offset of the index that stands for the model's errors. The largest moves a gold sphere's peak by 25 nm."""
 THICKEST = 4.0
 """A layer is at most so many times as thick as the particle's radius. Beyond that it acts as a medium."""
+FARTHEST_DOUBT = 8.0
+"""A material is off by at most so many standard errors. Its table is another published one at about three."""
 
 
 class Unknown(NamedTuple):
@@ -37,6 +39,10 @@ class Unknown(NamedTuple):
     low: float
     high: float
     step: float
+
+
+DOUBT = Unknown("", 0.0, 1.0, -FARTHEST_DOUBT, FARTHEST_DOUBT, 0.05)
+"""The amount of each doubt about the materials is an unknown too."""
 
 
 def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tuple[State, dict[str, Unknown]]:
@@ -73,5 +79,5 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
     if colloid.layer:
         thickness, most = sensor.scan.sizes(0)[colloid.layer], THICKEST * sensor.radius_nm
         unknowns["layer"] = Unknown("the layer", min(thickness, most), math.inf, 0, most, 1e-3 * sensor.radius_nm)
-    state = State(math.nan, 0.0, 0.0, spread**2, damping * is_metal, 0.0, 0.0)
+    state = State(math.nan, 0.0, 0.0, spread**2, damping * is_metal, 0.0, 0.0, ())
     return state._replace(**{field: one.usual for field, one in unknowns.items()}), unknowns

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.measured import read_data
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.named import FOLDER
-from hpc_rse.materials.real_axis import variants
 from hpc_rse.materials.rows import Rows
 from hpc_rse.units import wavelength
 
@@ -24,44 +24,48 @@ SAME_METAL = 0.25
 """A table whose ε is within this mean share of a named metal's is one of that metal."""
 SAME_TABLE = 0.005
 """Within this mean share it is the very same table."""
+POINTS = 1000
+"""A change of ε is kept at so many energies, which are far closer than any table's features."""
 
 
 class Doubt(NamedTuple):
-    """Another reading of the material from this `source`: by another table, or as one of its `variants`.
-
-    What it changes in a result, times its `weight`, is an independent standard error.
-    """
+    """One independent standard error of the material from this `source`, as a `change` of ε at some rising energies."""
 
     source: str
-    weight: float
-    other: Rows | int
-
-    def applied(self, material: Material) -> Material:
-        data = material.measured
-        if not (data and data.rows and data.source == self.source):
-            return material
-        if isinstance(self.other, int):
-            return variants(material)[self.other]
-        return replace(material, measured=replace(data, rows=replace(self.other, added=data.rows.added)))
-
-    @property
-    def is_table(self) -> bool:
-        return isinstance(self.other, Rows)
+    energy: Reals
+    change: Complexes
+    is_table: bool
 
 
 def doubts_about(materials: Iterable[Material]) -> list[Doubt]:
-    """List the other published tables of each metal, whose changes add up to their root mean square.
+    """List the differences from a metal's other published tables, which add up to their root mean square.
 
-    Any other material from data is read in the ways of `variants`.
+    Every table is also doubted by its scatter about its fit: in Re ε and, if it absorbs, in Im ε.
     """
     doubts = list[Doubt]()
     for source, material in {one.measured.source: one for one in materials if one.measured}.items():
-        assert material.measured is not None
-        rows = material.measured.rows
-        tables = _tables_like(rows.data) if rows and material.plasma_squared else []
-        doubts += [Doubt(source, 1 / math.sqrt(len(tables)), table) for table in tables]
-        doubts += [] if tables else [Doubt(source, 1.0, at) for at in range(len(variants(material)))]
+        data = material.measured
+        if not (data and data.rows):
+            continue
+        energy = np.geomspace(data.rows.energy[0], data.rows.energy[-1], POINTS)
+        for rows in (tables := _tables_like(data.rows.data) if material.plasma_squared else []):
+            shared = energy.clip(*rows.data.range).clip(*data.rows.data.range)
+            change = (rows.permittivity(shared) - data.rows.data.permittivity(shared)) / math.sqrt(len(tables))
+            doubts.append(Doubt(source, energy, change, True))
+        scatter = data.median_error * abs(data.rows.permittivity(energy)) + 0j
+        if data.median_error:
+            doubts += [Doubt(source, energy, part * scatter, False) for part in (1, 1j)[: 1 + data.absorbs]]
     return doubts
+
+
+def doubted(material: Material, doubts: Sequence[Doubt], amounts: Iterable[float]) -> Material:
+    """Return the material with its table off by so many standard errors of each of its doubts."""
+    data = material.measured
+    own = [pair for pair in zip(doubts, amounts, strict=True) if data and pair[0].source == data.source and pair[1]]
+    if not (data and data.rows and own):
+        return material
+    shift = own[0][0].energy, np.sum([amount * doubt.change for doubt, amount in own], axis=0)
+    return replace(material, measured=replace(data, rows=replace(data.rows, shift=shift)))
 
 
 def _tables_like(data: OpticalData) -> list[Rows]:

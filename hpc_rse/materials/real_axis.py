@@ -26,6 +26,9 @@ def on_real_axis(material: Material, energy: Reals) -> Complexes:
     if (beyond := inside != energy).any():
         eps[beyond] += material.permittivity(energy[beyond] + 0j) - material.permittivity(inside[beyond] + 0j)
         eps.imag[beyond] = eps.imag[beyond].clip(min=0)
+    if data.rows.shift:
+        eps = eps + np.interp(energy, *data.rows.shift)
+        eps.imag = eps.imag.clip(min=0)
     return eps + (data.rows.change * abs(eps) if data.rows.change else 0)
 
 

@@ -23,13 +23,15 @@ def is_clear(eps: Any) -> Any:
 class Rows:
     """A material's data, all as tables, which modes and spectra read alike. `energy` are the places of the rows.
 
-    `added` is what a metal's surface damping adds to ε. `change` is added to ε too, as a share of |ε|.
+    `added` is what a metal's surface damping adds to ε. Spectra also add `change`, as a share of |ε|, and a
+    `shift` of ε that is given at some energies.
     """
 
     data: OpticalData
     energy: Reals
     change: complex = 0j
     added: PoleModel = field(default=PoleModel(0))
+    shift: tuple[Reals, Complexes] | None = None
 
     @classmethod
     def of(cls, data: OpticalData) -> Rows:
