@@ -71,9 +71,14 @@ def separators_in(text: str) -> list[str]:
 
 
 def cuts_of(text: str) -> list[Cut]:
-    """Return the cuts of a line that hold a number. The one with the most numbers and fewest words comes first."""
+    """Return the cuts of a line that hold a number. The one with the most numbers and fewest words comes first.
+
+    Where that one is at semicolons, tabs or bars, a comma is no separator.
+    """
     cuts = [cut for separator in separators_in(text) if (cut := Cut.of(text, separator)).numbers]
-    return sorted(cuts, key=lambda cut: cut.words - len(cut.numbers))
+    cuts.sort(key=lambda cut: cut.words - len(cut.numbers))
+    is_parted = any(cut.separator in ";\t|" and len(cut.numbers) > 1 for cut in cuts[:1])
+    return [cut for cut in cuts if not (is_parted and cut.separator == ",")]
 
 
 def number(cell: str) -> float | None:

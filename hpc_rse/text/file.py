@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from pathlib import Path
 
 import chardet
@@ -31,7 +32,7 @@ def encoding_of(content: bytes, source: str) -> str:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the file's text, with plain newlines, spaces and minus signs."""
-    content = _content(path)
+    content = read_bytes(path)
     if encoding:
         try:
             text = content.decode(encoding)
@@ -42,16 +43,17 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         text = content.decode(encoding, errors="replace")
         if encoding == CODE_PAGE:
             log.warning(
-                "%s is read as Windows-1252; if it is in another script, save it as UTF-8, or give a series --encoding",
+                "%s is read as Windows-1252; if it is in another script, save it as UTF-8, or give infer --encoding",
                 path.name,
             )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # the marks of a file's start and end
-    if "\0" in text:
+    if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]|\0[^\0]\0", text):  # instruments pad a text's fields with NUL
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(PLAIN_CHARACTERS)
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n").translate(PLAIN_CHARACTERS)
 
 
-def _content(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Return the file's content, unless it is too large."""
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_TEXT_FILE + 1)
