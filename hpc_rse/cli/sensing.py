@@ -85,8 +85,10 @@ def plot(
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,
     force: Force = False,
     measurement: Annotated[Path | None, typer.Option(help="A spectrometer's file, to lay over a spectrum.")] = None,
-    unit: Annotated[Text, typer.Option(help="The unit of its wavelengths, if it has none.")] = None,
+    unit: Annotated[Text, typer.Option(help="The unit of its wavelengths, whatever it says.")] = None,
     column: SignalColumn = None,
+    axis: Annotated[Text, typer.Option(help="By heading or number: the column of its wavelengths.")] = None,
+    signal: Annotated[Text, typer.Option(help="absorbance, transmittance or counts, whatever it says.")] = None,
     plane: Annotated[Text, typer.Option(help='For a field: the plane of the cut, such as z or "z = 5 nm".')] = None,
     in_air: InAir = False,
     x: Annotated[Text, typer.Option("--x", help="The column along x, such as length, n or energy.")] = None,
@@ -113,7 +115,7 @@ def plot(
     output = output or Path(f"{result.stem}{'-' + kind if kind else ''}.png")
     loaded, measured = (
         api.load(result),
-        read_spectrum(measurement, Choices(unit, column)).in_vacuum(in_air)[:2] if measurement else None,
+        read_spectrum(measurement, Choices(unit, column, axis, signal)).in_vacuum(in_air)[:2] if measurement else None,
     )
     chosen: dict[str, Any] = {"x": x, "y": y, "color": color, "log": log or (), **lighting._asdict()}
     chosen |= {"x_range": x_range, "y_range": y_range, "color_range": color_range}

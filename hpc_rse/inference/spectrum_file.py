@@ -1,12 +1,12 @@
-"""A spectrometer's text file: a column of wavelengths, and one or more of signals."""
+"""The spectra in a spectrometer's files: text, workbooks and JCAMP-DX, singly or by the folder."""
 
 from __future__ import annotations
 
 import logging
 import math
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,22 +15,25 @@ import numpy as np
 from hpc_rse import units
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.measurements import PEAK_HEADING, WAVELENGTH_HEADING, places_named
+from hpc_rse.inference import signals
+from hpc_rse.inference.column_samples import SERIES, column_samples
+from hpc_rse.inference.jcamp_samples import is_jcamp, jcamp_samples
+from hpc_rse.inference.row_samples import row_samples
+from hpc_rse.inference.sample_headings import axis_unit
+from hpc_rse.inference.samples import FEWEST_POINTS, IN_NM, Sample, chosen, measured, names_of
 from hpc_rse.materials.air import vacuum_wavelength
-from hpc_rse.text.file import read_text
-from hpc_rse.text.headings import unit_in
-from hpc_rse.text.table import Table, runs_in
+from hpc_rse.text.times import elapsed_in, since_earliest, stamp_in
+from hpc_rse.text.workbook import read_sheets
 
 log = logging.getLogger(__name__)
 
-FEWEST_POINTS = 12
-"""A fit has up to six unknowns, and needs as many points again to estimate the noise."""
-IN_NM = (150, 3400)
-"""The range of UV-visible and near-infrared spectrometers. In no other usual unit would a spectrum lie within it."""
-_EXTINCTION = re.compile(r"absorbance|extinction|\babs\b", re.IGNORECASE)
-_SERIES = "a table of measured peaks goes with --series"
-_JCAMP_UNITS = re.compile(r"(?m)^#*([XY])UNITS\W+([\w/]+)", re.IGNORECASE)
-_TRANSMITTANCE = re.compile(r"transmi|% ?t\b|^t( ?[(\[]?%|$)", re.IGNORECASE)
+NO_SPECTRA = re.compile(
+    r"^[.~]|^(thumbs\.db|desktop\.ini|readme.*|licen[cs]e.*)$|~$"
+    r"|\.(png|jpe?g|tiff?|gif|bmp|svg|pdf|toml|ya?ml|json|h5|npz|md|html|docx?|pptx?|py|ipynb|sh|log|zip|gz|bak)$",
+    re.IGNORECASE,
+)
+"""A folder's files with such names are hidden, or plainly hold something else."""
+Warn = Callable[[str], None]
 
 
 class MeasuredSpectrum(NamedTuple):
@@ -97,108 +100,147 @@ class Reading(NamedTuple):
         return self.spectrum
 
 
-def read_spectra(paths: Sequence[Path], choices: Choices, one_each: bool) -> list[Reading]:
-    """Read the files, and those in any folder: the chosen sample of each if `one_each`, and else all."""
-    return [Reading(path.name, read_spectrum(path, choices)) for path in paths]
-
-
 def read_spectrum(path: Path, choices: Choices) -> MeasuredSpectrum:
-    """Read the signal that `column` names by heading or number from 1. A transmittance becomes an absorbance."""
-    unit, column = choices.unit, choices.column
-    table = _only_table(text := read_text(path), path.name)
-    headings, rows = _headings(table, text), table.numbers(range(len(table.columns)))
-    rows[np.isinf(rows)] = np.nan  # an instrument writes a word in place of a value that is out of its range
-    axes = [at for at, heading in enumerate(headings) if _unit_of(heading) or WAVELENGTH_HEADING.search(heading)] or [0]
-    if PEAK_HEADING.search(headings[axes[0]]) or (len(headings) == 2 and "time" in headings[0].lower()):
-        raise InputError(f"{path.name} seems to hold no spectrum; {_SERIES}")
-    chosen = _signal_column(headings, _samples(table, axes), rows, axes, column, path.name)
-    axis = max((at for at in axes if at < chosen), default=axes[0])  # each sample may have wavelengths of its own
-    kind, factor = _axis_unit(headings[axis], rows[:, axis], unit, path.name)
-    x, signal = rows[:, axis] * factor, rows[:, chosen]
-    with np.errstate(divide="ignore", invalid="ignore"):  # such points are left out
-        signal = _as_absorbance(signal, headings[chosen], table.columns[chosen].text)
-        return MeasuredSpectrum.of(x if kind == "length" else units.wavelength(x), signal)
+    """Read the file's only sample, or the one that the user names. A transmittance becomes an absorbance."""
+    _check(choices)
+    return _spectrum(chosen(_samples(path, choices), choices.column, path.name), choices, path.name, log.warning)
 
 
-def _as_absorbance(signal: Reals, heading: str, without_name: str) -> Reals:
-    """A transmittance in decibels, or as a logarithm or a loss, needs at most its sign changed."""
-    is_transmittance = _TRANSMITTANCE.search(heading) or _TRANSMITTANCE.search(without_name)
-    if not is_transmittance or re.search(r"loss|- ?(log|ln)", heading, re.IGNORECASE):
-        return signal
-    return -signal if re.search(r"\b(dB|log|ln)", heading) else -np.log10(signal)
+def read_spectra(paths: Sequence[Path], choices: Choices, one_each: bool) -> list[Reading]:
+    """Read the files, and those in any folder: the chosen sample of each if `one_each`, and else all.
+
+    Among several, one that cannot be read has a fault. They are in order of time, if each spectrum has one.
+    """
+    _check(choices)
+    files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
+    is_single, is_distinct = len(paths) == 1 and files == [*paths], len({file.name for file in files}) == len(files)
+    readings, of_files, stamps = list[Reading](), list[float](), list[str]()
+    for file in files:
+        name = file.name if is_distinct else str(file)
+        try:
+            found = _readings(file, name, choices, one_each, is_single)
+        except InputError as error:
+            if is_single:
+                raise
+            found = [(Reading(name, None, fault=str(error)), "")]
+        readings += [reading for reading, _ in found]
+        stamps += [stamp for _, stamp in found]
+        of_files += [elapsed_in(file.stem)] * len(found)
+    if is_single and len(readings) == 1 and readings[0].fault:
+        raise InputError(readings[0].fault)
+    return _timed(readings, of_files, stamps)
 
 
-def _axis_unit(heading: str, values: Reals, given: str | None, source: str) -> tuple[str, float]:
-    own = _unit_of(heading)
-    if not (own or given):
-        if ((values < IN_NM[0]) | (values > IN_NM[1])).any():
-            raise InputError(
-                f'{source} gives no unit for its wavelengths; head them like "wavelength (nm)", or pass --unit'
-            )
-        log.warning("%s gives no unit for its wavelengths, so they are taken to be in nm; --unit sets another", source)
+def _readings(path: Path, name: str, choices: Choices, one_each: bool, is_single: bool) -> list[tuple[Reading, str]]:
+    """Return the file's readings, each with its date and time."""
+    every, warn, readings = _samples(path, choices), cache(log.warning), []
+    samples = ([] if one_each else measured(every)) or [chosen(every, choices.column, path.name)]
+    for sample, own in zip(samples, names_of(samples), strict=True):
+        full = name if len(samples) == 1 else own if is_single else f"{name}: {own}"
+        seconds = elapsed_in(" | ".join(sample.names) if len(samples) == 1 else own)
+        try:
+            reading = Reading(full, _spectrum(sample, choices, path.name, warn), seconds)
+        except InputError as error:
+            reading = Reading(full, None, seconds, str(error))
+        readings.append((reading, stamp_in(own) or sample.stamp))
+    return readings
+
+
+def _timed(readings: list[Reading], of_files: list[float], stamps: list[str]) -> list[Reading]:
+    """Give the readings the first kind of time that varies among them. Kinds with different origins never mix."""
+    named = np.array([one.seconds for one in readings])
+    kinds = [np.where(np.isnan(named), of_files, named), np.array(of_files), np.array(since_earliest(stamps))]
+    counts = [np.unique(kind[~np.isnan(kind)]).size for kind in kinds]
+    times = next((kind for kind, count in zip(kinds, counts, strict=True) if count > 1), kinds[0])
+    readings = [one._replace(seconds=seconds) for one, seconds in zip(readings, times.tolist(), strict=True)]
+    if any(one.spectrum and math.isnan(one.seconds) for one in readings):
+        return readings
+    return sorted(readings, key=lambda one: math.inf if math.isnan(one.seconds) else one.seconds)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Return a folder's files in natural order, in which "run2" precedes "run10"."""
     try:
-        found = {units.unit_of(name) for name in (own, given) if name} or {units.unit_of("nm")}
+        files = [path for path in folder.iterdir() if not path.is_dir() and not NO_SPECTRA.search(path.name)]
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from error
+    if not files:
+        raise InputError(f"the folder {folder} holds no files of spectra; folders within it are not searched")
+    return sorted(files, key=lambda path: (re.sub(r"\d+", lambda run: run[0].zfill(20), path.name.lower()), path))
+
+
+def _check(choices: Choices) -> None:
+    if choices.signal is not None and choices.signal.lower() not in signals.KINDS:
+        raise InputError(f"--signal must be absorbance, transmittance or counts, not {choices.signal!r}")
+    try:
+        units.unit_of(choices.unit or "nm")
     except ValueError as error:
         raise InputError(f"--unit: {error}") from None
-    if len(found) > 1:
-        raise InputError(f"{source} gives its unit as {own}, but --unit says {given}; drop that")
-    return found.pop()
 
 
-def _unit_of(heading: str) -> str | None:
-    """Return the unit of a column of wavelengths or energies. "Abs at 600 nm" and "40 nm gold" head no such column."""
-    return None if re.search(r"\d\s*[nuµμ]m\b", heading) else unit_in(heading)
+def _samples(path: Path, choices: Choices) -> list[Sample]:
+    """Return all samples of all sheets. Those of one table have its columns' numbers, and others count from 1."""
+    samples, faults, sheets = list[Sample](), list[InputError](), read_sheets(path, choices.encoding)
+    for sheet, text in sheets.items():
+        source = f"{path.name}, sheet {sheet}" if len(sheets) > 1 else path.name
+        try:
+            found = _samples_in(text, source, choices.axis)
+        except InputError as error:
+            faults.append(error)
+            continue
+        samples += [one._replace(names=(sheet, *one.names)) for one in found]
+    if not samples:
+        none = f"{path.name} holds no table of {FEWEST_POINTS} or more wavelengths with a signal; {SERIES}"
+        raise faults[0] if faults else InputError(none)
+    for fault in faults:
+        log.warning("%s", fault)
+    if len({one.number for one in samples} - {0}) == len(samples):
+        return samples
+    return [one._replace(number=at) for at, one in enumerate(sorted(samples, key=lambda one: one.is_spare), 1)]
 
 
-def _only_table(text: str, source: str) -> Table:
-    """Return the one long run of rows. Instruments write their settings around it."""
-    runs = runs_in(text, source, lambda _: False)
-    long = [at for at, run in enumerate(runs) if len(run.rows) >= FEWEST_POINTS]
-    if not long:
-        raise InputError(
-            f"{source} holds no table of {FEWEST_POINTS} or more rows with a wavelength and a signal. "
-            f"If the wavelengths run along a row, transpose it; {_SERIES}"
-        )
-    table = runs[long[0]]
-    for before, run in pairwise(runs[max(long[0] - 1, 0) :]):
-        is_alike = before.rows[-1][1].numbers == run.rows[0][1].numbers and not before.rows[-1][1].words
-        is_cut = len(run.skipped) == 1 and is_alike and table in (before, run)
-        if is_cut or (run is not table and len(run.rows) >= FEWEST_POINTS):
-            raise InputError(f"{source}, {[*run.skipped, run.rows[0][0]][0]} interrupts the table; remove it")
-    for row, (_, cut) in enumerate(table.rows):
-        if len(cut.cells) > len(table.columns):
-            raise InputError(table.fault(row))
-    return table
+def _samples_in(text: str, source: str, axis: str | None) -> list[Sample]:
+    if not is_jcamp(text):
+        return row_samples(text, source, axis) or column_samples(text, source, axis)
+    if axis not in (None, "1", "x", "X"):
+        raise InputError(f"--axis: {source} is JCAMP-DX, which has no columns to choose from")
+    return jcamp_samples(text, source)
 
 
-def _headings(table: Table, text: str) -> list[str]:
-    """Return the headings, with a sample's name from the line above. JCAMP-DX states the units among its settings."""
-    stated = {axis.upper(): unit for axis, unit in _JCAMP_UNITS.findall(text)}
-    if len(table.columns) == 2 and stated:
-        return [stated.get("X", "").lower(), stated.get("Y", "")]
-    return [f"{one.over} {one.text}".strip() for one in table.columns]
+def _spectrum(sample: Sample, choices: Choices, source: str, warn: Warn) -> MeasuredSpectrum:
+    kind, factor = _unit(sample, choices.unit, source, warn)
+    signal, is_absorbance = _signal(sample, choices.signal, source, warn)
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):  # such points are left out
+            x = sample.x * factor if kind == "length" else units.wavelength(sample.x * factor)
+        return MeasuredSpectrum.of(x, signal)._replace(is_absorbance=is_absorbance)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
-def _samples(table: Table, axes: list[int]) -> list[str]:
-    """Return the sample's name for each column. A Cary writes it over the wavelengths that begin each sample."""
-    names = [one.name for one in table.columns]
-    return [name or names[at - 1] * (axes[0] == 0 and at - 1 in axes) for at, name in enumerate(names)]
+def _signal(sample: Sample, given: str | None, source: str, warn: Warn) -> tuple[Reals, bool]:
+    """Return the values to fit, and whether they are an absorbance."""
+    y, heading, kind = sample.y, sample.signal, (given or "").lower()
+    if kind in ("absorbance", "counts"):
+        return y, kind == "absorbance"
+    if signals.says_percent(heading) and not (y > signals.LARGEST_FRACTION).any():
+        warn(f"{source} gives a transmittance in percent that is almost opaque; if it is a fraction, mend its heading")
+    if kind:
+        return signals.from_transmittance(y, heading), True
+    if signals.REFLECTANCE.search(heading):
+        raise InputError(f"{source} holds a reflectance ({heading}); --signal counts fits it as it is")
+    return signals.as_stated(y, heading)
 
 
-def _signal_column(
-    headings: list[str], samples: list[str], rows: Reals, axes: list[int], column: str | None, source: str
-) -> int:
-    """Return the named column, or the only absorbance, or the only column of numbers that is no count of rows."""
-    useless = (np.diff(rows, axis=0) == 1).all(axis=0) | np.isnan(rows).all(axis=0)
-    others = [at for at in range(len(headings)) if at not in axes and not useless[at]]
-    if column is None and len(absorbances := [at for at in others if _EXTINCTION.search(headings[at])]) == 1:
-        return absorbances[0]
-    if column is not None:
-        named = [[at for at in places_named(names, column) if at in others] for names in (headings, samples)]
-        others = named[0] or named[1]
-    if len(others) != 1:
-        listed = ", ".join(
-            f"{at + 1} ({heading or 'no heading'})" for at, heading in enumerate(headings) if at not in axes
-        )
-        raise InputError(f"{source}: choose the signal with --column, from {listed or 'none: it has only wavelengths'}")
-    return others[0]
+def _unit(sample: Sample, given: str | None, source: str, warn: Warn) -> tuple[str, float]:
+    own = axis_unit(sample.axis)
+    if own and given and units.unit_of(own) != units.unit_of(given):
+        warn(f"{source} gives its unit as {own}, but is read in {given}, as --unit says")
+    if not (own or given):
+        if ((sample.x < IN_NM[0]) | (sample.x > IN_NM[1])).any():
+            raise InputError(
+                f'{source} gives no unit for its wavelengths; head them like "wavelength (nm)", '
+                "or pass --unit, and --axis if they are in another column"
+            )
+        warn(f"{source} gives no unit for its wavelengths, so they are taken to be in nm; --unit sets another")
+    return units.unit_of(given or own or "nm")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +13,10 @@ from hpc_rse import units
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.job.cuvette_spec import EnsembleSection
-from hpc_rse.text.file import read_text
 from hpc_rse.text.headings import is_length, plain
 from hpc_rse.text.summary_rows import summary_rows
 from hpc_rse.text.table import Column, tables_in
+from hpc_rse.text.workbook import read_sheets
 
 OF_RODS = (("length", "diameter"), ("length", "width"), ("major", "minor"), ("feret", "minferet"))
 """The headings of an elongated particle's length and width, in order of preference."""
@@ -40,7 +41,7 @@ class SizeTable(NamedTuple):
         assert ensemble.file is not None
         path, own = ensemble.file, {plain(name) for name in (*nominal, *ensemble.columns.values())}
         known = {*own, *OF_DISCS, *(name for pair in OF_RODS for name in pair)}
-        table, *more = tables_in(read_text(path), path.name, lambda row: bool(known & set(map(_name, row))), 1)
+        table, *more = tables_in(_only_sheet(path, known), path.name, lambda row: bool(known & set(map(_name, row))), 1)
         if any(other.columns != table.columns for other in more):
             raise InputError(f"{path.name}: the headings change above line {more[0].rows[0][0].number}; keep one table")
         table.rows += [row for other in more for row in other.rows]
@@ -73,6 +74,15 @@ class SizeTable(NamedTuple):
             f"the {size} from {table.columns[at].heading or 'its column'}" for size, at in chosen.items()
         )
         return cls(sizes, counts, f"{path.name}: {counts.sum():g} particles, with {read}")
+
+
+def _only_sheet(path: Path, known: set[str]) -> str:
+    """Return a text file, or the one sheet of a workbook that has numbers and, if several do, a heading of sizes."""
+    sheets = {name: text for name, text in read_sheets(path).items() if not name or re.search(r"\d", text)}
+    headed = {name: text for name, text in sheets.items() if any(heading in plain(text) for heading in known)}
+    if len(sheets := headed or sheets) != 1:
+        raise InputError(f"{path.name} must have one sheet of sizes, and has {', '.join(sheets) or 'none'}")
+    return next(iter(sheets.values()))
 
 
 def _name(column: Column) -> str:

@@ -1,0 +1,62 @@
+"""What a heading says of a spectrum's values, and their conversion to an absorbance."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from hpc_rse.arrays import Reals
+
+KINDS = ("absorbance", "transmittance", "counts")
+LARGEST_FRACTION = 1.5
+"""A transmittance is in percent if a quarter of it exceeds this. Noise lifts a fraction above 1, but not so often."""
+_ABSORBANCE = re.compile(
+    r"absorban|optical density|extinktion|(?<![a-z])(abs|m?od|(?-i:m?AU))(?![a-z])|log\w* ?\(1/t\)", re.IGNORECASE
+)
+_TRANSMITTANCE = re.compile(r"transmi|(?<![a-z])trans(?![a-z-])|% ?t\b|(?<![a-z])t ?[(\[/,_]? ?%|^t$", re.IGNORECASE)
+_ARBITRARY = re.compile(r"norm|arb|counts|coeff|molar", re.IGNORECASE)
+REFLECTANCE = re.compile(r"reflect|% ?r\b|\br ?[(\[]?%", re.IGNORECASE)
+_SETTING = re.compile(
+    r"(?im)^[\W_]*(?:(?:y[ _-]?(?:units?|axis|mode)|ordinate|(?:data|photometric|measur\w+)? ?mode)\b"
+    r"(?: mode| type| units?)?[ \t:=,;\"]*(.+)|(%T|T%|%R|A|Abs|Absorbance|Transmittance)[ \t,;\"]*$"
+    r"|Data from .*(Transmission|Absorbance))"
+)
+
+
+def is_processed(heading: str) -> bool:
+    """Return whether a heading names an absorbance, an extinction or a transmittance."""
+    return bool(_ABSORBANCE.search(heading) or _TRANSMITTANCE.search(heading) or "extinction" in heading.lower())
+
+
+def signal_in(settings: str) -> str:
+    """Return the kind of signal that the lines above a table state, as in "YUNITS %T" or "Mode: Absorbance"."""
+    stated = ("".join(found).strip() for found in reversed(_SETTING.findall(settings)))
+    return next((one for one in stated if one == "A" or is_processed(one) or REFLECTANCE.search(one)), "")
+
+
+def as_stated(values: Reals, heading: str) -> tuple[Reals, bool]:
+    """Return the values with a transmittance converted, and whether they then are a true absorbance."""
+    is_true = not _ARBITRARY.search(heading)
+    if not _TRANSMITTANCE.search(heading) or re.search(r"absorban|\babs\b", heading, re.IGNORECASE):
+        is_absorbance = bool(_ABSORBANCE.search(heading) or re.fullmatch(r"A( ?\(.*\))?", heading))
+
+        return values / (1000 if re.search(r"\bm(AU|OD|Abs)", heading) else 1), is_absorbance and is_true
+    if not (scale := re.search(r"\b(dB|log|ln)", heading)):
+        return (values, False) if "loss" in heading.lower() else (from_transmittance(values, heading), is_true)
+    sign = 1 if re.search(r"loss|- ?(log|ln)|1 ?/", heading, re.IGNORECASE) else -1
+    return sign * values / {"dB": 10, "log": 1, "ln": np.log(10)}[scale[0]], is_true
+
+
+def from_transmittance(values: Reals, heading: str) -> Reals:
+    """Return the absorbance of a fraction or a percentage. It is NaN where no light passes."""
+    clear = np.where(values > 0, values, np.nan)
+    return np.asarray(-np.log10(clear / (100 if says_percent(heading) or looks_like_percent(values) else 1)))
+
+
+def says_percent(heading: str) -> bool:
+    return bool(_TRANSMITTANCE.search(heading) and re.search("%|per ?cent", heading, re.IGNORECASE))
+
+
+def looks_like_percent(values: Reals) -> bool:
+    return bool(4 * (values > LARGEST_FRACTION).sum() > np.isfinite(values).sum())
