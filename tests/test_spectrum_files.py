@@ -153,6 +153,9 @@ LAYOUTS = {
     "stacked": ["A1", "nm\tAbs", rows("{x}\t{y}"), "", "A10", "nm\tAbs", rows("{x}\t{z}")],
     "stacked under one heading": ["Sample: A1", "nm,Abs", rows(), "Sample: A10", rows("{x},{z}")],
     "long": ["well,wavelength (nm),Abs", rows("A1,{x},{y}"), rows("A10,{x},{z}")],
+    "long, with a total": ["well,nm,Abs", rows("A1,{x},{y}"), rows("A10,{x},{z}"), "Total,26197,14.2"],
+    "units in the cells": ["Wavelength,A1,A10", rows("{x} nm,{y},{z}")],
+    "rows with a mean": [f"Well,{along(X)}", f"A1,{along(Y)}", f"A10,{along(2 * Y)}", f"Mean,{along(1.5 * Y)}"],
     "interleaved": ["wavelength (nm),well,value", rows("{x},A1,{y}\n{x},A10,{z}")],
     "along a row": [f"Wavel.,{along(X)}", f"Temp. [°C],{along(X * 0 + 25)}", f"A1,{along(Y)}", f"A10,{along(2 * Y)}"],
     "with units": ["Mode;Absorbance", f"<>;{along(X, ';', 'nm')}", f"A1;{along(Y, ';')}", f"A10;{along(2 * Y, ';')}"],
@@ -172,6 +175,13 @@ def test_a_plate_gives_each_sample_or_the_chosen_one(layout, saved):
 
 def test_scans_that_follow_each_other_are_not_merged(saved):
     check(saved("nm,Abs", rows("{x},{z}"), rows()), column="2")
+
+
+def test_a_coarse_signal_in_a_long_table_names_no_samples(saved):
+    lines = [f"{x},well {well},{y + well % 2:.1f}" for x, y in zip(X, Y, strict=True) for well in range(40)]
+    readings = every(saved("nm,name,value", *lines))
+    assert len(readings) == 40
+    np.testing.assert_allclose(readings[1].whole.signal, Y + 1, atol=0.05)
 
 
 def test_many_times_in_a_heading_are_no_wavelengths(saved):
@@ -304,3 +314,12 @@ def test_sizes_come_from_a_workbook(tmp_path):
     path = workbook(tmp_path / "a.xlsx", notes=[["grid 4"]], sizes=[["Diameter (nm)"], [38.5], [41]])
     table = SizeTable.read(EnsembleSection.model_construct(file=path), {"diameter": 40})
     assert table.sizes["diameter"].tolist() == [38.5, 41]
+
+
+def test_sizes_with_grouped_digits_or_the_numbers_of_the_rows_last(saved):
+    def sizes(*lines):
+        return SizeTable.read(EnsembleSection.model_construct(file=saved(*lines)), {"diameter": 40}).sizes["diameter"]
+
+    assert sizes("X,Angle,Feret, ", '"1,891",8.5,38.5,1', "511,9.5,41.5,2").tolist() == [38.5, 41.5]
+    with pytest.raises(InputError, match="has the count 1,200"):
+        sizes("diameter,count", "38,700", '41,"1,200"')

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpc_rse.arrays import Array, Reals
+from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
+from hpc_rse.inference.long_samples import distinct, groups_in
 from hpc_rse.inference.measurements import PEAK_HEADING, places_named
-from hpc_rse.inference.sample_headings import axis_unit, is_setting, is_time, label, names_axis
+from hpc_rse.inference.sample_headings import axis_unit, is_setting, is_time, names_axis
 from hpc_rse.inference.samples import FEWEST_POINTS, Sample
 from hpc_rse.inference.signals import is_processed, signal_in
 from hpc_rse.text.table import Column, Table, runs_in
@@ -25,17 +26,20 @@ ORDERLY = 0.9
 WIDEST_GAP = 3.5
 """Rows continue a table if they begin within so many of its steps. That allows for two spoilt rows."""
 _X_UNIT = re.compile(r"(?im)^\W*(?:x[ _-]?units?\b[ \t:=,;]*(.+)|(nm|cm-1|eV)\W*$)")
+_IN_CELL = re.compile(r"(?m)^([\t,;]*[\d.,]+) ?nm(?=[\t,;])")
 _TITLE = re.compile(r"(?im)^\W*(?:sample(?: name| id)?|name|title)\"? *[:=\t,;]+ *(.*\w.*)")
 
 
 def column_samples(text: str, source: str, axis: str | None) -> list[Sample]:
     """Return the samples of each long table. Instruments write their settings around those."""
+    if len(_IN_CELL.findall(text)) >= FEWEST_POINTS:
+        text = _IN_CELL.sub(r"\1", text)
     lines, samples, start, settings = text.split("\n"), list[Sample](), 0, ""
     tables = [table for table in _joined(runs_in(text, source, lambda _: False)) if len(table.rows) >= FEWEST_POINTS]
     for before, table in zip([None, *tables], tables, strict=False):
         above, start = "\n".join(lines[start : table.rows[0][0].number - 1]), table.rows[-1][0].number
         if before and len(before.columns) == len(table.columns) and not any(map(_names_axis, table.columns)):
-            table.columns = before.columns
+            table.columns = [one._replace(name="") for one in before.columns]
         for row, (_, cut) in enumerate(table.rows):
             if len(cut.cells) > len(table.columns):
                 raise InputError(table.fault(row))
@@ -92,13 +96,13 @@ def _samples(table: Table, settings: str, axis: str | None) -> Iterator[Sample]:
         raise InputError(
             f"{table.source} seems to hold no spectrum; {SERIES}, and --axis names a column of wavelengths"
         )
-    keys, groups = _groups(table, rows, axes)
+    keys, groups = groups_in(table, rows[:, axes[0]], axes)
     stated_unit, stated = "".join([("",), *_X_UNIT.findall(settings)][-1]).strip(" \t,;"), signal_in(settings)
     for at, column in enumerate(columns):
         if at in axes or at in keys or (np.isnan(rows[:, at]).all() and not table.columns[at].heading):
             continue
         own = _axis_of(at, axes, len(columns))
-        name = column.name or columns[at - 1].name * (at - 1 in axes and axes[0] == 0 and len(axes) > 1)
+        name = _name(columns, at, axes)
         heading = next(filter(axis_unit, (columns[own].text, columns[own].over)), stated_unit.lower())
         signal = next(filter(is_processed, (column.text, column.over * (column.text != "A"))), stated or column.text)
         is_spare = at in found or _is_spare(column, rows[:, at])
@@ -107,9 +111,16 @@ def _samples(table: Table, settings: str, axis: str | None) -> Iterator[Sample]:
             yield Sample(names, rows[taken, own], rows[taken, at], heading, signal, at + 1, "", is_spare)
 
 
+def _name(columns: list[Column], place: int, axes: list[int]) -> str:
+    """Return the name over a signal. A Cary writes it over the wavelengths that begin each sample."""
+    if len(columns) == 2:  # two cells over these are a setting, or a title cut at a space
+        return "" if columns[1].name else columns[0].name
+    return columns[place].name or columns[place - 1].name * (place - 1 in axes and axes[0] == 0 and len(axes) > 1)
+
+
 def _axes(columns: list[Column], rows: Reals) -> list[int]:
     """Return the columns of wavelengths. A heading is not enough, as a sample's name may look like a unit."""
-    varied = [at for at in range(len(columns)) if _distinct(rows[:, at]) >= FEWEST_POINTS and not _counts(rows[:, at])]
+    varied = [at for at in range(len(columns)) if distinct(rows[:, at]) >= FEWEST_POINTS and not _counts(rows[:, at])]
     headed = [at for at in varied if _names_axis(columns[at])]
     orderly = [at for at in varied if _is_orderly(rows[:, at]) and not is_setting(columns[at].text)]
     axes = [at for at in headed if at in orderly] or headed[:1]
@@ -119,7 +130,7 @@ def _axes(columns: list[Column], rows: Reals) -> list[int]:
 
 def _named_axes(table: Table, rows: Reals, axis: str) -> list[int]:
     headings = [one.text for one in table.columns]
-    if axes := [at for at in places_named(headings, axis) if _distinct(rows[:, at])]:
+    if axes := [at for at in places_named(headings, axis) if distinct(rows[:, at])]:
         return axes
     listed = ", ".join(f"{at} ({heading or 'no heading'})" for at, heading in enumerate(headings, 1))
     raise InputError(f"--axis: {table.source} has no column of numbers {axis!r}; it has {listed}")
@@ -133,43 +144,6 @@ def _axis_of(place: int, axes: list[int], width: int) -> int:
     return max((at for at in starts if at < place), default=axes[0])
 
 
-def _groups(table: Table, rows: Reals, axes: list[int]) -> tuple[list[int], dict[tuple[str, ...], Array]]:
-    """Return the columns that name a row's sample, and the rows of each sample.
-
-    Where rows have no names, a sample ends when its wavelengths come round again.
-    """
-    x, most = rows[:, axes[0]], len(rows) // FEWEST_POINTS
-    cells = [cut.cells + [""] * len(table.columns) for _, cut in table.rows]
-    steps = np.sign(np.diff(x))
-    turns = np.flatnonzero(steps == (-1 if np.nansum(steps) > 0 else 1)) + 1
-    parts = np.split(np.arange(len(x)), turns)
-    is_stacked = len(parts) > 1 and min(map(len, parts)) >= FEWEST_POINTS and _overlap(x[parts[0]], x[parts[1]])
-    if not is_stacked and 3 * _distinct(x) > 2 * np.isfinite(x).sum():
-        return [], {(): np.arange(len(x))}
-    others = [at for at, one in enumerate(table.columns) if at not in axes and not is_processed(one.text)]
-    keys = [at for at in others if 1 < len({row[at] for row in cells}) <= most]
-    groups: dict[tuple[str, ...], list[int]] = {}
-    names = [""] * len(keys)
-    for at, row in enumerate(cells):  # a name may stand in its sample's first row only
-        names = [label(table.columns[key].text, row[key]) or name for key, name in zip(keys, names, strict=True)]
-        groups.setdefault(tuple(names), []).append(at)
-    if len(groups) == 1 and is_stacked:
-        return [], {(f"scan {at}",): part for at, part in enumerate(parts, 1)}
-    if any(3 * _distinct(x[own]) < 2 * len(own) for own in groups.values()):
-        raise InputError(f"{table.source} repeats its wavelengths; add a column that names each row's sample")
-    return keys, {name: np.array(own) for name, own in groups.items()}
-
-
-def _overlap(one: Reals, other: Reals) -> bool:
-    """Return whether two scans share most of their range, and do not just meet where a detector changes."""
-    low, high = np.nanmin(one), np.nanmax(one)
-    return bool(((other >= low) & (other <= high)).mean() > 0.5)
-
-
-def _distinct(values: Reals) -> int:
-    return int(np.unique(values[np.isfinite(values)]).size)
-
-
 def _is_orderly(values: Reals) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     return bool(max((steps >= 0).mean(), (steps <= 0).mean()) >= ORDERLY)
@@ -181,5 +155,5 @@ def _counts(values: Reals) -> bool:
 
 
 def _is_spare(column: Column, values: Reals) -> bool:
-    is_idle = _distinct(values) < 2 or is_setting(column.text) or _counts(values)
+    is_idle = distinct(values) < 2 or is_setting(column.text) or _counts(values)
     return is_idle and not is_processed(column.text)

@@ -13,6 +13,7 @@ from hpc_rse.inference.sample_headings import is_setting, is_time, label, names_
 from hpc_rse.inference.samples import FEWEST_POINTS, IN_NM, Sample
 from hpc_rse.inference.signals import is_processed, signal_in
 from hpc_rse.text.cells import Cut, number, separators_in
+from hpc_rse.text.summary_rows import names_statistic
 from hpc_rse.text.times import stamp_in
 
 _WAVELENGTH = re.compile(r"(?P<before>(?:Abs|A|OD|Wavelength|WL)?)[ _]?(?P<value>[\d.,]+) ?(?P<unit>nm)?", re.I)
@@ -94,5 +95,6 @@ def _samples(head: Cut, places: list[int], rows: list[Cut], above: str) -> list[
         signal = next(filter(is_processed, [*names, *corner, head.cells[places[0]]]), signal_in(above))
         y = np.array([values[place] for place in places], float)
         stamp = stamp_in(" ".join(cells[: places[0]])) or stamp_in(above)
-        samples.append(Sample(names, x, y, axis, signal, 0, stamp, is_setting(names[0])))
+        is_summary = names_statistic(cells[0]) and not names_statistic(rows[0].cells[0])
+        samples.append(Sample(names, x, y, axis, signal, 0, stamp, is_summary or is_setting(names[0])))
     return samples

@@ -208,6 +208,9 @@ def _samples_in(text: str, source: str, axis: str | None) -> list[Sample]:
 
 
 def _spectrum(sample: Sample, choices: Choices, source: str, warn: Warn) -> MeasuredSpectrum:
+    if np.isfinite(sample.y).sum() < FEWEST_POINTS:
+        name = " ".join(filter(None, sample.names)) or f"sample {sample.number}"
+        raise InputError(f"{source}: {name} has fewer than {FEWEST_POINTS} values that are plain numbers")
     kind, factor = _unit(sample, choices.unit, source, warn)
     signal, is_absorbance = _signal(sample, choices.signal, source, warn)
     try:

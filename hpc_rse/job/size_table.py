@@ -15,7 +15,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.job.cuvette_spec import EnsembleSection
 from hpc_rse.text.headings import is_length, plain
 from hpc_rse.text.summary_rows import summary_rows
-from hpc_rse.text.table import Column, tables_in
+from hpc_rse.text.table import Column, Table, tables_in
 from hpc_rse.text.workbook import read_sheets
 
 OF_RODS = (("length", "diameter"), ("length", "width"), ("major", "minor"), ("feret", "minferet"))
@@ -50,7 +50,8 @@ class SizeTable(NamedTuple):
         places = [*chosen.values(), *[at for at, name in enumerate(names) if name in COUNTS][:1]]
         values = table.numbers(places)
         numeric = sorted(table.rows[0][1].numbers)  # ImageJ numbers the rows before it labels them
-        is_summary = summary_rows(table, places, values) | summary_rows(table, numeric, table.numbers(numeric))
+        others = np.hstack([table.numbers([at]) for at in numeric])  # an unused column may have its digits grouped
+        is_summary = summary_rows(table, places, values) | summary_rows(table, numeric, others)
         is_particle = ~is_summary & ~np.isnan(values).all(axis=1)
         if (
             is_bad := is_particle & ~(np.isfinite(values).all(axis=1) & (values[:, : len(chosen)] > 0).all(axis=1))
@@ -59,6 +60,8 @@ class SizeTable(NamedTuple):
                 f"{path.name}, {table.rows[is_bad.argmax()][0]} lacks a positive size; mend it or remove it"
             )
         values = values[is_particle]
+        for place in places[len(chosen) :]:
+            _require_ungrouped(table, place)
         counts = values[:, -1] if len(places) > len(chosen) else np.ones(len(values))
         if not counts.sum() > 0 or (counts < 0).any():
             raise InputError(f"{path.name} counts no particles, or fewer than none")
@@ -83,6 +86,14 @@ def _only_sheet(path: Path, known: set[str]) -> str:
     if len(sheets := headed or sheets) != 1:
         raise InputError(f"{path.name} must have one sheet of sizes, and has {', '.join(sheets) or 'none'}")
     return next(iter(sheets.values()))
+
+
+def _require_ungrouped(table: Table, place: int) -> None:
+    """Refuse a count such as 1,200 among whole numbers, which would pass for 1.2."""
+    cells = [(line, "".join(cut.cells[place : place + 1])) for line, cut in table.rows if place in cut.numbers]
+    marked = [(line, cell) for line, cell in cells if not cell.isdigit()]
+    if 0 < len(marked) < len(cells) and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in marked):
+        raise InputError(f"{table.source}, {marked[0][0]} has the count {marked[0][1]}; write it with no grouping")
 
 
 def _name(column: Column) -> str:

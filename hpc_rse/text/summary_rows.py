@@ -18,6 +18,10 @@ _STATISTIC = re.compile(rf"(?<![a-z])({_ANYWHERE})s?(?![a-z])|^\W*({_ALONE})\W*(
 """Some words name a statistic only if they stand alone: "total protein" is a sample."""
 
 
+def names_statistic(label: str) -> bool:
+    return bool(_STATISTIC.search(label))
+
+
 def summary_rows(table: Table, chosen: Sequence[int], values: Reals) -> Array:
     """Mark the rows that sum up those above them. `values` are the numbers in the `chosen` columns.
 
@@ -27,7 +31,7 @@ def summary_rows(table: Table, chosen: Sequence[int], values: Reals) -> Array:
     summary, numbered = np.zeros(len(table.rows), bool), set(range(len(table.columns))) - set(chosen)
     labels = [next((c for at, c in enumerate(cut.cells) if c and at not in chosen), "") for _, cut in table.rows]
     for row, (_, cut) in enumerate(table.rows):
-        summary[row] = _STATISTIC.search(labels[row]) and not _STATISTIC.search(labels[0])
+        summary[row] = names_statistic(labels[row]) and not names_statistic(labels[0])
         if row and numbered and not numbered & cut.numbers and not summary[row]:
             cells = [cut.cells[at] for at in chosen if at < len(cut.cells)]
             summary[row] = _is_statistic(values[row], cells, values[:row][~summary[:row]])

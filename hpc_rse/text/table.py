@@ -202,6 +202,8 @@ def _headings(above: list[Line], at: int, row: Cut) -> Iterator[list[Column]]:
         return [cells for line in lines for cells in _cuts_of_heading(line.text, row.separator)]
 
     for cells in sorted(cuts([above[at]]), key=lambda cells: len(cells) > len(row.cells)):
+        if above[at].text.endswith(f"{row.separator} ") and len(cells) == len(row.cells) - 1 > 2:
+            cells = [*cells, ""]  # ImageJ heads its rows' numbers with a space
         width, is_parted = len(cells), row.separator != " " and row.separator in above[at].text
         fits = len(row.within(width).cells) == width or (width > len(row.cells) and is_parted)
         named = {place for place, cell in enumerate(cells) if number(cell) is None}

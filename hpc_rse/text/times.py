@@ -32,6 +32,8 @@ _ORDERS = ((False, False), (True, False), (False, True))
 
 def elapsed_in(name: str) -> float:
     """Return the seconds in a name such as "t = 30 s", "run_1h30min" or "00:01:30", or else NaN."""
+    if re.search(r"integration|exposure|averag", name, re.IGNORECASE):  # a setting of the instrument
+        return math.nan
     if span := _SPAN.search(name):
         factors, parts = list(_SECONDS.values()), _PART.finditer(span[0])
         return sum(float(part[1].replace(",", ".")) * factors[(part.lastindex or 0) - 2] for part in parts)
