@@ -69,6 +69,9 @@ def every(*paths, one_each=False):
         ("Wavelength (nm),Energy (eV),%T,Abs", "{x},{ev},{p},{y}", "", True),
         ("nm,-log10(Transmittance)", "{x},{y}", "", True),
         ("nm,Transmission (dB)", "{x},-{db}", "", True),
+        ("Transmittance (%)\nnm,gold", "{x},{p}%", "", True),
+        ("nm,T [-]", "{x},{t}", "", True),
+        ("nm,Absorbance (AU),Std.Dev.", "{x},{y},{t}", "", True),
         ("Abs,Energy (eV)", "{y},{ev}", "", True),
     ],
 )
@@ -135,6 +138,7 @@ def test_a_flag_always_wins(saved, caplog):
     [
         ("x,y", "{ev},{y}", {}, "gives no unit"),
         ("time (s),peak (nm)", "{y},{x}", {}, "--series"),
+        ("nm,%T", "{x},{c}", {}, "far above 100"),
         ("nm,R%", "{x},{p}", {}, "reflectance"),
         ("nm,Abs", "{x},{y}", {"signal": "od"}, "--signal must be"),
         ("nm,Abs", "{x},{y}", {"axis": "7"}, "--axis: .* 1 .nm., 2"),
@@ -150,7 +154,17 @@ def test_a_refusal_names_its_cause(head, row, choices, message, saved):
 LAYOUTS = {
     "side by side": ["Wavelength,A1,A10", rows("{x},{y},{z}")],
     "with a margin": ["Plate 1", "\tWavelength\tTemperature(°C)\tA1\tA10", rows("\t{x}\t{c}\t{y}\t{z}")],
-    "stacked": ["A1", "nm\tAbs", rows("{x}\t{y}"), "", "A10", "nm\tAbs", rows("{x}\t{z}")],
+    "stacked": [
+        "A1",
+        "1/2/2030 9:00 AM",
+        "//WLCalib: Shift 0",
+        "nm\tAbs",
+        rows("{x}\t{y}"),
+        "",
+        "A10",
+        "nm\tAbs",
+        rows("{x}\t{z}"),
+    ],
     "stacked under one heading": ["Sample: A1", "nm,Abs", rows(), "Sample: A10", rows("{x},{z}")],
     "long": ["well,wavelength (nm),Abs", rows("A1,{x},{y}"), rows("A10,{x},{z}")],
     "long, with a total": ["well,nm,Abs", rows("A1,{x},{y}"), rows("A10,{x},{z}"), "Total,26197,14.2"],
@@ -280,8 +294,13 @@ def test_the_blocks_of_a_jcamp_file_stay_apart(saved):
         head = f"##TITLE={title}\n##LONG DATE=2030/01/02 {time}\n##XUNITS=NANOMETERS\n##YUNITS=Transmission (%)"
         return f"{head}\n##NPOINTS=17\n##XYPOINTS=(XY..XY)\n{rows(row)}\n##END="
 
-    check(saved("##TITLE=all\n##BLOCKS=3", block("dark", "{x}, {c}"), block("result", "{x}, {p}"), "##END="))
-    path = saved(block("first", "{x}, {c}"), block("second", "{x}, {p}", "09:00:45"))
+    raw = block("EXPORT: DARK SPECTRUM", "{x}, {c}"), block("EXPORT: REFERENCE SPECTRUM", "{x}, {c}")
+    check(
+        saved(
+            "##TITLE=all\n##BLOCKS=3", *raw, block("result", "{x}, {p}").replace(".", ",").replace(",,", ".."), "##END="
+        )
+    )
+    path = saved(block("first", "{x}, {p}"), block("second", "{x}, {p}", "09:00:45"))
     check(path, column="second")
     assert [(one.name, one.seconds) for one in every(path)] == [("first", 0), ("second", 45)]
 

@@ -15,6 +15,7 @@ from hpc_rse.inference.measurements import PEAK_HEADING, places_named
 from hpc_rse.inference.sample_headings import axis_unit, is_setting, is_time, names_axis
 from hpc_rse.inference.samples import FEWEST_POINTS, Sample
 from hpc_rse.inference.signals import is_processed, signal_in
+from hpc_rse.text.cells import split
 from hpc_rse.text.table import Column, Table, runs_in
 from hpc_rse.text.times import stamp_in
 
@@ -26,18 +27,19 @@ ORDERLY = 0.9
 WIDEST_GAP = 3.5
 """Rows continue a table if they begin within so many of its steps. That allows for two spoilt rows."""
 _X_UNIT = re.compile(r"(?im)^\W*(?:x[ _-]?units?\b[ \t:=,;]*(.+)|(nm|cm-1|eV)\W*$)")
-_IN_CELL = re.compile(r"(?m)^([\t,;]*[\d.,]+) ?nm(?=[\t,;])")
+_IN_CELL = re.compile(r"(?m)^([\t,;]*[\d.,]+) ?nm(?=[\t,;])|^(\d[\d.,;\t]*) ?%$")
 _TITLE = re.compile(r"(?im)^\W*(?:sample(?: name| id)?|name|title)\"? *[:=\t,;]+ *(.*\w.*)")
 
 
 def column_samples(text: str, source: str, axis: str | None) -> list[Sample]:
     """Return the samples of each long table. Instruments write their settings around those."""
     if len(_IN_CELL.findall(text)) >= FEWEST_POINTS:
-        text = _IN_CELL.sub(r"\1", text)
+        text = _IN_CELL.sub(r"\1\2", text)
     lines, samples, start, settings = text.split("\n"), list[Sample](), 0, ""
     tables = [table for table in _joined(runs_in(text, source, lambda _: False)) if len(table.rows) >= FEWEST_POINTS]
     for before, table in zip([None, *tables], tables, strict=False):
         above, start = "\n".join(lines[start : table.rows[0][0].number - 1]), table.rows[-1][0].number
+        table.columns = _with_whole_names(table, above, len(tables) > 1)
         if before and len(before.columns) == len(table.columns) and not any(map(_names_axis, table.columns)):
             table.columns = [one._replace(name="") for one in before.columns]
         for row, (_, cut) in enumerate(table.rows):
@@ -74,9 +76,19 @@ def _continues(table: Table, run: Table) -> bool:
     return bool(first * second > 0 and 1 / WIDEST_GAP < second / first < WIDEST_GAP)
 
 
+def _with_whole_names(table: Table, above: str, has_title: bool) -> list[Column]:
+    """Return the columns without what stands over them by chance: a sentence's words, a setting, or the title."""
+    cells = {cell for line in above.split("\n") for cell in split(line.lstrip("#%/! "), table.rows[0][1].separator)}
+    columns = [
+        one._replace(over=one.over * (one.over in cells), name=one.name * (one.name in cells)) for one in table.columns
+    ]
+    is_named = len(columns) > 2 or not (has_title or columns[-1].name)
+    return [one._replace(name=one.name * is_named) for one in columns]
+
+
 def _title(above: str) -> str:
     """Return the name of a stacked sample: the one that is stated, or the last line that is no heading or date."""
-    lines = [own for line in above.split("\n") if (own := line.strip('#" \t,;'))]
+    lines = [own for line in above.split("\n") if (own := line.strip('#" \t,;')) and own[:2] not in ("//", ">>")]
     others = [line for line in lines if not (stamp_in(line) or any(map(names_axis, re.split(r"[\t,;]|  ", line))))]
     return str([*_TITLE.findall(above), *others[::-1], ""][0]).strip('" \t,;')
 
@@ -113,9 +125,9 @@ def _samples(table: Table, settings: str, axis: str | None) -> Iterator[Sample]:
 
 def _name(columns: list[Column], place: int, axes: list[int]) -> str:
     """Return the name over a signal. A Cary writes it over the wavelengths that begin each sample."""
-    if len(columns) == 2:  # two cells over these are a setting, or a title cut at a space
-        return "" if columns[1].name else columns[0].name
-    return columns[place].name or columns[place - 1].name * (place - 1 in axes and axes[0] == 0 and len(axes) > 1)
+    return columns[place].name or columns[place - 1].name * (
+        place - 1 in axes and axes[0] == 0 and 2 * len(axes) >= len(columns)
+    )
 
 
 def _axes(columns: list[Column], rows: Reals) -> list[int]:

@@ -26,7 +26,7 @@ def names_axis(heading: str) -> bool:
 
 
 def is_time(heading: str) -> bool:
-    return heading.strip() != "T" and "%" not in heading and bool(_TIME.fullmatch(plain(heading)))
+    return not is_processed(heading) and bool(_TIME.fullmatch(plain(heading)))
 
 
 def is_setting(heading: str) -> bool:

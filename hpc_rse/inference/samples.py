@@ -21,9 +21,9 @@ MOST_LISTED = 24
 SAME_ABSORBANCE = 2e-3
 """Two columns whose absorbances typically differ by less than this are one measurement, rounded in two ways."""
 _OF_INSTRUMENT = re.compile(r"^(?!.*(correct|subtr|minus|field)).*(?<![a-z])(dark|lamp|baseline|background)", re.I)
-_ERROR = re.compile(r"(?<![a-z])(err|error|std ?dev|sd|sem|sigma|uncertainty)(?![a-z])|(?<![a-z])std$|[σ±]", re.I)
+_ERROR = re.compile(r"(?<![a-z])(err|error|std?[. ]*dev|sd|sem|sigma|uncertainty)(?![a-z])|(?<![a-z])std$|[σ±]", re.I)
 _RAW = re.compile(r"counts|intensity|^(raw|scope)\b", re.IGNORECASE)
-_BEAM = re.compile(r"(ref|reference|sample)( spectrum)?", re.IGNORECASE)
+_BEAM = re.compile(r"(?:.*: *)?(ref|reference|sample)( spectrum)?", re.IGNORECASE)
 _BLANK = re.compile(r"blank|buffer|solvent|empty", re.IGNORECASE)
 
 
@@ -72,8 +72,8 @@ def _has_dark(samples: Sequence[Sample]) -> bool:
 
 def _is_beam(sample: Sample) -> bool:
     """Return whether a sample is a beam's reading. A block inherits the result's units, and a column has its own."""
-    name = sample.names[-1]
-    return bool(_BEAM.fullmatch(name)) and (name.lower().startswith("ref") or not is_processed(sample.signal))
+    beam = _BEAM.fullmatch(sample.names[-1])
+    return beam is not None and (beam[1].lower() != "sample" or not is_processed(sample.signal))
 
 
 def _is_same(one: Sample, other: Sample) -> bool:

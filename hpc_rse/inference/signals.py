@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from hpc_rse.arrays import Reals
+from hpc_rse.errors import InputError
 
 KINDS = ("absorbance", "transmittance", "counts")
 LARGEST_FRACTION = 1.5
 """A transmittance is in percent if a quarter of it exceeds this. Noise lifts a fraction above 1, but not so often."""
+LARGEST_PERCENTAGE = 200
+"""Values that are mostly above this are raw counts, whatever their heading says."""
 _ABSORBANCE = re.compile(
     r"absorban|optical density|extinktion|(?<![a-z])(abs|m?od|(?-i:m?AU))(?![a-z])|log\w* ?\(1/t\)", re.IGNORECASE
 )
-_TRANSMITTANCE = re.compile(r"transmi|(?<![a-z])trans(?![a-z-])|% ?t\b|(?<![a-z])t ?[(\[/,_]? ?%|^t$", re.IGNORECASE)
-_ARBITRARY = re.compile(r"norm|arb|counts|coeff|molar", re.IGNORECASE)
-REFLECTANCE = re.compile(r"reflect|% ?r\b|\br ?[(\[]?%", re.IGNORECASE)
+_TRANSMITTANCE = re.compile(
+    r"transmi|(?<![a-z])trans(?![a-z-])|% ?t\b|(?<![a-z])t ?[(\[/,_]? ?%|^t( ?[(\[](-|1|a\.?u\.?|frac\w*|dB)[)\]])?$",
+    re.IGNORECASE,
+)
+_ARBITRARY = re.compile(r"norm|arb|counts|coeff|molar|^t.*\ba\.?u\b", re.IGNORECASE)
+_REFLECTANCE = re.compile(r"reflect|% ?r\b|\br ?[(\[]?%", re.IGNORECASE)
 _SETTING = re.compile(
     r"(?im)^[\W_]*(?:(?:y[ _-]?(?:units?|axis|mode)|ordinate|(?:data|photometric|measur\w+)? ?mode)\b"
-    r"(?: mode| type| units?)?[ \t:=,;\"]*(.+)|(%T|T%|%R|A|Abs|Absorbance|Transmittance)[ \t,;\"]*$"
+    r"(?: mode| type| units?)?[ \t:=,;\"]*(.+)|(%T|T%|%R|A|(?:Abs|Absorbance|Transmi\w+)(?: ?\W?%\W?)?)[ \t,;\"]*$"
     r"|Data from .*(Transmission|Absorbance))"
 )
 
@@ -32,7 +39,23 @@ def is_processed(heading: str) -> bool:
 def signal_in(settings: str) -> str:
     """Return the kind of signal that the lines above a table state, as in "YUNITS %T" or "Mode: Absorbance"."""
     stated = ("".join(found).strip() for found in reversed(_SETTING.findall(settings)))
-    return next((one for one in stated if one == "A" or is_processed(one) or REFLECTANCE.search(one)), "")
+    return next((one for one in stated if one == "A" or is_processed(one) or _REFLECTANCE.search(one)), "")
+
+
+def to_fit(y: Reals, heading: str, given: str | None, source: str, warn: Callable[[str], None]) -> tuple[Reals, bool]:
+    """Return the values to fit, and whether they are an absorbance. The `given` kind wins over the heading."""
+    kind = (given or "").lower()
+    if kind in ("absorbance", "counts"):
+        return y, kind == "absorbance"
+    if _says_percent(heading) and not (y > LARGEST_FRACTION).any():
+        warn(f"{source} gives a transmittance in percent that is almost opaque; if it is a fraction, mend its heading")
+    if kind:
+        return _from_transmittance(y, heading), True
+    if _REFLECTANCE.search(heading):
+        raise InputError(f"{source} holds a reflectance ({heading}); --signal counts fits it as it is")
+    if _is_beyond_percent(y, heading):
+        raise InputError(f"{source} has values far above 100 under {heading!r}; --signal says what they are")
+    return as_stated(y, heading)
 
 
 def as_stated(values: Reals, heading: str) -> tuple[Reals, bool]:
@@ -43,20 +66,26 @@ def as_stated(values: Reals, heading: str) -> tuple[Reals, bool]:
 
         return values / (1000 if re.search(r"\bm(AU|OD|Abs)", heading) else 1), is_absorbance and is_true
     if not (scale := re.search(r"\b(dB|log|ln)", heading)):
-        return (values, False) if "loss" in heading.lower() else (from_transmittance(values, heading), is_true)
+        return (values, False) if "loss" in heading.lower() else (_from_transmittance(values, heading), is_true)
     sign = 1 if re.search(r"loss|- ?(log|ln)|1 ?/", heading, re.IGNORECASE) else -1
     return sign * values / {"dB": 10, "log": 1, "ln": np.log(10)}[scale[0]], is_true
 
 
-def from_transmittance(values: Reals, heading: str) -> Reals:
+def _from_transmittance(values: Reals, heading: str) -> Reals:
     """Return the absorbance of a fraction or a percentage. It is NaN where no light passes."""
     clear = np.where(values > 0, values, np.nan)
-    return np.asarray(-np.log10(clear / (100 if says_percent(heading) or looks_like_percent(values) else 1)))
+    return np.asarray(-np.log10(clear / (100 if _says_percent(heading) or _looks_like_percent(values) else 1)))
 
 
-def says_percent(heading: str) -> bool:
+def _is_beyond_percent(values: Reals, heading: str) -> bool:
+    """Return whether the values are headed as a transmittance, and are too large for one."""
+    is_relative = _TRANSMITTANCE.search(heading) and not re.search(r"a\.?u\b|arb|counts", heading, re.IGNORECASE)
+    return bool(is_relative and 2 * (values > LARGEST_PERCENTAGE).sum() > np.isfinite(values).sum())
+
+
+def _says_percent(heading: str) -> bool:
     return bool(_TRANSMITTANCE.search(heading) and re.search("%|per ?cent", heading, re.IGNORECASE))
 
 
-def looks_like_percent(values: Reals) -> bool:
+def _looks_like_percent(values: Reals) -> bool:
     return bool(4 * (values > LARGEST_FRACTION).sum() > np.isfinite(values).sum())

@@ -212,27 +212,13 @@ def _spectrum(sample: Sample, choices: Choices, source: str, warn: Warn) -> Meas
         name = " ".join(filter(None, sample.names)) or f"sample {sample.number}"
         raise InputError(f"{source}: {name} has fewer than {FEWEST_POINTS} values that are plain numbers")
     kind, factor = _unit(sample, choices.unit, source, warn)
-    signal, is_absorbance = _signal(sample, choices.signal, source, warn)
+    signal, is_absorbance = signals.to_fit(sample.y, sample.signal, choices.signal, source, warn)
     try:
         with np.errstate(divide="ignore", invalid="ignore"):  # such points are left out
             x = sample.x * factor if kind == "length" else units.wavelength(sample.x * factor)
         return MeasuredSpectrum.of(x, signal)._replace(is_absorbance=is_absorbance)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-
-
-def _signal(sample: Sample, given: str | None, source: str, warn: Warn) -> tuple[Reals, bool]:
-    """Return the values to fit, and whether they are an absorbance."""
-    y, heading, kind = sample.y, sample.signal, (given or "").lower()
-    if kind in ("absorbance", "counts"):
-        return y, kind == "absorbance"
-    if signals.says_percent(heading) and not (y > signals.LARGEST_FRACTION).any():
-        warn(f"{source} gives a transmittance in percent that is almost opaque; if it is a fraction, mend its heading")
-    if kind:
-        return signals.from_transmittance(y, heading), True
-    if signals.REFLECTANCE.search(heading):
-        raise InputError(f"{source} holds a reflectance ({heading}); --signal counts fits it as it is")
-    return signals.as_stated(y, heading)
 
 
 def _unit(sample: Sample, given: str | None, source: str, warn: Warn) -> tuple[str, float]:
