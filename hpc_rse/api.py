@@ -175,7 +175,7 @@ def infer(
     job: PathLike | Mapping[str, Any],
     wavelengths_nm: Sequence[float] | float,
     uncertainty_nm: float = 0.01,
-    radius_range: float | None = None,
+    radius_range: float = 0.05,
     *,
     measured: str | None = None,
     signal: Sequence[float] | None = None,
@@ -189,7 +189,7 @@ def infer(
     `measured` says what those are: "extinction-peak", "scattering-peak" or "resonance". With a `signal` at each, they
     are a whole spectrum, which for a colloid gives its concentration along a `path` such as "1 cm". If the job has one
     medium, the particles are sought. `radius_range` is the relative uncertainty of each size that the job does not
-    scan: 0.05 by default, and 0 if they are known. `reference` holds the same wavelengths, or the same signal, in a
+    scan; 0 says that they are known. `reference` holds the same wavelengths, or the same signal, in a
     medium of index `reference_n`. Wavelengths are those in vacuum, unless they were measured `in_air`.
     """
     from hpc_rse.inference.inverse import InverseModel, in_known_medium

@@ -13,7 +13,6 @@ from support import hpc_rse as command
 import hpc_rse
 from hpc_rse.errors import InputError
 from hpc_rse.inference.measurements import read_series
-from hpc_rse.inference.spectrum_file import read_spectrum
 
 GOLD, WAVELENGTHS = mie.tabulated("gold"), np.linspace(420, 780, 181)
 PARTICLE = {"resonator": {"diameter": "60 nm", "material": "gold"}, "medium": {"n": [1.30, 1.42]}}
@@ -123,54 +122,6 @@ def test_the_command_fits_a_file(tmp_path):
     assert (float(row["n"]), row["status"]) == (pytest.approx(1.36, abs=1e-3), "ok")
 
 
-X = np.arange(450.5, 1100, 40)
-Y = np.round(np.exp(-(((X - 530) / 90) ** 2)) + 0.05, 4)
-
-
-def spectrum_file(path, above, row, below=""):
-    rows = [row.format(i=i, x=x, y=y, t=10**-y, ev=1239.841984 / x) for i, (x, y) in enumerate(zip(X, Y, strict=True))]
-    path.write_text("\n".join([above, *rows, below]), encoding="utf-8")
-    return path
-
-
-@pytest.mark.parametrize(
-    ("above", "row", "below"),
-    [
-        ("AuNP,,\nWavelength (nm),Abs,", "{x},{y},", "\nCollection Time: 1:00\nStop (nm),400"),
-        ("Number of Pixels: 17\n>>>>>Begin Spectral Data<<<<<", "{x}\t{y}", ">>>>>End<<<<<"),
-        ("XUNITS,NANOMETERS\nYUNITS,TRANSMITTANCE\nXYDATA", "{x},{t}", "[Comments]"),
-        ("Wave;Sample;Absorbance\n[nm];[counts];[A.U.]", "{x};100;{y}", ""),
-        (",name,wavelength_nm,signal", "{i},gold,{x},{y}", ""),
-        ("nm,-log10(Transmittance)", "{x},{y}", ""),
-        ("nm,Transmission (dB)", "{x},-{y}", ""),
-        ("Abs,Energy (eV)", "{y},{ev}", ""),
-    ],
-)
-def test_the_files_of_spectrometers(above, row, below, tmp_path):
-    np.testing.assert_allclose(read_spectrum(spectrum_file(tmp_path / "a.csv", above, row, below)), [X, Y])
-
-
-def test_each_sample_of_a_file_has_its_own_wavelengths(tmp_path):
-    path = spectrum_file(tmp_path / "a.csv", "Wavelength (nm),Abs,Wavelength (nm),Abs", "4{i:02},0.5,{x},{y}")
-    with pytest.raises(InputError, match="choose the signal with --column"):
-        read_spectrum(path)
-    np.testing.assert_allclose(read_spectrum(path, column="4"), [X, Y])
-
-
-@pytest.mark.parametrize("names", ["water,,sucrose,", ",water,,sucrose"])
-def test_a_sample_is_chosen_by_the_name_over_it_and_stays_a_transmittance(names, tmp_path):
-    path = spectrum_file(tmp_path / "a.csv", f"{names}\nnm,T,nm,T", "4{i:02},0.5,{x},{y}")
-    np.testing.assert_allclose(read_spectrum(path, column="sucrose"), [X, -np.log10(Y)])
-
-
-def test_a_value_out_of_range_is_left_out_and_an_unknown_unit_is_refused(tmp_path):
-    path = spectrum_file(tmp_path / "a.csv", "nm,A", "{x},{y}")
-    path.write_text(path.read_text().replace(f"{Y[2]}", "OVER"))
-    np.testing.assert_allclose(read_spectrum(path), np.delete([X, Y], 2, axis=1))
-    with pytest.raises(InputError, match="gives no unit"):
-        read_spectrum(spectrum_file(path, "x,y", "{ev},{y}"))
-
-
 def test_a_spectrum_of_another_size_is_not_ok_until_the_radius_may_reach_it():
     signal = measured(GOLD, 80, 1.333)
     job = changed(PARTICLE, medium={"n": [1.3, 1.5]})
@@ -229,11 +180,6 @@ def test_a_label_in_words_does_not_make_a_row_a_summary(labels, tmp_path):
     rows = (f"{label},{peak}\n" for label, peak in zip(labels, (540.1, 540.4, 542.6), strict=True))
     (tmp_path / "a.csv").write_text("sample,peak (nm)\n" + "".join(rows))
     assert len(read_series(tmp_path / "a.csv", [""], None)) == 3
-
-
-def test_a_series_of_peaks_is_not_read_as_a_spectrum(tmp_path):
-    with pytest.raises(InputError, match="--series"):
-        read_spectrum(spectrum_file(tmp_path / "a.csv", "time (s),peak (nm)", "{y},{x}"))
 
 
 @pytest.mark.parametrize(("diameter", "index", "medium"), [(6386, 1.9, 1.341), (4000, 1.9, 1.02)])

@@ -52,11 +52,8 @@ def infer(
     series: Annotated[Path | None, typer.Option(help="A CSV file with a row for each measurement.")] = None,
     uncertainty: Annotated[str, typer.Option(help="The standard uncertainty of each wavelength.")] = "0.01 nm",
     radius_range: Annotated[
-        float | None,
-        typer.Option(
-            min=0, max=WIDEST_RADIUS_RANGE, help="Each size's relative uncertainty; 0 if known.  [default: 0.05]"
-        ),
-    ] = None,
+        float, typer.Option(min=0, max=WIDEST_RADIUS_RANGE, help="Each size's relative uncertainty; 0 if known.")
+    ] = 0.05,
     unit: Annotated[Text, typer.Option(help="The unit of a file's wavelengths.")] = None,
     measured: Annotated[
         Text, typer.Option(help="extinction-peak, scattering-peak or resonance.  [default: the job's infer.measured]")

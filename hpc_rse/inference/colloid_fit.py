@@ -9,20 +9,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.ndimage import minimum_filter
 from scipy.optimize import least_squares
+from scipy.sparse.csgraph import connected_components
 
 from hpc_rse.arrays import Reals
 from hpc_rse.inference.colloid import Colloid, State
 from hpc_rse.inference.observations import Comparison, Observation
 from hpc_rse.inference.size_errors import SizeErrors
-from hpc_rse.inference.unknowns import DOUBT, unknowns_of
+from hpc_rse.inference.unknowns import DOUBT, UNKNOWN_SIZE, Unknown, of_size, unknowns_of
 from hpc_rse.parallel.heartbeat import step
 
 CLOSE = 0.3
@@ -39,6 +40,8 @@ ROUGHLY = 0.2
 """A first fit, which only finds the line, ends at this share."""
 MOST_STEPS = 30
 """A fit takes about six steps."""
+BETTER = 4.0
+"""A size beyond the job's is taken seriously if it lowers χ² by so much: two standard deviations."""
 ALIKE = 0.98
 """The data cannot tell two unknowns apart if the cosine between their effects is above this."""
 UNDETERMINED = 0.7
@@ -78,12 +81,16 @@ class ColloidFit:
         self, colloid: Colloid, errors: SizeErrors, quantity: str, observed: Observation, reference_n: float | None
     ) -> None:
         self.colloid, self._errors, self._quantity, self._observed = colloid, errors, quantity, observed
-        self._own, self.unknowns = unknowns_of(colloid, errors, observed.count > 1)
+        self._own, unknowns = unknowns_of(colloid, errors, observed.count > 1)
         self._reference_n = math.nan if reference_n is None else reference_n
-        columns = np.array([one[1:] for one in (*self.unknowns.values(), *[DOUBT] * len(colloid.doubts))], float)
-        self._usual, self._deviation, self._low, self._high, self._steps = columns.reshape(-1, 5).T
+        self._know(unknowns)
         self.is_cheap = not (colloid.sensor.particle and colloid.sensor.particle.line_error)
         self._doubts: list[Reals] | None = None
+
+    def _know(self, unknowns: dict[str, Unknown]) -> None:
+        self.unknowns = unknowns
+        columns = np.array([one[1:] for one in (*unknowns.values(), *[DOUBT] * len(self.colloid.doubts))], float)
+        self._usual, self._deviation, self._low, self._high, self._steps = columns.reshape(-1, 5).T
 
     def state(self, x: Reals) -> State:
         own, doubts = np.split(x, [len(self.unknowns)])
@@ -119,6 +126,16 @@ class ColloidFit:
             return fit
         with self._holding_materials(start := fit.x * (np.arange(fit.x.size) < len(self.unknowns))):
             return self._reweighted(self._fitted(start, fit.deviations))
+
+    def with_any_size(self, fit: Optimum) -> Optimum | None:
+        """Return the fit in which the main size is hardly known, if that is cheap, and clearly better."""
+        size = self.unknowns.get("size")
+        if not (self.is_cheap and size and size.deviation < UNKNOWN_SIZE):
+            return None
+        other = copy(self)
+        other._know(self.unknowns | {"size": of_size(size.words, UNKNOWN_SIZE)})
+        freer = other._fitted(fit.x, fit.deviations)
+        return freer if fit.chi_squared - freer.chi_squared > BETTER else None
 
     def estimates(self, fit: Optimum, reported: Optimum) -> dict[str, Estimate]:
         """Return the fields of the state, and the logarithms of the sizes and of the signal of 1 nm².
@@ -156,13 +173,11 @@ class ColloidFit:
         lengths = np.linalg.norm(effects, axis=0).clip(min=np.finfo(float).tiny)
         matters = lengths * np.minimum(self._deviation, self._high - self._low) > 1
         cosines = abs((effects / lengths).T @ (effects / lengths))
-        pairs = [
-            (a, b)
-            for a, b in combinations(range(len(words)), 2)
-            if words[a] and words[b] and cosines[a, b] > ALIKE and matters[a] and matters[b]
-        ]
-        lone = [own for at, own in enumerate(words) if own and is_open[at] and not any(at in pair for pair in pairs)]
-        notes = [f"the data cannot tell {words[a]} from {words[b]}" for a, b in pairs]
+        is_named = np.array([bool(own) for own in words] + [False] * len(self.colloid.doubts), bool)
+        groups = connected_components((cosines > ALIKE) & np.outer(is_named & matters, is_named & matters))[1]
+        members = [[words[at] for at in np.flatnonzero(is_named & (groups == one))] for one in np.unique(groups)]
+        notes = [f"the data cannot tell {own[0]} from {' or '.join(own[1:])}" for own in members if own[1:]]
+        lone = [own[0] for own in members if len(own) == 1 and is_open[words.index(own[0])]]
         return notes + [f"the data hardly determine {' or '.join(lone)}"] * bool(lone)
 
     def _quantities(self, x: Reals) -> dict[str, float]:

@@ -92,6 +92,8 @@ class Cuvette:
         own, residual, notes = self._observed.data[0], self._residual(reported), [*self.notes]
         per_ml = absorbance_per_nm2(1.0, path_nm) if path_nm and self._quantity == EXTINCTION else math.nan
         found = inference_of(self.fit, optimum, reported, per_ml)
+        if freer := self.fit.with_any_size(optimum):
+            found = self._doubting_size(found, optimum, freer)
         if self.is_poor(optimum):
             is_elongated = found.length_nm > found.diameter_nm
             cause = diagnosis(own, own.signal - self._residual(optimum), self._line_nm(optimum), is_elongated)
@@ -102,6 +104,21 @@ class Cuvette:
             residual=float(np.sqrt(np.mean(residual**2))) / self._observed.heights[0],
             notes=(*notes, *found.notes),
             curves=Curves(own.wavelength_nm, own.signal, own.signal - residual),
+        )
+
+    def _doubting_size(self, found: Inference, optimum: Optimum, freer: Optimum) -> Inference:
+        """Widen the index's uncertainty to the fit with another size. If that is far better, the job is wrong."""
+        state, colloid = self.fit.state(freer.x), self.fit.colloid
+        note = (
+            f"a {colloid.sensor.size_name} of {colloid.sizes(state)['radius']:.3g} nm would fit better than the job's"
+        )
+        added = np.nan_to_num(state.n - found.n)
+        return replace(
+            found,
+            n_uncertainty=math.hypot(found.n_uncertainty, added),
+            n_uncertainty_of_particle=math.hypot(found.n_uncertainty_of_particle, added),
+            status=ON_EDGE if optimum.chi_squared - freer.chi_squared > AS_GOOD else found.status,
+            notes=(note, *found.notes),
         )
 
 

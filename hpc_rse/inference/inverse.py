@@ -39,7 +39,7 @@ def _require_positive(uncertainty: float, wavelengths: Iterable[float]) -> None:
 
 def in_known_medium(
     sensor: Sensor,
-    radius_range: float | None,
+    radius_range: float,
     uncertainty: float,
     measured: str | None,
     every: Sequence[Sequence[float]],
@@ -79,7 +79,7 @@ class InverseModel:
     def __init__(
         self,
         sensor: Sensor,
-        radius_range: float | None,
+        radius_range: float,
         uncertainty: float,
         measured: str | None,
         example: Sequence[float],

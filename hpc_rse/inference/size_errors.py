@@ -15,8 +15,6 @@ from hpc_rse.inference.sensor import Sensor
 from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.options import option
 
-USUAL_RANGE = 0.05
-"""A nominal size is right to about this share."""
 LEAST_STEP = 1e-3
 """A slope is taken over at least this relative change of a size; less would drown in rounding."""
 MOST_STEP = 0.03
@@ -42,8 +40,7 @@ class SizeErrors:
     `spread` is that relative uncertainty for the sensor's main size, which a fit may vary.
     """
 
-    def __init__(self, sensor: Sensor, radius_range: float | None) -> None:
-        self.is_default, radius_range = radius_range is None, USUAL_RANGE if radius_range is None else radius_range
+    def __init__(self, sensor: Sensor, radius_range: float) -> None:
         self.radius_range = radius_range
         if not 0 <= radius_range <= WIDEST_RADIUS_RANGE:
             raise InputError(f"{option('radius_range')}: it must lie between 0 and {WIDEST_RADIUS_RANGE}")

@@ -45,6 +45,11 @@ DOUBT = Unknown("", 0.0, 1.0, -FARTHEST_DOUBT, FARTHEST_DOUBT, 0.05)
 """The amount of each doubt about the materials is an unknown too."""
 
 
+def of_size(words: str, deviation: float) -> Unknown:
+    """Make the unknown logarithm of a factor on a size."""
+    return Unknown(words, 0.0, deviation, -BOUND * deviation, BOUND * deviation, 2e-3)
+
+
 def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tuple[State, dict[str, Unknown]]:
     """Return the job's own state, and those of its fields that are fitted."""
     sensor, job = colloid.sensor, colloid.sensor.job
@@ -65,8 +70,8 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
         ("size", f"the {sensor.size_names[-1]}" if colloid.shape else "the size", main, UNKNOWN_SIZE),
         ("scale", "the length" if sensor.size_name == "diameter" else "the diameter", other, UNKNOWN_SCALE),
     )[: 1 + bool(colloid.shape)]:
-        if deviation := stated or (wide if sensor.knows_medium and errors.is_default else errors.radius_range):
-            unknowns[field] = Unknown(words, 0.0, deviation, -BOUND * deviation, BOUND * deviation, 2e-3)
+        if deviation := stated or (wide if sensor.knows_medium and errors.radius_range else errors.radius_range):
+            unknowns[field] = of_size(words, deviation)
     if "spread" not in job.infer.hold:
         unknowns["variance"] = Unknown(
             "the spread", min(spread, MOST_SPREAD) ** 2, OF_VARIANCE, 0, MOST_SPREAD**2, 1e-4

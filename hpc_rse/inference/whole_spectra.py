@@ -37,7 +37,7 @@ class WholeSpectra:
     def __init__(
         self,
         sensor: Sensor,
-        radius_range: float | None,
+        radius_range: float,
         measured: str | None,
         reference: MeasuredSpectrum | None = None,
         reference_n: float | None = None,
