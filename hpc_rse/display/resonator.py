@@ -69,5 +69,7 @@ def _name(result: Result, role: str) -> str:
     record = result.materials[role]
     if "source" in record:
         return common_name(record) or str(record["source"])[:LONGEST_NAME]
+    if any(key.startswith(f"{role} (") for key in result.materials):  # the record has each value of its n or eps
+        return role
     model = model_of(record)
     return f"{role}, by formula" if model.dispersive else f"n = {model.index.real:.4g}"

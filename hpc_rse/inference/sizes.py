@@ -9,7 +9,8 @@ from operator import getitem
 from typing import NamedTuple
 
 from hpc_rse import units
-from hpc_rse.job.values import axis
+from hpc_rse.errors import InputError
+from hpc_rse.job.values import axis, number
 
 Keys = dict[str, object]
 Path = tuple[str | int, ...]
@@ -17,8 +18,10 @@ Path = tuple[str | int, ...]
 EXTENTS = ("radius", "diameter", "top_diameter", "length", "thickness", "height", "side", "size")
 DETAILS = ("rounding", "gap", "coating")
 """The sizes that never stand for the size of the whole resonator."""
-PARTS = ("layers", "bodies", "coating")
-"""The keys under which further sizes are found."""
+PARTS = ("layers", "bodies", "coating", "material")
+"""The keys under which further axes are found."""
+CONSTANTS = ("n", "eps", "surface_damping")
+"""The keys that a run may scan, and that are no sizes."""
 
 
 class StatedSize(NamedTuple):
@@ -42,7 +45,7 @@ class StatedSize(NamedTuple):
 
 
 def stated_sizes(keys: object, path: Path = ()) -> Iterator[StatedSize]:
-    """Yield every size in the keys under [resonator], which have been checked."""
+    """Yield every size in the keys under [resonator], which have been checked. A scanned constant is refused."""
     items = keys.items() if isinstance(keys, dict) else enumerate(keys) if isinstance(keys, list) else ()
     for key, value in items:
         if key in PARTS or isinstance(key, int):
@@ -51,6 +54,9 @@ def stated_sizes(keys: object, path: Path = ()) -> Iterator[StatedSize]:
             yield from (_stated((*path, key, at), extent) for at, extent in enumerate(value))
         elif key in (*EXTENTS, *DETAILS):
             yield _stated((*path, key), value)
+        elif key in CONSTANTS and axis(number)(value)[1:]:
+            where = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in (*path, key))
+            raise InputError(f"resonator{where}: infer takes no scan over a material's constant; give one value")
 
 
 def _stated(path: Path, value: object) -> StatedSize:

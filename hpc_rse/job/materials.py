@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from hpc_rse.errors import InputError
 from hpc_rse.job.faults import in_one_text, of_sizes
@@ -27,8 +27,12 @@ class JobMaterials:
         """`role` names the material in messages and in the result."""
         return self._every(role, spec)[0]
 
-    def of_resonator(self, specs: Mapping[str, MaterialSpec], surface_damping: float) -> dict[str, Material]:
-        """Resolve the resonator's materials by role, and give the metals among them this Kreibig's A."""
+    def of_resonator(self, specs: Mapping[str, MaterialSpec], dampings: Sequence[float]) -> dict[str, Material]:
+        """Resolve the resonator's materials by role, each with the first value of a scanned n or eps.
+
+        The metals get the greatest Kreibig's A, since a result records the Fermi velocity of a damped metal only.
+        """
+        surface_damping = max(dampings)
         materials: dict[str, Material] = {}
         for role, spec in specs.items():
             same = (materials[other] for other in materials if specs[other] == spec)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from hpc_rse import limits, units
 from hpc_rse.basis.truncation import Truncation
+from hpc_rse.job.constants import Constant, ConstantAxes, Constants
 from hpc_rse.job.cuvette_spec import ONLY_SIZE, EnsembleSection, InstrumentSection
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.optimize_spec import OptimizeSection
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.spectrum_spec import InferSection, SpectrumSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, size_name, whole_between
+from hpc_rse.results.columns import CONSTANTS, DAMPING
 
 MATRIX_METHODS = ("rse", "local", "regularized-matrix")
 SINGLE_MODE_METHODS = ("diagonal", "first-order", "regularized")
@@ -28,20 +32,38 @@ class ResonatorSection(Section):
 
     @property
     def sizes(self) -> int:
-        """How many sizes of the resonator the job scans."""
-        return 1
+        """How many combinations of sizes and constants the job scans."""
+        return math.prod(map(len, self.named_axes.values()))
 
     @property
-    def named_axes(self) -> dict[str, tuple[float, ...]]:
+    def size_axes(self) -> dict[str, tuple[float, ...]]:
         """The values of each size in nm, by the name that the job gives it, in the order of the scan."""
         return {}
 
+    @property
+    def constant_axes(self) -> ConstantAxes:
+        """The values of each constant of its materials that has several."""
+        return {}
+
+    @property
+    def named_axes(self) -> dict[str, tuple[float, ...]]:
+        """All its axes, in the order of the scan. The sizes change fastest, so that those which share a mesh adjoin."""
+        return {constant.name: values for constant, values in self.constant_axes.items()} | self.size_axes
+
+    def scanned_constants(self) -> list[Constants]:
+        """List every combination of the constants' values, in the order of the scan."""
+        axes = self.constant_axes
+        return [tuple(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
     def path_of(self, name: str) -> tuple[str | int, ...]:
-        """Return the keys and the places in lists that lead to a named size in this section."""
+        """Return the keys and the places in lists that lead to a named axis in this section."""
+        return next((one.path for one in self.constant_axes if one.name == name), None) or self.path_of_size(name)
+
+    def path_of_size(self, name: str) -> tuple[str | int, ...]:
         return (name,)
 
     def with_axes(self, axes: Mapping[str, Iterable[float]]) -> Self:
-        """Return the section with these values of some named sizes."""
+        """Return the section with these values of some named axes."""
         section = self
         for name, values in axes.items():
             section = section.with_value(self.path_of(name), tuple(map(float, values)))
@@ -49,15 +71,24 @@ class ResonatorSection(Section):
 
     def lacks(self, key: str, names: Iterable[str]) -> Iterator[str]:
         """Refuse those of the names under a job's key that are none of its sizes."""
-        own = ", ".join(f'"{name}"' for name in self.named_axes)
-        for name in (name for name in names if name not in self.named_axes):
-            yield f'{key}: the resonator has no size "{name}"' + (f"; its sizes are {own}" if own else " to vary")
+        own = ", ".join(f'"{name}"' for name in self.size_axes)
+        for name in (name for name in names if name not in self.size_axes):
+            fault = f'the resonator has no size "{name}"'
+            if name.endswith(CONSTANTS):
+                fault = f'"{name}" is a constant of a material, which can only be scanned, and {fault}'
+            yield f"{key}: {fault}" + (f"; its sizes are {own}" if own else " to vary")
 
 
 class SizedSection(ResonatorSection):
     """[resonator], for one whose shape the job gives, so that its metals can have Kreibig's `surface_damping` A."""
 
-    surface_damping: Annotated[float, PlainValidator(real_between(0, limits.MOST_SURFACE_DAMPING))] = 0.0
+    surface_damping: Annotated[
+        tuple[float, ...], PlainValidator(axis(real_between(0, limits.MOST_SURFACE_DAMPING)))
+    ] = (0.0,)
+
+    @property
+    def constant_axes(self) -> ConstantAxes:
+        return {Constant(DAMPING, path=("surface_damping",)): self.surface_damping} if self.surface_damping[1:] else {}
 
 
 class BasisSection(Section):
@@ -173,6 +204,14 @@ class Job(Section):
     run: RunSection = RunSection()
     slurm: SlurmSection = SlurmSection()
 
+    @field_validator("ensemble")
+    @classmethod
+    def _spreads_by_name(cls, ensemble: EnsembleSection, info: ValidationInfo) -> EnsembleSection:
+        """A spread with no name is that of the only size, whatever constants are scanned beside it."""
+        if ensemble.spread and (resonator := info.data.get("resonator")) and resonator.constant_axes:
+            return ensemble.model_copy(update={"spread": ensemble.spreads(resonator.size_axes)})
+        return ensemble
+
     def faults(self) -> Iterator[str]:
         if self.spectrum and not self.has_particles:
             yield "spectrum: this kind of resonator has none; drop the section"
@@ -186,7 +225,7 @@ class Job(Section):
             yield "basis.size: a scan over the size is for one symmetry class; name it under [basis]"
 
     def _faults_of_ensemble(self) -> Iterator[str]:
-        ensemble, sizes = self.ensemble, self.resonator.named_axes
+        ensemble, sizes = self.ensemble, self.resonator.size_axes
         spreads = ensemble.spreads(sizes)
         if spreads.pop(ONLY_SIZE, None) is not None:
             yield f"ensemble.spread: name the size, as in {{ length = 0.1 }}; there are {', '.join(sizes) or 'none'}"

@@ -28,6 +28,10 @@ class Column(NamedTuple):
 Columns = Mapping[str, Column]
 RATIO = "aspect ratio"
 """The name of the one size that is no length."""
+DAMPING = "surface damping"
+"""The name of Kreibig's A as an axis."""
+CONSTANTS = (" n", " eps", DAMPING)
+"""The name of an axis that is a material's constant, and no size, ends in one of these."""
 
 _SYSTEM = Column("i8", "1", "number of the resonator's size and symmetry class in the scan")
 _RADIUS = Column("f8", "nm", "the length R in kr", "R (nm)")
@@ -199,8 +203,8 @@ _COMMON |= {
     },
     "sizes": {
         "system": _SYSTEM,
-        "name": Column("U", "", "a size that the job scans, as the job names it"),
-        "value_nm": Column("f8", "nm", "its value in this system; an aspect ratio has no unit"),
+        "name": Column("U", "", "a size or a material's constant that the job scans, as the job names it"),
+        "value_nm": Column("f8", "nm", "its value in this system; an aspect ratio and a constant have no unit"),
     },
     "designs": {
         "design": Column("i8", "1", "number of a design that optimize has tried"),

@@ -1,17 +1,32 @@
-"""The sizes that a job scans, under the names that the job gives them."""
+"""The sizes and the materials' constants that a job scans, under the names that the job gives them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hpc_rse.results.columns import RATIO, Column, size_columns
+from hpc_rse.results.columns import CONSTANTS, RATIO, Column, size_columns
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
 
 SHOWN_TABLES = ("modes", "spectra", "peaks")
+
+
+def axis_column(name: str) -> Column:
+    """Describe the column that has the value of a named axis."""
+    is_length = not name.endswith((RATIO, *CONSTANTS))
+    return Column("f8", "nm", name, f"{name} (nm)") if is_length else Column("f8", "1", name, name)
+
+
+def axis_key(name: str) -> str:
+    """Return the key under which a result stores a named axis that has a column of its own."""
+    return name.replace(" ", "_") + "_nm" * (axis_column(name).units == "nm")
+
+
+def axis_columns(names: Iterable[str]) -> dict[str, Column]:
+    return {axis_key(name): axis_column(name) for name in names}
 
 
 def size_rows(system: int, axes: Mapping[str, Sequence[float]], size: int) -> Table:
@@ -37,9 +52,7 @@ def with_named_sizes(result: Result) -> Result:
     by_system = {}
     for (name,), rows in sizes.groups("name"):
         key = f"scanned {name}"
-        geometry[key] = (
-            Column("f8", "1", name, name) if name.endswith(RATIO) else Column("f8", "nm", name, f"{name} (nm)")
-        )
+        geometry[key] = axis_column(name)
         by_system[key] = np.full(sizes["system"].max() + 1, np.nan)
         by_system[key][rows["system"]] = rows["value_nm"]
     for name, table in tables.items():

@@ -10,6 +10,8 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
 from hpc_rse import limits, units
+from hpc_rse.job.coatings import Coat, Coatings, coats_of
+from hpc_rse.job.constants import ConstantAxes, axis_of_layer
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.sections import SizedSection
 from hpc_rse.job.values import (
@@ -57,14 +59,15 @@ WHOLE = -1
 
 
 class Size(NamedTuple):
-    """One size of one body."""
+    """One size of one body. `layer` counts its coatings from the body outwards."""
 
     body: int
     key: str
+    layer: int = 0
 
 
 class Role(NamedTuple):
-    """What a material fills: a body's "material", or one `solid` of it, or its "coating"."""
+    """What a material fills: a body's "material", or its "coating". `solid` counts the solids or the coatings."""
 
     body: int
     key: str
@@ -130,13 +133,6 @@ def _points(value: object) -> tuple[complex, ...]:
     return tuple(complex(*map(units.coordinate, point)) for point in value)
 
 
-class Coating(Section):
-    """A layer of even thickness."""
-
-    thickness: ThicknessAxis = Field(description='its thickness, such as "2 nm"')
-    material: OneMaterial = Field(description="its material, such as { n = 1.45 }")
-
-
 class BodyKeys(Section):
     """The keys of one body. Every size is a whole extent in nm, and may be a scan axis. `axis` is a unit vector."""
 
@@ -157,7 +153,7 @@ class BodyKeys(Section):
     center: Annotated[tuple[tuple[float, ...], ...], PlainValidator(_center)] = ()
     axis: Annotated[tuple[float, ...], PlainValidator(_direction)] = (0.0, 0.0, 1.0)
     turn: Annotated[float, PlainValidator(_degrees)] = 0.0
-    coating: Coating | None = None
+    coating: Coatings | None = None
     _drawing: StepFile | None = PrivateAttr(None)
     _given_names: dict[str, str] = PrivateAttr(default_factory=dict)
 
@@ -228,9 +224,7 @@ class BodyKeys(Section):
         return self._drawing
 
     def values_of(self, key: str) -> tuple[float, ...]:
-        """Return the values of one of `SIZES`, if the body has it. An x or y of its centre counts unless it is 0."""
-        if key == "coating":
-            return self.coating.thickness if self.coating else ()
+        """Return the values of one of the body's own sizes. An x or y of its centre counts unless it is 0."""
         if key in EXTENTS:
             return self.size[EXTENTS.index(key)] if self.size else ()
         if key in PLACES:
@@ -304,39 +298,66 @@ class ShapeSection(BodyKeys, SizedSection):
         return [*self.bodies] or [self]
 
     @property
+    def coats(self) -> dict[Size, Coat]:
+        """Every coating by its thickness, with its name and path in the whole section. The outermost is the last."""
+        coats = {
+            Size(at, "coating", layer): coat._replace(
+                name=f"body {at + 1} {coat.name}", path=("bodies", at, *coat.path)
+            )
+            for at, body in enumerate(self.bodies)
+            for layer, coat in enumerate(coats_of(body.coating))
+        }
+        around = enumerate(coats_of(self.coating))
+        return coats | {Size(WHOLE if self.bodies else 0, "coating", layer): coat for layer, coat in around}
+
+    @property
+    def listed_coats(self) -> dict[Size, Coat]:
+        """The coatings that are one of several on a body, or of several around all bodies."""
+        coats = self.coats
+        return {size: coat for size, coat in coats.items() if size._replace(layer=1) in coats}
+
+    @property
     def axes(self) -> dict[Size, tuple[float, ...]]:
-        keys = (*SIZES[:2], ASPECT, *SIZES[2:])
-        every = {Size(at, key): body.values_of(key) for at, body in enumerate(self.every_body) for key in keys}
-        every[Size(WHOLE, "coating")] = self.values_of("coating") if self.bodies else ()
+        keys = [key for key in (*SIZES[:2], ASPECT, *SIZES[2:]) if key != "coating"]
+        coats, every = self.coats, dict[Size, tuple[float, ...]]()
+        for at, body in enumerate(self.every_body):
+            every |= {Size(at, key): body.values_of(key) for key in keys}
+            every |= {size: coat.thickness for size, coat in coats.items() if size.body == at}
+        every |= {size: coat.thickness for size, coat in coats.items() if size.body == WHOLE}
         return {size: values for size, values in every.items() if values}
 
     @property
-    def named_axes(self) -> dict[str, tuple[float, ...]]:
+    def size_axes(self) -> dict[str, tuple[float, ...]]:
         """The axes by the names that the job gives them, such as "height" or "body 2 length"."""
         return {self.name_of(size): values for size, values in self.axes.items()}
 
+    @property
+    def constant_axes(self) -> ConstantAxes:
+        axes, roles = super().constant_axes, self.roles()
+        for size, coat in self.coats.items():
+            axes |= axis_of_layer(coat.name, roles[Role(*size)][0], coat.path, coat.material)
+        return axes
+
     def name_of(self, size: Size) -> str:
         """Return a size's name in words, with its body's number if there are several."""
-        key = self.given_key(size)
-        name = {"center": "center z", "coating": "coating thickness"}.get(key, key).replace("_", " ")
-        return f"body {size.body + 1} {name}" if self.bodies and size.body != WHOLE else name
+        if size.key == "coating":
+            return f"{self.coats[size].name} thickness"
+        name = {"center": "center z"}.get(key := self.given_key(size), key).replace("_", " ")
+        return f"body {size.body + 1} {name}" if self.bodies else name
 
-    def path_of(self, name: str) -> tuple[str | int, ...]:
+    def path_of_size(self, name: str) -> tuple[str | int, ...]:
         size = next(size for size in self.axes if self.name_of(size) == name)
-        within: dict[str, tuple[str | int, ...]] = {"coating": ("coating", "thickness")}
-        within |= {
+        if size.key == "coating":
+            return *self.coats[size].path, "thickness"
+        within: dict[str, tuple[str | int, ...]] = {
             key: (whole, at) for whole, keys in (("size", EXTENTS), ("center", PLACES)) for at, key in enumerate(keys)
         }
-        body = ("bodies", size.body) if self.bodies and size.body != WHOLE else ()
+        body = ("bodies", size.body) if self.bodies else ()
         return *body, *within.get(size.key, (self.given_key(size),))
 
     def given_key(self, size: Size) -> str:
         """Return the key under which the job gives a size, such as "thickness" for a disc's length."""
         return self.every_body[size.body]._given_names.get(size.key, size.key)
-
-    @property
-    def sizes(self) -> int:
-        return math.prod(map(len, self.axes.values()))
 
     def scanned(self) -> list[Sizes]:
         return [self.completed(dict(zip(self.axes, values, strict=True))) for values in product(*self.axes.values())]
@@ -364,16 +385,24 @@ class ShapeSection(BodyKeys, SizedSection):
             for solid, material in enumerate(body.materials):
                 prefix = f"{name}, " if self.bodies else ""
                 roles[Role(at, "material", solid)] = f"{prefix}solid {solid + 1}", material
-            if body.coating:
-                roles[Role(at, "coating")] = f"coating {at + 1}" if self.bodies else "coating", body.coating.material
-        if self.bodies and self.coating:
-            roles[Role(WHOLE, "coating")] = "coating", self.coating.material
+            roles |= self._roles_of_coats(at)
+        roles |= self._roles_of_coats(WHOLE)
         if self.cavity:
             roles[CAVITY] = "cavity", self.cavity
         return roles
 
-    def key_of(self, body: int, key: str = "") -> str:
+    def _roles_of_coats(self, body: int) -> dict[Role, tuple[str, MaterialSpec]]:
+        """Among bodies, "coating 2" is the only coating of the second, so several around them all are "outer"."""
+        coats = {Role(*size): coat for size, coat in self.coats.items() if size.body == body}
+        if len(coats) == 1 and self.bodies and body != WHOLE:
+            return {role: (f"coating {body + 1}", coat.material) for role, coat in coats.items()}
+        prefix = "outer " * (body == WHOLE and len(coats) > 1)
+        return {role: (prefix + coat.name, coat.material) for role, coat in coats.items()}
+
+    def key_of(self, body: int, key: str = "", layer: int = 0) -> str:
         """Return the path of a body's key, as a message names it."""
+        if key == "coating" and isinstance(self.coats[Size(body, key, layer)].path[-1], int):
+            key = f"coating[{layer}]"
         key = "size" if key in EXTENTS else "center" if key in PLACES else self.given_key(Size(body, key))
         path = f"resonator.bodies[{body}]" if self.bodies and body != WHOLE else "resonator"
         return f"{path}.{key}" if key else path

@@ -49,9 +49,10 @@ def solids_of(section: ShapeSection, sizes: Sizes) -> list[tuple[Solid, Role]]:
                 solids.append((replace(solid, number=role.solid) if section.every_body[at].materials else solid, role))
             elif role.key == "material":
                 solids.append((solid, role))
-            elif role.key == "coating" and (thickness := sizes[Size(role.body, role.key)]):
-                below = sizes.get(Size(at, "coating"), 0.0) if role.body == WHOLE else 0.0
-                solids.append((_coated(solid, below + thickness, section.key_of(role.body, "coating")), role))
+            elif role.key == "coating" and sizes[own := Size(*role)]:
+                coats = [size for size in section.coats if size.body in (at, WHOLE)]
+                thickness = sum(sizes[size] for size in coats[: coats.index(own) + 1])
+                solids.append((_coated(solid, thickness, section.key_of(*own)), role))
     return solids
 
 

@@ -176,7 +176,7 @@ def places_of(bodies: Mapping[int, SizedBody], energy: float) -> dict[int, Place
     kept: dict[tuple[int, ...], Work] = {}
     for number, body in bodies.items() if len(bodies) >= FEWEST_SIZES else ():
         if body.exterior.scales_with_body and (key := body.structure.proportions[0]) is not None:
-            alike[key, tuple(body.roles)].append(number)
+            alike[key, tuple(body.roles), body.constants].append(number)
     for numbers in alike.values():
         measures, axes = _measures([bodies[number] for number in numbers], energy), bodies[numbers[0]].section.axes
         sizes = np.array([[bodies[number].sizes[size] for size in axes] for number in numbers])

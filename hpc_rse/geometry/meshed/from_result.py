@@ -21,6 +21,14 @@ from hpc_rse.shapes.step_file import StepFile
 from hpc_rse.shapes.symmetry import EVEN, ODD
 
 
+def _stand_in(material: object) -> dict[str, object]:
+    """Return a material that needs no file, and has the same axis of n or eps as the job's."""
+    keys = material if isinstance(material, dict) else {}
+    if isinstance(inner := keys.get("material"), dict):
+        keys = keys | inner
+    return {key: keys[key] for key in ("n", "eps") if isinstance(keys.get(key), list | dict)} or {"eps": 2}
+
+
 def body_of(result: Result, row: Table, exterior: Exterior) -> SizedBody:
     """Build a row's body from the job's text, whose files need no longer exist, and the materials' models."""
 
@@ -30,7 +38,7 @@ def body_of(result: Result, row: Table, exterior: Exterior) -> SizedBody:
         if not isinstance(keys, dict):
             return keys
         read = {key: plain(value) for key, value in keys.items() if key != "file"}
-        read |= {key: {"eps": 2} for key in ("material", "cavity") if keys.get(key, "medium") != "medium"}
+        read |= {key: _stand_in(keys[key]) for key in ("material", "cavity") if keys.get(key, "medium") != "medium"}
         read |= {"materials": [{"eps": 2}] * len(keys["materials"])} if "materials" in keys else {}
         return read | {"shape": "step"} if "file" in keys else read
 

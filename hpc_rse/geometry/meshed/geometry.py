@@ -6,6 +6,7 @@ import importlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -16,11 +17,12 @@ from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LOWEST
 from hpc_rse.geometry.drawing import Drawing
 from hpc_rse.geometry.meshed.job import ShapeJob
 from hpc_rse.geometry.protocol import Geometry, Impossible
+from hpc_rse.job.constants import with_variants
 from hpc_rse.materials.record import model_of
 from hpc_rse.modes.picking import Candidate, runners_up, stays_near
 from hpc_rse.results.columns import Column, Columns
 from hpc_rse.results.derivatives import derivative_columns
-from hpc_rse.results.sizes import size_rows
+from hpc_rse.results.sizes import axis_columns, size_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.shapes.keys import OTHER_NAMES
 from hpc_rse.shapes.symmetry import ANY_ORDER
@@ -98,9 +100,10 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.blocks import places_of
         from hpc_rse.geometry.meshed.sizes import bodies_of
 
-        self._job, specs = job, dict(job.resonator.roles().values())
+        self._job, section = job, job.resonator
         self._costs: dict[int, Costs | InputError] = {}
-        self.materials = materials.of_resonator(specs, job.resonator.surface_damping)
+        self._named = materials.of_resonator(dict(section.roles().values()), section.surface_damping)
+        self.materials = with_variants(self._named, section.constant_axes)
         self.basis_medium = materials.basis_medium
         if not all(entry.isotropic for entry in (*self.materials.values(), self.basis_medium, *materials.media)):
             raise InputError(
@@ -109,13 +112,15 @@ class MeshedGeometry(Geometry):
         media = [*materials.media, self.basis_medium] if job.uses_expansion else [*materials.media]
         media = _extremes(media, float(self._energies.max()))
         bodies = bodies_of(
-            job.resonator, self.materials, media, job.solve.tolerance, job.basis.symmetry, self.exterior(), job.run
+            section, self._named, media, job.solve.tolerance, job.basis.symmetry, self.exterior(), job.run
         )
-        self.columns = {**COLUMNS, **derivative_columns(job.solve.derivatives)}
+        own = [*map(section.name_of, section.listed_coats), *(constant.name for constant in section.constant_axes)]
+        self.columns = {**COLUMNS, **axis_columns(own), **derivative_columns(job.solve.derivatives)}
         varied = tuple(size for size in job.resonator.axes if job.resonator.name_of(size) in job.solve.derivatives)
         self._bodies = bodies = [one if isinstance(one, Impossible) else replace(one, varied=varied) for one in bodies]
         self._possible = [entry for entry in bodies if not isinstance(entry, Impossible)]
-        self._sizes = np.array([list(sizes.values()) for sizes in job.resonator.scanned()], float)
+        points = product(section.scanned_constants(), section.scanned())
+        self._sizes = np.array([[*dict(constants).values(), *sizes.values()] for constants, sizes in points], float)
         if job.basis.m and not self._possible[0].structure.has_axis:
             raise InputError("basis.m: this resonator is solved with no axis of revolution, and so has no m; drop it")
         self._picks_anew = job.has_basis_systems and self._is_ring_scan()
@@ -206,7 +211,7 @@ class MeshedGeometry(Geometry):
 
     def roles(self, system: int) -> dict[str, Material]:
         body = self._bodies[self._size_of(system)]
-        return self.materials if isinstance(body, Impossible) else body.roles
+        return self._named if isinstance(body, Impossible) else body.roles
 
     def first_size(self, system: int) -> int:
         return system if self._picks_anew else system % self._orders

@@ -71,6 +71,8 @@ class ShapeJob(Job):
         size = self.free_size
         if self.infer.size not in (None, EVERY_SIZE) and not (size and self.resonator.first_sizes[size] > 0):
             yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
+        if self.infer.size == "coating" and self.resonator.listed_coats:
+            yield f'infer.size: this resonator has several coatings; name another size, or "{EVERY_SIZE}"'
 
     def require_possible_sizes(self) -> None:
         is_solved_with_axis(self.resonator, self.basis.symmetry, self.solve.tolerance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 from hpc_rse.errors import InputError
@@ -14,6 +15,7 @@ from hpc_rse.fem.modes.matching import ALIKE, found_again
 from hpc_rse.fem.modes.mode import Address, Mode
 from hpc_rse.fem.modes.tiling import ABOVE_AXIS, tile_width
 from hpc_rse.geometry.meshed.sized_body import SizedBody
+from hpc_rse.job.constants import between
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import SAME_FIELD
 from hpc_rse.shapes.keys import PLACES
@@ -36,8 +38,9 @@ def carried(mode: Mode, body: SizedBody, medium_in_ev: Material, halvings: int =
         size: math.sqrt(a * b) if min(a, b) > 0 and size.key not in PLACES else (a + b) / 2
         for size, (a, b) in pairs.items()
     }
+    named = {role: between(material, body.named[role], 1 / 2) for role, material in start.named.items()}
     try:
-        halfway = carried(mode, start.resized(middle), medium_in_ev, halvings - 1)
+        halfway = carried(mode, replace(start, named=named).resized(middle), medium_in_ev, halvings - 1)
     except InputError:  # such as two bodies that touch on the way
         return None
     return halfway and carried(halfway, body, medium_in_ev, halvings - 1)

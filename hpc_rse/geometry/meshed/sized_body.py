@@ -14,8 +14,10 @@ from hpc_rse.errors import InputError
 from hpc_rse.fem.body import Body
 from hpc_rse.fem.design import Resources
 from hpc_rse.fem.exterior.protocol import Exterior
+from hpc_rse.job.constants import Constants, in_words
 from hpc_rse.materials.damping import confined
 from hpc_rse.materials.model import Material
+from hpc_rse.results.sizes import axis_key
 from hpc_rse.shapes import step_solids
 from hpc_rse.shapes.axial_structure import AxialStructure
 from hpc_rse.shapes.cad import COINCIDENT
@@ -112,7 +114,7 @@ def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: b
         )
     for region, role in zip(structure.regions.others, first.values(), strict=True):
         if not any(region in pair for pair in structure.pairs):
-            key = section.key_of(role.body, "coating" if role.key == "coating" else "")
+            key = section.key_of(*role) if role.key == "coating" else section.key_of(role.body)
             raise InputError(
                 f"{key}: earlier bodies cover all of it. "
                 "Where two overlap the earlier one wins, so list a core before its shell"
@@ -124,8 +126,8 @@ def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: b
 class SizedBody(Body):
     """A job's bodies at one set of `sizes`. Bodies of one material make one region.
 
-    `named` are the job's materials by role, in eV, and `roles` are those that fill a region. Its modes are
-    differentiated by the sizes that are `varied`.
+    `named` are the job's materials by role, in eV and with the scanned `constants`, and `roles` are those that fill a
+    region. Its modes are differentiated by the sizes that are `varied`.
     """
 
     section: ShapeSection
@@ -133,6 +135,7 @@ class SizedBody(Body):
     named: Mapping[str, Material]
     roles: dict[str, Material]
     varied: tuple[Size, ...] = ()
+    constants: Constants = ()
 
     @classmethod
     def of(
@@ -157,7 +160,7 @@ class SizedBody(Body):
             size for size in axes if len(axes[size]) > 1 or (not shapes[1:] and size.key in (*WHOLE_EXTENTS, ASPECT))
         ]
         sizes = (f"{self.section.name_of(size)} {self.sizes[size]:g}{' nm' * (size.key != ASPECT)}" for size in shown)
-        return ", ".join([" and ".join(shapes), *sizes])
+        return ", ".join([" and ".join(shapes), *sizes, *in_words(self.constants)])
 
     @property
     def rounding_advice(self) -> str:
@@ -178,7 +181,9 @@ class SizedBody(Body):
     def resized(self, sizes: Sizes) -> SizedBody:
         parts = parts_of(self.section, self.named, self.structure.has_axis, sizes)
         settings = self.media_in_ev, self.tolerance, self.exterior, self.resources
-        return SizedBody.of(self.section, sizes, self.named, parts, *settings).like([self])
+        return replace(SizedBody.of(self.section, sizes, self.named, parts, *settings), constants=self.constants).like(
+            [self]
+        )
 
     def like(self, others: Sequence[Body]) -> SizedBody:
         """Return the body with only the mirror planes that the others have too, in the same frame."""
@@ -196,7 +201,10 @@ class SizedBody(Body):
 
     @property
     def columns(self) -> dict[str, float]:
-        """The column of each size has the value of the last body that scans it, or else of the first that has it."""
+        """The column of each size has the value of the last body that scans it, or else of the first that has it.
+
+        Each of several coatings, and each scanned constant, also has a column of its own.
+        """
         axes, columns = self.section.axes, {}
         for key in (*SIZES, *OTHER_NAMES, ASPECT):
             of_key = [size for size in self.sizes if key in (size.key, self.section.given_key(size))]
@@ -204,4 +212,5 @@ class SizedBody(Body):
             columns[key if key == ASPECT else f"{key}_nm"] = (
                 self.sizes[(scanned[-1:] or of_key)[0]] if of_key else math.nan
             )
-        return columns
+        columns |= {axis_key(self.section.name_of(size)): self.sizes[size] for size in self.section.listed_coats}
+        return columns | {axis_key(constant.name): value for constant, value in self.constants}

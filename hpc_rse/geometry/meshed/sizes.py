@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from hpc_rse.fem.levels import IN_PLANE, IN_SPACE
 from hpc_rse.geometry.meshed.job import NONE, is_solved_with_axis
 from hpc_rse.geometry.meshed.sized_body import Parts, SizedBody, parts_of
 from hpc_rse.geometry.protocol import Impossible
+from hpc_rse.job.constants import Constants, with_constants
 from hpc_rse.job.sections import RunSection
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.farm import farmed
@@ -34,36 +36,44 @@ def bodies_of(
 ) -> list[SizedBody | Impossible]:
     """Build a body for each size of the scan, with the symmetry that all share; or `only` one, with its own mirrors.
 
-    If no size can be built, the error of the first is raised.
+    Each combination of the scanned constants has every size. If no size can be built, the error of the first is raised.
     """
-    scanned, has_axis = section.scanned(), is_solved_with_axis(section, symmetry, tolerance)
+    scanned = list(product(section.scanned_constants(), section.scanned()))
+    has_axis = is_solved_with_axis(section, symmetry, tolerance)
     chosen = scanned if only is None else [scanned[only]]
     tolerance = tolerance or (IN_PLANE if has_axis else IN_SPACE).tolerance
     resources = Resources(run.memory, run.backend)
     outcomes = [
-        SizedBody.of(section, sizes, named, parts, media, tolerance, exterior, resources)
+        SizedBody.of(section, sizes, with_constants(named, constants), parts, media, tolerance, exterior, resources)
         if isinstance(parts, Parts)
         else parts
-        for sizes, parts in zip(chosen, farmed(partial(_tried, section, named, has_axis), chosen), strict=True)
+        for (constants, sizes), parts in zip(
+            chosen, farmed(partial(_tried, section, named, has_axis), chosen), strict=True
+        )
     ]
     bodies = [outcome for outcome in outcomes if isinstance(outcome, SizedBody)]
     if not bodies:
         raise InputError(outcomes[0])
     common = bodies[0].like(bodies)
 
-    def finished(outcome: SizedBody | str, sizes: Sizes) -> SizedBody | Impossible:
+    def finished(outcome: SizedBody | str, point: tuple[Constants, Sizes]) -> SizedBody | Impossible:
+        constants, sizes = point
         if isinstance(outcome, str):
-            unbuilt = replace(common, sizes=sizes)  # a body's name and columns depend only on its sizes
+            unbuilt = replace(common, sizes=sizes, constants=constants)  # a body's name and columns need no more
             return Impossible(str(unbuilt), unbuilt.columns, outcome)
+        outcome = replace(outcome, constants=constants)
         return outcome.keeping(lambda _: False) if symmetry == NONE else outcome.like([common])
 
     return list(map(finished, outcomes, chosen))
 
 
-def _tried(section: ShapeSection, named: Mapping[str, Material], has_axis: bool, sizes: Sizes) -> Parts | str:
-    """Return the parts at these sizes, or the reason why there are none."""
+def _tried(
+    section: ShapeSection, named: Mapping[str, Material], has_axis: bool, point: tuple[Constants, Sizes]
+) -> Parts | str:
+    """Return the parts at these constants and sizes, or the reason why there are none."""
+    constants, sizes = point
     try:
-        return parts_of(section, named, has_axis, sizes)
+        return parts_of(section, with_constants(named, constants), has_axis, sizes)
     except InputError as error:
         return str(error)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from hpc_rse.errors import InputError, RseError
 from hpc_rse.geometry.drawing import Drawing, Patches
 from hpc_rse.geometry.protocol import Geometry, Impossible
 from hpc_rse.geometry.sphere.job import SphereJob
+from hpc_rse.job.constants import Constant, Constants, in_words, with_constants, with_variants
 from hpc_rse.materials.record import model_of
 from hpc_rse.modes.picking import Candidate, far_note
-from hpc_rse.results.columns import Column, Columns
+from hpc_rse.results.columns import CONSTANTS, DAMPING, Column, Columns
 from hpc_rse.results.derivatives import derivative_columns
-from hpc_rse.results.sizes import size_rows
+from hpc_rse.results.sizes import axis_columns, axis_key, size_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.units import HBAR_C
 
@@ -52,6 +53,14 @@ MANY_SPECTRA = 300
 """Their modes take from five seconds to some minutes."""
 
 
+class Point(NamedTuple):
+    """One sphere of a scan: its materials' constants, its layers' outer radii, and why it cannot exist, if so."""
+
+    constants: Constants
+    radii: tuple[float, ...]
+    fault: str
+
+
 class SphereGeometry(Geometry):
     """The spheres of one job. It is the geometry of any job that selects no other."""
 
@@ -63,22 +72,23 @@ class SphereGeometry(Geometry):
 
     def __init__(self, job: SphereJob, materials: JobMaterials) -> None:
         self._job, self._media, self.basis_medium, section = job, materials.media, materials.basis_medium, job.resonator
-        self.columns = {**COLUMNS, **derivative_columns(job.solve.derivatives)}
+        of_constants = axis_columns(constant.name for constant in section.constant_axes)
+        self.columns = {**COLUMNS, **of_constants, **derivative_columns(job.solve.derivatives)}
         if section.profile:
             radii, layers = section.profile.in_layers(section.profile.layers)
-            sizes, self.materials = [(radii, "")], {f"layer {at}": layer for at, layer in enumerate(layers, 1)}
+            sizes, self._named = [(radii, "")], {f"layer {at}": layer for at, layer in enumerate(layers, 1)}
         else:
-            specs = {f"layer {at}": layer.material for at, layer in enumerate(section.layers, 1)}
-            specs = {"resonator": section.material} if section.material else specs
-            sizes = section.layer_radii()
-            self.materials = materials.of_resonator(specs, section.surface_damping)
-        self._sizes, self._resonators, self._first_sizes = sizes, list["SphereResonator | Impossible"](), list[int]()
+            sizes, specs = section.layer_radii(), {shell.role: shell.material for shell in section.shells}
+            self._named = materials.of_resonator(specs, section.surface_damping)
+        self.materials = with_variants(self._named, section.constant_axes)
+        self._sizes = [Point(constants, *size) for constants, size in product(section.scanned_constants(), sizes)]
+        self._resonators, self._first_sizes = list["SphereResonator | Impossible"](), list[int]()
         if job.has_basis_systems:
             materials.require_sound()
             self._list_resonators()
         self._particles = [
-            self._impossible(radii, fault) if fault else self.particle(at)
-            for at, (radii, fault) in enumerate(sizes if job.spectrum or job.lists_modes else ())
+            self._impossible(point, point.fault) if point.fault else self.particle(at)
+            for at, point in enumerate(self._sizes if job.spectrum or job.lists_modes else ())
         ]
         self._systems: list[SphereResonator | SphereParticle | Impossible] = [*self._resonators, *self._particles]
 
@@ -99,7 +109,7 @@ class SphereGeometry(Geometry):
 
     def roles(self, system: int) -> dict[str, Material]:
         layers = self._layers(system)
-        present = (role for at, role in enumerate(self.materials) if at not in dict(layers.absent))
+        present = (role for at, role in enumerate(self._named) if at not in dict(layers.absent))
         return dict(zip(present, layers.materials_in_ev, strict=True))
 
     def first_size(self, system: int) -> int:
@@ -128,7 +138,7 @@ class SphereGeometry(Geometry):
         if job.lists_modes and not job.solve.min_q:
             from hpc_rse.geometry.sphere.listing import LEAST_Q, least_q
 
-            kr = job.solve.window[1] * max(radii[-1] for radii, _ in self._sizes) / HBAR_C
+            kr = job.solve.window[1] * max(point.radii[-1] for point in self._sizes) / HBAR_C
             index = max(medium.frozen_at(job.solve.window[1]).index.real for medium in self._media)
             if (least := float(least_q(np.array(kr), index, None))) > LEAST_Q:
                 return [f"solve.min_q: modes with a Q below about {least:.2g} are left out; give a lower one for those"]
@@ -164,7 +174,8 @@ class SphereGeometry(Geometry):
         layers = result.layers.where(system=row["system"][0])
         if not layers.rows:
             return None
-        materials = tuple(model_of(result.materials[role]) for role in layers["role"])
+        named = {role: model_of(result.materials[role]) for role in layers["role"].tolist()}
+        materials = tuple(with_constants(named, _stored_constants(result, int(row["system"][0]))).values())
         if row.name == "basis":
             pairs = zip(materials, layers["basis_eps"], strict=True)
             materials = tuple(m if math.isnan(eps) else replace(m, eps=complex(eps), terms=()) for m, eps in pairs)
@@ -192,21 +203,23 @@ class SphereGeometry(Geometry):
             raise InputError(own.cause)
         return own.layers if isinstance(own, SphereParticle) else own
 
-    def _impossible(self, radii: tuple[float, ...], cause: str) -> Impossible:
-        one, many, factor = ("diameter", "diameters", 2) if self._job.resonator.by_diameter else ("radius", "radii", 1)
+    def _impossible(self, point: Point, cause: str) -> Impossible:
+        section, (constants, radii, _) = self._job.resonator, point
+        one, many, factor = ("diameter", "diameters", 2) if section.by_diameter else ("radius", "radii", 1)
         name = f"{many if radii[1:] else one} " + ", ".join(f"{factor * radius:g}" for radius in radii)
-        return Impossible(f"{name} nm", {"thickness_nm": self._job.resonator.thickness(radii)}, cause, radii[-1])
+        columns = {"thickness_nm": section.thickness(radii), **{axis_key(one.name): value for one, value in constants}}
+        return Impossible(", ".join([f"{name} nm", *in_words(constants)]), columns, cause, radii[-1])
 
     def particle(self, size: int) -> SphereParticle:
         from hpc_rse.geometry.sphere.particle import SphereParticle
 
-        return SphereParticle(self._of_size(self._sizes[size][0]), self._job.basis.l, self._job.basis.polarization)
+        return SphereParticle(self._of_size(self._sizes[size]), self._job.basis.l, self._job.basis.polarization)
 
     def _list_resonators(self) -> None:
         """For each size, the classes that the job names, or those of the modes that `near` picks."""
         from hpc_rse.geometry.sphere import picking
 
-        job, sizes = self._job, [self._of_size(radii) for radii, fault in self._sizes if not fault]
+        job, sizes = self._job, [self._of_size(point) for point in self._sizes if not point.fault]
         rows: Sequence[list[SphereResonator] | RseError]
         if job.basis.names_classes:
             classes = list(product(job.basis.l, job.basis.polarization))
@@ -215,17 +228,18 @@ class SphereGeometry(Geometry):
             anew = picking.picks_anew(job, sizes, self.basis_medium)
             rows = picking.picked(job, sizes, self.basis_medium, anew)
         first, remaining = next(row for row in rows if isinstance(row, list)), iter(rows)
-        for radii, fault in self._sizes:
-            row = fault or next(remaining)
-            self._resonators += row if isinstance(row, list) else [self._impossible(radii, str(row))] * len(first)
+        for point in self._sizes:
+            row = point.fault or next(remaining)
+            self._resonators += row if isinstance(row, list) else [self._impossible(point, str(row))] * len(first)
         self._first_sizes = [at if anew else at % len(first) for at in range(len(self._resonators))]
 
-    def _of_size(self, radii: tuple[float, ...]) -> SphereResonator:
+    def _of_size(self, point: Point) -> SphereResonator:
         """One class of that size, from which the others follow."""
         from hpc_rse.geometry.sphere.resonator import SphereResonator
 
-        section = self._job.resonator
-        resonator = SphereResonator.of_layers(tuple(self.materials.values()), radii, 1, "TE")
+        section, (constants, radii, _) = self._job.resonator, point
+        materials = tuple(with_constants(self._named, constants).values())
+        resonator = replace(SphereResonator.of_layers(materials, radii, 1, "TE"), constants=constants)
         resonator = replace(resonator, thickness_nm=section.thickness(radii), by_diameter=section.by_diameter)
         resonator = replace(resonator, nudges=tuple(self._nudge(radii, name) for name in self._job.solve.derivatives))
         if section.profile:
@@ -238,6 +252,16 @@ class SphereGeometry(Geometry):
         from hpc_rse.geometry.sphere.resonator import Nudge
 
         section, step = self._job.resonator, NUDGE * radii[-1]
-        change = step * np.array(section.radii_of([float(other == name) for other in section.named_axes]))
+        change = step * np.array(section.radii_of([float(other == name) for other in section.size_axes]))
         is_thick = bool((np.diff(radii - change, prepend=0) >= 0).all())
         return Nudge(name, step * (1 + is_thick), (tuple(radii - is_thick * change), tuple(radii + change)))
+
+
+def _stored_constants(result: Result, system: int) -> Constants:
+    """Read the scanned constants of one system. A layer's is named by its role and its key."""
+    rows = result.tables["sizes"].where(system=system)
+    return tuple(
+        (Constant(name, "" if name == DAMPING else name.rpartition(" ")[0]), value)
+        for name, value in zip(rows["name"].tolist(), rows["value_nm"].tolist(), strict=True)
+        if name.endswith(CONSTANTS)
+    )

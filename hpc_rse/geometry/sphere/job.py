@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.sphere.profile import Profile
-from hpc_rse.job.material_spec import OneMaterial
+from hpc_rse.job.coatings import Coatings, coats_of
+from hpc_rse.job.constants import ConstantAxes, axis_of_layer
+from hpc_rse.job.material_spec import LayerMaterial, MaterialSpec, OneMaterial
 from hpc_rse.job.sections import BasisSection, Job, SizedSection
 from hpc_rse.job.values import LengthAxis, Section, ThicknessAxis, axis, listed, one_of, whole_between
 from hpc_rse.limits import LARGEST_L, MOST_LAYERS
@@ -28,6 +30,11 @@ class Sized(Section):
     diameter: LengthAxis = ()
 
     @property
+    def stated(self) -> tuple[str, tuple[float, ...]]:
+        """The key by which the job gives the size, and its values."""
+        return next(((key, own) for key, own in self if key in ("radius", "diameter", "thickness") and own), ("", ()))
+
+    @property
     def radii(self) -> tuple[float, ...]:
         return self.radius or tuple(diameter / 2 for diameter in self.diameter)
 
@@ -36,7 +43,7 @@ class Layer(Sized):
     """One entry of resonator.layers."""
 
     thickness: ThicknessAxis = ()
-    material: OneMaterial = Field(description="the material, such as { eps = 4 }")
+    material: LayerMaterial = Field(description="the material, such as { eps = 4 }")
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -45,12 +52,31 @@ class Layer(Sized):
         return self
 
 
+class Shell(NamedTuple):
+    """A uniform sphere, one of its layers or one of its coatings.
+
+    `path` leads to its table, in which `key` has the `values` of its size. That size has the `name` before its key.
+    """
+
+    role: str
+    name: str
+    path: tuple[str | int, ...]
+    key: str
+    values: tuple[float, ...]
+    material: MaterialSpec
+
+    @property
+    def size_name(self) -> str:
+        return f"{self.name} {self.key}".strip()
+
+
 class SphereSection(Sized, SizedSection):
     """[resonator]."""
 
     material: OneMaterial | None = None
     layers: list[Layer] = Field(default_factory=list, max_length=MOST_LAYERS)
     profile: Profile | None = None
+    coating: Coatings | None = None
 
     def faults(self) -> Iterator[str]:
         if sum(map(bool, (self.material, self.layers, self.profile))) != 1:
@@ -59,31 +85,46 @@ class SphereSection(Sized, SizedSection):
             yield 'give either radius or diameter, such as radius = "200 nm"'
         if self.radii and (self.layers or self.profile) and not self.material:
             yield "layers and profile carry their own size; drop radius"
-        if self.profile and self.surface_damping:
+        if self.profile and any(self.surface_damping):
             yield "a profile has no metal with a Drude term; drop surface_damping"
+        if self.profile and self.coating:
+            yield "a profile takes no coating; add the coating to the profile's own points"
 
     @property
-    def sizes(self) -> int:
-        return math.prod(len(layer.radii or layer.thickness) for layer in self.layers) * max(len(self.radii), 1)
+    def shells(self) -> list[Shell]:
+        """The parts of any sphere but a graded one, from the core outwards."""
+        shells = [Shell("resonator", "", (), *self.stated, self.material)] if self.material else []
+        shells += [
+            Shell(f"layer {at + 1}", f"layer {at + 1}" if at else "core", ("layers", at), *one.stated, one.material)
+            for at, one in enumerate(self.layers)
+        ]
+        coats = coats_of(self.coating)
+        return shells + [Shell(one.name, one.name, one.path, "thickness", one.thickness, one.material) for one in coats]
 
     @property
-    def named_axes(self) -> dict[str, tuple[float, ...]]:
-        parts: dict[str, Sized] = {f"layer {at} " if at > 1 else "core ": one for at, one in enumerate(self.layers, 1)}
-        return {
-            part + key: values
-            for part, sized in (parts or {"": self}).items()
-            for key, values in sized
-            if key in ("radius", "diameter", "thickness") and values
-        }
+    def is_layered(self) -> bool:
+        """Whether the job lists layers or coatings."""
+        return bool(self.layers or self.coating)
 
-    def path_of(self, name: str) -> tuple[str | int, ...]:
-        key = name.rpartition(" ")[2]
-        return ("layers", list(self.named_axes).index(name), key) if self.layers else (key,)
+    @property
+    def size_axes(self) -> dict[str, tuple[float, ...]]:
+        return {shell.size_name: shell.values for shell in self.shells}
+
+    @property
+    def constant_axes(self) -> ConstantAxes:
+        """Each layer's constant is named by its role, so that a result needs only the name."""
+        axes = super().constant_axes
+        for shell in self.shells:
+            axes |= axis_of_layer(shell.role, shell.role, shell.path, shell.material)
+        return axes
+
+    def path_of_size(self, name: str) -> tuple[str | int, ...]:
+        return next((*shell.path, shell.key) for shell in self.shells if shell.size_name == name)
 
     def radii_of(self, sizes: Sequence[float]) -> tuple[float, ...]:
         """Return the outer radius of each layer, given a value of each named size."""
         radii = [0.0]
-        for name, size in zip(self.named_axes, sizes, strict=True):
+        for name, size in zip(self.size_axes, sizes, strict=True):
             radii.append(size + radii[-1] if name.endswith("thickness") else size / (1 + name.endswith("diameter")))
         return tuple(radii[1:])
 
@@ -95,22 +136,22 @@ class SphereSection(Sized, SizedSection):
     @property
     def shown_layer(self) -> int:
         """The layer whose thickness a result shows is the outermost that is scanned, or else the outermost."""
-        scanned = [at for at, layer in enumerate(self.layers) if len(layer.radii or layer.thickness) > 1]
-        return max(scanned, default=len(self.layers) - 1)
+        shells = self.shells
+        return max((at for at, shell in enumerate(shells) if shell.values[1:]), default=len(shells) - 1)
 
     def thickness(self, radii: tuple[float, ...]) -> float:
         """The thickness of the shown layer is NaN for a sphere that lists no layers."""
-        return float(np.diff(radii, prepend=0.0)[self.shown_layer]) if self.layers else math.nan
+        return float(np.diff(radii, prepend=0.0)[self.shown_layer]) if self.is_layered else math.nan
 
     def layer_radii(self) -> list[tuple[tuple[float, ...], str]]:
         """The outer radius of each layer, in nm, for every combination of the scanned sizes, and why it cannot be.
 
         If none can be, the error of the first is raised.
         """
-        if not self.layers:
+        if not self.is_layered:
             return [((radius,), "") for radius in self.radii]
         shapes = []
-        for sizes in product(*self.named_axes.values()):
+        for sizes in product(*self.size_axes.values()):
             radii = [0.0, *self.radii_of(sizes)]
             shrinks = not radii[-1] or ((np.diff(radii) <= 1e-9 * np.array(radii[1:])) & (np.array(sizes) > 0)).any()
             fault = f"resonator.layers: the radii {radii[1:]} nm must grow; list the layers from the core outwards"
@@ -155,7 +196,7 @@ class SphereJob(Job):
 
     def faults(self) -> Iterator[str]:
         yield from super().faults()
-        basis, solve, is_layered = self.basis, self.solve, bool(self.resonator.layers or self.resonator.profile)
+        basis, solve, is_layered = self.basis, self.solve, bool(self.resonator.is_layered or self.resonator.profile)
         is_coupled, needs_class = self.is_coupled, self.has_basis_systems and not solve.near
         if not basis.polarization and needs_class:
             kinds = '"mixed"' if is_coupled else '"TE" or "TM"; plasmons are TM'
@@ -179,8 +220,7 @@ class SphereJob(Job):
     @property
     def is_coupled(self) -> bool:
         """Whether a bi-isotropic material couples TE with TM."""
-        layers = (layer.material for layer in self.resonator.layers)
-        specs = (self.resonator.material, self.basis.medium, self.medium, *layers)
+        specs = (self.basis.medium, self.medium, *(shell.material for shell in self.resonator.shells))
         return any(any(spec.pasteur + spec.tellegen) for spec in specs if spec)
 
     def require_possible_sizes(self) -> None:

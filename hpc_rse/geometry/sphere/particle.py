@@ -64,7 +64,7 @@ class SphereParticle(Particle):
 
     @property
     def columns(self) -> Mapping[str, float]:
-        return {"thickness_nm": self.layers.thickness_nm}
+        return self.layers.size_columns
 
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> SphereParticle:
         radii = tuple(radius * scale for radius in self.layers.radii_nm)

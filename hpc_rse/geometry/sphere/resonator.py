@@ -25,6 +25,7 @@ from hpc_rse.geometry.sphere.mode_field import SphereField
 from hpc_rse.geometry.sphere.sphere import Sphere
 from hpc_rse.geometry.sphere.states import SphereStates
 from hpc_rse.geometry.sphere.uniform import UniformSphere
+from hpc_rse.job.constants import Constants, between, in_words
 from hpc_rse.materials.damping import confined
 from hpc_rse.materials.fit_states import FitStates
 from hpc_rse.materials.model import Material
@@ -32,6 +33,7 @@ from hpc_rse.modes.identity import Mark
 from hpc_rse.modes.picking import Candidate
 from hpc_rse.parallel.team import Team
 from hpc_rse.results.derivatives import differences
+from hpc_rse.results.sizes import axis_key
 from hpc_rse.units import HBAR_C
 
 
@@ -64,6 +66,7 @@ class SphereResonator(Resonator):
     `pick` is the mode for which the class was chosen, and `coarser` a graded sphere with half the layers.
     `absent` are the job's layers that have no thickness here, by their places among all, with their materials.
     A metal's surface damping always follows the radii. Messages give the size `by_diameter` if the job does.
+    `constants` are the scanned values that its materials have.
     """
 
     materials_in_ev: tuple[Material, ...]
@@ -76,6 +79,7 @@ class SphereResonator(Resonator):
     absent: tuple[tuple[int, Material], ...] = ()
     by_diameter: bool = field(default=False, compare=False)
     nudges: tuple[Nudge, ...] = field(default=(), compare=False)
+    constants: Constants = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if any(material.surface_damping or material.surface_rate for material in self.materials_in_ev):
@@ -105,7 +109,13 @@ class SphereResonator(Resonator):
     @property
     def size_in_words(self) -> str:
         size = f"diameter {2 * self.radius_nm:g} nm" if self.by_diameter else f"radius {self.radius_nm:g} nm"
-        return size + (f" in {len(self.radii_nm)} layers" if len(self.radii_nm) > 1 else "")
+        size += f" in {len(self.radii_nm)} layers" if len(self.radii_nm) > 1 else ""
+        return ", ".join([size, *in_words(self.constants)])
+
+    @property
+    def size_columns(self) -> dict[str, float]:
+        """The columns that all its classes share."""
+        return {"thickness_nm": self.thickness_nm, **{axis_key(one.name): value for one, value in self.constants}}
 
     def of_class(self, l: int, polarization: str) -> SphereResonator:
         coarser = self.coarser and self.coarser.of_class(l, polarization)
@@ -149,7 +159,7 @@ class SphereResonator(Resonator):
 
     @property
     def columns(self) -> Mapping[str, float | str]:
-        return {"polarization": self.polarization, "l": self.l, "thickness_nm": self.thickness_nm}
+        return {"polarization": self.polarization, "l": self.l, **self.size_columns}
 
     def mode_columns(self, modes: Modes, media: Sequence[Material]) -> Mapping[str, Array]:
         if self.coarser is None:
@@ -228,9 +238,12 @@ class SphereResonator(Resonator):
         return Mark(state.kr, (state.gap, exact.factor_number(self.sphere, state, medium)))
 
     def carry_from(self, earlier: Resonator, mark: Mark, medium_in_ev: Material, team: Team) -> Mark | None:
-        """Each layer's thickness changes in equal ratios, or from 0 in equal steps. R changes in equal ratios too."""
+        """Each layer's thickness changes in equal ratios, or from 0 in equal steps. R changes in equal ratios too.
+
+        The materials' constants change in equal steps.
+        """
         assert isinstance(earlier, SphereResonator)
-        (materials, before), (_, after) = earlier.every_layer(), self.every_layer()
+        (start, before), (goal, after) = earlier.every_layer(), self.every_layer()
         growth, always = self.radius_nm / earlier.radius_nm, before * after > 0
         gap, factor = mark.details
 
@@ -238,6 +251,7 @@ class SphereResonator(Resonator):
             t = step.real
             radii = np.cumsum(np.where(always, before ** (1 - t) * after**t, before * (1 - t) + after * t))
             radius = earlier.radius_nm * growth**t
+            materials = [between(one, other, t) for one, other in zip(start, goal, strict=True)]
             layers = self.of_layers(materials, (radii * radius / radii[-1]).tolist(), self.l, self.polarization)
             medium = medium_in_ev.rescaled(radius / HBAR_C)
             return layers.sphere.factors(medium)[int(factor)], medium
