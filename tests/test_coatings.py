@@ -103,10 +103,14 @@ def test_a_stored_row_has_its_own_materials(build):
     assert rebuilt(scan, 11) == rebuilt(alone, 0)
 
 
-def test_the_field_under_a_wave_has_its_rows_index():
-    scan, alone = (run(layers([coat(4, n)]), **SPECTRUM) for n in ([1.4, 2.0], 2.0))
-    fields = [hpc_rse.near_field(one, "530 nm", point=at).electric(POINTS) for one, at in ((scan, 1), (alone, 0))]
-    assert fields[0] == pytest.approx(fields[1])
+@pytest.mark.parametrize("build", [layers, pytest.param(ball, marks=pytest.mark.long)])
+def test_the_field_under_a_wave_has_its_rows_constants(build):
+    axes = [0, 2], [1.4, 2.0]
+    scan = run(build([coat(4, axes[1])], surface_damping=axes[0]), **SPECTRUM)
+    for point, (damping, n) in enumerate(product(*axes)):
+        alone = run(build([coat(4, n)], surface_damping=damping), **SPECTRUM)
+        field = hpc_rse.near_field(scan, "530 nm", point=point).electric(POINTS)
+        assert field == pytest.approx(hpc_rse.near_field(alone, "530 nm").electric(POINTS))
 
 
 def test_a_meshed_ball_with_two_coatings_is_the_layered_sphere():

@@ -27,7 +27,7 @@ _OFTEN_TRIED = {
     **dict.fromkeys(
         ("num", "points"), "a number of points goes in a range, as in { start = ..., stop = ..., num = 201 }"
     ),
-    "coating": "a sphere takes layers, from the core outwards, and a coating goes with a shape",
+    "coating": "a coating goes directly under [resonator], or with one of its bodies",
 }
 _ALSO_CALLED = {"index": "n", "permittivity": "eps", "width": "diameter", "edge": "side", "wavelength": "near"}
 _DECIDING = {"basis", "solve", "spectrum", "window", "wavelength", "energy"}

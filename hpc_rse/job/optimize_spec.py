@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator
 
 from hpc_rse import units
 from hpc_rse.job.values import Section, real, size_name, whole_between
-from hpc_rse.results.columns import RATIO
+from hpc_rse.results.columns import CONSTANTS, RATIO
 
 MOST_VARIED = 6
 """The first survey of more sizes would have thousands of designs."""
@@ -29,6 +29,8 @@ def _bounds(value: object, within: str = "") -> Bounds:
         if isinstance(ends, dict) and not {"start", "stop"} & ends.keys():
             bounds |= _bounds(ends, name)
             continue
+        if name.endswith(CONSTANTS):
+            raise ValueError(f'"{name}" is a constant of a material, which can only be scanned; vary a size')
         parse = real if name.endswith(RATIO) else units.coordinate
         if not isinstance(ends, list) or len(ends) != 2 or parse(ends[0]) == parse(ends[1]):
             raise ValueError(f'{name} needs two different bounds, such as ["40 nm", "120 nm"]')

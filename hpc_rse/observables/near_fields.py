@@ -84,8 +84,10 @@ def near_field_of(result: Result, scene: Scene, lighting: Lighting) -> NearField
     row, energy = scene.row_in(result), scene.energy
     particle, field = geometry_for(result.job).particle_of(result, row), None
     if particle is not None:
-        roles = {model_of(record): role for role, record in result.materials.items()}
-        materials = [replace(one, eps=_eps(result, roles[one], energy), terms=()) for one in particle.materials]
+        system = int(row["system"][0])
+        pairs = zip(result.layers.where(system=system)["role"].tolist(), particle.materials, strict=True)
+        lit = _system_of_spectrum(result, system)
+        materials = [replace(one, eps=_eps(result, role, energy, one, lit), terms=()) for role, one in pairs]
         eps, mu = (complex(row[name][0], row[f"{name}_im"][0]) for name in ("medium_eps", "medium_mu"))
         eps += _eps(result, "medium", energy) - _eps(result, "medium", abs(float(row["energy_ev"][0])))
         medium = Material(complex(eps.real, max(eps.imag, 0)), mu, row["medium_pasteur"][0], row["medium_tellegen"][0])
@@ -114,11 +116,22 @@ def _wave(result: Result, lighting: Lighting) -> PlaneWave:
     return wave
 
 
-def _eps(result: Result, role: str, energy: float) -> complex:
-    """Return a material's ε as a spectrum has it: its model's, moved onto the data wherever the result holds those."""
+def _system_of_spectrum(result: Result, system: int) -> int:
+    """Return the system that has the spectrum at this one's sizes and constants, or else this one."""
+    values = {at: rows["value_nm"].tolist() for (at,), rows in result.tables["sizes"].groups("system")}
+    lit = np.unique(result.spectra["system"]).tolist()
+    return system if system in lit else next((at for at in lit if values.get(at) == values.get(system)), system)
+
+
+def _eps(result: Result, role: str, energy: float, own: Material | None = None, system: int = 0) -> complex:
+    """Return a material's ε as a spectrum has it: its model's, moved onto the data wherever the result holds those.
+
+    A system's `own` model has its surface damping and its scanned constants, which the recorded one lacks.
+    """
     model = model_of(result.materials[role])
-    eps = complex(model.permittivity(energy + 0j))
-    fit, used = (result.tables[name].where(role=role) for name in ("fits", "permittivities"))
+    own = own or model
+    eps = complex(own.permittivity(energy + 0j))
+    fit, used = result.tables["fits"].where(role=role), result.tables["permittivities"].where(role=role, system=system)
     if not fit.rows:
         return eps
     points = np.r_[fit["energy_ev"], used["energy_ev"]]
@@ -128,6 +141,7 @@ def _eps(result: Result, role: str, energy: float) -> complex:
             f"{option('at')}: this result knows the material of {role} only from {shortest:.4g} to {longest:.4g} nm"
         )
     data = np.r_[np.where(np.isnan(fit["eps_data"]), fit["eps_model"], fit["eps_data"]), used["eps"]]
-    residual, inside = data - model.permittivity(points + 0j), np.clip([energy], points.min(), points.max())
+    modelled = np.r_[model.permittivity(fit["energy_ev"] + 0j), own.permittivity(used["energy_ev"] + 0j)]
+    residual, inside = data - modelled, np.clip([energy], points.min(), points.max())
     eps += complex(*(Curve.tabulated(points, part(residual)).at(inside)[0] for part in (np.real, np.imag)))
     return complex(eps.real, max(eps.imag, 0))
