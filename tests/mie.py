@@ -21,6 +21,12 @@ def tabulated(name):
     return lambda at: curve(1 / at) @ [1, 1j]
 
 
+def drude(wavelength):
+    """The index of the paper's model of gold."""
+    energy = 1239.8419843 / wavelength
+    return np.sqrt(4 - 957 * 0.084 / (energy * (energy + 0.084j)))
+
+
 def uniform(index, diameter, wavelength, medium):
     """Extinction and scattering in nm². miepython writes an absorbing index as n - ik."""
     wavelength = np.atleast_1d(wavelength).astype(float)

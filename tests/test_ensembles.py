@@ -9,7 +9,6 @@ from support import GOLD, written
 from support import hpc_rse as command
 
 import hpc_rse
-from hpc_rse.units import wavelength
 
 NM = np.arange(380.0, 700, 10)
 SPECTRUM = {"wavelength": nm(NM.tolist())}
@@ -18,9 +17,7 @@ IMAGEJ = " ,Label,Area,Major,Minor\n1,a.tif,1,{},{}\n2,a.tif,1,{},{}\n3,a.tif,1,
 
 
 def of_ball(diameter, wavelength_nm=NM, medium=1.33):
-    energy = wavelength(wavelength_nm)
-    index = np.sqrt(4 - 957 * 0.084 / (energy * (energy + 0.084j)))
-    return mie.uniform(lambda _: index, diameter, wavelength_nm, medium)
+    return mie.uniform(mie.drude, diameter, wavelength_nm, medium)
 
 
 def log_normal_mean(of_size, mean, spread, points=301):
@@ -97,7 +94,8 @@ def test_rods_from_imagej_without_its_summary(tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_spread_of_meshed_balls(ranks, tmp_path):
-    keys = {"resonator": {"shape": "sphere", **BALL}, "medium": {"n": 1.33}, "spectrum": SPECTRUM}
+    keys = {"resonator": {"shape": "sphere", **BALL}, "medium": {"n": 1.33}}
+    keys["spectrum"] = SPECTRUM | {"modes": False}
     command("run", written(keys | {"ensemble": {"spread": 0.1}}, tmp_path / "job.toml"), cwd=tmp_path, ranks=ranks)
     assert_within_error(hpc_rse.load(tmp_path / "job.h5").spectra, log_normal_mean(of_ball, 70, 0.1))
 

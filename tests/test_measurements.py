@@ -123,11 +123,14 @@ def test_the_command_fits_a_file(tmp_path):
 
 
 def test_a_spectrum_of_another_size_is_not_ok_until_the_radius_may_reach_it():
-    signal = measured(GOLD, 80, 1.333)
-    job = changed(PARTICLE, medium={"n": [1.3, 1.5]})
-    assert hpc_rse.infer(job, WAVELENGTHS, signal=signal)[0].status == "on the edge of the range"
+    """A formula is exact. The tables of gold differ so much that they would hide the size."""
+    signal = measured(mie.drude, 80, 1.333)
+    job = changed(PARTICLE, resonator={"material": DRUDE}, medium={"n": [1.3, 1.5]})
+    wrong = hpc_rse.infer(job, WAVELENGTHS, signal=signal)[0]
+    assert (wrong.status, wrong.notes[0][:11]) == ("on the edge of the range", "a radius of")
     (found,) = hpc_rse.infer(job, WAVELENGTHS, radius_range=0.5, signal=signal)
-    assert (found.n, found.radius_nm, found.status) == (pytest.approx(1.333, abs=5e-3), pytest.approx(40, abs=1), "ok")
+    assert (found.radius_nm, found.status) == (pytest.approx(40, abs=1), "ok")
+    assert abs(found.n - 1.333) < 2 * found.n_uncertainty < 0.02
 
 
 def test_noise_alone_is_a_poor_fit():
@@ -194,10 +197,11 @@ def test_lines_narrower_than_the_points_do_not_trap_the_fit(diameter, index, med
     assert abs(found.n - medium) < 3 * found.n_uncertainty < 1e-4
 
 
-def test_a_size_that_golds_error_could_mimic_is_named_and_widens_the_uncertainty(caplog):
-    (found,) = hpc_rse.infer(changed(PARTICLE, medium={"n": [1.2, 1.4]}), WAVELENGTHS, signal=measured(GOLD, 30, 1.36))
+def test_a_size_that_golds_error_could_mimic_is_said_to_be_like_the_index():
+    job, signal = changed(PARTICLE, medium={"n": [1.2, 1.4]}), measured(GOLD, 30, 1.36)
+    (found,) = hpc_rse.infer(job, WAVELENGTHS, radius_range=0.3, signal=signal)
     assert abs(found.n - 1.36) < 2 * found.n_uncertainty
-    assert "would fit better" in caplog.text
+    assert "cannot tell the index from the size" in found.notes[0]
 
 
 @pytest.mark.parametrize(("rows", "first"), [("0,\n60,540.4", np.nan), ("0, 540.1\n60, 540.4", 540.1)])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,8 @@ FARTHEST = 1.8
 """The lattice reaches so far to either side of the job's size, in its logarithm."""
 NODES = 6
 """A particle between the nodes is interpolated from so many."""
+INTERPOLATED = 5e-4
+"""Where all sizes vary in proportion, the nodes are so close that they give a particle to this share."""
 OVERSHOOT = 2.0
 """An interpolated reciprocal stays within this factor of the least one at its nodes."""
 REACH = (-3.2, 3.8)
@@ -107,15 +109,27 @@ class Colloid:
         self.wavelength_nm = self._grid(SURVEY_STEP)
         (particle,) = self._members({})
         assert not isinstance(particle, Impossible)
-        self.half_width, moves = self._narrowest_line(particle)
+        self._own, self.half_width = particle, self._narrowest_line(particle)
         self.wavelength_nm = self._grid(min(self.half_width / PER_HALF_WIDTH, WIDEST_STEPS[0]))
-        self.step = min(self.half_width / (MOVES_WITH_SHAPE if self.shape else moves), WIDEST_STEPS[1])
         self.of = cache(lambda other: Colloid(other, low, high, layer))
-        self._last, self._own = math.ceil(FARTHEST / self.step), particle
 
     @property
     def is_broad(self) -> bool:
         return self.half_width >= NARROWEST
+
+    @cached_property
+    def step(self) -> float:
+        """The distance between two nodes, in the logarithm of the size."""
+        if self.shape:
+            return min(self.half_width / MOVES_WITH_SHAPE, WIDEST_STEPS[1])
+        step = WIDEST_STEPS[1]
+        while step > NARROWEST and self._missed(step) > INTERPOLATED:
+            step /= 2
+        return step
+
+    @property
+    def _last(self) -> int:
+        return math.ceil(FARTHEST / self.step)
 
     @property
     def fitted_sizes(self) -> set[str]:
@@ -138,9 +152,7 @@ class Colloid:
             nodes, factors = _stencils(places.clip(first, last), first, last, NODES)
             used, where = np.unique(nodes, return_inverse=True)
             table = np.array([self._single(conditions, node)[QUANTITIES.index(quantity)] for node in used.tolist()])
-            around = 1 / table.clip(min=np.finfo(float).eps * table.max())[where.reshape(nodes.shape)]
-            between = np.maximum(np.einsum("pn,pnw->pw", factors, around), around.min(axis=1) / OVERSHOOT)
-            mean += share * weights @ (1 / between) / weights.sum()
+            mean += share * weights @ _interpolated(table[where.reshape(nodes.shape)], factors) / weights.sum()
         return through_slit(self.wavelength_nm, mean, self._bandwidth)
 
     def at_node(self, state: State, node: int, quantity: str) -> BSpline:
@@ -213,16 +225,22 @@ class Colloid:
         low, high = self._ends
         return np.geomspace(low, high, max(math.ceil(math.log(high / low) / max(step, NARROWEST / 4)), 2 * NODES))
 
-    def _narrowest_line(self, particle: Particle) -> tuple[float, float]:
-        """Return the relative half width of the narrowest line, and how fast lines move with the particle's size."""
-        index = None if self.sensor.knows_medium else float(np.mean(self.sensor.index_range))
-        conditions, step = Conditions(index, 0, 0, 0, 0, ()), np.log(self.wavelength_nm[1] / self.wavelength_nm[0])
-        own, larger = (self._cross_sections(particle, conditions, factor)[0] for factor in (1, math.exp(step)))
-        logarithm, weights = np.log(own.clip(min=np.finfo(float).tiny)), own.clip(min=0) ** 2
-        bend = (-np.diff(logarithm, 2) / step**2)[own[1:-1] > VISIBLE * own.max()]
-        by_size, by_wavelength = np.log(abs(larger)) - logarithm, np.gradient(logarithm)
-        moves = np.sqrt(np.cov(by_size, aweights=weights) / np.average(by_wavelength**2, weights=weights))
-        return math.sqrt(2 / bend.max(initial=1.0)), float(np.clip(moves, 1e-3, 1))
+    @property
+    def _usual(self) -> Conditions:
+        return Conditions(None if self.sensor.knows_medium else float(np.mean(self.sensor.index_range)), 0, 0, 0, 0, ())
+
+    def _narrowest_line(self, particle: Particle) -> float:
+        """Return the relative half width of the Lorentzian that bends as sharply as the extinction does at most."""
+        own, step = self._cross_sections(particle, self._usual, 1)[0], np.diff(np.log(self.wavelength_nm[:2])).item()
+        bend = -np.diff(np.log(own.clip(min=np.finfo(float).tiny)), 2) / step**2
+        return math.sqrt(2 / bend[own[1:-1] > VISIBLE * own.max()].max(initial=1.0))
+
+    def _missed(self, step: float) -> float:
+        """Return the share of the highest extinction by which the job's own is missed, midway between two nodes."""
+        nodes, factors = _stencils(np.array([0.5]), -NODES, NODES, NODES)
+        sizes = np.exp(step * (np.r_[0.5, nodes[0]] - 0.5)).tolist()
+        own, *around = (self._cross_sections(self._own, self._usual, size)[0] for size in sizes)
+        return float(abs(_interpolated(np.array([around]), factors)[0] - own).max() / own.max())
 
 
 def layer_of(sensor: Sensor) -> str:
@@ -243,6 +261,12 @@ def _shape_of(sensor: Sensor) -> str:
     if RATIO in section.named_axes and sensor.size_name in ("length", "diameter"):
         return RATIO
     return next(name for name in section.named_axes if StatedSize(section.path_of(name), 0, 0).name == sensor.main_size)
+
+
+def _interpolated(around: Reals, factors: Reals) -> Reals:
+    """Interpolate the reciprocals of cross-sections, which are given as [place, node, wavelength]."""
+    inverse = 1 / around.clip(min=np.finfo(float).eps * around.max())
+    return np.asarray(1 / np.maximum(np.einsum("pn,pnw->pw", factors, inverse), inverse.min(axis=1) / OVERSHOOT))
 
 
 def _stencils(places: Reals, first: float, last: float, count: int) -> tuple[Indices, Reals]:

@@ -20,7 +20,7 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 from hpc_rse.arrays import Reals
-from hpc_rse.inference.colloid import Colloid, State
+from hpc_rse.inference.colloid import NARROWEST, Colloid, State
 from hpc_rse.inference.observations import Comparison, Observation
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.unknowns import DOUBT, UNKNOWN_SIZE, Unknown, of_size, unknowns_of
@@ -261,7 +261,7 @@ class ColloidFit:
         With a reference, that sets the size. Meshes are dear, so sizes are tried outwards until a valley is passed.
         """
         colloid, size, index = self.colloid, self.unknowns.get("size"), self.unknowns.get("n")
-        count = math.ceil(math.log(index.high / index.low) / colloid.half_width) + 2 if index else 1
+        count = math.ceil(math.log(index.high / index.low) / max(colloid.half_width, NARROWEST)) + 2 if index else 1
         indices = np.linspace(index.low, index.high, count) if index else np.array([math.nan])
         first, last = colloid.nodes()
         reach = math.floor(size.high / colloid.step) if size else 0

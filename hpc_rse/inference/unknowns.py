@@ -70,7 +70,9 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
         ("size", f"the {sensor.size_names[-1]}" if colloid.shape else "the size", main, UNKNOWN_SIZE),
         ("scale", "the length" if sensor.size_name == "diameter" else "the diameter", other, UNKNOWN_SCALE),
     )[: 1 + bool(colloid.shape)]:
-        if deviation := stated or (wide if sensor.knows_medium and errors.radius_range else errors.radius_range):
+        if deviation := stated or (
+            wide if sensor.knows_medium and errors.radius_range and not colloid.layer else errors.radius_range
+        ):
             unknowns[field] = of_size(words, deviation)
     if "spread" not in job.infer.hold:
         unknowns["variance"] = Unknown(

@@ -22,7 +22,9 @@ from hpc_rse.spectra.light import EXTINCTION, SCATTERING
 from hpc_rse.units import wavelength
 
 CLEARLY_BETTER = 0.5
-"""A spectrum is one of scattering if that leaves less than this share of the misfit that extinction does."""
+"""Another model is taken for the right one if it leaves less than this share of the misfit."""
+LARGEST_COLLOID = 30
+"""Spheres up to this |n| k R can be fitted as a colloid within a minute."""
 WORTH_A_DOUBT = 0.02
 """A smooth misfit below this share of the spectrum's own deviation is a perfect fit."""
 
@@ -66,9 +68,15 @@ class WholeSpectra:
             data.append(kept)
             notes += said if one is spectrum else [f"of the reference, {note}" for note in said if note not in notes]
         every = np.concatenate([one.wavelength_nm for one in data])
-        is_small = sensor.largest_phase(wavelength(every.min())) <= NARROW_LINES
-        colloid = self._colloid(float(every.min()), float(every.max())) if is_small else None
-        solutions = self._of_colloid(colloid, data) if colloid and colloid.is_broad else self._of_particle(data)
+        ends, phase = (float(every.min()), float(every.max())), sensor.largest_phase(wavelength(every.min()))
+        if phase <= NARROW_LINES and self._colloid(*ends).is_broad:
+            solutions = self._of_colloid(self._colloid(*ends), data)
+        else:
+            solutions = self._of_particle(data)
+            is_cheap = phase <= LARGEST_COLLOID and sensor.particle and not sensor.particle.line_error
+            if is_cheap and solutions[0].status != "ok":  # a spread of sizes may have washed the narrow lines out
+                others = self._of_colloid(self._colloid(*ends), data)
+                solutions = others if others[0].residual < CLEARLY_BETTER * solutions[0].residual else solutions
         return with_rivals([replace(one, notes=(*notes, *one.notes)) for one in solutions])
 
     def _of_colloid(self, colloid: Colloid, data: list[MeasuredSpectrum]) -> list[Inference]:

@@ -100,8 +100,12 @@ class SpectrumSection(Section):
         return Dipole(self.dipole.position, self.dipole.direction) if self.dipole else None
 
 
+def _held(value: object) -> str:
+    return one_of("spread", "surface-damping")(value).replace("-", "_")
+
+
 class InferSection(Section):
     """[infer]: what was `measured`, and what a colloid's fit is to `hold` at the job's value."""
 
     measured: Annotated[str, PlainValidator(one_of(*MEASURED))] | None = None
-    hold: Annotated[tuple[str, ...], PlainValidator(listed(one_of("spread", "surface_damping")))] = ()
+    hold: Annotated[tuple[str, ...], PlainValidator(listed(_held))] = ()
