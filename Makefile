@@ -29,7 +29,7 @@ test-long:
 	$(BIN)/pytest -m "long and not thorough and ranks"
 
 # 1,000 random sensors against arbitrary precision, 100 random shapes against a finer mesh, 26 in 3D, moving meshes,
-# the choice of mode, and the slowest tests.
+# the choice of mode, 120 inferred colloids, and the slowest tests.
 # `make trust SEED=2` draws others.
 SEED := 1
 trust:
@@ -40,6 +40,7 @@ trust:
 	$(BIN)/python tests/random_sizes.py --seed $(SEED)
 	$(BIN)/python tests/random_sizes.py --seed $(SEED) --solids
 	$(BIN)/python tests/random_choices.py --seed $(SEED)
+	$(BIN)/python tests/random_colloids.py --seed $(SEED)
 	$(BIN)/pytest -m thorough
 
 # 200 kills at random moments, on changing numbers of ranks.

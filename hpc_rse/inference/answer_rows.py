@@ -66,7 +66,8 @@ def _cells(solution: Inference, keys: Sequence[str], is_series: bool) -> dict[st
 def _digits(value: float, uncertainty: float, digits: int) -> str:
     """Write a value down to the last of so many significant digits of its uncertainty, and with at least one."""
     if not (math.isfinite(value) and 0 < abs(uncertainty) < math.inf):
-        return "" if math.isnan(value) else f"{value:.10g}"
+        return "" if math.isnan(value) else f"{value:.7g}"
+    uncertainty = float(f"{uncertainty:.{digits}g}")
     first, of_doubt = (math.floor(math.log10(abs(number or uncertainty))) for number in (value, uncertainty))
     last = min(of_doubt, first + digits - 1) - digits + 1
     return f"{round(value, -last):.{max(-last, 0)}f}" if -8 < first < 6 else f"{value:.{first - last}e}"
