@@ -88,6 +88,7 @@ def test_a_reference_in_a_known_medium_gives_a_layer():
     assert abs(found.layer_nm - 4) < found.layer_uncertainty_nm < 3
 
 
+@pytest.mark.long
 def test_a_peak_in_a_known_medium_gives_the_size_of_a_large_sphere_only():
     def found(diameter, guess):
         peak = mie.peak(mie.tabulated("gold"), diameter, 1.333, (500, 650))
@@ -136,6 +137,7 @@ def test_a_poor_fit_says_where_and_why():
     assert 650 < float(found.notes[0].split("near ")[1].split()[0]) < 710
 
 
+@pytest.mark.long
 def test_the_command_prints_meaningful_digits_and_draws_the_fit(tmp_path):
     files = written(gold(60), tmp_path / "job.toml"), saved(tmp_path / "a.csv", absorbance(70))
     (row,) = rows_of(command("infer", *files, "--path", "1 cm", "--plot", tmp_path / "fit.png"))

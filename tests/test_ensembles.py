@@ -130,3 +130,12 @@ def test_two_sizes_vary_independently_around_each_of_a_scan():
 def test_a_wrong_ensemble_is_refused(keys, message):
     with pytest.raises(hpc_rse.InputError, match=message):
         hpc_rse.run(job(BALL, spectrum=SPECTRUM) | keys)
+
+
+def test_a_bandwidth_smooths_the_lines_of_a_microsphere():
+    spectrum, fine = {"wavelength": nm([600, 603, 606]), "modes": False}, np.linspace(595, 611, 8001)
+    found = averaged(
+        {"diameter": "6 um", "material": {"n": 1.59}}, None, {"bandwidth": "2 nm"}, spectrum=spectrum
+    ).spectra
+    weights = 0.5 ** ((fine[:, None] - found.wavelength_nm) ** 2)
+    assert_within_error(found, mie.uniform(1.59, 6000, fine, 1.33) @ weights / weights.sum(axis=0))

@@ -39,8 +39,10 @@ VISIBLE = 0.2
 """Only a line with this share of the highest one's height sets the steps."""
 PER_HALF_WIDTH = 2.5
 """A line's half width spans at least so many of the wavelengths at which the particles are computed."""
-WIDEST_STEPS = (0.015, 0.1)
-"""The widest steps in the logarithms of the wavelength and of the size."""
+WAVELENGTH_STEP = 0.015
+"""The wavelengths lie at most this far apart, relatively, which resolves the features of a metal's table."""
+SIZE_STEP = 0.1
+"""The nodes lie at most this far apart, which follows the growth of a cross-section with the size."""
 MOVES_WITH_SHAPE = 0.75
 """A rod's line moves by at most this share of a change of its length."""
 FARTHEST = 1.8
@@ -110,8 +112,13 @@ class Colloid:
         (particle,) = self._members({})
         assert not isinstance(particle, Impossible)
         self._own, self.half_width = particle, self._narrowest_line(particle)
-        self.wavelength_nm = self._grid(min(self.half_width / PER_HALF_WIDTH, WIDEST_STEPS[0]))
+        self.wavelength_nm = self._grid(min(self.half_width / PER_HALF_WIDTH, WAVELENGTH_STEP))
         self.of = cache(lambda other: Colloid(other, low, high, layer))
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether its particles need no mesh."""
+        return not self._own.line_error
 
     @property
     def is_broad(self) -> bool:
@@ -121,8 +128,8 @@ class Colloid:
     def step(self) -> float:
         """The distance between two nodes, in the logarithm of the size."""
         if self.shape:
-            return min(self.half_width / MOVES_WITH_SHAPE, WIDEST_STEPS[1])
-        step = WIDEST_STEPS[1]
+            return min(self.half_width / MOVES_WITH_SHAPE, SIZE_STEP)
+        step = SIZE_STEP
         while step > NARROWEST and self._missed(step) > INTERPOLATED:
             step /= 2
         return step

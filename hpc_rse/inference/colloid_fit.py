@@ -15,21 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.ndimage import minimum_filter
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 from hpc_rse.arrays import Reals
-from hpc_rse.inference.colloid import NARROWEST, Colloid, State
+from hpc_rse.inference.colloid import Colloid, State
+from hpc_rse.inference.colloid_starts import starts
 from hpc_rse.inference.observations import Comparison, Observation
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.unknowns import DOUBT, UNKNOWN_SIZE, Unknown, of_size, unknowns_of
 from hpc_rse.parallel.heartbeat import step
 
-CLOSE = 0.3
-"""A single particle whose spectrum leaves less than this share of the data's variance is in the right valley."""
-VALLEYS = 3
-"""Where spectra are cheap, so many valleys of the misfit are fitted."""
 MOST_ROUNDS = 4
 """The points' deviations are estimated anew from the residuals at most so many times."""
 SAME_DEVIATION = 1.4
@@ -84,7 +80,6 @@ class ColloidFit:
         self._own, unknowns = unknowns_of(colloid, errors, observed.count > 1)
         self._reference_n = math.nan if reference_n is None else reference_n
         self._know(unknowns)
-        self.is_cheap = not (colloid.sensor.particle and colloid.sensor.particle.line_error)
         self._doubts: list[Reals] | None = None
 
     def _know(self, unknowns: dict[str, Unknown]) -> None:
@@ -106,12 +101,14 @@ class ColloidFit:
 
         Meshes are dear. With them the materials are first held, and their slopes are then taken once.
         """
-        deviations, starts = self._observed.deviations(None), self._starts()
-        if not self.is_cheap and self.colloid.doubts:
-            with self._holding_materials(starts[0]):
-                starts = [self._fitted(starts[0], deviations, ROUGHLY).x]
-            self._doubts = self._slopes(starts[0])[len(self.unknowns) :]
-        best, *others = sorted((self._fitted(start, deviations) for start in starts), key=lambda fit: fit.chi_squared)
+        states = starts(self.colloid, self._own, self.unknowns, self._observed, self._quantity, self._reference_n)
+        places = [np.r_[[getattr(one, key) for key in self.unknowns], [0] * len(self.colloid.doubts)] for one in states]
+        deviations = self._observed.deviations(None)
+        if not self.colloid.is_cheap and self.colloid.doubts:
+            with self._holding_materials(places[0]):
+                places = [self._fitted(places[0], deviations, ROUGHLY).x]
+            self._doubts = self._slopes(places[0])[len(self.unknowns) :]
+        best, *others = sorted((self._fitted(start, deviations) for start in places), key=lambda fit: fit.chi_squared)
         best = self._reweighted(best)
         rivals = (self._fitted(one.x, best.deviations) for one in others)
         return sorted([best, *rivals], key=lambda fit: fit.chi_squared)
@@ -130,7 +127,7 @@ class ColloidFit:
     def with_any_size(self, fit: Optimum) -> Optimum | None:
         """Return the fit in which the main size is hardly known, if that is cheap, and clearly better."""
         size = self.unknowns.get("size")
-        if not (self.is_cheap and size and size.deviation < UNKNOWN_SIZE):
+        if not (self.colloid.is_cheap and size and size.deviation < UNKNOWN_SIZE):
             return None
         other = copy(self)
         other._know(self.unknowns | {"size": of_size(size.words, UNKNOWN_SIZE)})
@@ -254,34 +251,3 @@ class ColloidFit:
 
     def _inside(self, x: Reals) -> Reals:
         return x.clip(self._low, self._high)
-
-    def _starts(self) -> list[Reals]:
-        """Find the valleys of the misfit of single particles, over the index and the main size.
-
-        With a reference, that sets the size. Meshes are dear, so sizes are tried outwards until a valley is passed.
-        """
-        colloid, size, index = self.colloid, self.unknowns.get("size"), self.unknowns.get("n")
-        count = math.ceil(math.log(index.high / index.low) / max(colloid.half_width, NARROWEST)) + 2 if index else 1
-        indices = np.linspace(index.low, index.high, count) if index else np.array([math.nan])
-        first, last = colloid.nodes()
-        reach = math.floor(size.high / colloid.step) if size else 0
-        nodes = np.arange(max(first, -reach), min(last, reach) + 1)
-        table = np.full((nodes.size, indices.size), np.inf)
-
-        def misfit(index: float, node: int, which: int) -> float:
-            model = colloid.at_node(self._own._replace(n=index), node, self._quantity)
-            return self._observed.rough_misfit(model, which)
-
-        for at in np.argsort(abs(nodes), kind="stable").tolist():
-            node = int(nodes[at])
-            table[at] = [misfit(one, node, 0) for one in indices.tolist()]
-            table[at] += misfit(self._reference_n, node, 1) if self._observed.count > 1 else 0
-            best = abs(nodes[table.min(axis=1).argmin()])
-            if not self.is_cheap and table.min() < CLOSE * self._observed.count and (index or abs(node) > best + 1):
-                break
-        places = nodes * colloid.step
-        table *= 1 + (places[:, None] / (size.deviation if size else 1)) ** 2 / 8
-        valleys = np.argwhere((table == minimum_filter(table, 3, mode="nearest")) & np.isfinite(table))
-        deepest = valleys[np.argsort(table[tuple(valleys.T)], kind="stable")[: VALLEYS if self.is_cheap else 1]]
-        states = (self._own._replace(size=places[i], n=indices[j]) for i, j in deepest)
-        return [np.r_[[getattr(one, field) for field in self.unknowns], [0.0] * len(colloid.doubts)] for one in states]

@@ -9,18 +9,26 @@ from hpc_rse.inference.colloid import Colloid, State
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.materials.damping import USUAL_DAMPING
 
-UNKNOWN_SIZE, UNKNOWN_SCALE = 0.3, 0.2
-"""In a known medium, the logarithms of the main size and of the others are taken to be known to about this."""
+UNKNOWN_SIZE = 0.3
+"""In a known medium, the logarithm of the main size is taken to be known to about this."""
+UNKNOWN_SCALE = 0.2
+"""That of the other sizes, which a spectrum hardly shows, is taken to be known to this."""
 BOUND = 4
 """A size stays within so many standard deviations of the job's."""
-USUAL_SPREAD, MOST_SPREAD = 0.1, 0.3
-"""Colloids are sold with about this spread, and one beyond the greatest is a mixture."""
+USUAL_SPREAD = 0.1
+"""Colloids are sold with about this spread."""
+MOST_SPREAD = 0.3
+"""A sample with a wider spread is a mixture."""
 OF_VARIANCE = 0.015
 """The square of the spread is known to this, which puts none and 0.16 within one standard deviation."""
-OF_DAMPING, MOST_DAMPING = 0.7, 3.0
-"""Measured values of Kreibig's A lie from 0.1 for bare rods to about 2 with strongly bound ligands."""
-OF_OFFSET, LARGEST_OFFSET = 0.1, 0.25
-"""The offset of the index that stands for the model's errors. The largest moves a gold sphere's peak by 25 nm."""
+OF_DAMPING = 0.7
+"""Kreibig's A is known to this. It runs from about 0.1 for bare rods to 2 with strongly bound ligands."""
+MOST_DAMPING = 3.0
+"""A line that would need a greater A is broad for another reason."""
+OF_OFFSET = 0.1
+"""With a reference, an offset of the index takes up what the model lacks. A ligand makes it about this."""
+LARGEST_OFFSET = 0.25
+"""This offset moves a gold sphere's peak by 25 nm, which no ligand does."""
 THICKEST = 4.0
 """A layer is at most so many times as thick as the particle's radius. Beyond that it acts as a medium."""
 FARTHEST_DOUBT = 8.0
@@ -87,4 +95,4 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
         thickness, most = sensor.scan.sizes(0)[colloid.layer], THICKEST * sensor.radius_nm
         unknowns["layer"] = Unknown("the layer", min(thickness, most), math.inf, 0, most, 1e-3 * sensor.radius_nm)
     state = State(math.nan, 0.0, 0.0, spread**2, damping * is_metal, 0.0, 0.0, ())
-    return state._replace(**{field: one.usual for field, one in unknowns.items()}), unknowns
+    return state._replace(**{field: one.usual for field, one in unknowns.items()}, doubts=()), unknowns

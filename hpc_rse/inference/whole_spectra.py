@@ -83,7 +83,7 @@ class WholeSpectra:
         cuvette = Cuvette(colloid, self._errors, self._quantity, data, self._reference_n)
         best, solutions = cuvette.fit.optima[0], cuvette.solve(self._path_nm)
         left = cuvette.smooth_misfit(best)
-        if self._measured is None and (cuvette.is_poor(best) or (cuvette.fit.is_cheap and left > WORTH_A_DOUBT)):
+        if self._measured is None and (cuvette.is_poor(best) or (colloid.is_cheap and left > WORTH_A_DOUBT)):
             other = Cuvette(colloid, self._errors, SCATTERING, data, self._reference_n, cuts=0)
             if other.smooth_misfit(rival := other.fit.optima[0]) < CLEARLY_BETTER * left and not other.is_poor(rival):
                 raise unnamed("this spectrum is more like the particle's scattering than its extinction")

@@ -33,6 +33,10 @@ log = logging.getLogger(__name__)
 
 FIRST_STEP = 0.01
 """The wavelengths first lie this far apart, relatively, which resolves a plasmon."""
+MARGIN = 4
+"""They reach so many steps past the range, since a spline is poorest at its ends."""
+MOST_POINTS = 50_000
+"""Once there are more wavelengths than this, they are not made denser."""
 DENSER = 0.05
 """For the peaks' nm/RIU, the medium's ε is raised by this share of the step between two wavelengths."""
 NOTED_LOSS = 0.01
@@ -71,12 +75,10 @@ class Ensemble:
         assert job.spectrum is not None
         spectrum, bandwidth, (energy, given) = job.spectrum, job.instrument.bandwidth, job.spectrum.grid
         searched = search_grid(Sample(self.rows.particle, media[0], spectrum.wave), spectrum.ends)
-        ends, reach = wavelength(searched if spectrum.modes else energy)[[-1, 0]], SLIT_REACH * (bandwidth or 0)
-        low, high = max(ends[0] * (1 - 4 * FIRST_STEP) - reach, ends[0] / 2), ends[1] * (1 + 4 * FIRST_STEP) + reach
-        refinement = np.ones(2, int)
+        (shortest, longest), refinement = wavelength(searched if spectrum.modes else energy)[[-1, 0]], np.ones(2, int)
         while True:
             step, lattice = FIRST_STEP / refinement[1], self.scan.lattice(self.size, int(refinement[0]))
-            grid = np.geomspace(low, high, 2 * math.ceil(math.log(high / low) / (2 * step)) + 1)
+            grid = _grid(shortest, longest, step, bandwidth)
             others = [denser(medium, DENSER * step) for medium in media] if spectrum.modes else []
             mean, checked = self._mean(lattice, grid, media + others), np.r_[given, grid.clip(given[-1], given[0])]
             ways = (grid, mean.sections[0]), (grid, mean.sections[1]), (grid[::2], mean.sections[0, ..., ::2])
@@ -84,22 +86,23 @@ class Ensemble:
             errors = (abs(np.array(coarse) - fine) / abs(fine).clip(min=np.finfo(float).tiny))[:, :2].max(axis=1)
             is_rough = errors.max(axis=(1, 2)) > max(job.ensemble.tolerance, mean.error.max())
             work = np.count_nonzero(lattice.weights[0]) * grid.size * 2 ** (is_rough @ [len(lattice.axes), 1])
-            if not is_rough.any() or work > job.most_of_ensemble:
+            if not is_rough.any() or work > job.most_of_ensemble or (is_rough[1] and grid.size > MOST_POINTS):
                 break
             refinement *= 1 + is_rough
         of_meshes = [np.interp(given, grid, own) for own in mean.error[: len(media)]]
         sections = fine[..., : given.size]
         columns = {"error": errors[..., : given.size].sum(axis=0) + of_meshes, **self.scan.absorbance(sections[0])}
         tables = {"spectra": self.rows.spectra(places, media, energy, given, sections, columns)}
-        peaks = []
-        for at, (medium, other) in enumerate(zip(media, others, strict=False)):
-            spline = through_slit(grid, mean.sections[0][:, at :: len(media)], bandwidth)
-            sample = Sample(Averaged(spline, other), medium, spectrum.wave)
-            dense = np.geomspace(searched[0], searched[-1], max(searched.size, grid.size))
-            found = every_peak(Series([sample]), [surveyed(sample, NO_POLES, dense, spectrum.ends)])
-            own, modes = {key: values[at : at + 1] for key, values in places.items()}, Table("modes")
-            peaks.append(self.rows.peaks(own, [medium], found, modes, spectrum.ends))
+        dense, peaks = np.geomspace(searched[0], searched[-1], max(searched.size, grid.size)), []
+        for at, other in enumerate(others):
+            averaged = Averaged(through_slit(grid, mean.sections[0][:, at :: len(media)], bandwidth), other)
+            own = {key: values[at : at + 1] for key, values in places.items()}
+            peaks.append(self._peaks(Sample(averaged, media[at], spectrum.wave), dense, spectrum.ends, own))
         return Result(tables | {"peaks": Table.stacked("peaks", peaks)}, notes=self._notes(mean, errors, is_rough))
+
+    def _peaks(self, sample: Sample, energy: Reals, ends: tuple[float, float], places: Mapping[str, Array]) -> Table:
+        found = every_peak(Series([sample]), [surveyed(sample, NO_POLES, energy, ends)])
+        return self.rows.peaks(places, [sample.medium], found, Table("modes"), ends)
 
     def _mean(self, lattice: Lattice, wavelength_nm: Reals, media: Sequence[Material]) -> Mean:
         energy, weights = wavelength(wavelength_nm), lattice.weights.reshape(2, -1)
@@ -142,3 +145,10 @@ class Ensemble:
                 "its lines are too narrow for so wide a range of sizes or wavelengths"
             )
         return notes
+
+
+def _grid(shortest: float, longest: float, step: float, bandwidth: float | None) -> Reals:
+    """Return an odd number of wavelengths, in this ratio, that reach past a range as far as the instrument sees."""
+    reach = SLIT_REACH * (bandwidth or 0)
+    low, high = max(shortest * (1 - MARGIN * step) - reach, shortest / 2), longest * (1 + MARGIN * step) + reach
+    return np.geomspace(low, high, 2 * max(math.ceil(math.log(high / low) / (2 * step)), 2 * MARGIN) + 1)
