@@ -83,6 +83,10 @@ def test_a_reference_in_a_known_medium_gives_a_layer():
     signal, reference = covered.spectra.extinction_nm2, bare.spectra.extinction_nm2
     (found,) = hpc_rse.infer(job(coated(1), 1.333), NM, signal=signal, reference=reference)
     assert abs(found.layer_nm - 4) < found.layer_uncertainty_nm < 2
+    (found,) = hpc_rse.infer(job(coated(10), 1.333), NM, signal=signal, reference=reference)
+    assert abs(found.diameter_nm - 40) < 2 * found.diameter_uncertainty_nm < 5
+    (swapped,) = hpc_rse.infer(job(coated(1), 1.333), NM, signal=reference, reference=signal)
+    assert swapped.status == "on the edge of the range"
     peaks = [one.peaks.where(quantity="extinction").wavelength_nm[-1] for one in (covered, bare)]
     (found,) = hpc_rse.infer(job(coated(1), 1.333), peaks[0], reference=peaks[1], measured="extinction-peak")
     assert abs(found.layer_nm - 4) < found.layer_uncertainty_nm < 3
@@ -164,3 +168,8 @@ def test_a_folder_gives_the_index_against_time(ranks, tmp_path):
     assert [row["status"] for row in rows] == ["ok", "ok", "ok", "failed"]
     assert {float(row["time_s"]): float(row["n"]) for row in rows[:3]} == pytest.approx(indices, abs=2e-3)
     assert (tmp_path / "n.png").exists()
+
+
+def test_a_guess_that_is_five_times_too_small_does_not_bend_the_table_of_gold():
+    (found,) = hpc_rse.infer(gold(20), NM, signal=absorbance(100))
+    assert (found.diameter_nm, found.status) == (pytest.approx(100, abs=8), "ok")

@@ -34,9 +34,10 @@ log = logging.getLogger(__name__)
 
 EVERY = "all"
 CURES = {
-    NO_SOLUTION: "With no solution, check the job's sizes and medium.n. A microsphere's lines must have the "
-    'polarizations of those listed above, in that order; with l = "auto" they may have any orders l',
-    ON_EDGE: "On the edge, widen the job's medium.n or --radius-range, or correct its size",
+    NO_SOLUTION: "With no solution, check the job's shape, sizes and medium. A microsphere's lines must have "
+    'the polarizations of the job\'s, in that order; with l = "auto" they may have any orders l',
+    ON_EDGE: "On the edge, widen the job's medium.n or --radius-range, or correct its size. For a layer, check which "
+    "file is the reference",
     UNDETERMINED: "The uncertainty of the particle alone spans all that is sought. Measure the same particle in a "
     "known medium and give --reference, or state a smaller uncertainty with --radius-range; 0 says that the sizes are "
     "exact. For a small particle's size, give its whole spectrum",
@@ -111,6 +112,7 @@ def infer(
         ends = [nm for one in readings if one.spectrum for nm in one.spectrum.wavelength_nm[[0, -1]].tolist()]
         sensor, path_nm = Sensor(job, ends), parsed("--path", units.length, path) if path else None
         model = WholeSpectra(sensor, radius_range, measured, known, reference_n, path_nm)
+        logging.getLogger("hpc_rse.fem").setLevel(logging.WARNING)  # a colloid has dozens of meshes
         with reporting(quiet=False), failing_together(world()):  # a large sphere takes minutes
             answers = [Answer({}, model.solve(readings[0].whole))] if is_one else _of_plate(model, readings)
         return _finish(answers, sensor.size_names, plot=plot, readings=readings)

@@ -26,9 +26,11 @@ def fit_picture(spectrum: MeasuredSpectrum, solution: Inference, title: str) -> 
     above.plot(nm, measured, ".", markersize=3, label="measured")
     above.plot(spectrum.wavelength_nm, _with_gaps(fitted, is_used), color="C3", lw=1.2, label="fit")
     if not is_used.all():
-        above.set_ylim(
-            above.get_ylim()[0], min(spectrum.signal.max(), 2 * above.get_ylim()[1]) + 0.05 * np.ptp(measured)
+        margin = np.ptp(measured)  # a solute's band may be far higher than all that was fitted
+        low, high = np.clip(
+            [spectrum.signal.min(), spectrum.signal.max()], fitted.min() - margin, fitted.max() + margin
         )
+        above.set_ylim(min(low, fitted.min()) - margin / 20, max(high, fitted.max()) + margin / 20)
         above.plot(*spectrum.take(~is_used)[:2], ".", color="0.7", markersize=3, label="left out")
     below.axhline(0, color="k", lw=0.6)
     below.plot(spectrum.wavelength_nm, _with_gaps(measured - fitted, is_used), lw=0.8)

@@ -158,12 +158,15 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
         curve(rows, key, _style(rows, colour), f"{name}, closest" if is_closest else name)
         poles = result.peaks.where(point=rows["point"][0], quantity="extinction")["pole_wavelength_nm"]
         height = heights(poles, np.interp(poles, rows["wavelength_nm"], rows[key], np.nan, np.nan))
-        named = poles.size and colour == len(chosen) - 1
+        named = np.isfinite(poles).any() and colour == len(chosen) - 1
         axes.plot(poles, height, f"C{colour}o", mfc="white", ms=5, label="poles" if named else None)
     name = "cross-section" if len(chosen) == 1 else quantity
     axes.set(xlabel="wavelength (nm)", ylabel=f"{name} (nm²)")
     if match:
         match.draw(axes, name)
+    elif np.isfinite(result.spectra["absorbance"]).any():
+        factor = np.nanmax(result.spectra["absorbance"]) / np.nanmax(result.spectra["extinction_nm2"])
+        axes.secondary_yaxis("right", (lambda nm2: nm2 * factor, lambda own: own / factor)).set_ylabel("absorbance")
     _legend(figure, result, len(chosen))
     return figure
 

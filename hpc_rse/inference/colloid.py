@@ -46,7 +46,7 @@ SIZE_STEP = 0.1
 MOVES_WITH_SHAPE = 0.75
 """A rod's line moves by at most this share of a change of its length."""
 FARTHEST = 1.8
-"""The lattice reaches so far to either side of the job's size, in its logarithm."""
+"""A lattice of shapes reaches so far to either side of the job's size, in its logarithm."""
 NODES = 6
 """A particle between the nodes is interpolated from so many."""
 INTERPOLATED = 5e-4
@@ -167,20 +167,21 @@ class Colloid:
         values = self._single(self._conditions(state, 0), node)[QUANTITIES.index(quantity)]
         return through_slit(self.wavelength_nm, values, self._bandwidth)
 
-    def nodes(self, layer_node: int = 0) -> tuple[int, int]:
+    def nodes(self, layer_node: int = 0) -> tuple[float, float]:
         """Return the first and the last node whose particle can exist."""
         if not self.shape:
-            return -self._last, self._last
+            return -math.inf, math.inf
         is_lost = np.array([True, *(isinstance(one, Impossible) for one in self._particles(layer_node)), True])
         lost = np.flatnonzero(is_lost) - self._last - 1
         return int(lost[lost < 0].max() + 1), int(lost[lost >= 0].min() - 1)
 
     def sizes(self, state: State) -> dict[str, float]:
-        """Return the mean sizes in nm: the main one as "radius", and the diameter and the length if there are any."""
+        """Return the mean sizes in nm: the main one as "radius", and any diameter and length, with no `layer`."""
         own = {key: self._own.columns.get(f"{key}_nm", math.nan) for key in ("diameter", "length")}
         own |= {"radius": self.sensor.size_nm}
         if not self.shape:
-            own |= {} if "diameter_nm" in self._own.columns else {"diameter": 2 * self._own.radius_nm}
+            own |= {"radius": self._particles(0)[0].radius_nm}
+            own |= {} if "diameter_nm" in self._own.columns else {"diameter": 2 * own["radius"]}
             return {key: nm * math.exp(state.size) for key, nm in own.items()}
         node = 1 if self.nodes()[1] > 0 else -1
         other = self._particles(0)[self._last + node].columns

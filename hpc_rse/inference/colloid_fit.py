@@ -38,6 +38,8 @@ MOST_STEPS = 30
 """A fit takes about six steps."""
 BETTER = 4.0
 """A size beyond the job's is taken seriously if it lowers χ² by so much: two standard deviations."""
+NEGATIVE = 2.0
+"""A layer that would lie so many standard deviations below zero is none of the job's."""
 ALIKE = 0.98
 """The data cannot tell two unknowns apart if the cosine between their effects is above this."""
 UNDETERMINED = 0.7
@@ -158,9 +160,16 @@ class ColloidFit:
         return dict(zip([*own, "signal"], map(Estimate, *np.array([answers, total, of_model]).tolist()), strict=True))
 
     def stopped(self, fit: Optimum) -> list[str]:
-        """Return the unknowns that a bound has stopped. No spread, no damping and no layer are answers like any."""
+        """Return the unknowns that a bound has stopped. No spread, no damping and no layer are answers like any.
+
+        A layer that would rather be negative is not: sample and reference may have been swapped.
+        """
         near = EDGE * (self._high - self._low)
         is_stopped = (fit.x > self._high - near) | ((fit.x < self._low + near) & (self._low != 0))
+        if "layer" in self.unknowns:
+            at, covariance = [*self.unknowns].index("layer"), self._covariance(fit)
+            free = fit.x[at] - (covariance @ fit.slopes.T @ fit.residuals)[at]
+            is_stopped[at] |= fit.x[at] < near[at] and free < -NEGATIVE * math.sqrt(covariance[at, at])
         return [field for field, own in zip(self.unknowns, is_stopped, strict=False) if own]
 
     def ambiguities(self, fit: Optimum) -> list[str]:

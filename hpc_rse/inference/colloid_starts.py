@@ -16,6 +16,8 @@ CLOSE = 0.3
 """A single particle whose spectrum leaves less than this share of the data's variance is in the right valley."""
 VALLEYS = 3
 """Where spectra are cheap, so many valleys are fitted."""
+FARTHEST_MESH = 1.0
+"""Meshes are tried up to this logarithm of a factor from the job's size."""
 DOUBLED_AT = 3.0
 """A misfit counts double at so many standard deviations from the job's size, so that of equal ones the nearest wins."""
 
@@ -32,8 +34,9 @@ def starts(
     if index:
         count = math.ceil(math.log(index.high / index.low) / max(colloid.half_width, NARROWEST)) + 2
         indices = np.linspace(index.low, index.high, count)
-    (first, last), reach = colloid.nodes(), math.floor(size.high / colloid.step) if size else 0
-    nodes = np.arange(max(first, -reach), min(last, reach) + 1)
+    reach = math.floor(min(size.high, math.inf if colloid.is_cheap else FARTHEST_MESH) / colloid.step) if size else 0
+    first, last = np.clip(colloid.nodes(), -reach, reach).astype(int)
+    nodes = np.arange(first, last + 1)
     table = np.full((nodes.size, indices.size), np.inf)
 
     def misfit(n: float, node: int, which: int) -> float:

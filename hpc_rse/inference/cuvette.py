@@ -21,6 +21,8 @@ from hpc_rse.spectra.light import EXTINCTION, absorbance_per_nm2
 
 POOR = 0.2
 """A fit is poor if its smooth misfit is this share of the spectrum's standard deviation about a straight line."""
+FORCED = 6.0
+"""A fit is poor if it needs a material so many standard errors off. Another published table is about three off."""
 MOST_CUTS = 2
 """So many ends of a spectrum may be cut away to mend a poor fit."""
 AS_GOOD = 9.0
@@ -52,17 +54,21 @@ class Cuvette:
             other = Cuvette(colloid, errors, quantity, [one.between(low, high) for one in data], reference_n, cuts - 1)
             if not other.is_poor(other.fit.optima[0]):
                 self._observed, self.fit = other._observed, other.fit
-                self.notes = [
-                    left_out(own.wavelength_nm[cut], "something else than the particles shows there"),
-                    *other.notes,
-                ]
+                cause = "a solute or the cuvette" if cut[0] else "aggregates or the solvent"
+                self.notes = [left_out(own.wavelength_nm[cut], f"{cause} may show there"), *other.notes]
 
     def smooth_misfit(self, optimum: Optimum) -> float:
         """Return the greatest smooth misfit of a spectrum, over its own deviation from a straight line."""
         return max(misfit.smooth_misfit(residual) / float(np.std(own)) for residual, own in self._beside_lines(optimum))
 
     def is_poor(self, optimum: Optimum) -> bool:
-        return self.smooth_misfit(optimum) > POOR or any(misfit.is_noise(*both) for both in self._beside_lines(optimum))
+        """Whether it leaves much more than noise, explains no more than it would of noise, or bends a table too far."""
+        is_forced = math.hypot(*self.fit.state(optimum.x).doubts) > FORCED
+        return (
+            is_forced
+            or self.smooth_misfit(optimum) > POOR
+            or any(misfit.is_noise(*both) for both in self._beside_lines(optimum))
+        )
 
     def solve(self, path_nm: float | None) -> list[Inference]:
         """Return the best fit, and any other that is as good. The cuvette's path gives the concentration."""

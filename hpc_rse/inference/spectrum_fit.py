@@ -181,8 +181,8 @@ class SpectrumFit:
             for part in self._parts(fit)
         )
 
-    def _beyond_the_bound(self, fit: Fit, changes: Reals) -> tuple[bool, float]:
-        """Whether the spectrum needs a radius outside its range, and what that doubt adds to the index's uncertainty.
+    def _beyond_the_bound(self, fit: Fit, changes: Reals) -> tuple[bool, float, tuple[str, ...]]:
+        """Whether the spectrum needs a radius outside its range, what that adds to the index's uncertainty, and a note.
 
         The `changes` that a metal's errors make can look like another size. If they could explain the better fit,
         either may be the cause, and the other index is put at two standard errors.
@@ -192,14 +192,14 @@ class SpectrumFit:
         freer = self._fits._replace(bounds=bounds).starting_at(fit.x)
         variance = np.mean([misfit.noise(part) ** 2 + misfit.smooth_variance(part) for part in self._parts(freer)])
         if fit.cost - freer.cost <= AS_GOOD * variance:
-            return False, 0.0
+            return False, 0.0, ()
         radius = freer.x[1] * self._sensor.size_nm
-        log.warning(
-            "a %s of %.3g nm would fit better, so the job's size or its material is off", self._sensor.size_name, radius
+        note = (
+            f"a {self._sensor.size_name} of {radius:.4g} nm would fit better, so the job's size or its material is off"
         )
         of_shape = changes - changes @ np.linalg.pinv(freer.slopes).T @ freer.slopes.T
         variance += np.sum(of_shape**2) / misfit.SMOOTH_FEATURES
-        return bool(fit.cost - freer.cost > AS_GOOD * variance), float(abs(freer.x[0] - fit.x[0]) / 2)
+        return bool(fit.cost - freer.cost > AS_GOOD * variance), float(abs(freer.x[0] - fit.x[0]) / 2), (note,)
 
     def _inference(self, fit: Fit) -> tuple[Inference, float]:
         """Make the solution of a fit, and return the variance that each point was taken to have."""
@@ -219,10 +219,11 @@ class SpectrumFit:
         status = POOR_FIT if self.is_poor(fit) else "ok"
         # One spectrum of a small particle hardly tells its radius, so that may well end at its bound.
         edges = is_on_edge((fit.x - self._bounds.mean(axis=1)) / np.ptp(self._bounds, axis=1) * 2)
+        notes: tuple[str, ...] = ()
         if self._sensor.knows_medium:
             total[0], edges[0] = 0, False
         if self._spread and edges[1] and total[1] > self._spread / 3:
-            edges[1], doubt = self._beyond_the_bound(fit, changes)
+            edges[1], doubt, notes = self._beyond_the_bound(fit, changes)
             total[0], material[0] = np.hypot([total[0], material[0]], doubt)
         chi_squared = float(np.sum((fit.residuals / np.maximum(noise, np.finfo(float).eps)) ** 2))
         (nm, signal, _), residual = self._data[0], self._parts(fit)[0] * self._sizes[0]
@@ -235,6 +236,7 @@ class SpectrumFit:
             n_uncertainty_of_particle=float(material[0]),
             status=ON_EDGE if edges.any() and status == "ok" else status,
             residual=float(np.sqrt(np.mean(residual**2))) / misfit.height(signal),
+            notes=notes,
             curves=Curves(nm, signal, signal - residual),
         )
         return found, float(variance.mean())

@@ -9,7 +9,7 @@ from hpc_rse.inference.colloid import Colloid, State
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.materials.damping import USUAL_DAMPING
 
-UNKNOWN_SIZE = 0.3
+UNKNOWN_SIZE = 0.5
 """In a known medium, the logarithm of the main size is taken to be known to about this."""
 UNKNOWN_SCALE = 0.2
 """That of the other sizes, which a spectrum hardly shows, is taken to be known to this."""

@@ -15,8 +15,8 @@ CLEAR_OF_SOLUTES = 1.2
 """A line at so many times that wavelength has its whole blue flank above it."""
 DEEP_ULTRAVIOLET_NM = 320.0
 """A line that is nearer keeps the rows from here on, as silver's does. One below here keeps all."""
-SATURATED = 3.0
-"""Above this absorbance, a usual spectrometer sees its own stray light."""
+SATURATED = 2.0
+"""Above this absorbance, the stray light of a simple spectrometer flattens a peak."""
 CLIPPED = 4
 """So many rows at the very highest value mean that the instrument has clipped them."""
 ROUNDED = 0.01
@@ -71,7 +71,10 @@ def diagnosis(spectrum: MeasuredSpectrum, fitted: Reals, line_nm: float, is_elon
     """Say where a poor fit is worst, and the likely cause. `line_nm` is the fit's strongest line."""
     residual = spectrum.signal - fitted
     if misfit.is_noise(residual, spectrum.signal - misfit.straight_line(spectrum.wavelength_nm, spectrum.signal)):
-        return "the spectrum shows none of the job's lines; check the job's shape and material, and the file's column"
+        return (
+            "the spectrum shows none of the job's lines; check the job's shape and material and the file's column. "
+            "A transmittance needs --signal"
+        )
     nm, excess = (float(own[worst_place(spectrum, residual)]) for own in (spectrum.wavelength_nm, residual))
     if nm < SOLUTES_NM * CLEAR_OF_SOLUTES < line_nm:
         cause = "a solute or the cuvette absorbs there; narrow the job's [spectrum]"
@@ -80,7 +83,7 @@ def diagnosis(spectrum: MeasuredSpectrum, fitted: Reals, line_nm: float, is_elon
     elif excess > 0 and is_elongated and nm < line_nm / CLEAR_OF_SOLUTES**0.5:
         cause = "the sample also holds round particles"
     else:
-        cause = "the job's shape, size or material is not the sample's, or its range of indices is too narrow"
+        cause = "the job's shape, size, material or medium is not the sample's"
     share, side = abs(excess) / misfit.height(spectrum.signal), "above" if excess > 0 else "below"
     return (
         f"the fit is worst near {nm:.0f} nm, where the data lie {share:.0%} of their height {side} it; likely {cause}"
