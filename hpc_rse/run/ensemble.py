@@ -39,6 +39,14 @@ MOST_POINTS = 50_000
 """Once there are more wavelengths than this, they are not made denser."""
 DENSER = 0.05
 """For the peaks' nm/RIU, the medium's ε is raised by this share of the step between two wavelengths."""
+FLANKS = 1.15
+"""A peak's flanks are followed up to this factor past the spectrum's ends."""
+OF_MESH = 0.04
+"""A mesh puts lines within this share of the ensemble's tolerance, since their flanks are 20 times as steep."""
+CHECKED_EVERY = 8
+"""A mesh's error is measured at one in so many wavelengths, since that takes three orders of the elements."""
+OF_PLASMONS = 8.0
+"""Half the step between sizes gains at least this factor on plasmons, which it resolves. A cubic would gain 16."""
 NOTED_LOSS = 0.01
 """If more than this share of the particles cannot exist, a note says so."""
 NO_POLES = Poles(np.empty(0, complex), Residues.stacked([]), np.empty(0))
@@ -75,6 +83,7 @@ class Ensemble:
         assert job.spectrum is not None
         spectrum, bandwidth, (energy, given) = job.spectrum, job.instrument.bandwidth, job.spectrum.grid
         searched = search_grid(Sample(self.rows.particle, media[0], spectrum.wave), spectrum.ends)
+        searched = searched.clip(energy[0] / FLANKS, energy[-1] * FLANKS)
         (shortest, longest), refinement = wavelength(searched if spectrum.modes else energy)[[-1, 0]], np.ones(2, int)
         while True:
             step, lattice = FIRST_STEP / refinement[1], self.scan.lattice(self.size, int(refinement[0]))
@@ -83,8 +92,10 @@ class Ensemble:
             mean, checked = self._mean(lattice, grid, media + others), np.r_[given, grid.clip(given[-1], given[0])]
             ways = (grid, mean.sections[0]), (grid, mean.sections[1]), (grid[::2], mean.sections[0, ..., ::2])
             fine, *coarse = (through_slit(nm, own[:, : len(media)], bandwidth)(checked) for nm, own in ways)
-            errors = (abs(np.array(coarse) - fine) / abs(fine).clip(min=np.finfo(float).tiny))[:, :2].max(axis=1)
-            is_rough = errors.max(axis=(1, 2)) > max(job.ensemble.tolerance, mean.error.max())
+            changes = abs(np.array(coarse) - fine)[:, :2] / np.reshape([self._gain, 1], (2, 1, 1, 1))
+            size = abs(fine[:2]).clip(min=np.finfo(float).tiny)
+            errors, of_highest = (changes / size).max(axis=1), changes / size.max(axis=2, keepdims=True)
+            is_rough = of_highest.max(axis=(1, 2, 3)) > max(job.ensemble.tolerance, mean.error.max())
             work = np.count_nonzero(lattice.weights[0]) * grid.size * 2 ** (is_rough @ [len(lattice.axes), 1])
             if not is_rough.any() or work > job.most_of_ensemble or (is_rough[1] and grid.size > MOST_POINTS):
                 break
@@ -100,13 +111,25 @@ class Ensemble:
             peaks.append(self._peaks(Sample(averaged, media[at], spectrum.wave), dense, spectrum.ends, own))
         return Result(tables | {"peaks": Table.stacked("peaks", peaks)}, notes=self._notes(mean, errors, is_rough))
 
+    @property
+    def _gain(self) -> float:
+        """The factor by which the whole lattice is surely better than every other of its sizes."""
+        particle = self.rows.particle
+        return OF_PLASMONS if particle.line_error and any(one.plasma_squared for one in particle.materials) else 1.0
+
     def _peaks(self, sample: Sample, energy: Reals, ends: tuple[float, float], places: Mapping[str, Array]) -> Table:
         found = every_peak(Series([sample]), [surveyed(sample, NO_POLES, energy, ends)])
         return self.rows.peaks(places, [sample.medium], found, Table("modes"), ends)
 
     def _mean(self, lattice: Lattice, wavelength_nm: Reals, media: Sequence[Material]) -> Mean:
         energy, weights = wavelength(wavelength_nm), lattice.weights.reshape(2, -1)
-        members, batches = self.scan.members(self.size, lattice.axes, energy), defaultdict[int, list[int]](list)
+        of_mesh = self.rows.particle.line_error and max(
+            self.rows.particle.line_error, OF_MESH * self.scan.job.ensemble.tolerance
+        )
+        members, batches = (
+            self.scan.members(self.size, lattice.axes, energy, of_mesh or None),
+            defaultdict[int, list[int]](list),
+        )
         assert self.scan.job.spectrum is not None
         wave, cause = self.scan.job.spectrum.wave, ""
         lost = np.array([isinstance(one, Impossible) for one in members.particles])
@@ -124,9 +147,9 @@ class Ensemble:
                 log.debug("size %d of %d of the ensemble", count + 1, len(own), extra={"progress": (count, len(own))})
                 particle = members.particles[at]
                 assert not isinstance(particle, Impossible)
-                sections = particle.cross_sections(energy, media, wave)
-                error = np.nan_to_num(particle.errors(energy, media, wave, None)[0]) * sections[0]
-                total += np.multiply.outer(weights[:, at], [*sections, error])
+                error = np.nan_to_num(particle.errors(energy[::CHECKED_EVERY], media[:1], wave, None)[0]).max()
+                sections = particle.changed(particle.materials).cross_sections(energy, media, wave)
+                total += np.multiply.outer(weights[:, at], [*sections, error * sections[0]])
                 particle.release()
             return total
 
@@ -142,7 +165,7 @@ class Ensemble:
         if is_rough.any():
             notes.append(
                 f"{name}: the ensemble's spectrum misses ensemble.tolerance, with errors up to {errors.max():.1e}; "
-                "its lines are too narrow for so wide a range of sizes or wavelengths"
+                "more sizes or wavelengths would take too long"
             )
         return notes
 

@@ -52,7 +52,7 @@ class ShapeInfer(InferSection):
 class ShapeJob(Job):
     """A job on shapes."""
 
-    has_particles, most_of_ensemble = True, 3e5
+    has_particles, most_of_ensemble = True, 5e4
     unused_keys = ("basis.size", "basis.cutoff", "basis.pole_states", "solve.max_size", "solve.coefficients")
 
     resonator: ShapeSection
