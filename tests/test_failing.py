@@ -69,8 +69,8 @@ def in_own_mounts(script, folder):
 
 @pytest.mark.long
 @pytest.mark.usefixtures("namespaces", "mpi")
-@pytest.mark.parametrize(("kilobytes", "launcher"), [(40, ""), (40, "mpirun -n 2"), (170, ""), (170, "mpirun -n 2")])
-@pytest.mark.thorough_for(kilobytes=[170])
+@pytest.mark.parametrize(("kilobytes", "launcher"), [(40, ""), (40, "mpirun -n 2"), (100, ""), (100, "mpirun -n 2")])
+@pytest.mark.thorough_for(kilobytes=[100])
 def test_a_full_disk_is_named_and_the_run_resumes_when_there_is_room(kilobytes, launcher, tmp_path):
     """The smaller disk fills while a part is saved, and the larger while the result is."""
     written(GOLD_JOB, tmp_path / "job.toml")

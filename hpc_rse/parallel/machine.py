@@ -34,12 +34,13 @@ def memory_of_rank(team: Team) -> float:
 def memory_left(team: Team, stated: float | None = None) -> float:
     """Bytes that the ranks of the team may still take, all together. Other teams keep their share of each node.
 
-    A rank may use the `stated` bytes in place of its share.
+    A rank may use the `stated` bytes in place of its share. The fullest rank then decides for all.
     """
     memory, on_node = psutil.virtual_memory(), world().ranks_on_node
     limit = stated or _allowed(memory.total) / on_node
     own = limit - psutil.Process().memory_info().rss, memory.available / min(team.size, on_node)
-    return float(min(map(sum, zip(*team.gather(own), strict=True))))
+    of_limit, of_node = zip(*team.gather(own), strict=True)
+    return float(min(team.size * min(of_limit) if stated else sum(of_limit), sum(of_node)))
 
 
 def _allowed(of_node: float) -> float:
