@@ -1,7 +1,7 @@
 """States that are dealt among the ranks: the same numbers as on one rank, and a share of the memory."""
 
-import resource
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -147,7 +147,8 @@ def print_added_memory(folder):
         entry.run(
             changed(SILICA_JOB, basis={"size": size}, run={"backend": "petsc"}), folder / f"{size}.h5", force=True
         )
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+        # getrusage would start from the peak of the process that ran the earlier tests.
+        peaks.append(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
     added = max(world().gather(peaks[1] - peaks[0]))
     if world().leads:
         print(added)
