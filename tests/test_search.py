@@ -34,7 +34,7 @@ def meshed(resonator):
 @pytest.mark.parametrize("rate", [0.1, 0.3, 0.6, 0.8])
 def test_the_error_covers_a_geometric_series_without_waste(rate, scheme):
     left = rate**3 / (1 - rate)
-    assert left < estimated(rate ** np.arange(3), scheme) < 1.01 * max(3 * left, rate**2)
+    assert left < estimated(rate ** np.arange(3), scheme) < 1.01 * (scheme.of_tail * left + rate**2)
 
 
 @pytest.mark.parametrize("power", [2.5, 3, 5])
@@ -46,7 +46,7 @@ def test_it_covers_changes_that_fall_only_as_a_power_of_the_order(power):
 
 def test_a_change_that_is_small_by_luck_does_not_lower_the_error():
     assert estimated([1, 0.3, 1e-9]) == pytest.approx(estimated([1, 0.3, 0.09]))
-    assert estimated([1, 1e-9]) >= IN_PLANE.fastest_rate
+    assert estimated([1, 1e-9]) > IN_PLANE.fastest_rate
 
 
 def test_one_change_alone_is_not_trusted_and_a_lost_value_has_no_error():

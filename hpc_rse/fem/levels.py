@@ -40,6 +40,10 @@ class Scheme(NamedTuple):
 
     fastest_rate: float
     """Successive changes do not fall faster than by this ratio, except by luck."""
+    of_last_term: float
+    """An error counts the last change so many times. Where a level is dear, that is only its floor."""
+    of_tail: float
+    """It counts the changes to come so many times, since at a sharp edge they fall ever more slowly."""
     least_error: float
     """No level shows an error below this."""
     least_error_of_search: float
@@ -90,6 +94,8 @@ IN_PLANE = Scheme(
     width_tolerance=3e-3,
     width_levels=2,
     fastest_rate=0.04,
+    of_last_term=1.0,
+    of_tail=2.0,
     least_error=1e-9,  # the rounding at a corner, and the spline of a coated spheroid
     least_error_of_search=0.0,
     not_a_mode=3e-3,
@@ -120,6 +126,8 @@ IN_SPACE = Scheme(
     width_tolerance=2e-2,
     width_levels=1,
     fastest_rate=0.08,
+    of_last_term=0.0,
+    of_tail=3.0,
     least_error=4e-6,  # how the curved elements miss the surfaces
     least_error_of_search=3e-4,
     not_a_mode=1e-2,
