@@ -116,9 +116,14 @@ class Colloid:
         self.of = cache(lambda other: Colloid(other, low, high, layer))
 
     @property
+    def line_error(self) -> float:
+        """How far, relatively, its meshes may misplace a line."""
+        return self._own.line_error
+
+    @property
     def is_cheap(self) -> bool:
         """Whether its particles need no mesh."""
-        return not self._own.line_error
+        return not self.line_error
 
     @property
     def is_broad(self) -> bool:

@@ -149,9 +149,7 @@ class ColloidFit:
         by_data = slopes @ self._covariance(fit) @ fit.slopes.T
         answers = np.array([*self._quantities(reported.x).values(), self._compared(reported.x).flat[-1]])
         added = (answers - values) ** 2
-        for sensor, times in self._errors.others(self.colloid.fitted_sizes):
-            with step("trying the errors of the other sizes"):
-                other = self._observed.compared(self.models(fit.x, self.colloid.of(sensor)))
+        for other, times in self._with_other_errors(fit.x):
             shift = by_data @ (fit.residuals - self._weighted(fit.x, other, fit.deviations))
             shift[-1] += other.flat[-1] - values[-1]
             added += (times * shift) ** 2
@@ -185,6 +183,15 @@ class ColloidFit:
         notes = [f"the data cannot tell {own[0]} from {' or '.join(own[1:])}" for own in members if own[1:]]
         lone = [own[0] for own in members if len(own) == 1 and is_open[words.index(own[0])]]
         return notes + [f"the data hardly determine {' or '.join(lone)}"] * bool(lone)
+
+    def _with_other_errors(self, x: Reals) -> Iterator[tuple[Comparison, float]]:
+        """Yield the comparison with a mesh's lines moved, or another size changed, and its factor to one error."""
+        if error := self.colloid.line_error:
+            yield self._observed.compared([BSpline(one.t * (1 + error), one.c, one.k) for one in self.models(x)]), 1.0
+        for sensor, times in self._errors.others(self.colloid.fitted_sizes):
+            with step("trying the errors of the other sizes"):
+                other = self._observed.compared(self.models(x, self.colloid.of(sensor)))
+            yield other, times
 
     def _quantities(self, x: Reals) -> dict[str, float]:
         state, sizes = self.state(x), self.colloid.sizes(self.state(x))
