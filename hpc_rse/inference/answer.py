@@ -13,6 +13,8 @@ ON_EDGE = "on the edge of the range"
 POOR_FIT = "poor fit"
 SEVERAL = "several solutions"
 UNDETERMINED = "undetermined"
+AS_GOOD = 9.0
+"""Another valley is a solution too if its χ² is within this of the best: three standard deviations."""
 
 
 class Curves(NamedTuple):

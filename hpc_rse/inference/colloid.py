@@ -23,12 +23,12 @@ from hpc_rse.inference.sizes import StatedSize
 from hpc_rse.materials.damping import with_surface_damping
 from hpc_rse.materials.other_tables import doubted, doubts_about
 from hpc_rse.materials.real_axis import denser
+from hpc_rse.results.columns import RATIO
 from hpc_rse.spectra.averaged import SLIT_REACH, through_slit
 from hpc_rse.spectra.light import QUANTITIES
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.units import wavelength
 
-RATIO = "aspect ratio"
 MESH_TOLERANCE = 1e-3
 """A mesh puts lines within this share of their places, which is far less than any metal's table does."""
 SURVEY_STEP = 0.008
@@ -117,12 +117,12 @@ class Colloid:
 
     @property
     def line_error(self) -> float:
-        """How far, relatively, its meshes may misplace a line."""
+        """How far, relatively, the colloid's meshes may misplace a line."""
         return self._own.line_error
 
     @property
     def is_cheap(self) -> bool:
-        """Whether its particles need no mesh."""
+        """Whether the colloid's particles need no mesh."""
         return not self.line_error
 
     @property

@@ -217,7 +217,7 @@ class ColloidFit:
 
     @contextmanager
     def _holding_materials(self, x: Reals) -> Iterator[None]:
-        """A fit leaves alone what has no slope."""
+        """Keep the materials as they are, by giving their errors no slope."""
         kept, self._doubts = self._doubts, [np.zeros(self._compared(x).flat.size)] * len(self.colloid.doubts)
         yield
         self._doubts = kept

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.inference import misfit
-from hpc_rse.inference.answer import ON_EDGE, POOR_FIT, UNDETERMINED, Curves, Inference
+from hpc_rse.inference.answer import AS_GOOD, ON_EDGE, POOR_FIT, UNDETERMINED, Curves, Inference
 from hpc_rse.inference.colloid import Colloid
 from hpc_rse.inference.colloid_fit import ColloidFit, Optimum
 from hpc_rse.inference.observations import Peaks, Spectra
@@ -25,8 +25,6 @@ FORCED = 6.0
 """A fit is poor if it needs a material so many standard errors off. Another published table is about three off."""
 MOST_CUTS = 2
 """So many ends of a spectrum may be cut away to mend a poor fit."""
-AS_GOOD = 9.0
-"""Another valley is a solution too if its χ² is within this of the best: three standard deviations."""
 MISSED = 16.0
 """Peaks whose fit leaves a greater χ² have no solution: four standard deviations."""
 UNINFORMED = 0.8
@@ -62,7 +60,7 @@ class Cuvette:
         return max(misfit.smooth_misfit(residual) / float(np.std(own)) for residual, own in self._beside_lines(optimum))
 
     def is_poor(self, optimum: Optimum) -> bool:
-        """Whether it leaves much more than noise, explains no more than it would of noise, or bends a table too far."""
+        """Whether a fit leaves much more than noise, explains no more than it would of noise, or bends a table."""
         is_forced = math.hypot(*self.fit.state(optimum.x).doubts) > FORCED
         return (
             is_forced

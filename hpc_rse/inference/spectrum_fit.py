@@ -16,7 +16,7 @@ from scipy.ndimage import minimum_filter
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.inference import misfit
-from hpc_rse.inference.answer import ON_EDGE, POOR_FIT, Curves, Inference
+from hpc_rse.inference.answer import AS_GOOD, ON_EDGE, POOR_FIT, Curves, Inference
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.solving import is_on_edge
@@ -46,8 +46,6 @@ LARGEST_OFFSET = 0.2
 """The bound on the index's offset. It moves a gold peak by 20 nm, which no error of the material would."""
 POOR = 0.15
 """A fit is poor if its smooth misfit is this share of the fitted spectrum, about its straight baseline."""
-AS_GOOD = 9.0
-"""Another valley is a solution too if its χ² is within this of the best: three standard deviations."""
 KNOWN = 1e-9
 """A known index keeps this room, though nothing depends on it."""
 CLEAR = 1e-3
@@ -73,7 +71,8 @@ class SpectrumFit:
         self._free = np.array([True, spread > 0, len(data) > 1])
         self._bounds = np.array(bounds)[self._free]
         # Each spectrum is weighted by its own size, so that their units do not matter.
-        self._sizes = [float(np.std(y - misfit.straight_line(x, y))) for x, y, _ in data]
+        self._about_lines = [y - misfit.straight_line(x, y) for x, y, _ in data]
+        self._sizes = [float(np.std(own)) for own in self._about_lines]
         wavelength_nm = self._data[0].wavelength_nm
         spacing = float(np.ptp(np.log(wavelength_nm)) / (wavelength_nm.size - 1))
         phase = sensor.largest_phase(wavelength(wavelength_nm[0]))
@@ -177,8 +176,8 @@ class SpectrumFit:
     def is_poor(self, fit: Fit) -> bool:
         """Whether the fit leaves much more than noise, or explains no more than it would of noise alone."""
         return any(
-            misfit.smooth_misfit(part) > POOR or part.size - part @ part <= misfit.BY_CHANCE * misfit.noise(part) ** 2
-            for part in self._parts(fit)
+            misfit.smooth_misfit(part) > POOR or misfit.is_noise(part * size, about_line)
+            for part, size, about_line in zip(self._parts(fit), self._sizes, self._about_lines, strict=True)
         )
 
     def _beyond_the_bound(self, fit: Fit, changes: Reals) -> tuple[bool, float, tuple[str, ...]]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hpc_rse.inference.colloid import Colloid, State
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.materials.damping import USUAL_DAMPING
+from hpc_rse.results.columns import RATIO
 
 UNKNOWN_SIZE = 0.5
 """In a known medium, the logarithm of the main size is taken to be known to about this."""
@@ -72,7 +73,7 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
     if not sensor.knows_medium:
         unknowns["n"] = Unknown("the index", (low + high) / 2, math.inf, low, high, 1e-3)
     main, other = errors.stated(sensor.main_size), errors.stated(sensor.other_extent)
-    if colloid.shape == "aspect ratio":
+    if colloid.shape == RATIO:
         main, other = None, main
     for field, words, stated, wide in (
         ("size", f"the {sensor.size_names[-1]}" if colloid.shape else "the size", main, UNKNOWN_SIZE),

@@ -21,6 +21,7 @@ from hpc_rse.options import option
 from hpc_rse.spectra.light import EXTINCTION, SCATTERING
 from hpc_rse.units import wavelength
 
+LIKE_SCATTERING = "this spectrum is more like the particle's scattering than its extinction"
 CLEARLY_BETTER = 0.5
 """Another model is taken for the right one if it leaves less than this share of the misfit."""
 LARGEST_COLLOID = 30
@@ -86,7 +87,7 @@ class WholeSpectra:
         if self._measured is None and (cuvette.is_poor(best) or (colloid.is_cheap and left > WORTH_A_DOUBT)):
             other = Cuvette(colloid, self._errors, SCATTERING, data, self._reference_n, cuts=0)
             if other.smooth_misfit(rival := other.fit.optima[0]) < CLEARLY_BETTER * left and not other.is_poor(rival):
-                raise unnamed("this spectrum is more like the particle's scattering than its extinction")
+                raise unnamed(LIKE_SCATTERING)
         return solutions
 
     def _of_particle(self, data: list[MeasuredSpectrum]) -> list[Inference]:
@@ -98,5 +99,5 @@ class WholeSpectra:
             other, found = SpectrumFit(self._sensor, SCATTERING, self._errors, data, self._reference_n), solutions[0]
             matters = found.status != "ok" or abs(other.best.x[0] - found.n) > found.n_uncertainty / 2
             if matters and other.best.cost < fit.best.cost and not other.is_poor(other.best):
-                raise unnamed("this spectrum is more like the particle's scattering than its extinction")
+                raise unnamed(LIKE_SCATTERING)
         return solutions

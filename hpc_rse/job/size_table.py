@@ -13,6 +13,7 @@ from hpc_rse import units
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.job.cuvette_spec import EnsembleSection
+from hpc_rse.results.columns import RATIO
 from hpc_rse.text.headings import is_length, plain
 from hpc_rse.text.summary_rows import summary_rows
 from hpc_rse.text.table import Column, Table, tables_in
@@ -132,5 +133,5 @@ def _as_size(size: str, column: Column, values: Reals, unit: str | None) -> Real
     name, own = _name(column), column.unit if is_length(column.unit) else None
     if name == "area":
         values = np.sqrt(values if size == "side" else 4 * values / np.pi)
-    factor = units.unit_of(own or unit or "nm")[1] if size != "aspect ratio" else 1.0
+    factor = units.unit_of(own or unit or "nm")[1] if size != RATIO else 1.0
     return np.asarray(values * factor * (1 + name.endswith("radius")) / (1 + size.endswith("radius")))

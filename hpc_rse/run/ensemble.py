@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 FIRST_STEP = 0.01
 """The wavelengths first lie this far apart, relatively, which resolves a plasmon."""
 MARGIN = 4
-"""They reach so many steps past the range, since a spline is poorest at its ends."""
+"""The wavelengths reach so many steps past the range, since a spline is poorest at its ends."""
 MOST_POINTS = 50_000
 """Once there are more wavelengths than this, they are not made denser."""
 DENSER = 0.05
