@@ -23,6 +23,8 @@ from hpc_rse.shapes.symmetry import AzimuthalClass
 SHAPES = ["spheroid", "rod", "cylinder", "bipyramid", "cone", "torus", "outline", "dimer", "nested"]
 FINER = {150: Level(8, 0.6), 400: Level(9), np.inf: Level(8)}
 """By the number of elements. A job ends at order 5 or 6, and seldom at 7."""
+FINEST = Level(12, 0.6)
+"""For a metal's sharp edge, where a job may end on the finer mesh itself."""
 FINER_ERROR = 3e-8
 """Its own, at a sharp edge."""
 
@@ -88,6 +90,8 @@ def on_a_finer_mesh(drawn_job, row):
     )
     elements = own.discretised(0.9 * kr.real, 1.1 * kr.real, symmetry.m)
     level = next(level for most, level in FINER.items() if mesh_of(elements.design, Level(3)).ne < most)
+    if level.scale < 1 and own.structure.corners and any(elements.design.metals):
+        level = FINEST
     problem = elements.problem(level, symmetry)
     subspace = Subspace(problem, Optics.of([materials], np.array([kr * (1 + 1e-4j)])))
     mode = min(family_at(subspace, materials, kr, 1e-6), key=lambda one: abs(one.z - kr), default=None)

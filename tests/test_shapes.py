@@ -52,6 +52,14 @@ def test_a_sharp_cylinder_against_bai():
     assert 2 * np.pi * modes.radius_nm[0] / modes.kr[0] == pytest.approx(917.72 + 46.91j, rel=5e-4)
 
 
+@long
+def test_a_sharp_edge_beside_its_continuum_reaches_the_tolerance():
+    """The value is the limit of order 8 with up to 14 layers at the corner, whose changes fall by 0.4 each."""
+    modes = solved(body("cylinder", "silver", diameter=91.6, length=38), 1.446, {"m": 0}, near="442 nm").modes
+    assert modes.status.tolist() == ["ok"]
+    assert abs(modes.kr[0] / (0.55595301 - 0.03113361j) - 1) < modes.error[0]
+
+
 def test_a_window_is_counted_and_labelled():
     result = solved(SPHEROID, {"eps": 1.77}, {"m": [0, 1]}, window=["1.5 eV", "3.24 eV"], min_q=3)
     known = [

@@ -84,7 +84,8 @@ class Scheme(NamedTuple):
 
 
 IN_PLANE = Scheme(
-    levels=(*(Level(order) for order in range(2, 9)), Level(8, 0.6)),  # each adds a layer at the corners
+    # Each level adds a layer at the corners. Only a sharp edge near its continuum needs the last two.
+    levels=(*(Level(order) for order in range(2, 9)), *(Level(order, 0.6) for order in range(8, 11))),
     search_level=1,
     lowest_level=1,
     spectrum_level=7,

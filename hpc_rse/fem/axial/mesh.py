@@ -28,8 +28,8 @@ SAMPLED_DIGITS = 4
 """A moving mesh has its metric to so many digits, and half a digit for each order. A leaky mode can lose three."""
 LAYER_RATIO = 0.17
 """The geometric layers at a corner shrink by this ratio. With it, a layer gains about as much as an order."""
-SMALLEST = 3e-8
-"""The innermost layer is this share of the extent. In a smaller element, a curl's rounding outweighs the field."""
+SMALLEST = 1e-9
+"""The innermost layer of the last level is this share of the extent. Rounding there moves a mode by less than 1e-9."""
 CLEAR = 0.6
 """No point is added within so many lengths of the middle of a piece of an edge, so that it stays a triangle's side."""
 CLEAR_OF_METAL = 1.25
