@@ -75,6 +75,19 @@ def test_a_long_table_of_areas_in_micrometres(tmp_path):
         averaged(BALL, keys)
 
 
+def test_a_short_table_of_two_sizes_is_solved_row_by_row(tmp_path):
+    rows = np.random.default_rng(2).uniform([40, 3], [90, 20], (30, 2))
+    (tmp_path / "sizes.csv").write_text("core,shell\n" + "".join(f"{a},{b}\n" for a, b in rows))
+
+    def coated(core, shell):
+        return {"layers": [{"diameter": nm(core), "material": "gold"}, {"thickness": nm(shell), "material": "silica"}]}
+
+    keys = {"file": str(tmp_path / "sizes.csv"), "columns": {"core diameter": "core", "layer 2 thickness": "shell"}}
+    spectra = averaged(coated(60, 10), keys).spectra
+    wanted = np.mean([averaged(coated(*row), {}).spectra.extinction_nm2 for row in rows.tolist()], axis=0)
+    assert spectra.extinction_nm2 == pytest.approx(wanted, rel=3e-3)
+
+
 def test_a_histogram_of_radii(tmp_path):
     (tmp_path / "sizes.csv").write_text("radius (nm);count\n30;1\n35,5;0\n40;3\n")
     spectra = averaged(BALL, {"file": str(tmp_path / "sizes.csv")}).spectra

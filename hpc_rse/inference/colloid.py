@@ -25,6 +25,7 @@ from hpc_rse.materials.other_tables import doubted, doubts_about
 from hpc_rse.materials.real_axis import denser
 from hpc_rse.results.columns import RATIO
 from hpc_rse.spectra.averaged import SLIT_REACH, through_slit
+from hpc_rse.spectra.lattice import in_rows
 from hpc_rse.spectra.light import QUANTITIES
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.units import wavelength
@@ -232,7 +233,7 @@ class Colloid:
     def _members(self, axes: dict[str, Reals]) -> Sequence[Particle | Impossible]:
         error = self.sensor.particle.line_error if self.sensor.particle else 0.0
         tolerance = max(error, MESH_TOLERANCE) if error else None
-        return self.sensor.scan.members(0, axes, wavelength(self.wavelength_nm), tolerance).particles
+        return self.sensor.scan.members(0, in_rows(axes), wavelength(self.wavelength_nm), tolerance).particles
 
     def _grid(self, step: float) -> Reals:
         low, high = self._ends

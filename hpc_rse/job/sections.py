@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+import numpy as np
+from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from hpc_rse import limits, units
 from hpc_rse.basis.truncation import Truncation
@@ -30,10 +31,16 @@ Size = Annotated[int, PlainValidator(whole_between(1, limits.LARGEST_BASIS))]
 class ResonatorSection(Section):
     """[resonator]. Its keys are those of a geometry, which subclasses it."""
 
+    _is_paired: bool = PrivateAttr(False)
+
     @property
     def sizes(self) -> int:
         """How many combinations of sizes and constants the job scans."""
         return math.prod(map(len, self.named_axes.values()))
+
+    def combinations(self, axes: Iterable[Sequence[float]]) -> Iterable[tuple[float, ...]]:
+        """Combine each value of a size with all of the others or, after `with_rows`, with those of its own row."""
+        return map(tuple, np.transpose(np.broadcast_arrays(*axes)).tolist()) if self._is_paired else product(*axes)
 
     @property
     def size_axes(self) -> dict[str, tuple[float, ...]]:
@@ -67,6 +74,12 @@ class ResonatorSection(Section):
         section = self
         for name, values in axes.items():
             section = section.with_value(self.path_of(name), tuple(map(float, values)))
+        return section
+
+    def with_rows(self, columns: Mapping[str, Iterable[float]]) -> Self:
+        """Return the section that has one body for each row of these sizes. A size with one value is in every row."""
+        section = self.with_axes(columns).model_copy()
+        section._is_paired = bool(columns)
         return section
 
     def lacks(self, key: str, names: Iterable[str]) -> Iterator[str]:

@@ -96,7 +96,7 @@ class Ensemble:
             size = abs(fine[:2]).clip(min=np.finfo(float).tiny)
             errors, of_highest = (changes / size).max(axis=1), changes / size.max(axis=2, keepdims=True)
             is_rough = of_highest.max(axis=(1, 2, 3)) > max(job.ensemble.tolerance, mean.error.max())
-            work = np.count_nonzero(lattice.weights[0]) * grid.size * 2 ** (is_rough @ [len(lattice.axes), 1])
+            work = np.count_nonzero(lattice.weights[0]) * grid.size * 2 ** (is_rough @ [len(lattice.sizes), 1])
             if not is_rough.any() or work > job.most_of_ensemble or (is_rough[1] and grid.size > MOST_POINTS):
                 break
             refinement *= 1 + is_rough
@@ -122,19 +122,17 @@ class Ensemble:
         return self.rows.peaks(places, [sample.medium], found, Table("modes"), ends)
 
     def _mean(self, lattice: Lattice, wavelength_nm: Reals, media: Sequence[Material]) -> Mean:
-        energy, weights = wavelength(wavelength_nm), lattice.weights.reshape(2, -1)
+        energy, weights = wavelength(wavelength_nm), lattice.weights
         of_mesh = self.rows.particle.line_error and max(
             self.rows.particle.line_error, OF_MESH * self.scan.job.ensemble.tolerance
         )
-        members, batches = (
-            self.scan.members(self.size, lattice.axes, energy, of_mesh or None),
-            defaultdict[int, list[int]](list),
-        )
+        members = self.scan.members(self.size, lattice.sizes, energy, of_mesh or None)
+        batches = defaultdict[int, list[int]](list)
         assert self.scan.job.spectrum is not None
         wave, cause = self.scan.job.spectrum.wave, ""
         lost = np.array([isinstance(one, Impossible) for one in members.particles])
-        for at in np.flatnonzero(weights.any(axis=0)).tolist():
-            if isinstance(particle := members.particles[at], Impossible):
+        for at, particle in enumerate(members.particles):
+            if isinstance(particle, Impossible):
                 cause = particle.cause
             else:
                 batches[members.first_of_batch(at)].append(at)

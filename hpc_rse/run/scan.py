@@ -144,12 +144,12 @@ class Scan:
         spreads = self.job.ensemble.spreads(means)
         return Lattice.log_normal(means, {name: spreads[name] for name in means if spreads.get(name)}, refinement)
 
-    def members(self, size: int, axes: Mapping[str, Reals], energy: Reals, tolerance: float | None = None) -> Geometry:
-        """Return the particles that differ from one size of the job along these axes, for a spectrum at these eV."""
-        job, sizes = self.job, {name: [value] for name, value in self.sizes(size).items()} | dict(axes)
+    def members(self, size: int, rows: Mapping[str, Reals], energy: Reals, tolerance: float | None = None) -> Geometry:
+        """Return the particles that differ from one size of the job in these rows, for a spectrum at these eV."""
+        job, sizes = self.job, {name: [value] for name, value in self.sizes(size).items()} | dict(rows)
         spectrum = job.spectrum or SpectrumSection.model_construct()
         changes = {
-            "resonator": job.resonator.with_axes(sizes),
+            "resonator": job.resonator.with_rows(sizes),
             "basis": job.basis.model_copy(update={"size": (), "cutoff": ()}),
             "solve": SolveSection.model_construct(tolerance=job.solve.tolerance or tolerance),
             "spectrum": spectrum.model_copy(update={"energy": tuple(energy), "wavelength": (), "modes": False}),

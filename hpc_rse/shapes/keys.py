@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from itertools import product
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
@@ -360,7 +359,8 @@ class ShapeSection(BodyKeys, SizedSection):
         return self.every_body[size.body]._given_names.get(size.key, size.key)
 
     def scanned(self) -> list[Sizes]:
-        return [self.completed(dict(zip(self.axes, values, strict=True))) for values in product(*self.axes.values())]
+        axes = self.axes
+        return [self.completed(dict(zip(axes, values, strict=True))) for values in self.combinations(axes.values())]
 
     @property
     def first_sizes(self) -> Sizes:

@@ -22,6 +22,8 @@ STEEPEST = 6
 """A cross-section grows at most with this power of a size, as a small particle's scattering does."""
 NEGLIGIBLE = 3e-5
 """A size that can add no more than this share of what the most important one does is left out."""
+SPARED = 2
+"""A lattice stands for a table only if that has so many times its sizes, since the lattice may have to be refined."""
 
 
 def log_deviation(spread: float) -> float:
@@ -29,14 +31,25 @@ def log_deviation(spread: float) -> float:
     return math.sqrt(math.log1p(spread**2))
 
 
-class Lattice(NamedTuple):
-    """The values of each size, and the `weights` of their combinations as [fine or coarse, first size, ...].
+def in_rows(axes: Mapping[str, Reals]) -> dict[str, Reals]:
+    """List every combination of some sizes, with the last changing fastest."""
+    return dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
 
-    The coarse weights use every other value, and so show the error. A lattice with no `axes` is one particle.
+
+class Lattice(NamedTuple):
+    """Some particles by a column for each of their `sizes`, and their `weights` as [fine or coarse, particle].
+
+    The coarse weights use every other value of each size, and so show the error. With no sizes it is one particle.
     """
 
-    axes: dict[str, Reals]
+    sizes: dict[str, Reals]
     weights: Reals
+
+    @classmethod
+    def of(cls, axes: Mapping[str, Reals], weights: Reals) -> Lattice:
+        """Keep the combinations of the axes' values that have a weight, given as [fine or coarse, first size, ...]."""
+        used = weights.reshape(2, -1).any(axis=0)
+        return cls({name: values[used] for name, values in in_rows(axes).items()}, weights.reshape(2, -1)[:, used])
 
     @classmethod
     def log_normal(cls, means: Mapping[str, float], spreads: Mapping[str, float], refinement: int) -> Lattice:
@@ -51,11 +64,14 @@ class Lattice(NamedTuple):
             axes[name] = means[name] * np.exp(numbers * step - deviation**2 / 2)
             weights = np.einsum("a...,ab->a...b", weights, [density, density * (numbers % 2 == 0)])
             importance = np.multiply.outer(importance, density * np.exp(STEEPEST * step * numbers.clip(min=0)))
-        return cls(axes, weights * (importance > NEGLIGIBLE * importance.max()))
+        return cls.of(axes, weights * (importance > NEGLIGIBLE * importance.max()))
 
     @classmethod
     def counted(cls, sizes: Mapping[str, Reals], counts: Reals, refinement: int) -> Lattice:
-        """Share each particle among the sizes around it, as a cubic spline through their spectra would."""
+        """Share each particle among the sizes around it, as a cubic spline through their spectra would.
+
+        If that takes about as many sizes as there are particles, the particles themselves are used, which is exact.
+        """
         axes, shares = {}, []
         for name, values in sizes.items():
             steps = 2 * max(math.ceil(np.ptp(np.log(values)) * refinement / (2 * STEP)), 3)
@@ -75,4 +91,8 @@ class Lattice(NamedTuple):
             return np.asarray(np.einsum("ap...,apb->ap...b", product, own))
 
         weights = np.einsum("ap...,apb->a...b", reduce(outer, shares[:-1], np.array([counts] * 2)), shares[-1])
-        return cls(axes, weights * (abs(weights) > NEGLIGIBLE * counts[counts > 0].min()))
+        lattice = cls.of(axes, weights * (abs(weights) > NEGLIGIBLE * counts[counts > 0].min()))
+        rows, places = np.unique(np.transpose([*sizes.values()])[counts > 0], axis=0, return_inverse=True)
+        if len(rows) > SPARED * lattice.weights.shape[1]:
+            return lattice
+        return cls(dict(zip(sizes, rows.T, strict=True)), np.array([np.bincount(places, counts[counts > 0])] * 2))

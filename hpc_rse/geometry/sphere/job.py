@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -151,7 +150,7 @@ class SphereSection(Sized, SizedSection):
         if not self.is_layered:
             return [((radius,), "") for radius in self.radii]
         shapes = []
-        for sizes in product(*self.size_axes.values()):
+        for sizes in self.combinations(self.size_axes.values()):
             radii = [0.0, *self.radii_of(sizes)]
             shrinks = not radii[-1] or ((np.diff(radii) <= 1e-9 * np.array(radii[1:])) & (np.array(sizes) > 0)).any()
             fault = f"resonator.layers: the radii {radii[1:]} nm must grow; list the layers from the core outwards"
