@@ -28,7 +28,7 @@ class Constant(NamedTuple):
 
     def given_to(self, material: Material, value: float) -> Material:
         if self.name == DAMPING:
-            return with_surface_damping(material, value)
+            return with_surface_damping(material, value) if material.surface_damping else material
         return replace(material, eps=complex(value) if self.name.endswith(" eps") else value**2 / material.mu)
 
 

@@ -19,6 +19,7 @@ from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.optimize_spec import OptimizeSection
 from hpc_rse.job.slurm_spec import SlurmSection
 from hpc_rse.job.spectrum_spec import InferSection, SpectrumSection
+from hpc_rse.job.substrate_spec import SubstrateSection
 from hpc_rse.job.values import Band, FilePath, Section, axis, listed, one_of, real_between, size_name, whole_between
 from hpc_rse.results.columns import CONSTANTS, DAMPING
 
@@ -63,7 +64,7 @@ class ResonatorSection(Section):
         return [tuple(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
     def path_of(self, name: str) -> tuple[str | int, ...]:
-        """Return the keys and the places in lists that lead to a named axis in this section."""
+        """Return the keys and the places in lists that lead to a named axis: from here, or from the substrate."""
         return next((one.path for one in self.constant_axes if one.name == name), None) or self.path_of_size(name)
 
     def path_of_size(self, name: str) -> tuple[str | int, ...]:
@@ -205,6 +206,7 @@ class Job(Section):
     unused_keys: ClassVar[tuple[str, ...]] = ()
     """Those of the common sections that the geometry refuses, such as "basis.size"."""
 
+    substrate: SubstrateSection | None = None
     resonator: ResonatorSection = Field(description="a [resonator] section with radius and material")
     basis: BasisSection = BasisSection()
     medium: MaterialSpec = Field(description="a [medium] section with the new surroundings, such as eps = 2")
@@ -226,8 +228,11 @@ class Job(Section):
         return ensemble
 
     def faults(self) -> Iterator[str]:
-        if self.spectrum and not self.has_particles:
-            yield "spectrum: this kind of resonator has none; drop the section"
+        for name in (name for name in ("spectrum", "substrate") if getattr(self, name) and not self.has_particles):
+            yield f"{name}: this kind of resonator has none; drop the section"
+        for key in ("cone", "aperture") if self.spectrum and not self.substrate else ():
+            if getattr(self.spectrum, key):
+                yield f"spectrum.{key}: it is for a particle on a [substrate], which may have the medium's own index"
         if self.solve.min_q and not (self.solve.window or self.spectrum):
             cure = "give a window in place of near" if self.solve.near else "add a window"
             yield f"solve.min_q: it picks among the modes of a window or a spectrum; {cure}, or drop min_q"

@@ -10,7 +10,8 @@ from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import units
 from hpc_rse.arrays import Reals
-from hpc_rse.job.values import LengthAxis, Section, Value, axis, listed, number, one_of, real
+from hpc_rse.job.values import LengthAxis, Section, Value, axis, listed, number, one_of, real, real_between
+from hpc_rse.limits import LARGEST_APERTURE
 from hpc_rse.spectra.light import Dipole, PlaneWave
 
 RESONANCE = "resonance"
@@ -45,6 +46,16 @@ def _real_energy(value: object) -> float:
     return energy.real
 
 
+_aperture = real_between(1e-3, LARGEST_APERTURE)
+
+
+def _cone(value: object) -> tuple[float, float]:
+    ends = [real_between(0, LARGEST_APERTURE)(end) for end in value] if isinstance(value, list) else []
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError("give the inner and the outer numerical aperture, such as [0.8, 0.95]")
+    return ends[0], ends[1]
+
+
 Direction = Annotated[tuple[float, ...], PlainValidator(unit_vector(real))]
 
 
@@ -64,6 +75,9 @@ class SpectrumSection(Section):
     energy: Annotated[tuple[float, ...], PlainValidator(axis(_real_energy))] = ()
     direction: Direction | None = None
     electric: Annotated[tuple[complex, ...], PlainValidator(unit_vector(number))] | None = None
+    cone: Annotated[tuple[float, float], PlainValidator(_cone)] | None = None
+    aperture: Annotated[float, PlainValidator(_aperture)] | None = None
+    objective: Annotated[str, PlainValidator(one_of("above", "below"))] = "above"
     dipole: DipoleSpec | None = None
     modes: bool = True
 
@@ -77,6 +91,10 @@ class SpectrumSection(Section):
             raise ValueError("electric needs the wave's direction too, such as direction = [1, 0, 0]")
         if self.electric and self.direction and abs(np.dot(self.direction, self.electric)) > PERPENDICULAR:
             raise ValueError("electric must be perpendicular to direction")
+        if self.cone and (self.electric or any((self.direction or ())[:2])):
+            raise ValueError("a cone is unpolarized, and lies about z; give only direction = [0, 0, 1] or [0, 0, -1]")
+        if "objective" in self.model_fields_set and not self.aperture:
+            raise ValueError("objective says where the aperture is; give that too, such as aperture = 0.7")
         return self
 
     @property
@@ -93,7 +111,7 @@ class SpectrumSection(Section):
 
     @property
     def wave(self) -> PlaneWave:
-        return PlaneWave(self.direction, self.electric)
+        return PlaneWave(self.direction, self.electric, self.cone, self.aperture, self.objective == "below")
 
     @property
     def emitter(self) -> Dipole | None:

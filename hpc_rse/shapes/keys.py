@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
@@ -13,6 +13,7 @@ from hpc_rse.job.coatings import Coat, Coatings, coats_of
 from hpc_rse.job.constants import ConstantAxes, axis_of_layer
 from hpc_rse.job.material_spec import MaterialSpec, OneMaterial
 from hpc_rse.job.sections import SizedSection
+from hpc_rse.job.substrate_spec import Stratum, SubstrateSection
 from hpc_rse.job.values import (
     FilePath,
     LengthAxis,
@@ -29,7 +30,7 @@ from hpc_rse.shapes.step_file import StepFile
 _CALLED = dict.fromkeys(("cuboid", "brick", "bar"), 'shape = "box" and its size')
 _CALLED |= {name: f'shape = "prism" and sides = {sides}' for name, sides in (("triangle", 3), ("hexagon", 6))}
 SHAPES = {
-    "sphere": (("diameter",), ()),
+    "sphere": (("diameter",), ("facet",)),
     "spheroid": (("diameter", "length"), ()),
     "rod": (("diameter", "length"), ()),
     "cylinder": (("diameter", "length"), ("rounding",)),
@@ -53,8 +54,12 @@ ASPECT = "aspect_ratio"
 """A body's length over its diameter, or a disc's diameter over its thickness. It stands in for one of the two."""
 OTHER_NAMES = ("thickness", "height", "size")
 """A job may give a length or a side under one of these names."""
+LINED = ("cylinder", "disc", "box")
+"""A hole of one of these shapes can have a coating."""
 WHOLE = -1
 """This number stands in place of a body's for the coating around all bodies."""
+SUBSTRATE = -2
+"""This number stands in place of a body's for the substrate. Its sizes are the "gap" and each "layer"."""
 
 
 class Size(NamedTuple):
@@ -66,7 +71,7 @@ class Size(NamedTuple):
 
 
 class Role(NamedTuple):
-    """What a material fills: a body's "material", or its "coating". `solid` counts the solids or the coatings."""
+    """What a material fills: a body's "material", its "coating", or a "layer" of the substrate. `solid` counts them."""
 
     body: int
     key: str
@@ -74,6 +79,7 @@ class Role(NamedTuple):
 
 
 CAVITY = Role(WHOLE, "cavity")
+GAP = Size(SUBSTRATE, "gap")
 Sizes = dict[Size, float]
 """The values of a job's sizes are in nm."""
 
@@ -142,6 +148,7 @@ class BodyKeys(Section):
     aspect_ratio: RatioAxis = ()
     top_diameter: ThicknessAxis = ()
     rounding: ThicknessAxis = ()
+    facet: ThicknessAxis = ()
     points: Annotated[tuple[complex, ...], PlainValidator(_points)] = ()
     size: Annotated[tuple[tuple[float, ...], ...], PlainValidator(_extents)] = ()
     side: LengthAxis = ()
@@ -154,6 +161,7 @@ class BodyKeys(Section):
     turn: Annotated[float, PlainValidator(_degrees)] = 0.0
     coating: Coatings | None = None
     _drawing: StepFile | None = PrivateAttr(None)
+    _is_hole: bool = PrivateAttr(False)
     _given_names: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")
@@ -176,6 +184,20 @@ class BodyKeys(Section):
         body._given_names = {key: given for given, key in names.items()}
         return body
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _of_medium(cls, keys: object, read: Callable[[object], Self]) -> Self:
+        """A body of "medium" is a hole. It is checked with a stand-in, and then has no material."""
+        if not isinstance(keys, dict) or keys.get("material") != "medium":
+            return read(keys)
+        body = read(keys | {"material": {"eps": 1}}).model_copy(update={"material": None})
+        body._is_hole = True
+        return body
+
+    @property
+    def is_hole(self) -> bool:
+        return self._is_hole
+
     @classmethod
     def keys_beside(cls, given: Mapping[str, object]) -> list[str]:
         sizes = {name: {*needed, *optional} for name, (needed, optional) in SHAPES.items()}
@@ -190,7 +212,8 @@ class BodyKeys(Section):
         if self.shape is None:
             raise ValueError("shape is missing; give one of " + ", ".join(f'"{shape}"' for shape in SHAPES))
         needed, optional = SHAPES[self.shape]
-        given: dict[str, object] = {"material": self.material or self.materials, "file": self.file or drawing}
+        given: dict[str, object] = {"file": self.file or drawing}
+        given["material"] = self.material or self.materials or self.is_hole
         if self.aspect_ratio:
             if not {"diameter", "length"} <= set(needed):
                 raise ValueError(
@@ -263,6 +286,7 @@ class ShapeSection(BodyKeys, SizedSection):
     bodies: list[BodySpec] = Field(default_factory=list, max_length=limits.MOST_BODIES)
     cavity: OneMaterial | None = None
     _is_flooded: bool = PrivateAttr(False)
+    _substrate: SubstrateSection | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -293,6 +317,32 @@ class ShapeSection(BodyKeys, SizedSection):
         return self
 
     @property
+    def substrate(self) -> SubstrateSection | None:
+        """The job's own section, whose sizes and constants are scanned with those of the bodies."""
+        return self._substrate
+
+    def on(self, substrate: SubstrateSection | None) -> Self:
+        section = self.model_copy()
+        section._substrate = substrate
+        return section
+
+    def with_value(self, path: Sequence[str | int], value: object) -> Self:
+        if path[0] == "substrate" and self.substrate:
+            return self.on(self.substrate.with_value(path[1:], value))
+        return super().with_value(path, value)
+
+    @property
+    def strata(self) -> dict[Size, Stratum]:
+        """The substrate's layers by their thicknesses, from the top down, and last its half-space."""
+        strata = self.substrate.strata if self.substrate else []
+        return {Size(SUBSTRATE, "layer", at): stratum for at, stratum in enumerate(strata)}
+
+    @property
+    def own_columns(self) -> list[Size]:
+        """The sizes for which a result has no column unless a job gives them."""
+        return [size for size in self.axes if size.key in ("facet", "layer") or size in self.listed_coats]
+
+    @property
     def every_body(self) -> list[BodyKeys]:
         return [*self.bodies] or [self]
 
@@ -317,12 +367,14 @@ class ShapeSection(BodyKeys, SizedSection):
 
     @property
     def axes(self) -> dict[Size, tuple[float, ...]]:
-        keys = [key for key in (*SIZES[:2], ASPECT, *SIZES[2:]) if key != "coating"]
+        keys = [key for key in (*SIZES[:2], ASPECT, "facet", *SIZES[2:]) if key != "coating"]
         coats, every = self.coats, dict[Size, tuple[float, ...]]()
         for at, body in enumerate(self.every_body):
             every |= {Size(at, key): body.values_of(key) for key in keys}
             every |= {size: coat.thickness for size, coat in coats.items() if size.body == at}
         every |= {size: coat.thickness for size, coat in coats.items() if size.body == WHOLE}
+        every |= {size: stratum.thickness for size, stratum in self.strata.items()}
+        every[GAP] = self.substrate.gap if self.substrate else ()
         return {size: values for size, values in every.items() if values}
 
     @property
@@ -333,21 +385,27 @@ class ShapeSection(BodyKeys, SizedSection):
     @property
     def constant_axes(self) -> ConstantAxes:
         axes, roles = super().constant_axes, self.roles()
-        for size, coat in self.coats.items():
-            axes |= axis_of_layer(coat.name, roles[Role(*size)][0], coat.path, coat.material)
+        for size, layer in self._layers.items():
+            axes |= axis_of_layer(layer.name, roles[Role(*size)][0], layer.path, layer.material)
         return axes
+
+    @property
+    def _layers(self) -> dict[Size, Coat | Stratum]:
+        return {**self.coats, **self.strata}
 
     def name_of(self, size: Size) -> str:
         """Return a size's name in words, with its body's number if there are several."""
-        if size.key == "coating":
-            return f"{self.coats[size].name} thickness"
+        if layer := self._layers.get(size):
+            return f"{layer.name} thickness"
         name = {"center": "center z"}.get(key := self.given_key(size), key).replace("_", " ")
-        return f"body {size.body + 1} {name}" if self.bodies else name
+        return f"body {size.body + 1} {name}" if self.bodies and size != GAP else name
 
     def path_of_size(self, name: str) -> tuple[str | int, ...]:
         size = next(size for size in self.axes if self.name_of(size) == name)
-        if size.key == "coating":
-            return *self.coats[size].path, "thickness"
+        if layer := self._layers.get(size):
+            return *layer.path, "thickness"
+        if size == GAP:
+            return "substrate", "gap"
         within: dict[str, tuple[str | int, ...]] = {
             key: (whole, at) for whole, keys in (("size", EXTENTS), ("center", PLACES)) for at, key in enumerate(keys)
         }
@@ -356,7 +414,7 @@ class ShapeSection(BodyKeys, SizedSection):
 
     def given_key(self, size: Size) -> str:
         """Return the key under which the job gives a size, such as "thickness" for a disc's length."""
-        return self.every_body[size.body]._given_names.get(size.key, size.key)
+        return size.key if size.body < 0 else self.every_body[size.body]._given_names.get(size.key, size.key)
 
     def scanned(self) -> list[Sizes]:
         axes = self.axes
@@ -376,11 +434,15 @@ class ShapeSection(BodyKeys, SizedSection):
         return sizes | derived
 
     def roles(self) -> dict[Role, tuple[str, MaterialSpec]]:
-        """The name and the material of each body and coating. Where two overlap, the earlier wins."""
-        roles = {}
+        """The name and the material of each body, coating and part of the substrate."""
+        return {role: (name, spec) for role, (name, spec) in self.with_holes().items() if spec}
+
+    def with_holes(self) -> dict[Role, tuple[str, MaterialSpec | None]]:
+        """The same with the holes, which have no material. Where two overlap, the earlier wins."""
+        roles: dict[Role, tuple[str, MaterialSpec | None]] = {}
         for at, body in enumerate(self.every_body):
             name = f"body {at + 1}" if self.bodies else "resonator"
-            if body.material:
+            if body.material or body.is_hole:
                 roles[Role(at, "material")] = name, body.material
             for solid, material in enumerate(body.materials):
                 prefix = f"{name}, " if self.bodies else ""
@@ -389,7 +451,7 @@ class ShapeSection(BodyKeys, SizedSection):
         roles |= self._roles_of_coats(WHOLE)
         if self.cavity:
             roles[CAVITY] = "cavity", self.cavity
-        return roles
+        return roles | {Role(*size): (stratum.name, stratum.material) for size, stratum in self.strata.items()}
 
     def _roles_of_coats(self, body: int) -> dict[Role, tuple[str, MaterialSpec]]:
         """Among bodies, "coating 2" is the only coating of the second, so several around them all are "outer"."""
@@ -401,6 +463,8 @@ class ShapeSection(BodyKeys, SizedSection):
 
     def key_of(self, body: int, key: str = "", layer: int = 0) -> str:
         """Return the path of a body's key, as a message names it."""
+        if body == SUBSTRATE:
+            return f"substrate.layers[{layer}].thickness" if key == "layer" else "substrate.gap"
         if key == "coating" and isinstance(self.coats[Size(body, key, layer)].path[-1], int):
             key = f"coating[{layer}]"
         key = "size" if key in EXTENTS else "center" if key in PLACES else self.given_key(Size(body, key))

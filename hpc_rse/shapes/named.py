@@ -13,8 +13,21 @@ import numpy as np
 from hpc_rse.errors import InputError
 from hpc_rse.limits import LARGEST_ASPECT, LONGEST_RIM, SMALLEST_FEATURE
 from hpc_rse.shapes.frame import PARALLEL, Frame
-from hpc_rse.shapes.keys import ASPECT, EXTENTS, PLACES, WHOLE, BodyKeys, Role, ShapeSection, Size, Sizes
+from hpc_rse.shapes.keys import (
+    ASPECT,
+    EXTENTS,
+    GAP,
+    PLACES,
+    SUBSTRATE,
+    WHOLE,
+    BodyKeys,
+    Role,
+    ShapeSection,
+    Size,
+    Sizes,
+)
 from hpc_rse.shapes.outlines import Ellipse, Outline, RoundedPolygon, crosses_itself
+from hpc_rse.shapes.solid_cad import ends_of
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
 
 IN_LINE = 1e-9
@@ -42,8 +55,10 @@ def solids_of(section: ShapeSection, sizes: Sizes) -> list[tuple[Solid, Role]]:
             solid = replace(solid, frame=solid.frame.moved(place))
         bodies.append(solid)
     _require_resolvable(section, sizes, bodies)
+    if section.is_hole and section.coating:
+        return _lined(section, sizes, bodies[0].frame)
     solids: list[tuple[Solid, Role]] = []
-    for role in section.roles():
+    for role in (role for role in section.with_holes() if role.body != SUBSTRATE):
         for at in range(len(bodies)) if role.body == WHOLE else [role.body]:
             if isinstance(solid := bodies[at], Drawn) and role.key == "material":
                 solids.append((replace(solid, number=role.solid) if section.every_body[at].materials else solid, role))
@@ -56,11 +71,57 @@ def solids_of(section: ShapeSection, sizes: Sizes) -> list[tuple[Solid, Role]]:
     return solids
 
 
-def common_axis(solids: Sequence[Solid]) -> Frame | None:
-    """Return a frame whose z is an axis of revolution of all solids, if they have one, nearest the job's origin."""
+def _lined(section: ShapeSection, sizes: Sizes, frame: Frame) -> list[tuple[Solid, Role]]:
+    """List what is left of a hole within its coatings, and then those, from the medium to the wall."""
+    coats, solids = [size for size in section.coats if sizes[size]], list[tuple[Solid, Role]]()
+    is_raised = bool(section.substrate and section.substrate.coated)
+
+    def refuse(key: str, text: str) -> InputError:
+        return InputError(f"resonator.coating: within it, the hole's {key} of {text}")
+
+    for count, role in enumerate([*(Role(*size) for size in coats), Role(0, "material")]):
+        depth, own = (
+            sum(sizes[size] for size in coats[:count]),
+            {size.key: nm for size, nm in sizes.items() if not size.body},
+        )
+        lost = dict.fromkeys(("diameter", *EXTENTS[:2]), 2 * depth) | dict.fromkeys(
+            ("length", EXTENTS[2]), depth * (not is_raised)
+        )
+        left = {key: nm - lost[key] for key, nm in own.items() if key in lost}
+        if min(left.values()) <= 0:
+            raise InputError(f"resonator.coating: {depth:g} nm fills the hole")
+        own |= left | {"rounding": max(own.get("rounding", 0.0) - depth, 0)}
+        solids.insert(0, (_solid(section, own, frame.moved((0, 0, depth if is_raised else depth / 2)), refuse), role))
+    return solids
+
+
+def planes_under(section: ShapeSection, sizes: Sizes, solids: Sequence[tuple[Solid, Role]]) -> list[tuple[float, Role]]:
+    """List the z of each plane of the substrate, from the top down, with the role of what lies beneath it.
+
+    Unless the job gives a gap, the bodies rest on the substrate, or holes alone end at its surface.
+    """
+    if not section.substrate:
+        return []
+    bodies = [solids[-1][0]] if section.is_hole else [solid for solid, role in solids if role.key == "material"]
+    ends = np.array(list(map(ends_of, bodies)))
+    is_flush = GAP not in sizes and all(body.is_hole for body in section.every_body)
+    surface = ends.max() if is_flush else ends.min() - sizes.get(GAP, 0.0)
+    around = WHOLE if section.bodies else 0
+    coats = [size for size in reversed(section.coats) if size.body == around and section.substrate.coated]
+    layers = [size for size in (*coats, *section.strata) if sizes.get(size) != 0]
+    heights = surface + sum(map(sizes.__getitem__, coats)) - np.cumsum([0, *map(sizes.__getitem__, layers[:-1])])
+    return [(height, Role(*size)) for height, size in zip(heights.tolist(), layers, strict=True)]
+
+
+def common_axis(solids: Sequence[Solid], is_upright: bool = False) -> Frame | None:
+    """Return a frame whose z is an axis of revolution of all solids, if they have one, nearest the job's origin.
+
+    On a substrate only an axis that `is_upright` counts.
+    """
     if not all(isinstance(solid, Revolved) for solid in solids):
         return None
-    axes = [solid.frame.rotation[2] for solid in solids if isinstance(solid, Revolved) and not solid.is_ball]
+    axes = [np.eye(3)[2]] * is_upright
+    axes += [solid.frame.rotation[2] for solid in solids if isinstance(solid, Revolved) and not solid.is_ball]
     centres = np.array([solid.frame.origin for solid in solids])
     axes += [step / np.linalg.norm(step) for step in centres - centres[0] if np.linalg.norm(step) > PARALLEL]
     axis = axes[0] * np.sign(axes[0][abs(axes[0]).argmax()]) if axes else np.array([0.0, 0.0, 1.0])
@@ -74,7 +135,7 @@ def keeps_axis(section: ShapeSection) -> bool:
     axes, errors = [], []
     for sizes in section.scanned():
         try:
-            axes.append(common_axis([solid for solid, _ in solids_of(section, sizes)]))
+            axes.append(common_axis([solid for solid, _ in solids_of(section, sizes)], bool(section.substrate)))
         except InputError as error:
             errors.append(error)
     if not axes:
@@ -97,8 +158,19 @@ def _solid(body: BodyKeys, sizes: dict[str, float], frame: Frame, refuse: Refuse
         return _ellipsoid([sizes[key] for key in EXTENTS], frame, refuse)
     if body.shape in ("box", "cube", "prism"):
         return _prism(body, sizes, frame, refuse)
+    if sizes.get("facet"):
+        return Revolved(frame, _faceted(sizes["diameter"], sizes["facet"], refuse))
     is_ball = body.shape in ("sphere", "spheroid", "rod") and sizes.get("length") in (None, sizes["diameter"])
     return Revolved(Frame(frame.origin) if is_ball else frame, _outline(body, sizes, refuse), is_ball)
+
+
+def _faceted(diameter: float, facet: float, refuse: Refuse) -> Outline:
+    """Return the outline of a ball whose bottom is cut off, leaving a flat face of this diameter."""
+    if facet >= diameter:
+        raise refuse("facet", f"{facet:g} nm does not fit; it must be less than the diameter, {diameter:g} nm")
+    rim = complex(facet, -math.sqrt(diameter**2 - facet**2)) / 2
+    normals = rim / abs(rim), 1j, -rim.conjugate() / abs(rim), -1j
+    return RoundedPolygon((rim, 0j, 0j, -rim.conjugate()), (0.0, diameter / 2, diameter / 2, 0.0), normals)
 
 
 def _require_aspect(extents: Sequence[float], key: str, refuse: Refuse) -> None:

@@ -7,6 +7,7 @@ side.
 from __future__ import annotations
 
 import cmath
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -38,6 +39,10 @@ class Outline:
 
     def placed(self, height: float, upside_down: bool) -> Outline:
         """Return the outline raised by `height`, after it is mirrored in z = 0 if it is `upside_down`."""
+        raise NotImplementedError
+
+    def reach(self, direction: complex) -> float:
+        """Return how far the outline extends along a unit vector. It is exact, so that a body can rest on a plane."""
         raise NotImplementedError
 
     @cached_property
@@ -75,6 +80,10 @@ class Ellipse(Outline):
 
     def grown(self, thickness: float) -> Ellipse:
         return replace(self, offset=self.offset + thickness)
+
+    def reach(self, direction: complex) -> float:
+        of_ellipse = math.hypot(self.across * direction.real, self.along * direction.imag)
+        return self.centre * direction.imag + of_ellipse + self.offset
 
     def placed(self, height: float, upside_down: bool) -> Ellipse:
         return replace(self, centre=height + self.centre * (-1 if upside_down else 1))
@@ -120,6 +129,14 @@ class RoundedPolygon(Outline):
 
     def grown(self, thickness: float) -> RoundedPolygon:
         return replace(self, radii=tuple(radius + thickness for radius in self.radii))
+
+    def reach(self, direction: complex) -> float:
+        points = np.concatenate(corners := self._corners()).tolist()
+        for at, (centre, radius) in enumerate(zip(self.centres, self.radii, strict=True)):
+            turns = direction / self.normals[at - 1], self.normals[at] / direction
+            if radius > 0 and corners[at].size == 3 and min(turn.imag for turn in turns) >= 0:
+                points.append(centre + radius * direction)
+        return float((np.array(points) / direction).real.max())
 
     def placed(self, height: float, upside_down: bool) -> RoundedPolygon:
         centres, radii, normals = self.centres, self.radii, self.normals

@@ -42,8 +42,7 @@ class Revolved(Solid):
         return replace(self, outline=self.outline.grown(thickness))
 
     def reach(self, direction: Reals) -> float:
-        points = self.outline.polyline
-        return float((points.real * np.hypot(*direction[:2]) + points.imag * direction[2]).max())
+        return self.outline.reach(complex(np.hypot(*direction[:2]), direction[2]))
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,23 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 
 EXTINCTION, SCATTERING, ABSORPTION = QUANTITIES = ("extinction", "scattering", "absorption")
+DOWNWARDS = (0.0, 0.0, -1.0)
 CLEAR_HOST = 1e-3
 """Im ε/Re ε may be at most this around a dipole. In an absorbing material a point dipole's rate is infinite."""
 
 
 class PlaneWave(NamedTuple):
-    """A plane wave, by unit vectors along its path and its electric field. A vector that is None is averaged over."""
+    """A plane wave, by unit vectors along its path and its electric field. A vector that is None is averaged over.
+
+    On a substrate the path runs straight down by default. There a microscope may average it over a `cone` between two
+    numerical apertures, and take only what is scattered into an `aperture`.
+    """
 
     direction: tuple[float, ...] | None = None
     electric: tuple[complex, ...] | None = None
+    cone: tuple[float, float] | None = None
+    aperture: float | None = None
+    is_seen_from_below: bool = False
 
     @property
     def helicity(self) -> float:
@@ -30,8 +38,8 @@ class PlaneWave(NamedTuple):
 
     def turned(self, rotation: Reals) -> PlaneWave:
         """Return the wave with its vectors multiplied by this matrix."""
-        direction, electric = (tuple((rotation @ one).tolist()) if one else None for one in self)
-        return PlaneWave(direction, electric)
+        direction, electric = (tuple((rotation @ one).tolist()) if one else None for one in self[:2])
+        return self._replace(direction=direction, electric=electric)
 
 
 class Dipole(NamedTuple):
