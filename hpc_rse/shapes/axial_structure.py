@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from hpc_rse.shapes import cad
 from hpc_rse.shapes.frame import Frame
 from hpc_rse.shapes.morphing import along_curves
 from hpc_rse.shapes.outlines import Outline, distances
+from hpc_rse.shapes.stack import Box, Layers, Slabs, Stack
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Piece, Regions
 from hpc_rse.shapes.symmetry import EVEN, MIXED, ODD, TE, TM, AzimuthalClass
 
@@ -47,13 +48,19 @@ class Interface(NamedTuple):
     points: Complexes
     regions: tuple[int, int]
 
+    @classmethod
+    def along(cls, edge: cad.Edge) -> Interface:
+        """The samples lie closer at the ends, where tips are."""
+        return cls(edge.points((1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2), edge.regions)
+
 
 @dataclass(frozen=True, eq=False)
 class AxialStructure:
     """Bodies on one axis: `outlines` in nm, each filled with one of the `regions`. The earlier outline wins.
 
     The outlines lie in the frame `axis`, and `origin_nm` is the origin's z there. With `mirrored`, only the half above
-    the origin is solved. `cavities` are the places of the sealed ones that the medium fills.
+    the origin is solved. `cavities` are the places of the sealed ones that the medium fills. On a `stack`, the
+    interfaces leave out those that have no end, and `cusps` are the points where a body is tangent to a plane.
     """
 
     outlines: tuple[Outline, ...]
@@ -67,12 +74,14 @@ class AxialStructure:
     axis: Frame
     cavities: tuple[str, ...]
     pieces: tuple[Piece, ...]
+    stack: Stack | None = None
+    cusps: Complexes = field(default_factory=lambda: np.empty(0, complex))
 
     has_axis = True
 
     @classmethod
-    def of(cls, outlines: Sequence[Outline], regions: Regions, axis: Frame) -> AxialStructure:
-        return cad.guarded(_measured, tuple(outlines), regions, axis)
+    def of(cls, outlines: Sequence[Outline], regions: Regions, axis: Frame, has_corners: bool = True) -> AxialStructure:
+        return cad.guarded(_measured, tuple(outlines), regions, axis, has_corners)
 
     @property
     def frame(self) -> Frame:
@@ -81,6 +90,21 @@ class AxialStructure:
     @property
     def medium(self) -> int:
         return self.regions.medium
+
+    @cached_property
+    def layers(self) -> Layers | None:
+        return self.stack and self.stack.about(self.origin_nm, self.radius_nm, (self.medium, *self.regions.of_stack))
+
+    @property
+    def bounds(self) -> Box:
+        return Box(self.widest, self.widest, float(self.surface.imag.min()), float(self.surface.imag.max()))
+
+    def in_box(self, box: Box) -> TopoDS_Shape:
+        """Cut a box into the faces of the bodies and the stack."""
+        assert self.stack is not None
+        assert self.layers is not None
+        placing = 1j * self.origin_nm, self.radius_nm, Slabs(box, self.layers.planes)
+        return cad.cut_in_box(self.outlines, self.stack.coats, self.regions, *placing)
 
     @cached_property
     def surface(self) -> Complexes:
@@ -94,9 +118,12 @@ class AxialStructure:
     def widest(self) -> float:
         return float(self.surface.real.max())
 
+    def rim_of(self, region: int) -> float:
+        return max((float(line.real.max()) for line, pair in self.interfaces if region in pair), default=self.widest)
+
     @cached_property
     def shells(self) -> list[tuple[float, int]]:
-        if any(np.ptp(abs(interface.points)) > cad.COINCIDENT for interface in self.interfaces):
+        if self.stack or any(np.ptp(abs(interface.points)) > cad.COINCIDENT for interface in self.interfaces):
             return []
         radii = np.unique([abs(interface.points[0]).round(9) for interface in self.interfaces])
         middles = radii - np.diff(radii, prepend=0) / 2
@@ -104,11 +131,11 @@ class AxialStructure:
 
     @property
     def pairs(self) -> set[tuple[int, int]]:
-        return {interface.regions for interface in self.interfaces}
+        return {interface.regions for interface in self.interfaces} | (self.layers.pairs if self.layers else set())
 
     @property
     def identity(self) -> str:
-        return repr((self.outlines, self.regions.filled, self.mirrored))
+        return repr((self.outlines, self.regions.filled, self.mirrored, *(self.stack or ())[:2]))
 
     def classes(self, m: int) -> list[AzimuthalClass]:
         polarizations, parities = (MIXED,) if m else (TM, TE), (ODD, EVEN) if self.mirrored else ("",)
@@ -147,11 +174,33 @@ class AxialStructure:
 
     def region_at(self, points: Complexes) -> Indices:
         points_nm = points * self.radius_nm + 1j * self.origin_nm
-        return _region_at(self.outlines, self.regions, self.interfaces, points_nm, points)
+        found = _region_at(self.outlines, self.regions, self.interfaces, points_nm, points)
+        if self.stack and self.layers and (below := points.imag < self.layers.planes[0]).any():
+            pairs = zip(self.outlines, self.stack.coats, strict=True)
+            inside = [outline.holds(points_nm[below]) & (not is_coat) for outline, is_coat in pairs]
+            found[below] = np.select(inside, self.regions.of_bodies, self.layers.host_at(points.imag[below]))
+        return found
+
+    def place_of(self, point: complex) -> str:
+        in_nm = np.round(point * self.radius_nm + 1j * self.origin_nm, 3) + 0j
+        return f"r = {in_nm.real:g} nm, z = {in_nm.imag:g} nm"
+
+    def corner_at(self, point: complex, angle: float, pair: tuple[int, int]) -> Corner:
+        """Describe one of the bodies' own corners, as `corners_of` gives it. A cusp is refused."""
+        if angle < CUSP:
+            raise InputError(
+                f"resonator: two surfaces touch at {self.place_of(point)}, where the field has no finite limit; leave "
+                "a gap, or let them overlap"
+            )
+        if is_tip := point.real < cad.COINCIDENT:
+            below, above = self.region_at(point + 1j * LOOKUP_OFFSET * self.extent * np.array([-1, 1])).tolist()
+            pair = (above, below) if angle < np.pi else (below, above)
+        return Corner(self.place_of(point), min(angle, 2 * np.pi - angle), pair, is_tip)
 
     def clearance(self, point: complex) -> float:
         """Return the distance from a point to the nearest interface."""
-        return min(float(distances(np.array([point]), interface.points)[0][0]) for interface in self.interfaces)
+        to_planes = [abs(point.imag - plane) for plane in self.layers.planes] if self.layers else []
+        return min([*to_planes, *(float(distances(np.array([point]), line)[0][0]) for line, _ in self.interfaces)])
 
 
 def _region_at(
@@ -171,41 +220,28 @@ def _region_at(
     return found
 
 
-def _measured(outlines: tuple[Outline, ...], regions: Regions, axis: Frame) -> AxialStructure:
+def _measured(outlines: tuple[Outline, ...], regions: Regions, axis: Frame, has_corners: bool) -> AxialStructure:
     every = np.concatenate([outline.polyline for outline in outlines])
     origin = 0.5j * (every.imag.min() + every.imag.max())
     unit = float(abs(every - origin).max())
     faces = cad.cut_apart(outlines, regions, origin, unit, 2.0, upper_half=False)
     edges = [edge for edge in cad.edges_of(faces) if edge.is_interface]
     medium = regions.medium
-    places = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2  # closer at the ends, where tips are
-    lines = [Interface(edge.points(places), edge.regions) for edge in edges]
+    lines = list(map(Interface.along, edges))
 
     def region_at(points: Complexes) -> Indices:
         return _region_at(outlines, regions, lines, points * unit + origin, points)
 
     radius = (_volume(edges, lambda points: region_at(points) == medium, medium) * 3 / (4 * np.pi)) ** (1 / 3)
     interfaces = tuple(Interface(line.points / radius, line.regions) for line in lines)
-    corners, points = [], []
-    for point, angle, pair in _corners(edges):
-        in_nm, is_tip = np.round(point * unit + origin, 3) + 0j, point.real < cad.COINCIDENT
-        place = f"r = {in_nm.real:g} nm, z = {in_nm.imag:g} nm"
-        if angle < CUSP:
-            raise InputError(
-                f"resonator: two surfaces touch at {place}, where the field has no finite limit; leave a gap, or let "
-                "them overlap"
-            )
-        if is_tip:
-            below, above = region_at(point + 1j * LOOKUP_OFFSET * np.array([-1, 1]))
-            pair = (int(above), int(below)) if angle < np.pi else (int(below), int(above))
-        corners.append(Corner(place, min(angle, 2 * np.pi - angle), pair, is_tip))
-        points.append(point / radius)
-    sharp, mirrored = np.unique(np.array(points, complex).round(9)), _is_mirrored(interfaces)
+    corners = [(point / radius, angle, pair) for point, angle, pair in corners_of(edges) if has_corners]
+    sharp, mirrored = np.unique(np.array([point for point, *_ in corners], complex).round(9)), _is_mirrored(interfaces)
     centres = [cad.point_of(face.center) * unit + origin for face in cad.cavities_in(faces.faces, medium)]
     cavities = tuple(f"r = {centre.real:.3g} nm, z = {round(centre.imag, 3) + 0:g} nm" for centre in centres)
     pieces = tuple(Piece(int(face.name), unit * _depth(face)) for face in faces.faces)
     size = origin.imag, radius * unit
-    return AxialStructure(outlines, regions, *size, interfaces, tuple(corners), sharp, mirrored, axis, cavities, pieces)
+    structure = AxialStructure(outlines, regions, *size, interfaces, (), sharp, mirrored, axis, cavities, pieces)
+    return replace(structure, corners=tuple(structure.corner_at(*corner) for corner in corners))
 
 
 def _depth(face: TopoDS_Shape) -> float:
@@ -226,7 +262,7 @@ def _volume(edges: Sequence[cad.Edge], is_medium: Callable[[Complexes], Array], 
     return float(total)
 
 
-def _corners(edges: Sequence[cad.Edge]) -> list[tuple[complex, float, tuple[int, int]]]:
+def corners_of(edges: Sequence[cad.Edge]) -> list[tuple[complex, float, tuple[int, int]]]:
     """List each corner's point, angle and regions. A lone end on the axis has twice its angle from +z."""
     ends = np.array([0.0, 1.0])
     points = np.concatenate([edge.points(ends) for edge in edges])

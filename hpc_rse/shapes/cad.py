@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+from itertools import compress, groupby
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
@@ -18,9 +18,11 @@ from hpc_rse.errors import InputError
 from hpc_rse.parallel.heartbeat import step
 from hpc_rse.parallel.isolated import Crashed, Isolated
 from hpc_rse.shapes.outlines import Ellipse, Outline
+from hpc_rse.shapes.stack import Slabs
 from hpc_rse.shapes.structure import Regions
 
 Answer = TypeVar("Answer")
+Union = Callable[[list[TopoDS_Shape]], TopoDS_Shape]
 
 PATIENCE = 240.0
 """OpenCASCADE or Netgen is stopped after so many seconds. The largest allowed mesh takes about a minute."""
@@ -113,20 +115,47 @@ def cut_apart(
     return in_regions(_face([arc, *sides]), faces, regions, _united)
 
 
-def in_regions(
-    whole: TopoDS_Shape,
-    bodies: Sequence[TopoDS_Shape],
-    regions: Regions,
-    united: Callable[[list[TopoDS_Shape]], TopoDS_Shape],
+def cut_in_box(
+    outlines: Sequence[Outline], coats: Sequence[bool], regions: Regions, origin: complex, unit: float, slabs: Slabs
 ) -> TopoDS_Shape:
+    """Cut the half of a box that lies beside the axis into faces, each within one slab."""
+    wholes = [occ.WorkPlane().MoveTo(0, low).Rectangle(slabs.box.x, high - low).Face() for low, high in slabs.ends]
+    faces = [face_of(outline, origin, unit) for outline in outlines]
+    ends = np.array([[-outline.reach(-1j), outline.reach(1j)] for outline in outlines]) - origin.imag
+    return in_slabs(wholes, slabs, faces, ends / unit, coats, regions, _united)
+
+
+def in_slabs(
+    wholes: Sequence[TopoDS_Shape],
+    slabs: Slabs,
+    bodies: Sequence[TopoDS_Shape],
+    ends: Reals,
+    coats: Sequence[bool],
+    regions: Regions,
+    united: Union,
+) -> TopoDS_Shape:
+    """Cut each slab by the bodies that reach into it, given their lowest and highest z. Only the first has coats."""
+    pieces, hosts = [], (regions.medium, *regions.of_stack)
+    for at, (whole, (low, high), host) in enumerate(zip(wholes, slabs.ends, hosts, strict=True)):
+        is_inside = (ends[:, 0] < high - COINCIDENT) & (ends[:, 1] > low + COINCIDENT) & ~(np.array(coats) & (at > 0))
+        own = Regions(tuple(compress(regions.of_bodies, is_inside)), host, host if at else regions.of_cavities)
+        pieces += _pieces(whole, list(compress(bodies, is_inside)), own, united, holds_bodies=False)
+    return occ.Glue(pieces)
+
+
+def in_regions(whole: TopoDS_Shape, bodies: Sequence[TopoDS_Shape], regions: Regions, united: Union) -> TopoDS_Shape:
     """Cut a shape into faces or solids that are named by their regions. The earlier body wins."""
-    has_volume = len(whole.solids) > 0
-    pieces_of = attrgetter("solids" if has_volume else "faces")
+    return occ.Glue(_pieces(whole, bodies, regions, united, len(whole.solids) > 0))  # a face holds only their halves
+
+
+def _pieces(
+    whole: TopoDS_Shape, bodies: Sequence[TopoDS_Shape], regions: Regions, united: Union, holds_bodies: bool
+) -> list[TopoDS_Shape]:
+    pieces_of = attrgetter("solids" if len(whole.solids) else "faces")
     rest, parts = whole, defaultdict[int, list[TopoDS_Shape]](list)
     for region, run in groupby(zip(bodies, regions.of_bodies, strict=True), key=lambda pair: pair[1]):
         body = united([shape for shape, _ in run])
-        is_inside = rest is whole and has_volume  # of a face, only the half beside the axis is
-        parts[region] += list(pieces_of(body if is_inside else rest * body))
+        parts[region] += list(pieces_of(body if rest is whole and holds_bodies else rest * body))
         rest = rest - body
     *cavities, outside = _by_width(pieces_of(rest))
     parts[regions.of_cavities] += cavities
@@ -136,7 +165,7 @@ def in_regions(
         for piece in pieces_of(united(members)) if members else ():
             piece.name = str(region)
             pieces.append(piece)
-    return occ.Glue(pieces)
+    return pieces
 
 
 def _by_width(pieces: Iterable[TopoDS_Shape]) -> list[TopoDS_Shape]:

@@ -40,12 +40,15 @@ CENTROID_ERROR = 1e-4
 """The centroid of a slender body's few triangles may miss a mirror plane by this much."""
 
 
-def mirror_frame(surface: Surface, likely: Sequence[Reals], origins: Reals) -> tuple[Reals, Reals, tuple[bool, ...]]:
+def mirror_frame(
+    surface: Surface, likely: Sequence[Reals], origins: Reals, is_upright: bool = False
+) -> tuple[Reals, Reals, tuple[bool, ...]]:
     """Return the centroid, three unit vectors as rows, and which of those are normal to a mirror plane.
 
     The mirrors are as many as there can be at right angles, and as near to x, y and z as they can be. The `likely`
     normals, which are exact, are tried before measured ones. A plane that all but passes through one of the solids'
-    `origins`, or midway between two, is put exactly there, or it could just miss an edge.
+    `origins`, or midway between two, is put exactly there, or it could just miss an edge. A frame that `is_upright`
+    keeps z as an axis, and has only mirrors that hold it.
     """
     pairs = np.unique(surface.regions, axis=0, return_inverse=True)[1].ravel()
     weights = (surface.weights * np.sqrt(1 + np.pi * pairs)[:, None]).ravel()  # so that materials are told apart
@@ -80,6 +83,8 @@ def mirror_frame(surface: Surface, likely: Sequence[Reals], origins: Reals) -> t
     @cache
     def is_mirror(*components: float) -> bool:
         normal = np.array(components)
+        if is_upright and abs(normal[2]) > RIGHT_ANGLE:
+            return False
         return may_be_mirror(normal) and is_reflected(centroid + step_along(normal), normal)
 
     axes, mirrors = _completed(

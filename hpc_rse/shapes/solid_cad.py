@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -15,6 +16,7 @@ from hpc_rse.shapes import cad
 from hpc_rse.shapes.frame import PARALLEL, Frame
 from hpc_rse.shapes.outlines import Outline, RoundedPolygon
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Revolved, Solid
+from hpc_rse.shapes.stack import Slabs
 from hpc_rse.shapes.step_solids import outwards, solids_in, with_faces_cut
 from hpc_rse.shapes.structure import Regions
 
@@ -134,6 +136,34 @@ def cut_apart(
     if abs(area / (np.pi * radius**2 * (4 + 2 * sum(mirrors))) - 1) > TOUCHING:
         raise ArithmeticError("its regions do not fit together")
     return shape
+
+
+def cut_in_box(
+    solids: Sequence[Solid],
+    coats: Sequence[bool],
+    regions: Regions,
+    frame: Frame,
+    unit: float,
+    slabs: Slabs,
+    mirrors: Sequence[bool],
+) -> occ.TopoDS_Shape:
+    """Cut a box, or its part on the positive side of each mirror, into solids that each lie within one slab."""
+    (x, y), start = slabs.box[:2], np.where(mirrors[:2], 0, slabs.box.corners[0, :2]).tolist()
+    wholes = [occ.Box((*start, low), (x, y, high)) for low, high in slabs.ends]
+    ends = (np.array(list(map(ends_of, solids))) - frame.origin[2]) / unit
+    return cad.in_slabs(wholes, slabs, [_built(solid, frame, unit) for solid in solids], ends, coats, regions, _united)
+
+
+@lru_cache(64)
+def ends_of(solid: Solid) -> tuple[float, float]:
+    """Return a solid's lowest and highest z in nm. A drawing's come from its distances to two planes beyond it."""
+    if not isinstance(solid, Drawn):
+        return solid.top(-1), solid.top()
+    low, high = box_around([solid])
+    unit = float(max(high - low))
+    shape, plane = _built(solid, Frame.of((low + high) / 2, np.eye(3)), unit), occ.WorkPlane().RectangleC(4, 4).Face()
+    below, above = (1 - shape.Distance(plane.Move(occ.Vec(0, 0, side))) for side in (-1, 1))
+    return (low + high)[2] / 2 - unit * below, (low + high)[2] / 2 + unit * above
 
 
 def _united(solids: list[occ.TopoDS_Shape]) -> occ.TopoDS_Shape:

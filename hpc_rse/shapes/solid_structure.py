@@ -26,6 +26,7 @@ from hpc_rse.shapes import cad, solid_cad, solid_morphing
 from hpc_rse.shapes.frame import Frame, as_text
 from hpc_rse.shapes.mirrors import mirror_frame
 from hpc_rse.shapes.solids import Drawn, Ellipsoid, Prism, Solid
+from hpc_rse.shapes.stack import Box, Layers, Slabs, Stack
 from hpc_rse.shapes.structure import STRAIGHT, Corner, Piece, Regions
 from hpc_rse.shapes.surface import CORNERS, FACETS, PER_RADIUS, Surface
 from hpc_rse.shapes.symmetry import EVEN, ODD, ParityClass
@@ -91,20 +92,21 @@ class SolidStructure:
     facets: Reals
     cavities: tuple[str, ...]
     pieces: tuple[Piece, ...]
+    stack: Stack | None = None
     meshes: dict[Hashable, object] = field(default_factory=dict, init=False)
 
     has_axis = False
 
     @classmethod
-    def of(cls, solids: Sequence[Solid], regions: Regions) -> SolidStructure:
+    def of(cls, solids: Sequence[Solid], regions: Regions, is_upright: bool = False) -> SolidStructure:
         """Measure the solids. Where that fails on a drawing, it is tried again with its closed faces cut open."""
         if not any(isinstance(solid, Drawn) for solid in solids):
-            return cad.guarded(_measured, tuple(solids), regions)
+            return cad.guarded(_measured, tuple(solids), regions, is_upright)
         failures = []
         for cuts, openness in ((0, SOUND), (1, SOUND), (2, SOUND), (0, TOLERABLE), (2, TOLERABLE)):
             cut = tuple(replace(solid, cuts=cuts) if isinstance(solid, Drawn) else solid for solid in solids)
             try:
-                return cad.guarded(_measured, cut, regions, openness, failure=FAULTY_FACE)
+                return cad.guarded(_measured, cut, regions, is_upright, openness, failure=FAULTY_FACE)
             except InputError as error:
                 if not isinstance(error.__context__, Crashed):
                     raise
@@ -115,8 +117,29 @@ class SolidStructure:
     def medium(self) -> int:
         return self.regions.medium
 
+    @cached_property
+    def layers(self) -> Layers | None:
+        hosts = self.medium, *self.regions.of_stack
+        return self.stack and self.stack.about(self.frame.origin[2], self.radius_nm, hosts)
+
+    @property
+    def bounds(self) -> Box:
+        points = self.facets.reshape(-1, 3).astype(float)
+        x, y = abs(points[:, :2]).max(axis=0).tolist()
+        return Box(x, y, float(points[:, 2].min()), float(points[:, 2].max()))
+
+    def in_box(self, box: Box) -> TopoDS_Shape:
+        """Cut the solved part of a box into the solids of the bodies and the stack."""
+        assert self.stack is not None
+        assert self.layers is not None
+        placing = self.frame, self.radius_nm, Slabs(box, self.layers.planes), self.mirrors
+        return solid_cad.cut_in_box(self.solids, self.stack.coats, self.regions, *placing)
+
     @property
     def widest(self) -> float:
+        return self.extent
+
+    def rim_of(self, region: int) -> float:
         return self.extent
 
     @property
@@ -125,7 +148,8 @@ class SolidStructure:
 
     @cached_property
     def pairs(self) -> set[tuple[int, int]]:
-        return set(map(tuple, np.unique(self.sides, axis=0).tolist()))
+        of_bodies = {(one, other) for one, other in np.unique(self.sides, axis=0).tolist() if one != other}
+        return of_bodies | (self.layers.pairs if self.layers else set())
 
     @property
     def copies(self) -> int:
@@ -139,7 +163,7 @@ class SolidStructure:
 
     @property
     def identity(self) -> str:
-        return repr((self.solids, self.regions.filled, self.mirrors))
+        return repr((self.solids, self.regions.filled, self.mirrors, *(self.stack or ())[:2]))
 
     @cached_property
     def proportions(self) -> tuple[Hashable, Reals]:
@@ -212,10 +236,16 @@ class SolidStructure:
         step, normal = point - self.points[at], self.normals[at]
         height = float(step @ normal)
         height += (step @ step - height**2) / (2 * (self.curvature_radii[at] + abs(height)))
-        return abs(height), int(self.sides[at, int(height > 0)])
+        region = int(self.sides[at, int(height > 0)])
+        if self.layers and (to_plane := abs(point[2] - np.array(self.layers.planes)).min()) < np.inf:
+            is_outside = region == self.layers.host_at(
+                self.points[at, 2] + COMPARED_OFFSET * np.sign(height) * normal[2]
+            )
+            return min(abs(height), to_plane), int(self.layers.host_at(point[2])) if is_outside else region
+        return abs(height), region
 
 
-def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0) -> SolidStructure:
+def _measured(solids: tuple[Solid, ...], regions: Regions, is_upright: bool, openness: float = 0.0) -> SolidStructure:
     """Measure the solids, and fail if an `openness` is given that their mesh exceeds."""
     low, high = solid_cad.box_around(solids)
     rough, unit = Frame.of((low + high) / 2, np.eye(3)), float(max(high - low)) / 2
@@ -234,7 +264,7 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
             f"over their widths add up to {slender:,.0f}, beyond the limit of {MOST_SLENDER:,}; check the units, make "
             "it less slender, or round the edges more"
         )
-    sampled = partial(_sampled, solids, regions, shape, rough, unit)
+    sampled = partial(_sampled, solids, regions, is_upright, shape, rough, unit)
     # A drawing's narrow faces are mostly flat, and its edges sharp. An ellipsoid's rim needs all its triangles.
     if slender > SLENDER and not any(isinstance(solid, Drawn | Ellipsoid) for solid in solids):
         with suppress(ArithmeticError, InputError, NgException):  # long triangles can feign faults and corners
@@ -247,6 +277,7 @@ def _measured(solids: tuple[Solid, ...], regions: Regions, openness: float = 0.0
 def _sampled(
     solids: tuple[Solid, ...],
     regions: Regions,
+    is_upright: bool,
     shape: TopoDS_Shape,
     rough: Frame,
     unit: float,
@@ -259,7 +290,9 @@ def _sampled(
     if openness and not _openness(surface, regions) < openness:
         raise ArithmeticError("a face is turned over or crumpled")
     origins = rough.from_job(np.array([solid.frame.origin for solid in solids])) / unit
-    centroid, axes, mirrors = mirror_frame(surface, [axis for one in solids for axis in one.frame.rotation], origins)
+    centroid, axes, mirrors = mirror_frame(
+        surface, [axis for one in solids for axis in one.frame.rotation], origins, is_upright
+    )
     outermost = (np.r_[surface.corners.points[:, 0], surface.quadrature.points.reshape(-1, 3)] - centroid) @ axes.T
     centre, extent = _enclosing_sphere(outermost, mirrors)
     origin = np.round(rough.in_job((centroid + centre @ axes) * unit), 12)

@@ -8,8 +8,11 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, Protocol, Self
 
-from hpc_rse.arrays import Array, Reals
+import numpy as np
+
+from hpc_rse.arrays import Array, Indices, Reals
 from hpc_rse.shapes.frame import Frame
+from hpc_rse.shapes.stack import Box, Layers
 from hpc_rse.shapes.symmetry import SymmetryClass
 
 STRAIGHT = 0.1
@@ -39,17 +42,26 @@ class Piece(NamedTuple):
 class Regions(NamedTuple):
     """The numbers of the regions: one for each body, the medium's, and that of whatever fills sealed cavities.
 
-    Together they count from 0 without a gap, in any order. The medium may fill the cavities.
+    Together they count from 0 without a gap, in any order. The medium may fill the cavities, and a body that is a
+    hole. A stack has a region beneath each of its planes.
     """
 
     of_bodies: tuple[int, ...]
     medium: int
     of_cavities: int
+    of_stack: tuple[int, ...] = ()
+
+    @property
+    def apart(self) -> Regions:
+        """The regions of the bodies without their stack. A hole then has a number of its own, beyond all others."""
+        of_holes = 1 + max(self.medium, *self.filled)
+        of_bodies = tuple(of_holes if region == self.medium else region for region in self.of_bodies)
+        return Regions(of_bodies, self.medium, self.of_cavities)
 
     @property
     def filled(self) -> tuple[int, ...]:
-        """The region of each body, and then that of the cavities unless the medium fills them."""
-        return tuple(region for region in (*self.of_bodies, self.of_cavities) if region != self.medium)
+        """The region of each body, of the cavities and of the stack, unless the medium fills it."""
+        return tuple(region for region in (*self.of_bodies, self.of_cavities, *self.of_stack) if region != self.medium)
 
     @property
     def others(self) -> list[int]:
@@ -76,12 +88,23 @@ class Structure(Protocol):
         """The number of the region around the bodies."""
 
     @property
+    def layers(self) -> Layers | None:
+        """The stack beneath the bodies, if there is one. The structure's z is then the job's."""
+
+    @property
+    def bounds(self) -> Box:
+        """The box about the origin's z axis that holds all bodies."""
+
+    @property
     def extent(self) -> float:
         """The radius of the smallest sphere about the origin that holds all bodies."""
 
     @property
     def widest(self) -> float:
         """The greatest distance of a body from the axis or, if there is none, from the origin."""
+
+    def rim_of(self, region: int) -> float:
+        """Return that distance for the bodies' surfaces that touch one region. It may be more than that."""
 
     @property
     def has_axis(self) -> bool:
@@ -131,3 +154,8 @@ class Structure(Protocol):
 
     def beside_interfaces(self) -> Array:
         """Return some points just to one side of the interfaces, at which two fields can be compared."""
+
+
+def host_at(structure: Structure, z: Reals) -> Indices:
+    """Return the region that would be at each height without the bodies."""
+    return structure.layers.host_at(z) if structure.layers else np.full(z.shape, structure.medium)
