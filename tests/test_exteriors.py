@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import spherical_jn, spherical_yn
 from shapes import body, job, nm
-from walls import RADIUS, LeakyWall, MetalWall, StretchedWall, within
+from walls import RADIUS, LeakyWall, MetalWall, within
 
 import hpc_rse
 from hpc_rse.geometry import registry
@@ -54,16 +54,6 @@ def test_no_light_reaches_it():
     within(MetalWall())
     with pytest.raises(hpc_rse.InputError, match="no light can reach"):
         hpc_rse.run(job(BALL, 1.0, spectrum={"wavelength": nm([300, 400])}))
-
-
-@pytest.mark.parametrize("symmetry", ["auto", "mirrors"])
-def test_complex_matrices_with_no_ports(symmetry):
-    """Coordinates that are s times as long divide every frequency by s."""
-    within(StretchedWall(slope := 1 + 0.02j))
-    exact = magnetic_dipole(1.0) / slope
-    modes = hpc_rse.run(job(BALL, 1.0, {"symmetry": symmetry}, near=wavelength(exact.real))).modes
-    assert modes.rows == (1 if symmetry == "auto" else 3)
-    assert (abs(modes.kr / exact - 1) < modes.error).all()
 
 
 @pytest.mark.parametrize("share", [0.9, 1.1])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpc_rse.fem.design import Enclosure, Stretch
+from hpc_rse.fem.design import Enclosure
 from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.terms import Ports, Weights
 from hpc_rse.geometry.meshed.geometry import MeshedGeometry
@@ -20,18 +20,8 @@ RADIUS = 1.5
 class MetalWall(Exterior):
     """A closed sphere of perfect metal."""
 
-    def enclosure(self, extent, order, scheme):
-        return Enclosure(RADIUS * extent, is_wall=True)
-
-
-@dataclass(frozen=True)
-class StretchedWall(Exterior):
-    """The same in coordinates that are all so many times as long: complex matrices, and no ports."""
-
-    slope: complex
-
-    def enclosure(self, extent, order, scheme):
-        return Enclosure(RADIUS * extent, is_wall=True, stretch=(Stretch(starts=(0.0,), slopes=(self.slope,)),) * 3)
+    def enclosure(self, design, wavenumbers):
+        return Enclosure(RADIUS * design.extent, is_wall=True)
 
 
 @dataclass(frozen=True)
@@ -63,8 +53,8 @@ class LeakyWall(Exterior):
 
     cutoff: float
 
-    def enclosure(self, extent, order, scheme):
-        return Enclosure(RADIUS * extent)
+    def enclosure(self, design, wavenumbers):
+        return Enclosure(RADIUS * design.extent)
 
     def ports(self, design, level, symmetry):
         return Waveguide(self.cutoff) if symmetry.polarization == "TE" else Ports()
@@ -80,7 +70,7 @@ def within(exterior):
         key, other_keys, job_model = "wall", (), WalledJob
 
         @classmethod
-        def exterior(cls):
+        def exterior(cls, section):
             return exterior
 
     register(Walled)

@@ -103,21 +103,31 @@ class Body:
 
     def index(self, z: float) -> float:
         """Return the highest index of any material in which waves travel at this kR."""
-        squares = [
-            filling.permittivity(complex(z, 1e-9 * z)) * filling.mu for filling in (*self.materials, *self._media)
-        ]
-        return max(np.sqrt(square).real for square in squares if square.real > 0 or square is squares[-1])
+        return max(self._indices(z).values())
+
+    def _indices(self, z: float) -> dict[int, float]:
+        """Return the highest index of each such region. Those of a stack count only if it has a hole."""
+        own = self.in_medium(self._media[0]).regions
+        squares = {at: own[at].permittivity(complex(z, 1e-9 * z)) * own[at].mu for at in self._resonating}
+        indices = {region: float(np.sqrt(square).real) for region, square in squares.items() if square.real > 0}
+        return indices | {self.structure.medium: self.outer_index(z)}
 
     def outer_index(self, z: float) -> float:
         """Return the highest index of the media at this kR."""
         return max(medium.frozen_at(complex(z, 1e-9 * z)).index.real for medium in self._media)
 
     def is_metallic(self, low: float, high: float) -> bool:
-        return any(self.discretised(low, high, 0).design.metals)
+        return bool(np.array(self.discretised(low, high, 0).design.metals)[self._resonating].any())
+
+    @property
+    def _resonating(self) -> list[int]:
+        """The regions of the bodies, and those of a stack only if it has a hole."""
+        regions = self.structure.regions
+        return regions.others if regions.medium in regions.of_bodies else regions._replace(of_stack=()).others
 
     def guided_order(self, z: float) -> float:
-        """Return n k r at the rim. No wave goes round the body with a higher m."""
-        return self.index(z) * z * float(self.structure.widest)
+        """Return the greatest n k r of any region's rim. No wave goes round the body with a higher m."""
+        return z * max(index * self.structure.rim_of(region) for region, index in self._indices(z).items())
 
     def has_rim(self, z: float) -> bool:
         """Whether waves of a high azimuthal order go round an axis at this kR."""

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hpc_rse.arrays import Reals
+from hpc_rse.arrays import Array, Reals
+from hpc_rse.fem.absorber import Absorber
 from hpc_rse.fem.levels import Scheme
+from hpc_rse.fem.views import INSIDE
 from hpc_rse.materials.model import Material
+from hpc_rse.shapes.stack import in_space
 from hpc_rse.shapes.structure import Structure
 
 LOW_ORDER = 4
@@ -41,25 +44,28 @@ class Resources(NamedTuple):
     backend: str = "auto"
 
 
-class Stretch(NamedTuple):
-    """A complex coordinate along one axis. It starts at 0, and takes each of the `slopes` from its own `starts` on.
-
-    Before the first start its slope is 1. The negative side is the mirror image.
-    """
-
-    starts: tuple[float, ...] = ()
-    slopes: tuple[complex, ...] = ()
-
-
 class Enclosure(NamedTuple):
     """Where an exterior ends the mesh: at a sphere of this radius, on which E has no tangential part if it `is_wall`.
 
-    A `stretch` of x, y and z makes an absorbing layer. Around an axis, that of x stands for the radius.
+    With an `absorber`, the mesh is its box and its strips, and the radius is that of the box's corners.
     """
 
     radius: float
     is_wall: bool = False
-    stretch: tuple[Stretch, Stretch, Stretch] | None = None
+    absorber: Absorber | None = None
+
+    def holds(self, points: Array, share: float = 1.0) -> Array:
+        """Tell which points lie in the box, or within this share of the sphere's radius."""
+        if self.absorber:
+            return self.absorber.box.beyond(in_space(points)) < 0
+        return np.asarray(np.linalg.norm(in_space(points), axis=1) < share * self.radius)
+
+    def cropped(self, *axes: Reals) -> list[Reals]:
+        """Return even steps along x, y and z, with their ranges cut to the box. Beyond that no field is known."""
+        if not self.absorber:
+            return list(axes)
+        limits = zip(axes, *INSIDE * self.absorber.box.corners, strict=True)
+        return [np.linspace(max(steps[0], low), min(steps[-1], high), steps.size) for steps, low, high in limits]
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ class Design:
         kr: Reals,
         m: int,
         source: Ball | None,
-        enclose: Callable[[float, float, Scheme], Enclosure],
+        enclose: Callable[[Design, Reals], Enclosure],
         resources: Resources,
     ) -> Design:
         """Design for all the materials that will fill each region, at real frequencies `kr` across the range.
@@ -100,28 +106,29 @@ class Design:
         with np.errstate(all="ignore"):
             squares = [np.array([each.permittivity(kr + 0j) * each.mu for each in fillings]) for fillings in regions]
         squares = [np.nan_to_num(square, nan=1, posinf=1, neginf=1) for square in squares]
-        wavenumbers = np.array([(kr * np.sqrt(abs(square))).max() for square in squares])
+        ranges = np.array([np.sort(kr * np.sqrt(abs(square)), None)[[0, -1]] for square in squares]).T
+        wavenumbers = ranges[1]
+        reach = max(structure.extent, -structure.layers.planes[-1] if structure.layers else 0)
         if m <= LOW_ORDER:
-            m, wavenumbers = 0, wavenumbers.clip(min=SMALL_BODY / structure.extent)
+            m, wavenumbers = 0, wavenumbers.clip(min=SMALL_BODY / reach)
             wavenumbers = SAME_MESH ** np.ceil(np.log(wavenumbers) / np.log(SAME_MESH))
         negative_mu = [fillings[0].mu.real < 0 for fillings in regions]
         metals = (bool((square.real < 0).any()) or negative_mu[region] for region, square in enumerate(squares))
-        extent = _extent(structure, source)
-        enclosure = enclose(extent, max(m, wavenumbers[structure.medium] * extent), cls.scheme)
-        return cls(
-            structure, tuple(wavenumbers.tolist()), tuple(metals), m, source, enclosure, resources, (kr[0], kr[-1])
-        )
+        needs = structure, tuple(wavenumbers.tolist()), tuple(metals), m, source
+        design = cls(*needs, Enclosure(math.nan), resources, (kr[0], kr[-1]))
+        return replace(design, enclosure=enclose(design, ranges))
 
     @property
     def extent(self) -> float:
         """The radius of the sphere that holds the bodies and the dipole."""
-        return _extent(self.structure, self.source)
+        return max(float(self.structure.extent), self.source.reach if self.source else 0.0)
+
+    @property
+    def has_false_modes(self) -> bool:
+        """Whether its mesh has modes of its own, which a count includes: a metal's, or an absorbing layer's."""
+        return any(self.metals) or self.enclosure.absorber is not None
 
     @property
     def radius(self) -> float:
         """The radius of the enclosing sphere."""
         return self.enclosure.radius
-
-
-def _extent(structure: Structure, source: Ball | None) -> float:
-    return max(float(structure.extent), source.reach if source else 0.0)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 LOWEST = 0.02
 """A window from zero starts at this share of its top."""
+LEAST_Q_ON_SUBSTRATE = 1.5
+"""Modes are sought from this Q on where an absorber is needed. On glass, its own reach 1.1."""
 
 
 class Level(NamedTuple):
@@ -14,6 +16,11 @@ class Level(NamedTuple):
 
     order: int
     scale: float = 1.0
+
+    @property
+    def stage(self) -> int:
+        """A number that rises by one with each level: the order, or on a finer mesh one more."""
+        return self.order + (self.scale < 1)
 
 
 class Scheme(NamedTuple):
@@ -81,6 +88,12 @@ class Scheme(NamedTuple):
     """The enclosing sphere of a uniform medium is larger than the body by this share at most."""
     clearance_in_waves: float
     """Around a large body it is larger by this over m or k R."""
+    absorbed: float
+    """An absorber is so many radians of the longest wave thick."""
+    strip_ratio: float
+    """Each of its strips is at most so many times as wide as the last."""
+    fan: float
+    """It turns around the box's edges within so many radians. Triangles would fold over unless that is infinite."""
 
 
 IN_PLANE = Scheme(
@@ -114,6 +127,9 @@ IN_PLANE = Scheme(
     quick_rounding=0.0,
     clearance=0.5,
     clearance_in_waves=5.0,
+    absorbed=10.0,
+    strip_ratio=2.1,
+    fan=3.0,
 )
 """The scheme of a body of revolution."""
 IN_SPACE = Scheme(
@@ -146,5 +162,8 @@ IN_SPACE = Scheme(
     quick_rounding=1 / 6,
     clearance=0.4,  # one layer of elements then spans the gap
     clearance_in_waves=2.0,
+    absorbed=7.0,
+    strip_ratio=3.5,
+    fan=math.inf,
 )
 """The scheme of a body with no axis."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +35,7 @@ class Space(Hashable, Protocol):
 
     @property
     def samples(self) -> tuple[Array, Reals]:
-        """The points and the weights of a rough quadrature over the mesh."""
+        """The points and the weights of a rough quadrature over the mesh. In an absorber the weights are zero."""
 
     def samples_in(self, other: Space) -> Array:
         """Locate this space's samples in the other's mesh."""
@@ -49,6 +49,28 @@ class Space(Hashable, Protocol):
         """Evaluate E, or for part 1 its curl, as [component, point]."""
 
 
+class Products(NamedTuple):
+    """The products of some `terms` with some columns, side by side. Beyond these of the rank's `rows` they are zero."""
+
+    terms: Indices
+    rows: Indices | slice
+    values: Reals
+
+
+class Quadrature(NamedTuple):
+    """A fine quadrature over the bodies. `zones` are the places of the points' zones, and -1 outside the bodies.
+
+    `weighted` takes unknowns to their E times the weights, as [component, point]. `loaded` is its transpose, for
+    several fields at once.
+    """
+
+    points: Reals
+    weights: Reals
+    zones: Indices
+    weighted: Callable[[Array], Array]
+    loaded: Callable[[Complexes], Complexes]
+
+
 class Problem(ABC):
     """The matrices, for unknowns that are scaled to ∫ E·E = 1 each. So a vector's length is about that of its field.
 
@@ -60,6 +82,7 @@ class Problem(ABC):
     symmetry: SymmetryClass
     space: Space
     to_space: sparse.csr_matrix
+    order: int
     size: int
     rows: slice
     matrices: Sequence[Matrix]
@@ -81,6 +104,11 @@ class Problem(ABC):
             total += _times(matrix, vectors) * factor
         return self.team.total(total)
 
+    def products(self, columns: Reals) -> Iterator[Products]:
+        """Multiply columns by each of the volume's terms."""
+        for term, matrix in enumerate(self.matrices):
+            yield Products(np.array([term]), slice(None), self.team.total(matrix @ columns)[self.rows])
+
     @cached_property
     def _own_ports(self) -> tuple[slice, sparse.csr_matrix]:
         rows = self.team.rows(self.terms.ports.size)
@@ -89,6 +117,10 @@ class Problem(ABC):
     @abstractmethod
     def factorised(self, optics: Optics) -> Solve:
         """Factorise T at one frequency. It is bordered by the ports, which would otherwise fill a block of it."""
+
+    @abstractmethod
+    def in_bodies(self) -> Quadrature:
+        """Make the quadrature over the zones that differ from their hosts. It holds no reference to the problem."""
 
     @abstractmethod
     def loaded(self, fields: Complexes) -> Complexes:

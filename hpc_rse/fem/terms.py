@@ -5,7 +5,8 @@
 K_j and M_j are ∫ curl E·curl E and ∫ E·E over region j. The exterior brings the ports: c_pᵀu is the amplitude of port p
 in the field u, and a_p its admittance. No matrix depends on z or on the materials. A mode solves T(z) u = 0.
 
-Every matrix is kept real. Where the exterior makes K_j and M_j complex, their imaginary parts are terms of their own.
+Every matrix is kept real. A region may have several zones, each with terms of its own. In an absorber, K_j and M_j are
+complex, and their imaginary parts are further terms.
 On a mesh that moves, each sample of `fem.motion` has its own, and their factors include its share in the size.
 """
 
@@ -18,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes, Indices, Reals
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.optics import Optics
 
@@ -62,31 +63,56 @@ class Ports:
         return Weights(none, none, none, zeros, zeros)
 
 
+class Zone(NamedTuple):
+    """The elements of one region that would hold the region `host` without the bodies, in the absorber or not."""
+
+    region: int
+    host: int
+    is_stretched: bool = False
+
+
+def of_bodies(zones: Sequence[Zone], places: Indices) -> Indices:
+    """Keep those places of zones that differ from their hosts, and put -1 for the others."""
+    return np.where(np.array([zone.region != zone.host for zone in zones])[places], places, -1)
+
+
+def zones_of(design: Design, regions: Indices, middles: Reals) -> tuple[list[Zone], Indices]:
+    """List the zones of some elements, given their regions and their middles as [element, axis], with that of each."""
+    if (layers := design.structure.layers) is None:
+        return [Zone(region, design.structure.medium) for region in range(len(design.metals))], regions
+    keys = np.c_[regions, layers.host_at(middles[:, 2]), ~design.enclosure.holds(middles)]
+    distinct, places = np.unique(keys, axis=0, return_inverse=True)
+    return [Zone(region, host, bool(is_stretched)) for region, host, is_stretched in distinct.tolist()], places.ravel()
+
+
 class VolumeTerm(NamedTuple):
-    """The real part of one K_j or M_j if its `unit` is 1, and the imaginary part if that is i."""
+    """The real part of one zone's K_j or M_j if its `unit` is 1, and the imaginary part if that is i."""
 
     unit: complex
     is_mass: bool
-    region: int
+    zone: Zone
 
 
-def volume_terms(design: Design) -> list[VolumeTerm]:
+def volume_terms(zones: Sequence[Zone]) -> list[VolumeTerm]:
     """List the terms in the order of a problem's matrices."""
-    units = (1, 1j) if design.enclosure.stretch else (1,)
-    return [VolumeTerm(*term) for term in product(units, (False, True), range(len(design.metals)))]
+    every = (VolumeTerm(*term) for term in product((1, 1j), (False, True), zones))
+    return [term for term in every if term.unit == 1 or term.zone.is_stretched]
 
 
 class Terms:
-    """The `count` terms of the volume, followed by the ports. Each field of `VolumeTerm` is an array here.
+    """The `count` terms of the volume, followed by the ports. Each field of a term and of its zone is an array here.
 
-    The volume's terms come once for each sample, if there are `shares` of several as [size, sample].
+    The volume's terms come once for each sample, if there are `shares` of several as [size, sample]. `places`
+    are those of their zones in `zones`.
     """
 
-    def __init__(self, design: Design, ports: Ports, shares: Reals | None = None) -> None:
-        self._shares, of_sample = np.ones((1, 1)) if shares is None else shares, volume_terms(design)
-        self.units, self.is_mass, self.regions = map(np.array, zip(*of_sample * self._shares.shape[1], strict=True))
-        self.count, self.ports = self.units.size, ports
-        self._design, self._samples = design, np.arange(self.count) // len(of_sample)
+    def __init__(self, zones: Sequence[Zone], ports: Ports, shares: Reals | None = None) -> None:
+        self._shares, of_sample = np.ones((1, 1)) if shares is None else shares, volume_terms(zones)
+        rows = [(unit, is_mass, *zone) for unit, is_mass, zone in of_sample] * self._shares.shape[1]
+        self.units, self.is_mass, self.regions, self.hosts, self.is_stretched = map(np.array, zip(*rows, strict=True))
+        self.count, self.ports, self.zones = self.units.size, ports, zones
+        self.places = np.array([zones.index(term.zone) for term in of_sample] * self._shares.shape[1])
+        self._samples = np.arange(self.count) // len(of_sample)
 
     def weights(self, optics: Optics) -> Weights:
         z, ports, units = optics.z[:, None], self.ports.weights(optics), self._units(optics)
@@ -106,7 +132,7 @@ class Terms:
     def of_size(self, size: Reals) -> tuple[Terms, Reals]:
         """Return the terms of a mesh that stands still at one size, and their shares of these, as [new, old]."""
         shares = self._shares[int(size[0])] + size[2] * (self._shares[int(size[1])] - self._shares[int(size[0])])
-        return Terms(self._design, self.ports), np.kron(shares, np.eye(self.count // shares.size))
+        return Terms(self.zones, self.ports), np.kron(shares, np.eye(self.count // shares.size))
 
     def scale(self, diagonals: Sequence[Reals]) -> Reals:
         """Return the factors that give each unknown |∫ E·E| = 1, from the diagonals of the first sample's matrices."""

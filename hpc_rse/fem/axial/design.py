@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.levels import IN_PLANE
-from hpc_rse.shapes.axial_structure import AxialStructure
+from hpc_rse.shapes.axial_structure import SAMPLES, AxialStructure, Interface
+from hpc_rse.shapes.cad import COINCIDENT
 
 PHASE = 2.5
 """An element in a wave spans this phase k h. Each order then gains a factor of about 30, and order 5 leaves 1e-6."""
@@ -37,15 +39,28 @@ class AxialDesign(Design):
     def source_point(self) -> complex | None:
         return complex(self.source.centre[0], self.source.centre[2]) if self.source else None
 
+    @property
+    def interfaces(self) -> tuple[Interface, ...]:
+        """The bodies' interfaces, and those of any stack, which run from there to the box."""
+        if not ((layers := self.structure.layers) and (absorber := self.enclosure.absorber)):
+            return self.structure.interfaces
+        ends, planes = np.ravel([line[[0, -1]] for line, _ in self.structure.interfaces]), []
+        for z, pair in zip(layers.planes, pairwise(layers.hosts), strict=True):
+            start = ends.real[abs(ends.imag - z) < COINCIDENT].max(initial=0)
+            planes.append(Interface(np.linspace(start, absorber.box.x, SAMPLES) + 1j * z, pair))
+        return *self.structure.interfaces, *planes
+
     def wave_sizes(self) -> tuple[Complexes, Reals, float]:
         """Return the points of a square grid where waves travel, the size of an element at each, and the spacing."""
-        structure, radius = self.structure, self.radius
+        structure, radius, absorber = self.structure, self.radius, self.enclosure.absorber
         no_skin = replace(self, wavenumbers=tuple(np.where(self.metals, min(self.wavenumbers), self.wavenumbers)))
-        least = min(no_skin.on_interface(points, regions).min() for points, regions in structure.interfaces)
+        least = min(no_skin.on_interface(points, regions).min() for points, regions in self.interfaces)
         step = float(np.clip(least, radius / MOST_GRID, radius / LEAST_GRID))
         axis = np.arange(step / 2, radius, step)
-        rows = [axis + 1j * z for z in (axis if structure.mirrored else np.r_[-axis, axis])]
-        rows = [row[abs(row) < radius] for row in rows]
+        heights = axis if structure.mirrored else np.r_[-axis, axis]
+        if absorber:  # a layer may be thinner than a step
+            heights = np.r_[heights, np.mean(absorber.slabs.ends, axis=1)]
+        rows = [row[self.enclosure.holds(row)] for row in axis + 1j * heights[:, None]]
         points, regions = np.concatenate(rows), np.concatenate([structure.region_at(row) for row in rows])
         waves = self._carries_waves(points.real, regions)
         return points[waves], self._size(points.real, regions)[waves], step

@@ -71,7 +71,7 @@ class AxialDiscretisation(Discretisation):
         )
 
     def emission(self, dipole: Dipole, wavenumber: float, accuracy: float) -> AxialEmission:
-        return AxialEmission.of(dipole, self.design.structure, wavenumber, accuracy)
+        return AxialEmission.of(dipole, self.design.structure, self.exterior, wavenumber, accuracy)
 
     def carried_back(self, earlier: Design, points: Array) -> Array:
         assert isinstance(earlier, AxialDesign)

@@ -12,10 +12,11 @@ from hpc_rse.fem.axial.field import OFF_BOUNDARY
 from hpc_rse.fem.axial.problem import AxialProblem
 from hpc_rse.fem.design import Ball
 from hpc_rse.fem.emission import Emission, require_clear
+from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.problem import Problem
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.shapes.axial_structure import AxialStructure
-from hpc_rse.shapes.frame import PARALLEL
+from hpc_rse.shapes.frame import PARALLEL, Frame
 from hpc_rse.shapes.symmetry import SymmetryClass
 from hpc_rse.spectra.light import Dipole
 
@@ -34,7 +35,9 @@ class AxialEmission(Emission):
     rim: float
 
     @classmethod
-    def of(cls, dipole: Dipole, structure: AxialStructure, wavenumber: float, accuracy: float) -> AxialEmission:
+    def of(
+        cls, dipole: Dipole, structure: AxialStructure, exterior: Exterior, wavenumber: float, accuracy: float
+    ) -> AxialEmission:
         x, y, z = structure.from_job(np.array(dipole.position_nm))
         point, phi = complex(math.hypot(x, y) if math.hypot(x, y) > PARALLEL else 0.0, z), math.atan2(y, x)
         require_clear(structure.clearance(point), structure.radius_nm)
@@ -45,7 +48,16 @@ class AxialEmission(Emission):
             parts = np.array([[turned.real, 0], [0, turned.imag], [direction[2], 0]])
         if structure.mirrored and point.imag < 0:
             point, parts = point.conjugate(), parts * [[1], [1], [-1]]
-        return cls(accuracy, parts, host, point, wavenumber * point.real)
+        turn = Frame.along((0, 0, 1), turn=math.degrees(phi)).rotation @ structure.frame.rotation
+        return cls(
+            accuracy,
+            parts,
+            turn,
+            host,
+            exterior.radiation((point.real, point.imag), accuracy),
+            point,
+            wavenumber * point.real,
+        )
 
     @property
     def last_order(self) -> int:
@@ -62,7 +74,7 @@ class AxialEmission(Emission):
     def reaches(self, symmetry: SymmetryClass) -> bool:
         return symmetry.lowest_m <= self.last_order
 
-    def sources(self, problem: Problem) -> Complexes:
+    def _columns(self, problem: Problem) -> Complexes:
         assert isinstance(problem, AxialProblem)
         return np.asarray(problem.at_point(self._inside) @ self.parts + 0j)
 

@@ -13,6 +13,7 @@ from hpc_rse.fem.design import LOW_ORDER
 from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.views import INSIDE, PIXELS, WHOLE_VIEW
+from hpc_rse.shapes.structure import host_at
 from hpc_rse.shapes.symmetry import ODD
 
 OFF_BOUNDARY = 1e-9
@@ -51,10 +52,11 @@ class AxialField(ModeField):
             centre = shares @ points.real + 1j * shares @ points.imag * (not structure.mirrored)
             reach = RING_VIEW * np.sqrt(shares @ abs(points - centre) ** 2 / 2) * np.linspace(-1, 1, PIXELS)
             x, z = centre.real + reach, centre.imag + reach
+        x, _, z = problem.design.enclosure.cropped(x, x, z)
         radial, around, axial = abs(self._cylindrical(self._place(self.hot_spot[None])[0])[0, :, 0]) ** 2
         m = abs(self.m) * (-1 if around > ON_THE_AXIS * (radial + axial) else 1)
         shown = self if m == self.m else replace(self, m=m)
-        curves = [line * structure.radius_nm + 1j * structure.origin_nm for line, _ in structure.interfaces]
+        curves = [line * structure.radius_nm + 1j * structure.origin_nm for line, _ in problem.design.interfaces]
         plane = Plane.normal_to(structure.axis.rotation, 1, structure.frame.origin)
         aside, unit = plane.axes[0] @ plane.centre, structure.radius_nm
         outlines = [np.array([aside + side * curve.real, curve.imag]) for curve in curves for side in (1, -1)]
@@ -83,7 +85,8 @@ class AxialField(ModeField):
     def _regions(self, points: Reals) -> Indices:
         problem, places = self._problem, self._place(points)[0]
         heights = abs(places.imag) + OFF_BOUNDARY if problem.design.structure.mirrored else places.imag
-        return problem.space.regions(problem.space.located(places.real.clip(min=OFF_BOUNDARY) + 1j * heights))
+        regions = problem.space.regions(problem.space.located(places.real.clip(min=OFF_BOUNDARY) + 1j * heights))
+        return np.where(problem.design.enclosure.holds(places), regions, host_at(problem.design.structure, places.imag))
 
     def _permittivity(self, point: Reals) -> complex:
         return complex(self._mode.optics.eps[0, self._regions(point[None])[0]])
@@ -94,9 +97,9 @@ class AxialField(ModeField):
         normals = np.concatenate([1j * np.gradient(interface.points) for interface in structure.interfaces])
         sides = [structure.surface + side * SEARCH_OFFSET * normals / abs(normals) for side in (-1, 1)]
         points = np.concatenate([problem.space.samples[0], *sides])
-        near = structure.region_at(points) != structure.medium
+        near = structure.region_at(points) != host_at(structure, points.imag)
         near[problem.space.samples[0].size :] = True
-        corners = structure.sharp_points
+        corners = np.r_[structure.sharp_points, structure.cusps]
         points = points[near & (abs(points[:, None] - corners).min(axis=1, initial=np.inf) > CLEAR_OF_CORNERS)]
         r, z = abs(points.real) * structure.radius_nm, points.imag * structure.radius_nm + structure.origin_nm
         angles = (0, np.pi / 2 / max(abs(self.m), 1))
@@ -111,7 +114,7 @@ class AxialField(ModeField):
         folded = points.real.clip(min=OFF_BOUNDARY) + 1j * heights
         _, distinct, copies = np.unique(folded.round(SAME_PLACE), return_index=True, return_inverse=True)
         folded = folded[distinct]
-        inside, values = abs(folded) < INSIDE * problem.design.radius, np.zeros((2, 3, folded.size), complex)
+        inside, values = problem.design.enclosure.holds(folded, INSIDE), np.zeros((2, 3, folded.size), complex)
         mu = np.full(folded.size, mode.optics.medium_mu[0], complex)
         if inside.any():
             located, unknowns = problem.space.located(folded[inside]), problem.to_space @ mode.unknowns

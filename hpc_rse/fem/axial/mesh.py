@@ -14,11 +14,13 @@ from netgen import meshing, occ
 from scipy.spatial import KDTree
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.fem.absorber import Absorber
 from hpc_rse.fem.axial import nodes, triangles
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.levels import IN_PLANE, Level
 from hpc_rse.fem.motion import INTERFACE, Motion, Samples
 from hpc_rse.shapes import cad
+from hpc_rse.shapes.stack import in_space
 
 SPHERE, MIRROR, AXIS = "sphere", "mirror", "axis"
 """The names of the boundaries."""
@@ -30,6 +32,8 @@ LAYER_RATIO = 0.17
 """The geometric layers at a corner shrink by this ratio. With it, a layer gains about as much as an order."""
 SMALLEST = 1e-9
 """The innermost layer of the last level is this share of the extent. Rounding there moves a mode by less than 1e-9."""
+AT_CUSP = 0.3
+"""A cusp gets this share of the layers. Its field is smooth, but between two dense materials it gathers there."""
 CLEAR = 0.6
 """No point is added within so many lengths of the middle of a piece of an edge, so that it stays a triangle's side."""
 CLEAR_OF_METAL = 1.25
@@ -41,9 +45,10 @@ MOST_SPLITS = 8
 
 
 def mesh_of(design: AxialDesign, level: Level) -> ngsolve.Mesh:
-    """Return the mesh with as many layers at each corner as the order of the elements, or on a finer mesh one more."""
-    layers = level.order + 1 if level.scale < 1 else level.order
-    return _curved(design, level.scale, layers if design.structure.corners else 0)
+    """Return the mesh with as many layers at each corner as the level's stage."""
+    return _curved(
+        design, level.scale, level.stage if design.structure.sharp_points.size + design.structure.cusps.size else 0
+    )
 
 
 @lru_cache(8)
@@ -81,9 +86,11 @@ def _generate(design: AxialDesign, scale: float) -> bytes:
 
 
 def _attempt(design: AxialDesign, scale: float) -> bytes:
-    structure, radius = design.structure, design.radius
-    origin, unit = 1j * structure.origin_nm, structure.radius_nm
-    shape = cad.cut_apart(structure.outlines, structure.regions, origin, unit, radius, structure.mirrored)
+    structure, radius, absorber = design.structure, design.radius, design.enclosure.absorber
+    placing = 1j * structure.origin_nm, structure.radius_nm, radius, structure.mirrored
+    shape = (
+        structure.in_box(absorber.box) if absorber else cad.cut_apart(structure.outlines, structure.regions, *placing)
+    )
     edges = cad.edges_of(shape)
     places, points, faces, regions = _triangles(edges, design, scale)
     for edge, parameters in zip(edges, places, strict=True):
@@ -99,11 +106,30 @@ def _attempt(design: AxialDesign, scale: float) -> bytes:
         raise ArithmeticError("it chose other nodes on the edges")
     numbers[new] = len(mesh.Points()) + np.arange(new.sum())
     mesh.AddPoints(np.c_[triangles.plane(points[new]), np.zeros(new.sum())])
-    for region in np.unique(regions).tolist():
-        mesh.AddElements(2, mesh.AddRegion(str(region), dim=2), numbers[faces[regions == region]].astype(np.int32), 0)
+    indices = {region: mesh.AddRegion(str(region), dim=2) for region in np.unique(regions).tolist()}
+    for region, index in indices.items():
+        mesh.AddElements(2, index, numbers[faces[regions == region]].astype(np.int32), 0)
+    if absorber:
+        strips, of_strips = _strips(mesh, absorber, points, numbers, faces)
+        for region, index in indices.items():
+            mesh.AddElements(2, index, strips[regions[of_strips] == region].astype(np.int32), 0)
     mesh.dim = 2
-    _require_whole(ngsolve.Mesh(mesh), design)
+    _require_whole(ngsolve.Mesh(mesh), design, shape)
     return pickle.dumps(mesh)
+
+
+def _strips(
+    mesh: meshing.Mesh, absorber: Absorber, points: Complexes, numbers: Indices, faces: Indices
+) -> tuple[Indices, Indices]:
+    """Add the absorber's points to a mesh. Return its quadrilaterals, each with the triangle that it continues."""
+    is_outer, sides = absorber.box.beyond(in_space(points)) > -cad.COINCIDENT, triangles.sides_of(faces)
+    outer = {(a, b): face for (a, b), face in sides.items() if is_outer[a] and is_outer[b] and (b, a) not in sides}
+    copies, table = absorber.copies(in_space(points[is_outer])), np.tile(numbers, (len(absorber.strips) + 1, 1))
+    table[1:, is_outer] = len(mesh.Points()) + np.arange(copies[..., 0].size).reshape(len(copies), -1)
+    mesh.AddPoints(np.ascontiguousarray(copies.reshape(-1, 3)[:, [0, 2, 1]]))
+    starts, ends = table[:, np.array(list(outer))].transpose(2, 0, 1)
+    quadrilaterals = np.stack([ends[:-1], starts[:-1], starts[1:], ends[1:]], axis=-1)
+    return quadrilaterals.reshape(-1, 4), np.tile(list(outer.values()), len(copies))
 
 
 def _triangles(
@@ -127,7 +153,8 @@ def _triangles(
         missing = [[(a, b) not in sides and (b, a) not in sides for a, b in pairwise(ids.tolist())] for ids in chains]
         if not any(map(any, missing)):
             interfaces = [(chain, edge.regions) for chain, edge in zip(chains, edges, strict=True) if edge.is_interface]
-            regions = triangles.regions_of(faces, interfaces, int(abs(points).argmax()), design.structure.medium)
+            start = int((points.real + points.imag).argmax())
+            regions = triangles.regions_of(faces, interfaces, start, design.structure.medium)
             return places, points, faces, regions
         places = [
             np.sort(np.r_[along, ((along[1:] + along[:-1]) / 2)[lost]])
@@ -155,23 +182,38 @@ def _mark(shape: occ.TopoDS_Shape, design: AxialDesign, mesh_points: Complexes) 
     """Name the boundaries, and flag the corners. A corner with small elements gets only a share of the layers."""
     for edge in shape.edges:
         points = cad.Edge(edge, (0, 0)).points(np.linspace(0, 1, 3))
-        if (abs(points) > design.radius - cad.COINCIDENT).all():
+        if not design.enclosure.holds(points * (1 + cad.COINCIDENT)).any():
             edge.name = SPHERE
         elif design.structure.mirrored and (points.imag < cad.COINCIDENT).all():
             edge.name = MIRROR
         else:
             edge.name = AXIS if (points.real < cad.COINCIDENT).all() else INTERFACE
     for vertex in shape.vertices:
+        if (abs(design.structure.cusps - cad.point_of(vertex.p)) < cad.COINCIDENT * design.extent).any():
+            vertex.hpref = AT_CUSP
         if (abs(design.structure.sharp_points - cad.point_of(vertex.p)) < cad.COINCIDENT * design.extent).any():
             size = np.partition(abs(mesh_points - cad.point_of(vertex.p)), 1)[1] / design.extent
-            vertex.hpref = min(np.log(SMALLEST / size) / np.log(LAYER_RATIO) / (IN_PLANE.levels[-1].order + 1), 1)
+            vertex.hpref = min(np.log(SMALLEST / size) / np.log(LAYER_RATIO) / IN_PLANE.levels[-1].stage, 1)
 
 
-def _require_whole(mesh: ngsolve.Mesh, design: AxialDesign) -> None:
+def _require_whole(mesh: ngsolve.Mesh, design: AxialDesign, shape: occ.TopoDS_Shape) -> None:
     """A face that is missing, in the wrong region or folded by its curves changes a volume."""
     mesh.Curve(GEOMETRY_ORDER)
-    volumes = np.array(ngsolve.Integrate(2 * np.pi * ngsolve.x, mesh, order=3 * GEOMETRY_ORDER, region_wise=True))
-    outside = np.array(mesh.GetMaterials()) == str(design.structure.medium)
-    found = np.array([volumes[~outside].sum(), volumes.sum()]) * (1 + design.structure.mirrored) * 3 / (4 * np.pi)
-    if not np.allclose(found, [1, design.radius**3], rtol=1e-6, atol=0):
+    each = np.array(ngsolve.Integrate(2 * np.pi * ngsolve.x, mesh, order=3 * GEOMETRY_ORDER, element_wise=True))
+    middles, regions = middles_of(mesh)
+    found = np.bincount(regions, each * design.enclosure.holds(middles))
+    if design.enclosure.absorber:
+        of_faces = [(int(face.name), 2 * np.pi * face.mass * face.center.x) for face in shape.faces]
+        wanted = np.bincount(*zip(*of_faces, strict=True))
+    else:
+        found = np.array([found.sum() - found[design.structure.medium], found.sum()])
+        wanted = 4 * np.pi / 3 * np.array([1, design.radius**3]) / (1 + design.structure.mirrored)
+    if not np.allclose(found, wanted, rtol=1e-6, atol=0):
         raise ArithmeticError("its elements do not fill the body")
+
+
+def middles_of(mesh: ngsolve.Mesh) -> tuple[Complexes, Indices]:
+    """Return a point r + iz within each element, and its region."""
+    places = mesh.MapToAllElements(ngsolve.IntegrationRule([(1 / 3, 1 / 3)], [1.0]), ngsolve.VOL)
+    regions = ngsolve.CoefficientFunction([int(name) for name in mesh.GetMaterials()])(places)
+    return (ngsolve.x(places) + 1j * ngsolve.y(places)).ravel(), regions.ravel().astype(int)

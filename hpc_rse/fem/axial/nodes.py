@@ -18,7 +18,7 @@ from hpc_rse.shapes.cad import COINCIDENT, Edge
 from hpc_rse.shapes.outlines import Polylines, distances
 
 LONGEST = 0.3
-"""An element on an interface spans at most this share of the extent."""
+"""An element on an interface spans at most this share of the extent or, on a plane, of its distance."""
 TURN = 0.4
 """An element spans at most this share of the radius of curvature within the plane."""
 AROUND_AXIS = 0.75
@@ -45,6 +45,8 @@ AT_DIPOLE = 0.06
 """At a dipole an element spans this share of the distance to a surface, so that the near field of every m dies away."""
 LARGEST = 0.4
 """No element is longer than this share of the enclosing radius."""
+OF_FAN = 1.5
+"""Where an absorber fans out, an element spans this share of the fan, times the least k over its own."""
 SIZE_CLASS = 1.25
 """Demands whose sizes lie within this factor form a class, of which only the nearest is looked at."""
 FIRST_SAMPLES = 17
@@ -118,9 +120,11 @@ def _of_shape(points: Complexes, normals: Complexes, surfaces: Polylines, design
         around = AROUND_AXIS * np.where(points.real > COINCIDENT, points.real / abs(normals.real), np.inf)
         limits = [TURN / curvature, around.clip(min=AT_TIP * length), SLENDER * gap]
         limits += [ACROSS_GAP * np.sqrt(gap / curvature)]
-    limits.append(ACROSS_GAP * np.sqrt((design.radius - abs(points)) * design.radius))  # the enclosing sphere's gap
+    if not design.enclosure.absorber:  # the gap to the enclosing sphere
+        limits.append(ACROSS_GAP * np.sqrt((design.radius - abs(points)) * design.radius))
     limits.append(np.where(_at_corners(points, design), CORNER_IN_GAP * gap, np.inf))
-    sizes = np.min(limits, axis=0).clip(max=min(LONGEST * design.structure.extent, OF_EDGE * length))
+    longest = LONGEST * abs(points).clip(min=design.structure.extent)
+    sizes = np.min(limits, axis=0).clip(max=np.minimum(longest, OF_EDGE * length))
     of_film = np.maximum(THIN_METAL * gap, FINEST * design.structure.extent)
     if any(design.metals) and (thin := np.flatnonzero(of_film < sizes)).size:
         between = design.structure.region_at(abs(middles.real[thin]) + 1j * middles.imag[thin])
@@ -140,11 +144,29 @@ def on_interfaces(curves: Sequence[tuple[Complexes, Complexes, tuple[int, int]]]
     return of_waves + [_of_shape(points, normals, surfaces, design) for points, normals, _ in curves]
 
 
+def _beside_absorber(design: AxialDesign) -> tuple[Complexes, Reals]:
+    """Return the points where the two half-spaces end on the box's side, and the sizes there.
+
+    From there the strips fan out, and must still resolve the boundary layer that a long wave has in a metal.
+    """
+    absorber, layers = design.enclosure.absorber, design.structure.layers
+    assert absorber is not None
+    assert layers is not None
+    planes, wavenumbers = (
+        np.array(layers.planes)[[0, -1]],
+        np.array(design.wavenumbers)[np.array(layers.hosts)[[0, -1]]],
+    )
+    fans = abs(planes - [absorber.box.top, absorber.box.bottom])
+    return absorber.box.x + 1j * planes, OF_FAN * fans * absorber.wavenumbers[0] / wavenumbers
+
+
 def _sampled(edges: Sequence[Edge], design: AxialDesign, scale: float) -> tuple[list[_Curve], Sizes]:
     curves, (inner, wanted, _) = [_Curve(edge, np.linspace(0, 1, FIRST_SAMPLES)) for edge in edges], design.wave_sizes()
     if design.source_point is not None:
         inner = np.r_[inner, design.source_point]
         wanted = np.r_[wanted, AT_DIPOLE * design.structure.clearance(design.source_point)]
+    if design.enclosure.absorber:
+        inner, wanted = map(np.concatenate, zip((inner, wanted), _beside_absorber(design), strict=True))
     for _ in range(ROUNDS):
         interfaces = [(curve.points, curve.normals, curve.edge.regions) for curve in curves if curve.edge.is_interface]
         sizes = Sizes([Demand(inner, wanted), *on_interfaces(interfaces, design)], design, scale)
@@ -179,8 +201,12 @@ def on_edges(edges: Sequence[Edge], design: AxialDesign, scale: float) -> tuple[
     return places, sizes
 
 
+def _corners(design: AxialDesign) -> Complexes:
+    return np.asarray(np.r_[design.structure.sharp_points, design.structure.cusps])
+
+
 def _at_corners(points: Complexes, design: AxialDesign) -> Array:
-    return np.asarray((abs(points[:, None] - design.structure.sharp_points) < COINCIDENT).any(axis=1))
+    return np.asarray((abs(points[:, None] - _corners(design)) < COINCIDENT).any(axis=1))
 
 
 def _arms(curve: _Curve, count: Reals, design: AxialDesign) -> list[float]:
@@ -195,7 +221,7 @@ def _arms(curve: _Curve, count: Reals, design: AxialDesign) -> list[float]:
 def around_corners(lines: Sequence[Complexes], design: AxialDesign) -> Complexes:
     """Return a fan of like triangles at each corner. The layers repeat it, so a poor fan would spoil them all."""
     points = [np.empty(0, complex)]
-    for corner in design.structure.sharp_points.tolist():
+    for corner in _corners(design).tolist():
         arms = [
             line[beside] - corner
             for line in lines
@@ -213,7 +239,7 @@ def around_corners(lines: Sequence[Complexes], design: AxialDesign) -> Complexes
 
 def is_inside(points: Complexes, design: AxialDesign) -> Array:
     is_above = (points.imag > 0) | (not design.structure.mirrored)
-    return np.asarray((points.real > 0) & is_above & (abs(points) < design.radius))
+    return np.asarray((points.real > 0) & is_above & design.enclosure.holds(points.ravel()).reshape(points.shape))
 
 
 def _beside_ends(line: Complexes) -> Complexes:

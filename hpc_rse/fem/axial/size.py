@@ -23,6 +23,10 @@ PER_METAL_NODE = 11.0
 """With a metal there are so many elements to each node, since sizes grow more slowly away from it."""
 PER_CORNER = 28.0
 """The layers at a corner have so many elements."""
+PER_STRIP = 30.0
+"""A strip of an absorber is worth about so many triangles."""
+OF_SIDE = 8
+"""So many planes of a stack double that."""
 SAMPLED_EVERY = 4
 """One in so many of an interface's samples tells its sizes well enough."""
 LEAST_LEVEL = 3
@@ -39,13 +43,15 @@ MOST_MOVING_BYTES = 1e9
 def elements(design: AxialDesign) -> float:
     """Estimate the number of elements from the sizes that the mesher follows, within a factor of about 1.6."""
     structure, (_, sizes, step) = design.structure, design.wave_sizes()
-    curves = [(line[::SAMPLED_EVERY], np.gradient(line)[::SAMPLED_EVERY], pair) for line, pair in structure.interfaces]
+    curves = [(line[::SAMPLED_EVERY], np.gradient(line)[::SAMPLED_EVERY], pair) for line, pair in design.interfaces]
     whole = replace(design, structure=replace(structure, mirrored=False))
     demands = on_interfaces([(points, 1j * along / abs(along), pair) for points, along, pair in curves], whole)
     points = np.array([points for points, _, _ in curves])
     density = 1 / Sizes(demands, design, 1.0)(points.ravel()).reshape(points.shape)
     nodes = (abs(np.diff(points)) * (density[:, 1:] + density[:, :-1]) / 2).sum()
     on_curves = (PER_METAL_NODE if any(design.metals) else PER_NODE) * nodes + PER_CORNER * structure.sharp_points.size
+    if absorber := design.enclosure.absorber:
+        on_curves += PER_STRIP * len(absorber.strips) * (1 + len(absorber.slabs.planes) / OF_SIDE)
     return float(PER_SQUARE * (step**2 / sizes**2).sum() + on_curves / (1 + structure.mirrored))
 
 

@@ -19,13 +19,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.fem.absorber import slope
 from hpc_rse.fem.axial.design import AxialDesign
 from hpc_rse.fem.axial.matrices import in_each
-from hpc_rse.fem.axial.mesh import MIRROR, SPHERE, mesh_of, motion_of
-from hpc_rse.fem.forms import SAMPLING_ORDER, assembled, integrand, stretched
+from hpc_rse.fem.axial.mesh import MIRROR, SPHERE, mesh_of, middles_of, motion_of
+from hpc_rse.fem.forms import SAMPLING_ORDER, Stretch, assembled, displacement, integrand
 from hpc_rse.fem.levels import Level
 from hpc_rse.fem.problem import Space
-from hpc_rse.fem.terms import volume_terms
+from hpc_rse.fem.terms import of_bodies, volume_terms, zones_of
+from hpc_rse.shapes.stack import in_space
 from hpc_rse.shapes.symmetry import ODD, TE, TM
 
 EXTRA_ORDER = 5
@@ -43,7 +45,9 @@ class AxialSpace:
         scalar, vector = ngsolve.H1(mesh, order=level.order), ngsolve.HCurl(mesh, order=level.order, type1=True)
         self._space = vector * scalar if m else scalar if polarization == TE else vector
         self.measure = np.pi * (1 if m else 2) * (1 + design.structure.mirrored)
-        self._function = ngsolve.GridFunction(self._space)
+        self._function, self._level = ngsolve.GridFunction(self._space), level
+        middles, regions = middles_of(mesh)
+        self.zones, self._zone_of = zones_of(design, regions, in_space(middles))
 
     def unknowns(self, parity: str) -> tuple[sparse.csr_matrix, int]:
         """Return the fields of one parity as columns, and how many of the last are known to have no curl.
@@ -79,14 +83,21 @@ class AxialSpace:
     def matrices(self) -> list[list[sparse.csr_matrix]]:
         """The matrices of the volume's terms, as [term, sample]."""
         (trial, test), matrices = (self._fields(proxy) for proxy in self._space.TnT()), []
-        stretch = self.design.enclosure.stretch
-        slopes = stretch and [*stretched(stretch[0], r), stretched(stretch[2], z)[0]]
-        for term in volume_terms(self.design):
+        absorber = self.design.enclosure.absorber
+        stretch = absorber and self._stretch(displacement(self._mesh, absorber))
+        for term in volume_terms(self.zones):
             part, form = 0 if term.is_mass else 1, ngsolve.BilinearForm(self._space, check_unused=False)
-            product = self.measure * integrand(term, trial[part], test[part], slopes)
-            form += (product * r).Compile() * ngsolve.dx(str(term.region), bonus_intorder=EXTRA_ORDER)
-            matrices.append(in_each(self._moving[0].through(self._moving[1]) if self._moving else [None], form))
+            product = self.measure * integrand(term, trial[part], test[part], stretch)
+            elements = ngsolve.BitArray((self._zone_of == self.zones.index(term.zone)).tolist())
+            form += (product * r).Compile() * ngsolve.dx(definedonelements=elements, bonus_intorder=EXTRA_ORDER)
+            samples = self._moving[0].through(self._moving[1]) if self._moving else [None]
+            matrices.append(in_each(samples, form))
         return matrices
+
+    def _stretch(self, moved: ngsolve.GridFunction) -> Stretch:
+        slopes = grad(moved)
+        rows = (slopes[0, 0], 0, slopes[0, 1], 0, moved[0] / r, 0, slopes[1, 0], 0, slopes[1, 1])
+        return Stretch(CoefficientFunction(rows, dims=(3, 3)), slope(self._level))
 
     def on_sphere(self, order: int) -> tuple[Reals, list[sparse.csr_matrix]]:
         """Return the directions of a quadrature on the enclosing sphere, and the traces for `Ports.integrated`."""
@@ -106,15 +117,31 @@ class AxialSpace:
 
     @cached_property
     def _sampling(self) -> tuple[IntegrationRuleSpace, Array, Reals]:
-        points = IntegrationRuleSpace(self._mesh, order=SAMPLING_ORDER)
-        weights = ngsolve.LinearForm(r * points.TestFunction() * ngsolve.dx(intrules=points.GetIntegrationRules()))
-        places = self._mesh.MapToAllElements(points.GetIntegrationRules(), ngsolve.VOL)
-        return points, places, self.measure * weights.Assemble().vec.FV().NumPy().copy()
+        return self._quadrature(SAMPLING_ORDER, self._mesh.Materials(".*"))
+
+    def _quadrature(self, order: int, regions: ngsolve.Region) -> tuple[IntegrationRuleSpace, Array, Reals]:
+        points = IntegrationRuleSpace(self._mesh, order=order, definedon=regions)
+        rules = points.GetIntegrationRules()
+        weights = ngsolve.LinearForm(r * points.TestFunction() * ngsolve.dx(regions, intrules=rules))
+        return (
+            points,
+            self._mesh.MapToAllElements(rules, regions),
+            self.measure * weights.Assemble().vec.FV().NumPy().copy(),
+        )
+
+    @cached_property
+    def in_bodies(self) -> tuple[Complexes, Reals, Indices, sparse.csr_matrix]:
+        """The points, the weights and the zones of a fine quadrature over the bodies' regions, and its `tested`."""
+        regions = self._mesh.Materials("|".join(str(zone.region) for zone in self.zones if zone.region != zone.host))
+        points, places, weights = self._quadrature(self._level.order // 2 + EXTRA_ORDER, regions)
+        zones = of_bodies(self.zones, self._zone_of[places["nr"]])
+        return (r(places) + 1j * z(places)).ravel(), weights, zones, self._tested(points, regions)
 
     @cached_property
     def samples(self) -> tuple[Complexes, Reals]:
         _, places, weights = self._sampling
-        return (r(places) + 1j * z(places)).ravel(), weights
+        points = (r(places) + 1j * z(places)).ravel()
+        return points, weights * self.design.enclosure.holds(points)
 
     def samples_in(self, other: Space) -> Array:
         return located_samples(self, other)
@@ -122,8 +149,11 @@ class AxialSpace:
     @cached_property
     def tested(self) -> sparse.csr_matrix:
         """The matrix from a field F at the samples, as [component, point] flattened, to ∫ F·E for each unknown."""
-        points, field = self._sampling[0], self._fields(self._space.TrialFunction())[0]
-        forms, measure = [], ngsolve.dx(intrules=points.GetIntegrationRules())
+        return self._tested(self._sampling[0], self._mesh.Materials(".*"))
+
+    def _tested(self, points: IntegrationRuleSpace, regions: ngsolve.Region) -> sparse.csr_matrix:
+        field = self._fields(self._space.TrialFunction())[0]
+        forms, measure = [], ngsolve.dx(regions, intrules=points.GetIntegrationRules())
         for component in self._components:
             forms.append(ngsolve.BilinearForm(trialspace=self._space, testspace=points, check_unused=False))
             forms[-1] += field[component] * r * points.TestFunction() * measure

@@ -68,7 +68,7 @@ class Eigenpair:
         """Evaluate the field at the other's samples, or where `back` takes them, with ∫ |E|² = 1."""
         space, (points, weights) = self.problem.space, other.space.samples
         located = space.located(back(points)) if back else other.space.samples_in(space)
-        field = space.values(self.problem.to_space @ self.unknowns, located)
+        field = space.values(self.problem.to_space @ self.unknowns, located) * (weights > 0)
         return np.asarray(field / np.sqrt(weights @ (abs(field) ** 2).sum(axis=0)))
 
 

@@ -170,13 +170,15 @@ class Subspace:
             return False
         self.basis = basis = np.vstack([self.basis, new])
         added = problem.team.whole(np.ascontiguousarray(new.T))
-        products = [total(matrix @ added)[problem.rows] for matrix in problem.matrices]
-        matrices = np.zeros((len(products), len(basis), len(basis)))
-        matrices[:, : old.size, : old.size] = old.matrices
-        matrices[:, :, old.size :] = total(np.array([basis @ product for product in products]))
+        count, tests = problem.terms.count, self.sketch[problem.rows].T
+        inner, sketched = np.zeros((count, len(basis), len(new))), np.zeros((count, SKETCH, len(new)), complex)
+        for terms, rows, values in problem.products(added):
+            for table, product in ((inner, basis[:, rows] @ values), (sketched, times_real(tests[:, rows], values))):
+                table[terms] = product.reshape(len(product), terms.size, -1).swapaxes(0, 1)
+        matrices = np.zeros((count, len(basis), len(basis)))
+        matrices[:, : old.size, : old.size], matrices[:, :, old.size :] = old.matrices, total(inner)
         matrices[:, old.size :, :] = matrices[:, :, old.size :].swapaxes(1, 2).copy()
-        sketched = total(np.array([times_real(self.sketch[problem.rows].T, product) for product in products]))
-        sketches = np.concatenate([old.sketches, sketched], axis=2)
+        sketches = np.concatenate([old.sketches, total(sketched)], axis=2)
         amplitudes = np.hstack([old.amplitudes, problem.amplitudes @ added])
         self.projection = Projection(old.terms, matrices, amplitudes, sketches, old.port_sketches)
         return True

@@ -43,8 +43,8 @@ class MeshData(NamedTuple):
     inner: Bends
 
     @classmethod
-    def untangled(cls, flat: Tetrahedra, layered: Layered, bends: Bends, surfaces: Indices) -> MeshData:
-        """`surfaces` are the triangles of the flat mesh that must keep their shape."""
+    def untangled(cls, flat: Tetrahedra, layered: Layered, bends: Bends, surfaces: Indices, in_cusp: Array) -> MeshData:
+        """`surfaces` are the flat mesh's triangles that must keep their shape, and `in_cusp` its points in a cusp."""
         pairs, origins, count = np.sort(layered.tetrahedra[:, EDGES]), layered.origins, len(layered.points)
         edges, of_each = np.unique(pairs.reshape(-1, 2), axis=0, return_inverse=True)
         names = list(map(tuple, origins[edges].tolist()))
@@ -53,7 +53,9 @@ class MeshData(NamedTuple):
         is_free = np.array([name not in given for name in names])
         free = np.r_[~flat.fixed[origins], is_free[:, None] & ~flat.on_mirror[origins[edges]].all(axis=1)]
         elements, signs = np.c_[layered.tetrahedra, count + of_each.reshape(-1, 6)], volumes(flat.points, flat.elements)
-        nodes = untangled(np.r_[layered.points, middles], free, elements, -np.sign(signs))
+        nodes = untangled(
+            np.r_[layered.points, middles], free, elements, -np.sign(signs), in_cusp[origins[layered.tetrahedra]]
+        )
         moved = np.flatnonzero((nodes[count:] != middles).any(axis=1))
         inner = {tuple(edges[at].tolist()): nodes[count + at, None] / AT_MIDDLE for at in moved}
         turned = np.where(signs[:, None] > 0, layered.tetrahedra[:, [1, 0, 2, 3]], layered.tetrahedra)
@@ -142,6 +144,11 @@ class CurvedMesh:
         for node, bend in bent:
             values[list(space.GetDofNrs(node))] = bend
         mesh.SetDeformation(self._deformation)
+
+    @property
+    def middles(self) -> Reals:
+        """A point within each element, as if it were flat."""
+        return np.asarray(self._layered.points[self.vertices].mean(axis=1))
 
     def graph(self) -> Graph:
         """Return the graph of the elements, in the order of `mesh`."""

@@ -91,7 +91,7 @@ class SolidDiscretisation(Discretisation):
         return SolidField(complex(mode.optics.z[0]), mode, mode.problem, factor, self.exterior)
 
     def emission(self, dipole: Dipole, wavenumber: float, accuracy: float) -> SolidEmission:
-        return SolidEmission.of(dipole, self.design.structure, wavenumber, accuracy)
+        return SolidEmission.of(dipole, self.design.structure, self.exterior, wavenumber, accuracy)
 
     def carried_back(self, earlier: Design, points: Array) -> Array:
         assert isinstance(earlier, SolidDesign)

@@ -10,11 +10,10 @@ from scipy.special import hyp0f1
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.fem.design import Ball
 from hpc_rse.fem.emission import Emission, require_clear
+from hpc_rse.fem.exterior.protocol import Exterior
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem
-from hpc_rse.fem.reduced.driven import Solutions
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
-from hpc_rse.fem.reduced.subspace import Projection
 from hpc_rse.fem.solid.problem import SolidProblem
 from hpc_rse.fem.solid.space import BUMP
 from hpc_rse.shapes.frame import PARALLEL
@@ -36,13 +35,16 @@ class SolidEmission(Emission):
     ball: Ball
 
     @classmethod
-    def of(cls, dipole: Dipole, structure: SolidStructure, wavenumber: float, accuracy: float) -> SolidEmission:
+    def of(
+        cls, dipole: Dipole, structure: SolidStructure, exterior: Exterior, wavenumber: float, accuracy: float
+    ) -> SolidEmission:
         place, signs = structure.folded(structure.from_job(np.array(dipole.position_nm)))
         distance, host = structure.nearest(place)
         require_clear(distance, structure.radius_nm)
         parts = (structure.frame.rotation @ dipole.direction)[:, None] if dipole.direction else np.eye(3) / np.sqrt(3)
-        radius = min(OF_DISTANCE * distance, 1 / wavenumber)
-        return cls(accuracy, signs[:, None] * parts, host, Ball(tuple(place.tolist()), radius))
+        ball = Ball(tuple(place.tolist()), min(OF_DISTANCE * distance, 1 / wavenumber))
+        turn = signs[:, None] * structure.frame.rotation
+        return cls(accuracy, signs[:, None] * parts, turn, host, exterior.radiation(ball.centre, accuracy), ball)
 
     least_order = last_order = 0  # the classes of parities hold every m
 
@@ -50,15 +52,14 @@ class SolidEmission(Emission):
     def source(self) -> Ball:
         return self.ball
 
-    def measured(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
+    def _strength(self, optics: Optics) -> Complexes:
         phase = optics.z * np.sqrt(optics.eps[:, self.host] * optics.mu[:, self.host]) * self.ball.radius
-        mean = hyp0f1(BUMP + 2.5, -(phase**2) / 4)
-        return np.asarray(super().measured(projection, optics, solutions) / abs(mean) ** 2)
+        return np.asarray(hyp0f1(BUMP + 2.5, -(phase**2) / 4))
 
     def reaches(self, symmetry: SymmetryClass) -> bool:
         return bool(abs(self._parts_in(symmetry)).max() > PARALLEL)
 
-    def sources(self, problem: Problem) -> Complexes:
+    def _columns(self, problem: Problem) -> Complexes:
         assert isinstance(problem, SolidProblem)
         return np.asarray(problem.around(self.ball) @ self._parts_in(problem.symmetry) + 0j)
 

@@ -13,6 +13,7 @@ from hpc_rse.fem.solid.problem import SolidProblem
 from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.views import INSIDE, PIXELS, WHOLE_VIEW
 from hpc_rse.shapes.solid_structure import SolidStructure
+from hpc_rse.shapes.structure import host_at
 from hpc_rse.shapes.symmetry import ParityClass
 
 SEARCH_OFFSET = 2e-4
@@ -60,8 +61,8 @@ class SolidField(ModeField):
             """A plane through the middle is preferred, and one that shows much of the body."""
             rough = view(*choice, 31)
             points = rough.points(rough.places).reshape(-1, 3)
-            inside = (self._regions(points) != structure.medium).sum()
-            return float((abs(field.electric(points)) ** 2).sum() * (inside + 1) * (1 if choice[1] else 2))
+            inside = (self._regions(points) != host_at(structure, structure.from_job(points)[:, 2])).sum()
+            return float(np.nansum(abs(field.electric(points)) ** 2) * (inside + 1) * (1 if choice[1] else 2))
 
         return view(*max(choices, key=brightness), PIXELS)._replace(field=field)
 
@@ -74,6 +75,9 @@ class SolidField(ModeField):
         """Return the elements, each cut into a few, with their mirror images. So E keeps its jump at a surface."""
         problem, structure = self._problem, self._structure
         located, points, cells = problem.space.curved.subdivided()
+        cells = cells[problem.design.enclosure.holds(points[cells].mean(axis=1))]
+        used, cells = np.unique(cells, return_inverse=True)
+        located, points, cells = located[used], points[used], cells.reshape(-1, 4)
         unknowns, regions = problem.to_space @ self._mode.unknowns, problem.space.regions(located)
         values = np.array([problem.space.values(unknowns, located, part).T for part in (0, 1)])
         values[1] /= (1j * self.kr * self._mode.optics.mu[0, regions])[:, None]
@@ -87,8 +91,13 @@ class SolidField(ModeField):
 
     def _view(self, plane: Plane, pixels: int) -> CrossSection:
         structure = self._structure
-        reach = np.linspace(-1, 1, pixels) * WHOLE_VIEW * structure.extent * structure.radius_nm
-        x, z = (reach + direction @ np.array(structure.frame.origin) for direction in plane.axes[:2])
+        reach = np.linspace(-1, 1, pixels) * WHOLE_VIEW * structure.extent
+        along = self._problem.design.enclosure.cropped(reach, reach, reach)
+        x, z = (
+            along[abs(structure.frame.rotation @ direction).argmax()] * structure.radius_nm
+            + direction @ np.array(structure.frame.origin)
+            for direction in plane.axes[:2]
+        )
         return CrossSection(self, x, z, True, [], (), "", plane, self._regions)
 
     def _in_job(self, values: Complexes) -> Complexes:
@@ -96,8 +105,9 @@ class SolidField(ModeField):
 
     def _regions(self, points: Reals) -> Indices:
         structure, space = self._structure, self._problem.space
-        folded, regions = structure.folded(structure.from_job(points))[0], np.full(len(points), structure.medium)
-        near = np.linalg.norm(folded, axis=1) < 1.01 * structure.extent
+        folded = structure.folded(structure.from_job(points))[0]
+        regions, near = host_at(structure, folded[:, 2]), np.linalg.norm(folded, axis=1) < 1.01 * structure.extent
+        near &= self._problem.design.enclosure.holds(folded)
         regions[near] = space.regions(space.located(folded[near]))
         return regions
 
@@ -106,7 +116,7 @@ class SolidField(ModeField):
 
     def _search_points(self) -> Reals:
         structure, space = self._structure, self._problem.space
-        points = space.samples[0][space.regions(space.samples_in(space)) != structure.medium]
+        points = space.samples[0][space.regions(space.samples_in(space)) != host_at(structure, space.samples[0][:, 2])]
         solved = (structure.folded(structure.points)[1] > 0).all(axis=1)
         beside = [(structure.points + side * SEARCH_OFFSET * structure.normals)[solved] for side in (-1, 1)]
         return structure.in_job(np.concatenate([points, *beside]))
@@ -114,7 +124,7 @@ class SolidField(ModeField):
     def _values(self, points: Reals) -> Complexes:
         problem, mode = self._problem, self._mode
         points, values = self._structure.from_job(points), np.zeros((2, len(points), 3), complex)
-        inside = np.linalg.norm(points, axis=1) < INSIDE * problem.design.radius
+        inside = problem.design.enclosure.holds(points, INSIDE)
         mu = np.full(len(points), mode.optics.medium_mu[0], complex)
         if inside.any():
             folded, signs = problem.design.structure.folded(points[inside])

@@ -7,12 +7,13 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.fem.design import Ball
 from hpc_rse.fem.levels import Level
 from hpc_rse.fem.optics import Optics
-from hpc_rse.fem.problem import Problem, spread_out
+from hpc_rse.fem.problem import Problem, Quadrature, spread_out
 from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.fem.solid.mesh import LARGEST
 from hpc_rse.fem.solid.size import ProblemSize
@@ -27,6 +28,7 @@ from hpc_rse.linalg.substructures import Bordered
 from hpc_rse.parallel.memory import growth
 from hpc_rse.parallel.team import Team
 from hpc_rse.shapes.solid_cad import PLANES, SPHERE
+from hpc_rse.shapes.surface import POSITION
 from hpc_rse.shapes.symmetry import ODD, ParityClass
 
 log = logging.getLogger(__name__)
@@ -41,18 +43,20 @@ class SolidProblem(Problem):
     matrices: list[Term]
 
     def __init__(self, design: SolidDesign, level: Level, symmetry: ParityClass, ports: Ports, team: Team) -> None:
-        self.design, self.symmetry, self.team = design, symmetry, team
+        self.design, self.symmetry, self.team, self.order = design, symmetry, team, level.order
         self._estimated = ProblemSize.of(design, level)
         self.space = space = kept_by(team).space(design, level)
-        self.terms = Terms(design, ports, space.shares)
+        self.terms = Terms(space.zones, ports, space.shares)
         self.size, self.rows, self.matrices, self.to_space = space.size, space.rows, space.matrices, space.to_space
         self._free = np.ones(self.size, bool)
         walls = [plane for plane, parity in zip(PLANES, symmetry, strict=True) if parity == ODD]
         for wall in [*walls, SPHERE] if design.enclosure.is_wall else walls:
             self._free &= ~space.on_boundary(wall)
-        directions, used, traces = space.on_sphere(math.ceil((level.order + ports.degree * LARGEST) / 2) + 2)
-        block = team.total(ports.integrated(directions, traces)) * self._free[used]
-        self.amplitudes = spread_out(block, used, self.size)
+        self.amplitudes = self._of_ports(ports, level) if ports.size else sparse.csr_matrix((0, self.size))
+
+    def _of_ports(self, ports: Ports, level: Level) -> sparse.csr_matrix:
+        directions, used, traces = self.space.on_sphere(math.ceil((level.order + ports.degree * LARGEST) / 2) + 2)
+        return spread_out(self.team.total(ports.integrated(directions, traces)) * self._free[used], used, self.size)
 
     def factorised(self, optics: Optics) -> Solve:
         size, room, grown = self._estimated, Room(self.team, self.design.resources.memory), growth(self.team.size)
@@ -67,6 +71,21 @@ class SolidProblem(Problem):
 
     def loaded(self, fields: Complexes) -> Complexes:
         return np.asarray(self.space.loaded(fields) * self._free[:, None])
+
+    def in_bodies(self) -> Quadrature:
+        space, free, (places, weights, zones) = self.space, self._free, self.space.in_bodies
+        is_used = zones >= 0
+
+        def weighted(unknowns: Array) -> Array:
+            field = space.values(space.to_space @ (unknowns * free), places[is_used]) * weights[is_used]
+            return field if np.iscomplexobj(unknowns) else field.real
+
+        def loaded(fields: Complexes) -> Complexes:
+            everywhere = np.zeros((*fields.shape[:2], is_used.size), complex)
+            everywhere[..., is_used] = fields
+            return np.asarray(space.loaded(everywhere, is_fine=True) * free[:, None])
+
+        return Quadrature(POSITION(places[is_used]), weights[is_used], zones[is_used], weighted, loaded)
 
     def around(self, ball: Ball) -> Reals:
         """Average each unknown's E over a ball. Beyond a mirror plane, the image of the field is taken."""

@@ -34,6 +34,10 @@ PER_SQUARE = 9.0
 """There are so many tetrahedra to each square of the local size on an interface."""
 PRISMS_PER_SQUARE = 4.0
 """There are so many prisms to each square of the local size on a metal."""
+OF_BOX = 0.25
+"""The triangles on a box span about this share of its width."""
+TRIANGLES_PER_SQUARE = 2.3
+"""There are so many of them to each square of their size."""
 TIGHT = 0.1
 """A curve is tight if it asks for elements below this share of the extent."""
 AT_TIGHT_CURVE = 4.5
@@ -41,10 +45,13 @@ AT_TIGHT_CURVE = 4.5
 
 
 def volumes_of(design: SolidDesign) -> Reals:
-    """Return the volume of each region inside the enclosing sphere, which is a third of ∮ r·n."""
+    """Return the volume of each region inside the enclosure, which is a third of ∮ r·n. In a box it is rough."""
     structure, count = design.structure, len(design.metals)
     flux = structure.areas * (structure.points * structure.normals).sum(axis=1) / 3
     volumes = np.bincount(structure.sides[:, 0], flux, count) - np.bincount(structure.sides[:, 1], flux, count)
+    if structure.layers and (absorber := design.enclosure.absorber):
+        of_slabs = 4 * absorber.box.x * absorber.box.y * np.diff(absorber.slabs.ends).ravel()
+        return np.asarray(volumes.clip(min=0) + np.bincount(structure.layers.hosts, of_slabs, count))
     volumes[structure.medium] += 4 * np.pi / 3 * design.radius**3
     return np.asarray(volumes)
 
@@ -58,6 +65,11 @@ def estimated_elements(design: SolidDesign) -> tuple[float, float]:
     squares = structure.areas / np.minimum(sizes, of_curve) ** 2 * np.where(is_tight, AT_TIGHT_CURVE, 1)
     tetrahedra = PER_CUBE * (volumes / in_regions(design) ** 3).sum() + PER_SQUARE * squares.sum()
     prisms = PRISMS_PER_SQUARE * squares[np.array(design.metals)[structure.sides].any(axis=1)].sum()
+    if absorber := design.enclosure.absorber:
+        x, y, height = np.ptp(absorber.box.corners, axis=0)
+        size = min(in_regions(design)[structure.medium], OF_BOX * min(x, y))
+        tetrahedra += PER_SQUARE * len(absorber.slabs.planes) * x * y / size**2
+        prisms += TRIANGLES_PER_SQUARE * len(absorber.strips) * 2 * (x * y + (x + y) * height) / size**2
     return float(tetrahedra / structure.copies), float(prisms / structure.copies)
 
 

@@ -18,8 +18,9 @@ from scipy import sparse
 from scipy.special import beta
 
 from hpc_rse.arrays import Array, Complexes, Indices, Reals
+from hpc_rse.fem.absorber import slope
 from hpc_rse.fem.design import Ball
-from hpc_rse.fem.forms import SAMPLING_ORDER, assembled, integrand, stretched
+from hpc_rse.fem.forms import SAMPLING_ORDER, Stretch, assembled, displacement, integrand
 from hpc_rse.fem.levels import Level
 from hpc_rse.fem.motion import Motion, Samples
 from hpc_rse.fem.problem import Space
@@ -28,7 +29,7 @@ from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.fem.solid.dissection import dissected
 from hpc_rse.fem.solid.mesh import generated
 from hpc_rse.fem.solid.size import ProblemSize
-from hpc_rse.fem.terms import Ports, Terms, VolumeTerm, volume_terms
+from hpc_rse.fem.terms import Ports, Terms, VolumeTerm, of_bodies, volume_terms, zones_of
 from hpc_rse.linalg.elements import Elements, Term
 from hpc_rse.linalg.kept_factors import Room
 from hpc_rse.linalg.mumps import free_unused
@@ -118,13 +119,15 @@ class SolidSpace:
         self._traces: dict[int, tuple[Reals, Indices, list[sparse.csr_matrix]]] = {}
         self._function, self.size = ngsolve.GridFunction(self._space), self._space.ndof
         self.rows = team.rows(self.size)
-        terms, self.elements = volume_terms(design), list[Elements]()
+        self.zones, self._zone_of = zones_of(design, curved.regions, curved.middles)
+        absorber, terms, self.elements = design.enclosure.absorber, volume_terms(self.zones), list[Elements]()
+        self._stretch = absorber and Stretch(ngsolve.grad(displacement(self._mesh, absorber)), slope(level))
         samples = kept_by(team).samples(design, level) if design.sizes else None
         self.shares, groups = samples.shares if samples else None, list[tuple[list[int], dict[int, VolumeTerm]]]()
-        for region, is_prism in product(range(len(design.metals)), (False, True)):
-            chosen = self._is_own & (curved.regions == region) & (curved.is_prism == is_prism)
+        for (place, zone), is_prism in product(enumerate(self.zones), (False, True)):
+            chosen = self._is_own & (self._zone_of == place) & (curved.is_prism == is_prism)
             if numbers := np.flatnonzero(chosen).tolist():
-                groups.append((numbers, {at: term for at, term in enumerate(terms) if term.region == region}))
+                groups.append((numbers, {at: term for at, term in enumerate(terms) if term.zone == zone}))
                 unknowns = np.array([self._space.GetDofNrs(ngsolve.ElementId(number)) for number in numbers])
                 self.elements.append(Elements(unknowns, places[numbers], {}))
         for sample, _ in enumerate(kept_by(team).motion(design).through(samples) if samples else [None]):
@@ -133,7 +136,7 @@ class SolidSpace:
                 elements.triangles.update(zip((sample * len(terms) + at for at in of_region), triangles, strict=True))
         self.matrices = [Term(self.elements, term) for term in range(count * len(terms))]
         diagonals = team.total(np.array([matrix.diagonal(self.size) for matrix in self.matrices[: len(terms)]]))
-        scale = Terms(design, Ports()).scale(list(diagonals))
+        scale = Terms(self.zones, Ports()).scale(list(diagonals))
         for elements in self.elements:
             elements.scale(scale)
         self.to_space = sparse.diags(scale, format="csr")
@@ -141,9 +144,9 @@ class SolidSpace:
     def _assembled(self, numbers: list[int], terms: list[VolumeTerm]) -> Reals:
         """Return the upper triangles of the matrices of some elements of one shape, as [term, element, entry]."""
         (trial, test), elements = self._space.TnT(), list(map(ngsolve.ElementId, numbers))
-        stretch, fields = self.design.enclosure.stretch, {True: (trial, test), False: (curl(trial), curl(test))}
-        slopes = stretch and [stretched(along, POSITION[axis])[0] for axis, along in enumerate(stretch)]
-        forms = [ngsolve.SymbolicBFI(self.copies * integrand(term, *fields[term.is_mass], slopes)) for term in terms]
+        fields = {True: (trial, test), False: (curl(trial), curl(test))}
+        integrands = (integrand(term, *fields[term.is_mass], self._stretch) for term in terms)
+        forms = [ngsolve.SymbolicBFI(self.copies * own) for own in integrands]
         for form, kind in product(forms, KINDS):
             form.SetIntegrationRule(kind, ngsolve.IntegrationRule(kind, 2 * self.order + EXTRA_ORDER))
         above = np.flatnonzero(np.tri(len(self._space.GetDofNrs(elements[0])), dtype=bool).T)
@@ -185,19 +188,37 @@ class SolidSpace:
 
     @cached_property
     def samples(self) -> tuple[Reals, Reals]:
-        return POSITION(self._sampling[0]), self.copies * self._sampling[1]
+        points = POSITION(self._sampling[0])
+        return points, self.copies * self._sampling[1] * self.design.enclosure.holds(points)
 
     def samples_in(self, other: Space) -> Array:
         if isinstance(other, SolidSpace) and other.curved is self.curved:
             return self._sampling[0]
         return other.located(self.samples[0])
 
-    def loaded(self, fields: Complexes) -> Complexes:
-        """Take fields F at the samples, as [field, component, point], to ∫ F·E for each unknown's E, as columns."""
-        points = IntegrationRuleSpace(self._mesh, order=SAMPLING_ORDER)
+    @cached_property
+    def in_bodies(self) -> tuple[Array, Reals, Indices]:
+        """The places and the weights of a fine quadrature, and the zones of those in the bodies."""
+        places, weights = self.curved.quadrature(2 * self._fine_order)
+        return places, self.copies * weights, of_bodies(self.zones, self._zone_of[places["nr"]])
+
+    @property
+    def _fine_order(self) -> int:
+        return (self.order + 1) // 2 + EXTRA_ORDER
+
+    def loaded(self, fields: Complexes, is_fine: bool = False) -> Complexes:
+        """Take fields F as [field, component, point] to ∫ F·E for each unknown's E, as columns.
+
+        The points are the samples or, if it `is_fine`, those of `in_bodies`.
+        """
+        order = self._fine_order if is_fine else SAMPLING_ORDER
+        points, is_used = IntegrationRuleSpace(self._mesh, order=order), of_bodies(self.zones, self._zone_of) >= 0
         parts, columns = [ngsolve.GridFunction(points) for _ in range(3)], np.zeros((self.size, len(fields)), complex)
-        rules = {kind: ngsolve.IntegrationRule(kind, 2 * SAMPLING_ORDER) for kind in KINDS}
-        measure = ngsolve.dx(intrules=rules, definedonelements=ngsolve.BitArray(self._is_own.tolist()))
+        rules, elements = (
+            {kind: ngsolve.IntegrationRule(kind, 2 * order) for kind in KINDS},
+            self._is_own & (is_used | (not is_fine)),
+        )
+        measure = ngsolve.dx(intrules=rules, definedonelements=ngsolve.BitArray(elements.tolist()))
         form = ngsolve.LinearForm(self._space)
         form += ngsolve.CoefficientFunction(tuple(parts)) * self._space.TestFunction() * measure
         for column, field in zip(columns.T, fields, strict=True):
@@ -230,7 +251,7 @@ class SolidSpace:
     def values(self, vector: Complexes, located: Array, part: int = 0) -> Complexes:
         values, order = np.zeros((3, located.size), complex), np.argsort(located["nr"], kind="stable")
         field = curl(self._function) if part else self._function
-        for unit, coefficients in ((1, vector.real), (1j, vector.imag)):
+        for unit, coefficients in ((1, vector.real), (1j, vector.imag))[: 1 + np.iscomplexobj(vector)]:
             self._function.vec.FV().NumPy()[:] = coefficients
             values[:, order] += unit * field(located[order]).T
         return values

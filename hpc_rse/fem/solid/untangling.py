@@ -41,19 +41,20 @@ def _jacobians(nodes: Reals) -> tuple[Reals, Reals, Reals]:
     return jacobians, cofactors, (jacobians[:, :, 0] * cofactors[:, :, 0]).sum(axis=2)
 
 
-def untangled(nodes: Reals, free: Array, elements: Indices, signs: Reals) -> Reals:
+def untangled(nodes: Reals, free: Array, elements: Indices, signs: Reals, in_cusp: Array) -> Reals:
     """Return the mended `nodes`, which are the vertices, and then how far the middle of each edge is bent.
 
     `free` says which coordinates may change. `elements` have four vertices and six edges. `signs` are those that their
-    volumes should have.
+    volumes should have. At the vertices that lie `in_cusp`, and between two of them, no Jacobian can be positive.
     """
     determinants = _jacobians(nodes[elements])[2] * signs[:, None]
-    poor = determinants.min(axis=1) < POOR * determinants.max(axis=1)
+    counts = ~np.c_[in_cusp, in_cusp[:, EDGES].all(axis=2)]
+    poor = determinants.min(axis=1, where=counts, initial=np.inf) < POOR * determinants.max(axis=1)
     moving = free & np.isin(np.arange(len(nodes)), elements[poor])[:, None]
     near = moving[elements].any(axis=(1, 2))
     if not near.any():
         return nodes
-    elements, signs, nodes = elements[near], signs[near, None], nodes.copy()
+    elements, signs, counts, nodes = elements[near], signs[near, None], counts[near], nodes.copy()
     means, lengths = abs(determinants[near]).mean(axis=1, keepdims=True), np.full(len(nodes), np.inf)
     np.minimum.at(lengths, elements, means ** (1 / 3))
     scales = np.broadcast_to(lengths[:, None], nodes.shape)[moving]
@@ -63,7 +64,7 @@ def untangled(nodes: Reals, free: Array, elements: Indices, signs: Reals) -> Rea
         jacobians, cofactors, determinants = _jacobians(nodes[elements])
         root = np.hypot(determinants, smoothing * means)
         positive, squares = (signs * determinants + root) / 2, (jacobians**2).sum(axis=(2, 3))
-        each = squares**2 / positive ** (4 / 3)
+        each = counts * squares**2 / positive ** (4 / 3)
         slopes = (4 * each / squares)[..., None, None] * jacobians
         slopes -= (4 / 3 * each * signs / root)[..., None, None] * cofactors
         gradient = np.zeros_like(nodes)
