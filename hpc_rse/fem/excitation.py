@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
-from hpc_rse.fem.design import Ball
+from hpc_rse.fem.design import Ball, Design
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem
-from hpc_rse.fem.reduced.driven import Solutions
+from hpc_rse.fem.reduced.driven import Solutions, Sources
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
-from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.reduced.subspace import Projection, Subspace
+from hpc_rse.fem.solution import Solution
+from hpc_rse.fem.terms import Ports
 from hpc_rse.shapes.symmetry import SymmetryClass
 
 
@@ -22,8 +27,8 @@ class Excitation(ABC):
     accuracy: float
 
     @abstractmethod
-    def sources(self, problem: Problem) -> Complexes:
-        """Return the right-hand sides of T(z) u = f, as columns."""
+    def sources(self, problem: Problem) -> Complexes | Sources:
+        """Return the right-hand sides of T(z) u = f."""
 
     @abstractmethod
     def allowed(self, projection: Projection, optics: Optics, solutions: Solutions) -> Reals:
@@ -56,6 +61,30 @@ class Excitation(ABC):
 class Illumination(Excitation):
     """A wave from outside. It measures the extinction, the scattering, the absorption and the dichroism, in R²."""
 
+    further: ClassVar[tuple[str, ...]] = ()
+    """The columns of any further cross-sections, which follow those."""
+
     @abstractmethod
     def residues(self, mode: Eigenpair) -> tuple[complex, complex]:
         """Return the residues of a mode's terms in the extinction, and in the trace of the T-matrix."""
+
+    # The field in space, for a wave whose two vectors are given.
+
+    @abstractmethod
+    def arriving(self, ports: Ports, symmetry: SymmetryClass, optics: Optics) -> float:
+        """Return about the size of the wave's part in a class, which is 0 where symmetry forbids it."""
+
+    @abstractmethod
+    def solutions(self, subspace: Subspace, optics: Optics, accuracy: float) -> dict[int, Solution]:
+        """Solve one class, 0, and its turned copy, 1, if the wave drives them."""
+
+    @abstractmethod
+    def lacking(self, design: Design, optics: Optics, points: Reals) -> Complexes:
+        """Return the part of the wave that those solutions leave out, as [E or iH, point, axis]."""
+
+    def phase_origin(self, design: Design) -> Reals:
+        """Return the point at which the wave has the phase 0 in all of these."""
+        return np.zeros(3)
+
+    @abstractmethod
+    def wave_vector(self, design: Design, optics: Optics) -> Complexes: ...

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from hpc_rse.arrays import Complexes
 from hpc_rse.fem.optics import Optics
@@ -24,3 +24,12 @@ class Solution(Protocol):
     @property
     def leaving(self) -> Complexes:
         """The amplitude in each port of the wave that goes outwards."""
+
+
+class Lit(NamedTuple):
+    """The `Solution` under a wave."""
+
+    problem: Problem
+    optics: Optics
+    unknowns: Complexes
+    leaving: Complexes

@@ -14,6 +14,7 @@ from hpc_rse.basis.resonator import Resonator
 from hpc_rse.materials.model import Material
 from hpc_rse.parallel.team import Team
 from hpc_rse.roots.tiles import TileRecord
+from hpc_rse.spectra.far_field import FarField
 from hpc_rse.spectra.light import Dipole, PlaneWave
 from hpc_rse.spectra.near_field import NearField
 
@@ -115,6 +116,10 @@ class Particle(Scatterer, Protocol):
         """The relative errors of those and of the decay rates, as [which, medium, energy]; NaN if only rounding."""
         return np.full((2, 1, 1), np.nan)
 
+    def further_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> dict[str, Reals]:
+        """Any cross-sections beside the four, by their columns, as [medium, energy]."""
+        return {}
+
     @property
     def line_error(self) -> float:
         """How far, relatively, its lines may lie from their true places; 0 if only by rounding."""
@@ -146,6 +151,10 @@ class Particle(Scatterer, Protocol):
 
     def near_field(self, energy: float, medium: Material, wave: PlaneWave) -> NearField | None:
         """The field under a wave, whose missing vectors the particle chooses; None if it cannot give one."""
+        return None
+
+    def far_field(self, energy: float, medium: Material, dipole: Dipole) -> FarField | None:
+        """The pattern of a dipole's radiation; None if it cannot give one."""
         return None
 
     @abstractmethod

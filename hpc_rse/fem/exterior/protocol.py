@@ -6,18 +6,21 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Array, Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.fem.design import Design, Enclosure
+from hpc_rse.fem.emission import Radiation
 from hpc_rse.fem.excitation import Illumination
-from hpc_rse.fem.levels import Level, Scheme
+from hpc_rse.fem.levels import Level
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.problem import Problem
+from hpc_rse.fem.reduced.driven import Sources
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs
-from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.reduced.subspace import Projection, Subspace
 from hpc_rse.fem.solution import Solution
 from hpc_rse.fem.terms import Ports
+from hpc_rse.roots.tiles import Tile
 from hpc_rse.shapes.structure import Structure
 from hpc_rse.shapes.symmetry import SymmetryClass
 from hpc_rse.spectra.light import PlaneWave
@@ -31,12 +34,16 @@ class Exterior(ABC):
 
     scales_with_body = False
     """Whether it looks the same around a body that is scaled up. Only then is a mesh moved to other sizes."""
+    least_q = 1.0
+    """Unless a job has a min_q, modes are sought from this Q on."""
+    deepest = 1.6
+    """In a large body they are sought down to this |Im k| n_b across its radius. Deeper ones overlap."""
 
     # The exterior's part of T(z).
 
     @abstractmethod
-    def enclosure(self, extent: float, order: float, scheme: Scheme) -> Enclosure:
-        """Say where the mesh ends, around bodies of this extent. `order` is the greater of m and n_b k × extent."""
+    def enclosure(self, design: Design, wavenumbers: Reals) -> Enclosure:
+        """Say where the mesh ends, given a design but for that, and the |k n| as [least or greatest, region]."""
 
     def ports(self, design: Design, level: Level, symmetry: SymmetryClass) -> Ports:
         """Return the terms on the boundary. They should grow with the level, so that the error covers the rest."""
@@ -46,17 +53,25 @@ class Exterior(ABC):
         """List the z at which the ports' admittances branch. Each cut must run straight down from its point."""
         return np.empty(0, complex)
 
+    def has_continuum(self, structure: Structure, materials: Materials, tile: Tile) -> bool:
+        """Whether endlessly many modes of the exterior itself cross a tile, below the real axis."""
+        return False
+
     def is_mirror(self, normal: Reals) -> bool:
         """Whether the exterior shares a mirror plane of the bodies, given by its normal in the job's coordinates."""
         return True
 
+    def owns(self, projection: Projection, materials: Materials, pairs: Pairs) -> Array:
+        """Tell which solutions are modes of the exterior alone, such as those of an absorbing layer."""
+        return np.zeros(pairs.z.size, bool)
+
     # How a mode looks from outside.
 
-    def probes(self, problem: Problem) -> Complexes:
-        """Return a few sources, as columns, that drive every bright mode."""
+    def probes(self, problem: Problem, is_rough: bool) -> Complexes | Sources:
+        """Return a few sources that drive every bright mode, or for a rough search one of each family."""
         return problem.random(4, 2).view(complex)
 
-    def brightness(self, projection: Projection, materials: Materials, pairs: Pairs) -> Reals:
+    def brightness(self, subspace: Subspace, materials: Materials, pairs: Pairs) -> Reals:
         """Tell how well light sees each mode, on the scale of `picking.brightness`."""
         return np.ones(pairs.z.size)
 
@@ -79,3 +94,7 @@ class Exterior(ABC):
     ) -> Illumination:
         """Return the excitation by a wave. `y` is the greatest n_b k across the extent, and `rim` n k r at the rim."""
         raise InputError("spectrum: no light can reach this resonator; ask for its modes with solve.near or window")
+
+    def radiation(self, place: tuple[float, ...], accuracy: float) -> Radiation:
+        """Return the detector of what a dipole radiates. Its place is r and z, or x, y and z."""
+        return Radiation()

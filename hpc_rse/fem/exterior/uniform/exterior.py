@@ -13,12 +13,12 @@ from hpc_rse.fem.exterior.uniform import multipoles
 from hpc_rse.fem.exterior.uniform.labels import label_of
 from hpc_rse.fem.exterior.uniform.plane_wave import PlaneIllumination, may_be_dichroic
 from hpc_rse.fem.exterior.uniform.ports import AxialPorts, SolidPorts, SphericalPorts, spherical
-from hpc_rse.fem.levels import Level, Scheme
+from hpc_rse.fem.levels import Level
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.problem import Problem
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.fem.reduced.newton import Pairs
-from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.reduced.subspace import Subspace
 from hpc_rse.fem.solution import Solution
 from hpc_rse.shapes.structure import Structure
 from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
@@ -31,8 +31,9 @@ class UniformMedium(Exterior):
 
     scales_with_body = True
 
-    def enclosure(self, extent: float, order: float, scheme: Scheme) -> Enclosure:
-        return Enclosure(extent * (1 + min(scheme.clearance, scheme.clearance_in_waves / order)))
+    def enclosure(self, design: Design, wavenumbers: Reals) -> Enclosure:
+        order, scheme = max(design.m, design.wavenumbers[design.structure.medium] * design.extent), design.scheme
+        return Enclosure(design.extent * (1 + min(scheme.clearance, scheme.clearance_in_waves / order)))
 
     def ports(self, design: Design, level: Level, symmetry: SymmetryClass) -> SphericalPorts:
         if isinstance(symmetry, AzimuthalClass):
@@ -43,11 +44,14 @@ class UniformMedium(Exterior):
         """The index of a dispersive medium branches where its ε is zero."""
         return materials.medium.poles_and_zeros()[1] if materials.medium.dispersive else np.empty(0, complex)
 
-    def probes(self, problem: Problem) -> Complexes:
-        return multipoles.sources(problem, 0.0)[:, : spherical(problem.terms).lowest]
+    def probes(self, problem: Problem, is_rough: bool) -> Complexes:
+        sources = multipoles.sources(problem, 0.0)[:, : spherical(problem.terms).lowest]
+        if is_rough and sources.shape[1] > 2:
+            return np.asarray(sources @ np.random.default_rng(3).standard_normal((sources.shape[1], 2)))
+        return sources
 
-    def brightness(self, projection: Projection, materials: Materials, pairs: Pairs) -> Reals:
-        return multipoles.brightness(projection, materials, pairs)
+    def brightness(self, subspace: Subspace, materials: Materials, pairs: Pairs) -> Reals:
+        return multipoles.brightness(subspace.projection, materials, pairs)
 
     def shows_peak(self, mode: Eigenpair) -> bool:
         return multipoles.shows_peak(mode)

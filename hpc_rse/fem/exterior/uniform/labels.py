@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.fem.exterior.names import direction_in_words, ring_name
 from hpc_rse.fem.exterior.uniform import multipoles
 from hpc_rse.fem.exterior.uniform.ports import SolidPorts, spherical
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.modes.names import BallClass, in_words, multipole
 from hpc_rse.modes.picking import DARK, brightness
 from hpc_rse.shapes.axial_structure import AxialStructure
-from hpc_rse.shapes.symmetry import EVEN, AzimuthalClass
+from hpc_rse.shapes.symmetry import AzimuthalClass
 
 NEARER = 1.2
 """For m = 0, multipoles are compared at so many times the body's extent. Farther out the lowest always wins."""
@@ -21,10 +22,6 @@ FARTHER = 1.45
 """For other classes, multipoles are compared at so many times the body's extent. Closer in, the hot spots win."""
 AS_A_DIPOLE = 0.9
 """A mode radiates as a dipole if that carries this share of its power."""
-NO_NODE = 0.9
-"""A field has no node if one sign has this excess of its energy. With a node it is two thirds at most."""
-ALONG_AXIS = 0.995
-"""A dipole with this share along x, y or z is named by it."""
 
 
 def label_of(mode: Eigenpair) -> str:
@@ -39,11 +36,12 @@ def label_of(mode: Eigenpair) -> str:
             return ", ".join(filter(None, [multipole(l, bool(electric)), str(symmetry)]))
         is_dipole = (ports.l == 1) & (ports.electric == electric)
         moment = np.array([outgoing[is_dipole & (ports.m == m)].sum() for m in (1, -1, 0)])
-        return f"{multipole(l, bool(electric))} along {_direction(moment @ problem.design.structure.frame.rotation)}"
+        direction = direction_in_words(moment @ problem.design.structure.frame.rotation)
+        return f"{multipole(l, bool(electric))} along {direction}"
     if shells := problem.design.structure.shells:
         return _ball_name(mode, shells)
     if problem.design.m and not any(problem.design.metals):
-        return f"{_ring_name(mode, symmetry)}, {symmetry}"
+        return f"{ring_name(mode, symmetry)}, {symmetry}"
     leading = int(_near_field(mode, FARTHER if symmetry.m else NEARER)[1].argmax())
     if _is_short_dipole(mode, symmetry.m):
         return f"{'transverse' if symmetry.m else 'longitudinal'} dipole, {symmetry}"
@@ -84,23 +82,3 @@ def _ball_name(mode: Eigenpair, shells: Sequence[tuple[float, int]]) -> str:
     radii = tuple(radius for radius, _ in shells)
     ball_class = BallClass(materials, radii, int(ports.l[leading]), "TM" if ports.electric[leading] else "TE")
     return in_words(str(ball_class.labels(mode.materials.medium, np.array([mode.z]), np.zeros(1, bool))[0]))
-
-
-def _direction(moment: Complexes) -> str:
-    largest = int(abs(moment).argmax())
-    unit = (moment / moment[largest]).real
-    unit /= np.linalg.norm(unit)
-    return "xyz"[largest] if unit[largest] > ALONG_AXIS else f"({', '.join(f'{part + 0:g}' for part in unit.round(2))})"
-
-
-def _ring_name(mode: Eigenpair, symmetry: AzimuthalClass) -> str:
-    """A ring's mode is named by the largest component of E in the body. In a fundamental mode, that has no node."""
-    space, structure = mode.problem.space, mode.problem.design.structure
-    points, weights = space.samples
-    located = space.located(points)
-    field = space.values(mode.problem.to_space @ mode.unknowns, located) * (space.regions(located) != structure.medium)
-    axis = 2 * int(abs(field[2]) ** 2 @ weights > abs(field[0]) ** 2 @ weights)
-    is_even = not symmetry.parity or (symmetry.parity == EVEN) == (axis == 0)
-    signed_energy = field[axis] * abs(field[axis])
-    has_no_node = is_even and abs(signed_energy @ weights) > NO_NODE * (abs(signed_energy) @ weights)
-    return f"{'fundamental' if has_no_node else 'higher'} ring mode, E along {'z' if axis else 'r'}"

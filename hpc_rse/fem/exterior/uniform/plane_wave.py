@@ -14,14 +14,18 @@ from functools import lru_cache
 import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.fem.design import Design
 from hpc_rse.fem.excitation import Illumination
 from hpc_rse.fem.exterior.uniform import multipoles
 from hpc_rse.fem.exterior.uniform.ports import AxialPorts, SolidPorts, SphericalPorts, spherical, spherical_frame
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem
-from hpc_rse.fem.reduced.driven import Solutions
+from hpc_rse.fem.reduced.driven import Solutions, driven, relative
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
-from hpc_rse.fem.reduced.subspace import Projection
+from hpc_rse.fem.reduced.subspace import Projection, Subspace
+from hpc_rse.fem.solution import Lit, Solution
+from hpc_rse.fem.terms import Ports
+from hpc_rse.fem.views import INSIDE
 from hpc_rse.shapes.frame import PARALLEL
 from hpc_rse.shapes.structure import Structure
 from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
@@ -124,6 +128,39 @@ class PlaneIllumination(Illumination):
         incident = amplitudes(spherical(mode.problem.terms), self.wave)
         forward = (coupling @ incident.conj()) @ (coupling @ incident)
         return complex(-forward / mode.optics.wavenumber[0] ** 2), complex(coupling @ coupling)
+
+    def arriving(self, ports: Ports, symmetry: SymmetryClass, optics: Optics) -> float:
+        assert isinstance(ports, SphericalPorts)
+        return float(abs(self._on_sphere(ports, optics)).max()) if self._driven_copies(ports) else 0.0
+
+    def solutions(self, subspace: Subspace, optics: Optics, accuracy: float) -> dict[int, Solution]:
+        """Each is the whole field within the mesh, and the scattered one beyond."""
+        problem, ports, solutions = subspace.problem, spherical(subspace.problem.terms), dict[int, Solution]()
+        drive = _drive(subspace.projection, optics, ports.size).T * amplitudes(ports, self.wave)
+        for copy in self._driven_copies(ports):
+            reduced = driven(subspace, problem.amplitudes.T @ drive[:, [copy]], optics, relative(accuracy))[0]
+            unknowns = subspace.expanded(reduced.solve(optics).vectors[0])[:, 0]
+            leaving = problem.amplitudes @ unknowns - self._on_sphere(ports, optics)[:, copy]
+            solutions[copy] = Lit(problem, optics, unknowns, leaving)
+        return solutions
+
+    def lacking(self, design: Design, optics: Optics, points: Reals) -> Complexes:
+        vector, electric = self.wave_vector(design, optics), np.array(self.wave.electric)
+        fields = np.array([electric, 1j * np.cross(vector, electric) / (optics.z * optics.medium_mu)])
+        return np.asarray(
+            fields[:, None] * (np.exp(1j * points @ vector) * ~design.enclosure.holds(points, INSIDE))[:, None]
+        )
+
+    def wave_vector(self, design: Design, optics: Optics) -> Complexes:
+        return np.asarray(optics.wavenumber * self.wave.direction)
+
+    def _on_sphere(self, ports: SphericalPorts, optics: Optics) -> Complexes:
+        """Return the wave's own tangential field on the enclosing sphere, as [port, copy of the class]."""
+        y = optics.wavenumber * ports.radius
+        return np.asarray(amplitudes(ports, self.wave) * np.exp(ports.log_tangential(y, is_regular=True)).T / y)
+
+    def _driven_copies(self, ports: SphericalPorts) -> list[int]:
+        return [copy for copy, own in enumerate(amplitudes(ports, self.wave).T) if abs(own).max() > FORBIDDEN]
 
 
 def _drive(projection: Projection, optics: Optics, count: int) -> Complexes:
