@@ -1,0 +1,1 @@
+"""Flat layers on a half-space, beneath a uniform medium."""
