@@ -1,0 +1,63 @@
+"""A mode on a stack is named by the dipole that its polarization adds up to, or in a ring by its field."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.fem.exterior.names import direction_in_words, ring_name
+from hpc_rse.fem.reduced.eigenpair import Eigenpair
+from hpc_rse.shapes.stack import in_space
+from hpc_rse.shapes.structure import host_at
+from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
+
+COHERENT = 0.45
+"""A mode is a dipole if its moment is this share of the greatest that such a polarization could have."""
+
+
+def label_of(mode: Eigenpair) -> str:
+    """Name a mode, as in "horizontal dipole, m = 1", or "electric dipole along x"."""
+    problem, symmetry = mode.problem, mode.problem.symmetry
+    if isinstance(symmetry, AzimuthalClass) and problem.design.m:
+        return f"{ring_name(mode, symmetry)}, {symmetry}"
+    structure, (points, weights), located = (
+        problem.design.structure,
+        problem.space.samples,
+        problem.space.samples_in(problem.space),
+    )
+    points, (eps,) = in_space(points), mode.optics.eps
+    contrast = eps[problem.space.regions(located)] - eps[host_at(structure, points[:, 2])]
+    rows = np.flatnonzero((contrast != 0) & (weights > 0))
+    polarization = (contrast[rows] * problem.space.values(problem.to_space @ mode.unknowns, located[rows])).T
+    points, weights = points[rows], weights[rows]
+    points = points - np.array([0, 0, np.average(points[:, 2], weights=weights)])
+    moments = _electric(symmetry, polarization, weights), _magnetic(symmetry, polarization, points, weights)
+    bounds = np.array([weights, weights * np.linalg.norm(points, axis=1)]) @ np.linalg.norm(polarization, axis=1)
+    shares = np.linalg.norm(moments, axis=1) / bounds.clip(min=np.finfo(float).tiny)
+    if shares.max() < COHERENT:
+        return ", ".join(filter(None, ["higher mode", str(symmetry)]))
+    is_magnetic = int(shares.argmax())
+    if isinstance(symmetry, AzimuthalClass):
+        return f"{'horizontal' if symmetry.m else 'vertical'}{' magnetic' * is_magnetic} dipole, {symmetry}"
+    direction = direction_in_words(moments[is_magnetic] @ structure.frame.rotation)
+    return f"{'magnetic' if is_magnetic else 'electric'} dipole along {direction}"
+
+
+def _electric(symmetry: SymmetryClass, polarization: Complexes, weights: Reals) -> Complexes:
+    """Return ∫ P. Around an axis it is scaled so that a uniform P meets its bound."""
+    total = weights @ polarization
+    if isinstance(symmetry, AzimuthalClass):
+        return np.array([(symmetry.m == 1) * (total[0] - total[1]) / np.sqrt(2), 0, (symmetry.m == 0) * total[2]])
+    return np.asarray(total * (symmetry.mirrored(_mirrors(symmetry)) > 0).all(axis=0))
+
+
+def _magnetic(symmetry: SymmetryClass, polarization: Complexes, points: Reals, weights: Reals) -> Complexes:
+    """Return ∫ r × P. Its components go with the other of cos mφ and sin mφ, and with the other parity."""
+    total = weights @ np.cross(points, polarization)
+    if isinstance(symmetry, AzimuthalClass):
+        return np.array([(symmetry.m == 1) * (total[0] + total[1]) / np.sqrt(2), 0, (symmetry.m == 0) * total[2]])
+    return np.asarray(total * (symmetry.mirrored(_mirrors(symmetry)) < 0).all(axis=0))
+
+
+def _mirrors(symmetry: SymmetryClass) -> Reals:
+    return np.asarray((1 - 2 * np.eye(3))[list(map(bool, symmetry))])
