@@ -62,13 +62,17 @@ class Tile(NamedTuple):
         shift = self.anchor - anchor
         return Tile(self.low + shift, self.high + shift, anchor)
 
+    def side_by_side(self) -> tuple[Tile, Tile]:
+        """Cut it into a left and a right half."""
+        middle = (self.low.real + self.high.real) / 2
+        return self._replace(high=complex(middle, self.high.imag)), self._replace(low=complex(middle, self.low.imag))
+
     def halves(self) -> tuple[Tile, Tile]:
-        low, high, middle = self.low, self.high, 0.5 * (self.low + self.high)
+        """Cut it across its longer side."""
+        low, high, middle = self.low, self.high, (self.low.imag + self.high.imag) / 2
         if high.real - low.real >= high.imag - low.imag:
-            first_high, second_low = complex(middle.real, high.imag), complex(middle.real, low.imag)
-        else:
-            first_high, second_low = complex(high.real, middle.imag), complex(low.real, middle.imag)
-        return Tile(low, first_high, self.anchor), Tile(second_low, high, self.anchor)
+            return self.side_by_side()
+        return self._replace(high=complex(high.real, middle)), self._replace(low=complex(low.real, middle))
 
 
 class TileRecord(NamedTuple):

@@ -109,6 +109,10 @@ class Accumulation:
             close |= np.any([self.continua.distance(z, pair, 1, 1) < reach for pair in pairs], axis=0)
         return np.asarray(close | self.continua.hold(z, margin))
 
+    def is_crossed(self, tile: Tile) -> bool:
+        """Whether a continuum of the exterior crosses a tile."""
+        return self._body.exterior.has_continuum(self._body.structure, self._materials, tile)
+
     def crowded_columns(self, tile: Tile) -> list[bool]:
         """Tell for even steps across a tile whether modes gather anywhere below, or a branch cut runs there."""
         x, y = np.linspace(tile.low.real, tile.high.real, COLUMNS), np.linspace(tile.low.imag, tile.high.imag, ROWS)

@@ -98,7 +98,8 @@ def found_again(
         """Return the overlaps of fields of unit length, as [new mode, old one]."""
         projection = subspace.projection
         vectors = projection.padded(vectors)
-        lengths = np.sqrt(abs(projection.terms.by_region(projection.squares(vectors, True), True, optics).sum(axis=1)))
+        squares = projection.squares(vectors, True)[:, : projection.terms.count] * ~projection.terms.is_stretched
+        lengths = np.sqrt(abs(projection.terms.by_region(squares, True, optics).sum(axis=1)))
         return np.asarray(abs(vectors @ subspace.projected(sources).conj().T) / lengths[:, None])
 
     def most_alike(starts: Pairs) -> Array:

@@ -169,7 +169,7 @@ def _weight(body: Body, mode: Eigenpair, near: float) -> float:
     penalty = fit_penalty(mode, body.exterior)
     if not any(mode.problem.design.metals):
         return penalty
-    bright = body.exterior.brightness(mode.subspace.projection, mode.materials, mode.pair)
+    bright = body.exterior.brightness(mode.subspace, mode.materials, mode.pair)
     return penalty * float(distance_weight(mode.pair.z, near, bright, np.array(penalty > 1))[0])
 
 

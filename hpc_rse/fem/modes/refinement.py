@@ -97,6 +97,7 @@ def converged(
             (estimate.error <= min(tolerance, scheme.loosest))
             | (np.isnan(values.z) & np.isnan(before.z))
             | _is_stuck(changes, values, scheme)
+            | (_wanders(changes, estimate) & (hierarchy.design.enclosure.absorber is not None))
         )
         if done.all() and level >= least:
             spare -= 1
@@ -111,3 +112,9 @@ def _is_stuck(changes: Sequence[Reals], values: Values, scheme: Scheme) -> Array
     if len(changes) < 3:
         return np.zeros(values.z.size, bool)
     return np.asarray(changes[-1][0] > np.maximum(STUCK**2 * changes[-3][0], scheme.not_a_mode * abs(values.z)))
+
+
+def _wanders(changes: Sequence[Reals], estimate: Estimate) -> Array:
+    """Tell which values move about with an absorber's slope, since a continuum lies too near them."""
+    is_growing = len(changes) > 2 and changes[-1][0] > np.maximum(changes[-2][0], STUCK**2 * changes[-3][0])
+    return np.asarray(is_growing & (estimate.error > estimate.scheme.not_a_mode))

@@ -20,8 +20,8 @@ from hpc_rse.fem.optics import Materials, Optics
 from hpc_rse.fem.reduced.counting import around, count
 from hpc_rse.fem.reduced.driven import driven, relative
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
-from hpc_rse.fem.reduced.newton import Pairs, corrected, distinct, linearised, newton
-from hpc_rse.fem.reduced.subspace import Subspace
+from hpc_rse.fem.reduced.newton import Pairs, corrected, distinct, linearised, newton, residuals
+from hpc_rse.fem.reduced.subspace import OFF_SOLUTION, Subspace
 from hpc_rse.materials.fit_states import OF_THE_FIT, pole_distance
 from hpc_rse.modes.picking import DARK
 from hpc_rse.roots.contour import UNCOUNTABLE
@@ -31,6 +31,8 @@ PROBES = 16
 """The response is made accurate at so many points around the tile."""
 PROBE_ACCURACY = 1e-4
 """A mode has 1e-2 of a random source's field, and less than this share once in ten thousand times."""
+ABOVE = 0.25
+"""Over a continuum, the points lie this share of the way from the real axis to the tile's top."""
 WELL_CLEAR = 2.5
 """Where modes gather, only those points are probed that are so many times the usual distance away."""
 UNCOUNTED_BASIS = 7 / 24
@@ -53,6 +55,8 @@ CROWD = 30
 """A tile with more modes is too large to look for all their degenerate partners."""
 ROUNDS = 25
 """One attempt makes so many rounds of corrections."""
+
+Found = tuple[list[Eigenpair], TileRecord]
 
 
 class Wanted(NamedTuple):
@@ -77,7 +81,7 @@ class TileSearch:
         self._accumulation, self._exterior = Accumulation(body, subspace.problem.symmetry, materials), body.exterior
         self._scheme, self._edge = body.scheme, around(tile, np.arange(PROBES) * 4 / PROBES)
 
-    def counted(self) -> tuple[list[Eigenpair], TileRecord]:
+    def counted(self) -> Found:
         """Search a tile that is clear of all accumulation. If the count is not met, it has too many modes."""
         pairs, (holds_all, number) = self._none(), self._probed()
         for attempt in range(ATTEMPTS + 1) if holds_all else ():
@@ -89,18 +93,44 @@ class TileSearch:
                 break
         return self._modes(self._kept(pairs)), TileRecord(self._tile, number, pairs.z.size)
 
-    def uncounted(self) -> tuple[list[Eigenpair], TileRecord]:
+    def uncounted(self) -> Found:
         """Search any tile for the modes that are isolated, or that light sees."""
-        clear = self._edge[~self._accumulation.holds(self._edge, WELL_CLEAR)]
+        edge = self._above if self._accumulation.is_crossed(self._tile) else self._edge
+        clear = edge[~self._accumulation.holds(edge, WELL_CLEAR)]
+        line = Optics.of([self._materials], np.linspace(self._tile.low.real, self._tile.high.real, PROBES) + 0j)
         if clear.size and not self._wanted.least:
             self._probe(clear, round(UNCOUNTED_BASIS * self._scheme.largest_basis))
-        line = Optics.of([self._materials], np.linspace(self._tile.low.real, self._tile.high.real, PROBES) + 0j)
-        sources = self._exterior.probes(self._subspace.problem)
-        if self._wanted.is_rough and sources.shape[1] > 2:
-            sources = sources @ np.random.default_rng(3).standard_normal((sources.shape[1], 2))
+        sources = self._exterior.probes(self._subspace.problem, self._wanted.is_rough)
         driven(self._subspace, sources, line, relative(ROUGH_ACCURACY))
         pairs = self._sought(1, self._none(), self._kept)
         return self._modes(pairs), TileRecord(self._tile, UNCOUNTABLE, pairs.z.size)
+
+    def from_above(self) -> Found | None:
+        """Search a tile among the exterior's own modes, or return None if it is too wide for one subspace.
+
+        The response is smooth above the real axis, and shows the bodies' modes there without resolving the others.
+        """
+        if not self._probe(self._above):
+            return None
+        pairs = self._kept(self._each_alone(self._guessed(1, self._none(), self._kept)))
+        return self._modes(pairs), TileRecord(self._tile, UNCOUNTABLE, pairs.z.size)
+
+    @property
+    def _above(self) -> Complexes:
+        low, high, _ = self._tile
+        return np.linspace(low.real, high.real, PROBES) + 1j * min(ABOVE * high.imag, high.imag)
+
+    def _each_alone(self, pairs: Pairs) -> Pairs:
+        """Correct each guess with a factorisation of its own, since a continuum may lie between it and the tile's."""
+        subspace, materials = self._subspace, [self._materials]
+        for z, vector in zip(*pairs, strict=True):
+            own = Subspace(subspace.problem, Optics.of(materials, np.array([z * OFF_SOLUTION])))
+            own.add(start := subspace.expanded(vector[None]))
+            found, settled = corrected(own, materials, Pairs(np.array([z]), own.projected(start)), self._accuracy / 10)
+            if settled.all():
+                subspace.add(own.expanded(found.vectors))
+        pairs = newton(subspace.projection, materials, pairs)
+        return pairs.take(residuals(subspace.projection, materials, pairs) < ROUGH_ACCURACY)
 
     def _probed(self) -> tuple[bool, int]:
         """Make the subspace hold every mode. Return whether it does, and else their last count.
@@ -123,11 +153,14 @@ class TileSearch:
         return [Eigenpair(self._subspace, self._materials, complex(z), own) for z, own in zip(*pairs, strict=True)]
 
     def _probe(self, points: Complexes, largest: float = np.inf, seed: int = 2) -> bool:
-        source = self._subspace.problem.random(seed, 2).view(complex)
+        problem, terms = self._subspace.problem, self._subspace.problem.terms
+        source = problem.random(seed, 2).view(complex)
+        if problem.design.enclosure.absorber:  # a source in the bodies alone hardly drives its modes
+            source = problem.times((terms.is_mass & (terms.regions != terms.hosts))[None] + 0j, source)
         optics = Optics.of([self._materials], points)
         return driven(self._subspace, source, optics, relative(PROBE_ACCURACY), largest)[1]
 
-    def _sought(self, attempt: int, known: Pairs, kept: Callable[[Pairs], Pairs]) -> Pairs:
+    def _guessed(self, attempt: int, known: Pairs, kept: Callable[[Pairs], Pairs]) -> Pairs:
         """Start from linear problems across the tile, and at the known modes, beside which others may hide."""
         projection, (low, high, _) = self._subspace.projection, self._tile
         shares = (np.arange(2 * attempt + 1) + 0.5) / (2 * attempt + 1)
@@ -144,16 +177,22 @@ class TileSearch:
         pairs = self._joined(starts)
         if self._wanted.least and pairs.z.size:
             pairs = pairs.take(
-                ~(self._exterior.brightness(projection, self._materials, pairs) < DIM * self._wanted.least)
+                ~(self._exterior.brightness(self._subspace, self._materials, pairs) < DIM * self._wanted.least)
             )
-        pairs = kept(newton(projection, [self._materials], pairs, self._tile.grown(ASTRAY).holds))
+        return kept(newton(projection, [self._materials], pairs, self._tile.grown(ASTRAY).holds))
+
+    def _sought(self, attempt: int, known: Pairs, kept: Callable[[Pairs], Pairs]) -> Pairs:
+        """Correct the modes of the projected problem until they are the mesh's."""
+        pairs = self._guessed(attempt, known, kept)
         if not pairs.z.size:
             return pairs
         # The bright ones go first, so that a crowd of dark ones cannot use up the corrections.
-        bright, parts = self._exterior.brightness(projection, self._materials, pairs) >= DARK, []
+        bright, parts = self._exterior.brightness(self._subspace, self._materials, pairs) >= DARK, []
         for rows in filter(np.any, (bright, ~bright)):
             own, settled = corrected(self._subspace, [self._materials], pairs.take(rows), self._accuracy, ROUNDS)
             parts.append(own.take(settled))
+            if rows is bright and self._subspace.problem.design.enclosure.absorber and not settled.all():
+                parts.append(self._each_alone(self._kept(own.take(~settled))))
         return kept(self._joined(parts))
 
     def _joined(self, parts: list[Pairs]) -> Pairs:
@@ -167,11 +206,13 @@ class TileSearch:
     def _kept(self, pairs: Pairs) -> Pairs:
         """Keep the wanted modes, each once."""
         pairs = self._inside(pairs)
+        if pairs.z.size:
+            pairs = pairs.take(~self._exterior.owns(self._subspace.projection, self._materials, pairs))
         if not pairs.z.size:
             return pairs
         crowded = self._accumulation.holds(pairs.z) | (pole_distance(self._materials.regions, pairs.z) < OF_THE_FIT)
         least = np.maximum(self._wanted.crowded * crowded, self._wanted.least)
-        bright = self._exterior.brightness(self._subspace.projection, self._materials, pairs) >= least
+        bright = self._exterior.brightness(self._subspace, self._materials, pairs) >= least
         pairs = pairs.take(bright & ~self._accumulation.continua.hold(pairs.z))
         return pairs.take(np.array([not self._is_left_to_fit(mode) for mode in self._modes(pairs)], bool))
 

@@ -16,7 +16,7 @@ from hpc_rse.fem.modes.accumulation import Accumulation
 from hpc_rse.fem.modes.family import Family
 from hpc_rse.fem.modes.matching import families
 from hpc_rse.fem.modes.mode import Address, Mode
-from hpc_rse.fem.modes.search import CROWD, TileSearch, Wanted
+from hpc_rse.fem.modes.search import CROWD, Found, TileSearch, Wanted
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.reduced.eigenpair import Eigenpair, gap_among
 from hpc_rse.modes.spreading import strip_width
@@ -25,12 +25,8 @@ from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.tiles import Tile, TileRecord
 from hpc_rse.shapes.symmetry import SymmetryClass
 
-LEAST_Q = 1.0
-"""Unless min_q says otherwise, modes are sought from this Q on."""
-DEEPEST = 1.6
-"""In a large body they are sought down to this |Im k| n_b across its radius. Deeper ones are wider than their gaps."""
 DEEPEST_IN_RING = 0.6
-"""In a ring they lie thicker, and only those down to this depth are listed."""
+"""In a ring the modes lie thick, and only those down to this |Im k| n_b across its radius are listed."""
 ABOVE_AXIS = 0.15
 """A tile reaches this share of its width above the real axis, and at least as far below, to hold narrow modes well."""
 MOST_HALVINGS = 4
@@ -45,12 +41,13 @@ def depth(body: Body, z: float, min_q: float | None) -> float:
     """Return how far below the real axis modes are wanted at this kR."""
     if min_q:
         return z / (2 * min_q)
-    return usual_depth(body, z, DEEPEST_IN_RING if body.has_rim(z) else DEEPEST)
+    return usual_depth(body, z, DEEPEST_IN_RING if body.has_rim(z) else None)
 
 
-def usual_depth(body: Body, z: float, deepest: float = DEEPEST) -> float:
+def usual_depth(body: Body, z: float, deepest: float | None = None) -> float:
     """Return the depth of a mode with the least Q or, if that is less, of one with this |Im k| n_b across the body."""
-    return min(z / (2 * LEAST_Q), deepest / (body.outer_index(z) * body.structure.extent))
+    deepest = deepest or body.exterior.deepest
+    return min(z / (2 * body.exterior.least_q), deepest / (body.outer_index(z) * body.structure.extent))
 
 
 def lowest_frequency(body: Body, m: int, near: float) -> float:
@@ -120,22 +117,28 @@ class Searched(NamedTuple):
 def searched(body: Body, hierarchy: Hierarchy, tile: Tile, wanted: Wanted, halvings: int = 0) -> Iterator[Searched]:
     """Search a tile, and halve it until its count is met.
 
-    There is no count where modes gather, where only bright ones are wanted, or where a metal has too many plasmons.
+    There is no count where modes gather, where only bright ones are wanted, where a metal has too many plasmons,
+    or among the modes of an absorber.
     """
-    symmetry, scheme = hierarchy.symmetry, body.scheme
+    symmetry, scheme, design = hierarchy.symmetry, body.scheme, hierarchy.design
     level = hierarchy.discretisation.rough_level() if wanted.is_rough else scheme.search_level
     search = TileSearch(body, hierarchy.at(level), hierarchy.materials, tile, wanted)
-    is_clear = not wanted.least and not any(Accumulation(body, symmetry, hierarchy.materials).crowded_columns(tile))
+    accumulation = Accumulation(body, symmetry, hierarchy.materials)
     with step(f"searching for the modes of {body.in_class(symmetry)}"):
-        pairs, record = search.counted() if is_clear else search.uncounted()
-        is_met = not is_clear or record.counted == record.found
-        if not is_met and any(hierarchy.design.metals) and (record.counted > CROWD or halvings >= scheme.halvings):
-            search = TileSearch(body, hierarchy.at(level).fresh(), hierarchy.materials, tile, wanted)
-            (pairs, record), is_met = search.uncounted(), True
-    if is_met:
-        yield Searched(pairs, hierarchy, level, record)
+        if wanted.least or any(accumulation.crowded_columns(tile)):
+            found: Found | None = search.uncounted()
+        elif accumulation.is_crossed(tile) or (design.enclosure.absorber and design.m and wanted.is_rough):
+            found = search.from_above()
+        elif (found := search.counted())[1].counted != found[1].found:
+            is_flooded = design.enclosure.absorber and hierarchy.at(level).is_full
+            is_crowded = any(design.metals) and found[1].counted > CROWD
+            search, found = TileSearch(body, hierarchy.at(level).fresh(), hierarchy.materials, tile, wanted), None
+            if is_flooded or is_crowded or (design.has_false_modes and halvings >= scheme.halvings):
+                found = search.from_above() if is_flooded and not is_crowded else search.uncounted()
+    if found:
+        yield Searched(found[0], hierarchy, level, found[1])
     elif halvings < MOST_HALVINGS:
-        for half in tile.halves():
+        for half in tile.side_by_side() if design.enclosure.absorber else tile.halves():
             yield from searched(body, hierarchy.shifted(shift_for(half)), half, wanted, halvings + 1)
     else:
         raise ConvergenceError(

@@ -118,13 +118,20 @@ def listed(window: Window, classes: Sequence[SymmetryClass], team: Team) -> tupl
         distinct = sum(not is_among(row, found[:at]) for at, row in enumerate(found))
         if not part.is_clear or any(record.counted == UNCOUNTABLE for record in records):
             crowded.append(part)
-        elif distinct < sum(record.found for record in records) and not body.is_metallic(part.low, part.high):
+        elif distinct < sum(record.found for record in records) and not _has_false_modes(body, part):
             name = body.in_class(part.symmetry)
             notes.append(f"{name}: a mode that was counted is missing; two may be all but degenerate")
     if crowded:
         notes.append(_uncounted(window, crowded))
+    if body.structure.layers and not window.min_q:
+        least = window.high / (2 * tiling.depth(body, window.high, None))
+        notes.append(f"{body}: modes with a Q below {least:.2g} are not sought; solve.min_q sets that")
     modes = {symmetry: Modes.stacked([own[at] for at in window.selected(own)]) for symmetry, own in rows.items()}
     return modes, Search(list(tiles.values()), notes)
+
+
+def _has_false_modes(body: Body, part: Part) -> bool:
+    return body.discretised(part.low, part.high, 0).design.has_false_modes
 
 
 def _parts(window: Window, symmetry: SymmetryClass) -> list[Part]:
@@ -155,6 +162,9 @@ def _uncounted(window: Window, crowded: Sequence[Part]) -> str:
         for z in np.linspace(part.low, part.high, 9).tolist()
     )
     cause = "a sharp edge has a continuum of plasmons (add rounding)" if at_edge else "endlessly many modes gather"
+    accumulation = Accumulation(body, crowded[0].symmetry, window.materials)
+    if any(accumulation.is_crossed(window.tile(part.low, part.high)) for part in crowded):
+        cause = "the substrate's own waves make a continuum (a higher solve.min_q may clear it)"
     return (
         f"{body}: from {wavelength(high / body.kr_per_ev):.4g} to {wavelength(low / body.kr_per_ev):.4g} nm {cause}, "
         "so no count exists there; the modes that are isolated or bright are listed"
