@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hpc_rse.basis.field import ModeField
+    from hpc_rse.spectra.far_field import FarField
     from hpc_rse.spectra.near_field import NearField
 
 PathLike = str | os.PathLike[str]
@@ -155,6 +156,15 @@ def near_field(
     lighting = Lighting(at, point, direction, electric)
     with few_threads(result):
         return near_field_of(result, Scene.of(result, row, lighting), lighting)
+
+
+def far_field(result: Result, at: str | None = None, *, point: int | None = None) -> FarField:
+    """The pattern in which the job's dipole radiates on a substrate. `at` and `point` are as for `near_field`."""
+    from hpc_rse.observables.fields import few_threads
+    from hpc_rse.observables.near_fields import Lighting, Scene, far_field_of
+
+    with few_threads(result):
+        return far_field_of(result, Scene.of(result, None, Lighting(at, point)))
 
 
 def field(

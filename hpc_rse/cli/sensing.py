@@ -79,7 +79,7 @@ def plot(
         Text,
         typer.Option(
             help="extinction, scattering, absorption, decay, scan, convergence, spectrum, field, "
-            "enhancement, fits or resonator."
+            "enhancement, pattern, fits or resonator."
         ),
     ] = None,
     row: Annotated[int | None, typer.Option(help="For a field: the mode's row in `export`, from 0.")] = None,

@@ -16,7 +16,7 @@ from hpc_rse.display.figure import Picture
 from hpc_rse.display.framing import Framing
 from hpc_rse.errors import InputError, RseError
 from hpc_rse.observables.fields import few_threads, field_of, usual_row
-from hpc_rse.observables.near_fields import Lighting, Scene, energy_of, near_field_of
+from hpc_rse.observables.near_fields import Lighting, Scene, energy_of, far_field_of, near_field_of
 from hpc_rse.options import option
 from hpc_rse.results.result import Result
 from hpc_rse.results.sizes import with_named_sizes
@@ -26,9 +26,9 @@ from hpc_rse.spectra.light import ABSORPTION, QUANTITIES, SCATTERING
 if TYPE_CHECKING:
     from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 
-ENHANCEMENT = "enhancement"
+ENHANCEMENT, PATTERN = "enhancement", "pattern"
 OF_SPECTRA, OF_FIELDS = (*QUANTITIES, "decay"), ("field", ENHANCEMENT)
-KINDS = ("resonator", "path", *OF_SPECTRA, "scan", *OF_FIELDS, "convergence", "spectrum", "fits")
+KINDS = ("resonator", "path", *OF_SPECTRA, "scan", *OF_FIELDS, PATTERN, "convergence", "spectrum", "fits")
 FORMATS = (".png", ".svg", ".pdf")
 WORTH_SAYING = 0.01
 """The title of a field under a wave gives its error if that is above this."""
@@ -62,6 +62,8 @@ def picture(
         raise InputError(f"a plane goes with the kinds {' and '.join(OF_FIELDS)}")
     if measurement and kind not in QUANTITIES:
         raise InputError("a measurement can be laid only over the kinds extinction, scattering and absorption")
+    if kind == PATTERN:
+        return _pattern(result, framing, lighting)
     for name in (name for name, value in lighting._asdict().items() if value is not None):
         if kind != ENHANCEMENT and not (name == "at" and kind in OF_SPECTRA and not measurement):
             raise InputError(f"{option(name)} goes with the kind {ENHANCEMENT}" + ", or with spectra" * (name == "at"))
@@ -113,6 +115,18 @@ def _of_tables(
     return {"convergence": plots.convergence, "fits": plots.fits}.get(kind or "", plots.spectrum)(result, framing)
 
 
+def _pattern(result: Result, framing: Framing, lighting: Lighting) -> Picture:
+    from hpc_rse.display.pattern import pattern
+
+    if any(framing) or lighting.direction is not None or lighting.electric is not None:
+        raise InputError(f"the picture of a {PATTERN} takes only {option('at')} and {option('point')}")
+    scene = Scene.of(result, None, lighting)
+    with few_threads(result):
+        return pattern(
+            far_field_of(result, scene), f"the dipole's far field at {units.wavelength(scene.energy):.5g} nm"
+        )
+
+
 def _mode(result: Result, row: int | None) -> tuple[Field, str]:
     """Return a mode's field, and its title."""
     modes, row = result.modes, usual_row(result, row)
@@ -127,7 +141,7 @@ def _under_wave(result: Result, row: int | None, lighting: Lighting) -> tuple[Fi
     scene, named = Scene.of(result, row, lighting), with_named_sizes(result)
     field, own = near_field_of(result, scene, lighting), scene.row_in(named)
     sizes = [key for key in scanned(named.tables[scene.table]) if key in own and own.schema[key].dtype == "f8"]
-    direction, electric = (_in_words(np.array(vector)) for vector in field.wave)
+    direction, electric = (_in_words(np.array(vector)) for vector in field.wave[:2])
     words = [
         worded(own, [key for key in sizes if key != "medium_n"]),
         f"at {units.wavelength(scene.energy):.7g} nm in n = {own['medium_n'][0]:.4g}",
@@ -170,7 +184,7 @@ def write_report(result: Result, title: str, path: Path, force: bool) -> None:
 
     require_free(path, force)
     figures = {}
-    for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION, ENHANCEMENT)):
+    for kind in (kind for kind in KINDS if kind not in (SCATTERING, ABSORPTION, ENHANCEMENT, PATTERN)):
         with suppress(RseError):  # a picture that this result cannot give
             figures[kind] = picture(result, kind)
     write_whole(path, lambda draft: draft.write_text(report.page(result, title, figures), encoding="utf-8"))

@@ -11,12 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from hpc_rse.display.figure import Picture, blank
 from hpc_rse.errors import InputError
+from hpc_rse.geometry.drawing import MEDIUM
 from hpc_rse.geometry.registry import geometry_for
 from hpc_rse.job.material_spec import common_name
 from hpc_rse.materials.record import model_of
 from hpc_rse.results.result import Result
 
-METALS = {"gold": "#e0b13c", "silver": "#c4c4c4"}
+FIXED_COLOURS = {"gold": "#e0b13c", "silver": "#c4c4c4", MEDIUM: "#ffffff"}
 COLOURS = ("#8fb8de", "#9ccc9c", "#d99a9a", "#b9a6d6", "#7fc9c9", "#c9a27f")
 LONGEST_NAME = 40
 """A legend cuts the name of a material's file or page after so many characters."""
@@ -34,7 +35,7 @@ def resonator(result: Result) -> Picture:
     is_graded = len(distinct) > len(COLOURS)
     shades = colormaps["Blues_r"](np.linspace(0.3, 0.9, len(distinct)))
     others = iter(shades if is_graded else COLOURS)
-    colours = {name: to_rgb(METALS.get(name) or next(others)) for name in distinct}
+    colours = {name: to_rgb(FIXED_COLOURS.get(name) or next(others)) for name in distinct}
     polygons = [np.c_[one.real, one.imag] for own in drawing.patches for one in own.polygons]
     faces = np.vstack(
         [np.outer(own.brightness, colours[name]) for own, name in zip(drawing.patches, names, strict=True)]
@@ -60,12 +61,14 @@ def resonator(result: Result) -> Picture:
     named = [distinct[0], distinct[-1]] if is_graded else distinct
     handles = [Patch(color=to_hex(colours[name]), label=name.replace("$", "")) for name in named]
     inside = dict.fromkeys(_name(result, role).replace("$", "") for role in drawing.hidden)
-    handles += [Patch(color=METALS.get(name, "0.5"), label=f"inside: {name}") for name in inside]
+    handles += [Patch(color=FIXED_COLOURS.get(name, "0.5"), label=f"inside: {name}") for name in inside]
     figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
 def _name(result: Result, role: str) -> str:
+    if role == MEDIUM:
+        return role
     record = result.materials[role]
     if "source" in record:
         return common_name(record) or str(record["source"])[:LONGEST_NAME]

@@ -26,14 +26,15 @@ def register(geometry: type[Geometry]) -> None:
 
 def geometry_for(text: str) -> type[Geometry]:
     """That of a job's TOML. It never fails: a wrong job gets the geometry that can best say what is wrong."""
-    keys = None
+    job = {}
     with suppress(tomllib.TOMLDecodeError, RecursionError):
-        keys = tomllib.loads(text).get("resonator")
+        job = tomllib.loads(text)
+    keys = job.get("resonator")
     names = list(keys) if isinstance(keys, dict) else []
     chosen = [key for key in reversed(GEOMETRIES) if key in names]
     if not chosen and len(names) == 1:  # a lone key may be misspelt
         chosen = difflib.get_close_matches(names[0].lower(), GEOMETRIES, 1, cutoff=0.8)
-    return GEOMETRIES[chosen[0]] if chosen else DEFAULT
+    return GEOMETRIES[chosen[0]] if chosen else MeshedGeometry if "substrate" in job else DEFAULT
 
 
 register(MeshedGeometry)

@@ -259,7 +259,11 @@ class Colloid:
 
 def layer_of(sensor: Sensor) -> str:
     """Return the name of the thickness of the job's outermost layer or coating."""
-    names = [name for name in sensor.job.resonator.named_axes if re.search(r"(layer|coating).* thickness", name)]
+    names = [
+        name
+        for name in sensor.job.resonator.named_axes
+        if re.match(r"(?!substrate).*(layer|coating).* thickness", name)
+    ]
     if not names:
         raise InputError(
             "resonator: in a known medium, a reference gives the thickness of a layer. Add the layer to the job by its "

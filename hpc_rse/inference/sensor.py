@@ -26,7 +26,7 @@ from hpc_rse.methods.common.basis_system import BasisSystem
 from hpc_rse.options import option
 from hpc_rse.parallel.team import ALONE
 from hpc_rse.run.scan import Scan
-from hpc_rse.spectra.light import QUANTITIES, PlaneWave
+from hpc_rse.spectra.light import QUANTITIES, SCATTERING, PlaneWave
 from hpc_rse.spectra.particle import Particle
 from hpc_rse.spectra.sample import Sample
 from hpc_rse.units import HBAR_C, wavelength
@@ -80,7 +80,9 @@ class Sensor:
         if "exact" not in scan.geometry.methods():
             raise InputError('infer needs a resonator that has the method "exact", such as a sphere or a shape')
         if self.job.resonator.sizes > 1:
-            raise InputError("resonator: infer takes a scan over a size as its uncertainty, but no scan over a place")
+            raise InputError(
+                "resonator: infer takes a scan over a size as its uncertainty, but no scan over a place or a substrate"
+            )
         self.knows_medium = len(scan.media) == 1
         if self.knows_medium:
             indices = np.sqrt(on_real_axis(medium, wavelength(np.array([SODIUM_NM]))) * medium.mu).real.tolist()
@@ -124,10 +126,16 @@ class Sensor:
         """Whether the job gives its metals a surface damping, or holds them to none."""
         return "surface_damping" in {*self.job.resonator.model_fields_set, *self.job.infer.hold}
 
+    @property
+    def is_dark_field(self) -> bool:
+        """Whether the job's light is that of a microscope, which looks at one particle."""
+        return bool(self.job.spectrum and (self.job.spectrum.cone or self.job.spectrum.aperture))
+
     def measured(self, given: str | None) -> str | None:
-        """Return the kind of measurement that the caller names, or else the job."""
+        """Return the kind of measurement that the caller names, or else the job. A microscope sees scattering."""
+        implied = f"{SCATTERING}-peak" if self.is_dark_field else None
         try:
-            return one_of(*MEASURED)(given) if given is not None else self.job.infer.measured
+            return one_of(*MEASURED)(given) if given is not None else self.job.infer.measured or implied
         except ValueError as error:
             raise InputError(f"{option('measured')}: {error}") from None
 

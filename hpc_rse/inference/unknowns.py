@@ -63,8 +63,10 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
     """Return the job's own state, and those of its fields that are fitted."""
     sensor, job = colloid.sensor, colloid.sensor.job
     spreads = job.ensemble.spreads(job.resonator.named_axes).values()
-    is_metal = any(material.plasma_squared for material in sensor.scan.geometry.materials.values())
-    spread = math.hypot(*spreads) if spreads or "spread" in job.infer.hold else USUAL_SPREAD
+    own = [one for role, one in sensor.scan.geometry.materials.items() if not role.startswith("substrate")]
+    is_metal = any(material.plasma_squared for material in own)
+    is_held = "spread" in job.infer.hold or (sensor.is_dark_field and not spreads)
+    spread = math.hypot(*spreads) if spreads or is_held else USUAL_SPREAD
     is_stated = sensor.states_damping
     damping = (
         max(one.surface_damping for one in sensor.scan.geometry.materials.values()) if is_stated else USUAL_DAMPING
@@ -83,7 +85,7 @@ def unknowns_of(colloid: Colloid, errors: SizeErrors, has_reference: bool) -> tu
             wide if sensor.knows_medium and errors.radius_range and not colloid.layer else errors.radius_range
         ):
             unknowns[field] = of_size(words, deviation)
-    if "spread" not in job.infer.hold:
+    if not is_held:
         unknowns["variance"] = Unknown(
             "the spread", min(spread, MOST_SPREAD) ** 2, OF_VARIANCE, 0, MOST_SPREAD**2, 1e-4
         )

@@ -1,4 +1,4 @@
-"""The field under a plane wave at one wavelength and scan point of a result, rebuilt from what the result records."""
+"""The field under a wave, or a dipole's far field, at one wavelength and scan point, rebuilt from a result."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from hpc_rse import units
 from hpc_rse.errors import InputError
 from hpc_rse.geometry.registry import geometry_for
-from hpc_rse.job.spectrum_spec import PERPENDICULAR, unit_vector
+from hpc_rse.job.spectrum_spec import PERPENDICULAR, SpectrumSection, unit_vector
 from hpc_rse.job.values import number, real
 from hpc_rse.materials.data import Curve
 from hpc_rse.materials.model import Material
@@ -22,8 +22,10 @@ from hpc_rse.observables.fields import usual_row
 from hpc_rse.options import option
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table
+from hpc_rse.spectra.far_field import FarField
 from hpc_rse.spectra.light import EXTINCTION, PlaneWave
 from hpc_rse.spectra.near_field import NearField
+from hpc_rse.spectra.particle import Particle
 
 
 class Lighting(NamedTuple):
@@ -81,20 +83,34 @@ def energy_of(at: str) -> float:
 
 def near_field_of(result: Result, scene: Scene, lighting: Lighting) -> NearField:
     """See `hpc_rse.near_field`."""
-    row, energy = scene.row_in(result), scene.energy
-    particle, field = geometry_for(result.job).particle_of(result, row), None
-    if particle is not None:
-        system = int(row["system"][0])
-        pairs = zip(result.layers.where(system=system)["role"].tolist(), particle.materials, strict=True)
-        lit = _system_of_spectrum(result, system)
-        materials = [replace(one, eps=_eps(result, role, energy, one, lit), terms=()) for role, one in pairs]
-        eps, mu = (complex(row[name][0], row[f"{name}_im"][0]) for name in ("medium_eps", "medium_mu"))
-        eps += _eps(result, "medium", energy) - _eps(result, "medium", abs(float(row["energy_ev"][0])))
-        medium = Material(complex(eps.real, max(eps.imag, 0)), mu, row["medium_pasteur"][0], row["medium_tellegen"][0])
-        field = particle.changed(materials).near_field(energy, medium, _wave(result, lighting))
-    if field is None:
+    particle, medium = _rebuilt(result, scene)
+    if not particle or (field := particle.near_field(scene.energy, medium, _wave(result, lighting))) is None:
         raise InputError("this result has no field under a wave, which needs a sphere or a shape")
     return field
+
+
+def far_field_of(result: Result, scene: Scene) -> FarField:
+    """See `hpc_rse.far_field`."""
+    keys, (particle, medium) = tomllib.loads(result.job).get("spectrum", {}), _rebuilt(result, scene)
+    dipole = SpectrumSection.model_validate(keys).emitter if keys else None
+    if not (particle and dipole) or (field := particle.far_field(scene.energy, medium, dipole)) is None:
+        raise InputError("this result has no far field, which needs a spectrum.dipole and a [substrate]")
+    return field
+
+
+def _rebuilt(result: Result, scene: Scene) -> tuple[Particle | None, Material]:
+    """Return a scene's particle and medium, with the ε that each has at its energy."""
+    row, energy = scene.row_in(result), scene.energy
+    if (particle := geometry_for(result.job).particle_of(result, row)) is None:
+        return None, Material(1)
+    system = int(row["system"][0])
+    pairs = zip(result.layers.where(system=system)["role"].tolist(), particle.materials, strict=True)
+    lit = _system_of_spectrum(result, system)
+    materials = [replace(one, eps=_eps(result, role, energy, one, lit), terms=()) for role, one in pairs]
+    eps, mu = (complex(row[name][0], row[f"{name}_im"][0]) for name in ("medium_eps", "medium_mu"))
+    eps += _eps(result, "medium", energy) - _eps(result, "medium", abs(float(row["energy_ev"][0])))
+    medium = Material(complex(eps.real, max(eps.imag, 0)), mu, row["medium_pasteur"][0], row["medium_tellegen"][0])
+    return particle.changed(materials), medium
 
 
 def _wave(result: Result, lighting: Lighting) -> PlaneWave:

@@ -134,6 +134,8 @@ _COMMON |= {
         "scattering_nm2": Column("f8", "nm^2", "scattering cross-section"),
         "absorption_nm2": Column("f8", "nm^2", "absorption cross-section"),
         "dichroism_nm2": Column("f8", "nm^2", "extinction for positive helicity minus that for negative"),
+        "scattering_up_nm2": Column("f8", "nm^2", "on a substrate, what is scattered into the medium"),
+        "scattering_down_nm2": Column("f8", "nm^2", "on a substrate, what is scattered into its half-space"),
         "absorbance": Column("f8", "1", "absorbance of the job's concentration along its path"),
         "background_nm2": Column("f8", "nm^2", "what the modes' terms leave of the extinction"),
         "decay_total": Column("f8", "1", "the dipole's decay rate, over that in the unbounded material around it"),

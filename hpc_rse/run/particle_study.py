@@ -111,7 +111,7 @@ class ParticleStudy:
         sections = shared(lambda own: self._particle.cross_sections(own, media, spectrum.wave), energy, team)
         total, radiative = np.stack([self._decay(spectrum, energy, medium, team) for medium in media], 1)
         columns = {"decay_total": total, "decay_radiative": radiative, **self._errors(spectrum, energy, media)}
-        columns |= self._scan.absorbance(sections[0])
+        columns |= self._scan.absorbance(sections[0]) | self._particle.further_sections(energy, media, spectrum.wave)
         if poles:
             of_extinction, of_decay = np.stack([own.sums_of_terms(energy) for own in poles], 1)
             columns |= {"background_nm2": sections[0] - of_extinction, "decay_background": total - of_decay}

@@ -1,4 +1,7 @@
-"""The derivatives of a shape's modes by its sizes, from a mesh that moves a little and so adds no noise."""
+"""The derivatives of a shape's modes by its sizes, from a mesh that moves a little and so adds no noise.
+
+On a substrate each neighbour has a mesh of its own.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,11 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.modes import UNRESOLVED, Modes
 from hpc_rse.errors import InputError
-from hpc_rse.fem.modes.mode import Address
+from hpc_rse.fem.levels import IN_PLANE, IN_SPACE
+from hpc_rse.fem.modes.media import expanded
+from hpc_rse.fem.modes.mode import Address, Refiner
 from hpc_rse.geometry.meshed.blocks import Block
+from hpc_rse.geometry.meshed.resizing import refined_in
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.materials.model import Material
 from hpc_rse.modes.identity import Identity
@@ -22,6 +28,8 @@ from hpc_rse.shapes.keys import PLACES, Size
 
 STEP = 3e-4
 """A size is changed by this share to either side. The corrections that are left out then cost six digits."""
+OWN_MESH_STEP = {IN_PLANE: 0.005, IN_SPACE: 0.05}
+"""Where no mesh moves, the step is about the cube root of a mode's error, which leaves four digits, or in space one."""
 
 
 def derivatives(body: SizedBody, modes: Modes, media: Sequence[Material]) -> dict[str, Reals]:
@@ -31,14 +39,16 @@ def derivatives(body: SizedBody, modes: Modes, media: Sequence[Material]) -> dic
         rows_of[modes.identities[row]].append(row)
     in_ev = [medium.rescaled(1 / body.kr_per_ev) for medium in media] if rows_of else []
     for size in body.varied:
-        name, step = body.section.name_of(size), STEP * _scale(body, size)
-        energies = np.full((2, modes.kr.size), complex(np.nan, np.nan))
-        block = _block(body, size, step) if rows_of else None
-        for identity, rows in rows_of.items() if block else ():
-            assert block is not None
-            energies[:, rows] = _energies(block, body, identity, [in_ev[at] for at in modes.medium[rows]])
+        is_moved = body.exterior.scales_with_body
+        name, step = body.section.name_of(size), (STEP if is_moved else OWN_MESH_STEP[body.scheme]) * _scale(body, size)
+        energies, others = np.full((2, modes.kr.size), complex(np.nan, np.nan)), _neighbours(body, size, step)
+        block = _block(body, others) if is_moved and others else None
+        for identity, rows in rows_of.items() if block or (others and not is_moved) else ():
+            own = identity, [in_ev[at] for at in modes.medium[rows]]
+            energies[:, rows] = _energies(block, body, *own) if block else _on_own_meshes(others, body, *own)
         if np.isnan(energies[:, modes.error >= 0]).any():
-            cause = "the mode is degenerate or converges too slowly" if block else "that changes the kind of shape"
+            is_alike = block if is_moved else others
+            cause = "the mode is degenerate or converges too slowly" if is_alike else "that changes the kind of shape"
             modes.notes.append(f"a derivative by the {name} is left out, since {cause}")
         columns |= differences(name, 2 * step, energies)
     return columns
@@ -48,17 +58,31 @@ def _scale(body: SizedBody, size: Size) -> float:
     return body.structure.radius_nm if size.key in PLACES else abs(body.sizes[size])
 
 
-def _block(body: SizedBody, size: Size, step: float) -> Block | None:
-    """Return the body with its two neighbours, all with the mirror planes that they share."""
+def _neighbours(body: SizedBody, size: Size, step: float) -> list[SizedBody]:
+    """Return the bodies a step to either side, or none if either cannot exist."""
     with suppress(InputError):
-        others = [
-            body.resized(body.section.completed({**body.sizes, size: body.sizes[size] + side * step}))
-            for side in (-1, 1)
-        ]
-        bodies = tuple(one.like(others) for one in (body, *others))
-        keys = {one.structure.proportions[0] for one in bodies}
-        return Block((0, 1, 2), bodies, 0, {}, is_slight=True) if step and len(keys) == 1 and None not in keys else None
-    return None
+        sizes = ({**body.sizes, size: body.sizes[size] + side * step} for side in (-1, 1) if step)
+        return [body.resized(body.section.completed(own)) for own in sizes]
+    return []
+
+
+def _block(body: SizedBody, others: Sequence[SizedBody]) -> Block | None:
+    """Return the body with its two neighbours, all with the mirror planes that they share."""
+    bodies = tuple(one.like(others) for one in (body, *others))
+    keys = {one.structure.proportions[0] for one in bodies}
+    return Block((0, 1, 2), bodies, 0, {}, is_slight=True) if len(keys) == 1 and None not in keys else None
+
+
+def _on_own_meshes(
+    others: Sequence[SizedBody], body: SizedBody, identity: Identity, media_in_ev: Sequence[Material]
+) -> Complexes:
+    """Return a mode's energies in the two neighbours, as [neighbour, medium]."""
+    energies = np.full((2, len(media_in_ev)), complex(np.nan, np.nan))
+    family = Refiner(body, body.in_medium(identity.medium)).family(Address.at_mark(body, identity.mark))
+    for row, other in zip(energies, others, strict=True):
+        if family and (mode := refined_in(other, family[0])):
+            row[:] = expanded(mode, [one.rescaled(other.kr_per_ev) for one in media_in_ev]).kr / other.kr_per_ev
+    return energies
 
 
 def _energies(block: Block, body: SizedBody, identity: Identity, media_in_ev: Sequence[Material]) -> Complexes:

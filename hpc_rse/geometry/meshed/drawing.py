@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpc_rse.geometry.drawing import AXES_IN_VIEW, Drawing, Patches
+from hpc_rse.fem.views import WHOLE_VIEW
+from hpc_rse.geometry.drawing import AXES_IN_VIEW, MEDIUM, Drawing, Patches
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.shapes.axial_structure import AxialStructure
-from hpc_rse.shapes.named import outline_in, solids_of
+from hpc_rse.shapes.named import outline_in, planes_under, solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
+
+SHOWN_DEPTH = 0.6
+"""So much of a half-space is drawn, in R."""
 
 
 def drawing_of(body: SizedBody) -> Drawing:
@@ -17,12 +21,43 @@ def drawing_of(body: SizedBody) -> Drawing:
         triangles = structure.in_job(structure.facets.reshape(-1, 3)).reshape(-1, 3, 3)
         sides = structure.sides[np.arange(len(triangles)) * len(structure.sides) // len(triangles)]
         roles = zip(structure.regions.others, body.roles, strict=True)
-        outer = [(role, (sides == (region, structure.medium)).all(axis=1)) for region, role in roles]
-        seen = [Patches.seen(role, triangles[is_outer]) for role, is_outer in outer if is_outer.any()]
-        return Drawing(str(body), seen, AXES_IN_VIEW, tuple(role for role, is_outer in outer if not is_outer.any()))
+        is_outer = np.isin(sides[:, 1], (structure.medium, *structure.regions.of_stack))
+        outer = [(role, (sides[:, 0] == region) & is_outer) for region, role in roles]
+        seen = [Patches.seen(role, triangles[rows]) for role, rows in outer if rows.any()]
+        slabs = [_slab(structure, role, *ends) for role, *ends in _slabs(body)]
+        hidden = {role for role, rows in outer if not rows.any()} - {own.role for own in slabs}
+        return Drawing(str(body), [*seen, *slabs], AXES_IN_VIEW, tuple(sorted(hidden)))
     assert isinstance(structure, AxialStructure)
     names, patches = {key: name for key, (name, _) in body.section.roles().items()}, []
-    for depth, (solid, role) in enumerate(solids_of(body.section, body.sizes)):
-        outline = outline_in(structure.axis, solid).polyline
-        patches.append(Patches.flat(names[role], [outline, -np.conj(outline)], depth))
+    solids, width = solids_of(body.section, body.sizes), WHOLE_VIEW * structure.widest * structure.radius_nm
+    for depth, (solid, role) in enumerate(solids):
+        outline, behind = (
+            outline_in(structure.axis, solid).polyline,
+            bool(structure.stack and structure.stack.coats[depth]),
+        )
+        patches.append(
+            Patches.flat(names.get(role, MEDIUM), [outline, -np.conj(outline)], depth + behind * 2 * len(solids))
+        )
+    for name, low, high in _slabs(body):
+        patches.append(
+            Patches.flat(name, [width * np.array([-1, 1, 1, -1]) + 1j * np.repeat([low, high], 2)], len(solids))
+        )
     return Drawing(f"{body}\n(cut through its axis)", patches)
+
+
+def _slabs(body: SizedBody) -> list[tuple[str, float, float]]:
+    """List the role, the bottom and the top of each layer of the substrate, and of a little of its half-space."""
+    planes, roles = planes_under(body.section, body.sizes, solids_of(body.section, body.sizes)), body.section.roles()
+    heights = [height for height, _ in planes]
+    bottoms = [*heights[1:], *(height - SHOWN_DEPTH * body.structure.radius_nm for height in heights[-1:])]
+    return [(roles[role][0], low, high) for (high, role), low in zip(planes, bottoms, strict=True)]
+
+
+def _slab(structure: SolidStructure, role: str, low: float, high: float) -> Patches:
+    """Return a slab's two near sides and its top. They lie behind the bodies, and the upper slabs hide the lower."""
+    width = WHOLE_VIEW * structure.extent * structure.radius_nm
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * width + structure.frame.origin[:2]
+    top, bottom = (np.c_[corners, np.full(4, z)] for z in (high, low))
+    faces = np.array([top, *([top[at], top[at + 1], bottom[at + 1], bottom[at]] for at in (1, 2))])
+    seen = Patches.seen(role, faces)
+    return seen._replace(depths=np.full(3, seen.depths.max() + 4 * width))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hpc_rse.fem.exterior.protocol import Exterior
-from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis
+from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis, as_shape
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.geometry.meshed.sizes import bodies_of
 from hpc_rse.job.sections import RunSection
+from hpc_rse.job.substrate_spec import SubstrateSection
 from hpc_rse.job.values import real
 from hpc_rse.materials.record import model_of
 from hpc_rse.results.result import Result
@@ -29,7 +31,7 @@ def _stand_in(material: object) -> dict[str, object]:
     return {key: keys[key] for key in ("n", "eps") if isinstance(keys.get(key), list | dict)} or {"eps": 2}
 
 
-def body_of(result: Result, row: Table, exterior: Exterior) -> SizedBody:
+def body_of(result: Result, row: Table, exterior: Callable[[ShapeSection], Exterior]) -> SizedBody:
     """Build a row's body from the job's text, whose files need no longer exist, and the materials' models."""
 
     def plain(keys: object) -> object:
@@ -44,7 +46,10 @@ def body_of(result: Result, row: Table, exterior: Exterior) -> SizedBody:
 
     job, stored = tomllib.loads(result.job), result.tables["drawings"].groups("drawing")
     drawings = iter([StepFile.from_stored(rows["text"].tolist()) for _, rows in stored])
-    section = ShapeSection.model_validate(plain(job["resonator"]), context={"drawings": drawings})
+    substrate = SubstrateSection.model_validate(plain(job["substrate"])) if "substrate" in job else None
+    section = ShapeSection.model_validate(as_shape(plain(job["resonator"])), context={"drawings": drawings}).on(
+        substrate
+    )
     systems, system = np.unique(result.layers["system"]).size, int(row["system"][0])
     particles = section.sizes if "spectrum" in job or "window" in job.get("solve", {}) else 0
     first = systems - particles
@@ -55,7 +60,9 @@ def body_of(result: Result, row: Table, exterior: Exterior) -> SizedBody:
         media.append(replace(media[1], eps=complex(np.nanmax(scanned)), terms=()))
     symmetry = ShapeBasis.model_validate({"symmetry": job.get("basis", {}).get("symmetry", AUTO)}).symmetry
     tolerance, run = job.get("solve", {}).get("tolerance"), RunSection.model_validate(job.get("run", {}))
-    (body,) = bodies_of(section, named, media, tolerance and real(tolerance), symmetry, exterior, run, size)
+    (body,) = bodies_of(
+        section, named, media, tolerance and real(tolerance), symmetry, exterior(section), run, np.empty(0), size
+    )
     assert isinstance(body, SizedBody)
     if "parity" not in row or not (row["parity"][0] or row["polarization"][0] or "method" in row):
         return body

@@ -28,8 +28,10 @@ def missed_bodies(body: SizedBody, near: float, orders: Sequence[int]) -> list[s
     solids = [
         (solid, role)
         for solid, role in solids_of(body.section, body.sizes)
-        if isinstance(solid, Revolved) and role.key == "material"
+        if isinstance(solid, Revolved) and role.key == "material" and role in body.section.roles()
     ]
+    if not solids:
+        return []
     radii = [float(solid.outline.polyline.real.max()) for solid, _ in solids]
     (rim, role), guided = solids[int(np.argmax(radii))], body.guided_order(near)
     beside = [

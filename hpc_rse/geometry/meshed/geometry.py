@@ -15,7 +15,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LOWEST
 from hpc_rse.geometry.drawing import Drawing
-from hpc_rse.geometry.meshed.job import ShapeJob
+from hpc_rse.geometry.meshed.job import SHAPE_KEYS, ShapeJob
 from hpc_rse.geometry.protocol import Geometry, Impossible
 from hpc_rse.job.constants import with_variants
 from hpc_rse.materials.record import model_of
@@ -24,7 +24,7 @@ from hpc_rse.results.columns import Column, Columns
 from hpc_rse.results.derivatives import derivative_columns
 from hpc_rse.results.sizes import axis_columns, size_rows
 from hpc_rse.results.tables import Table
-from hpc_rse.shapes.keys import OTHER_NAMES
+from hpc_rse.shapes.keys import OTHER_NAMES, ShapeSection
 from hpc_rse.shapes.symmetry import ANY_ORDER
 from hpc_rse.spectra.light import PlaneWave
 
@@ -75,7 +75,7 @@ AROUND_NEAR = 1.25
 class MeshedGeometry(Geometry):
     """The bodies of one job."""
 
-    key, other_keys, job_model, columns = "shape", ("bodies", "length", "points", "file", "side"), ShapeJob, COLUMNS
+    key, other_keys, job_model, columns = "shape", ("bodies", "file", *SHAPE_KEYS), ShapeJob, COLUMNS
 
     @classmethod
     def load(cls) -> None:
@@ -90,10 +90,11 @@ class MeshedGeometry(Geometry):
             ) from None
 
     @classmethod
-    def exterior(cls) -> Exterior:
+    def exterior(cls, section: ShapeSection) -> Exterior:
+        from hpc_rse.fem.exterior.layered.exterior import LayeredMedium
         from hpc_rse.fem.exterior.uniform.exterior import UniformMedium
 
-        return UniformMedium()
+        return LayeredMedium() if section.substrate else UniformMedium()
 
     def __init__(self, job: ShapeJob, materials: JobMaterials) -> None:
         self.load()
@@ -102,7 +103,10 @@ class MeshedGeometry(Geometry):
 
         self._job, section = job, job.resonator
         self._costs: dict[int, Costs | InputError] = {}
-        self._named = materials.of_resonator(dict(section.roles().values()), section.surface_damping)
+        strata = {stratum.name: stratum.material for stratum in section.strata.values()}
+        of_bodies = {name: spec for name, spec in section.roles().values() if name not in strata}
+        self._named = materials.of_resonator(of_bodies, section.surface_damping)
+        self._named |= materials.of_resonator(strata, (0.0,))
         self.materials = with_variants(self._named, section.constant_axes)
         self.basis_medium = materials.basis_medium
         if not all(entry.isotropic for entry in (*self.materials.values(), self.basis_medium, *materials.media)):
@@ -112,9 +116,16 @@ class MeshedGeometry(Geometry):
         media = [*materials.media, self.basis_medium] if job.uses_expansion else [*materials.media]
         media = _extremes(media, float(self._energies.max()))
         bodies = bodies_of(
-            section, self._named, media, job.solve.tolerance, job.basis.symmetry, self.exterior(), job.run
+            section,
+            self._named,
+            media,
+            job.solve.tolerance,
+            job.basis.symmetry,
+            self.exterior(section),
+            job.run,
+            self._energies,
         )
-        own = [*map(section.name_of, section.listed_coats), *(constant.name for constant in section.constant_axes)]
+        own = [*map(section.name_of, section.own_columns), *(constant.name for constant in section.constant_axes)]
         self.columns = {**COLUMNS, **axis_columns(own), **derivative_columns(job.solve.derivatives)}
         varied = tuple(size for size in job.resonator.axes if job.resonator.name_of(size) in job.solve.derivatives)
         self._bodies = bodies = [one if isinstance(one, Impossible) else replace(one, varied=varied) for one in bodies]
@@ -154,7 +165,7 @@ class MeshedGeometry(Geometry):
         job, spectrum, place = self._job, self._job.spectrum, self._places.get(size)
         if place and spectrum and not (spectrum.modes or spectrum.dipole or job.lists_modes):
             return MovedParticle(self._body(size), self._energies, spectrum.wave, place=place)
-        return self.particle(size)
+        return replace(self.particle(size), free=None)
 
     def _share_of_work(self, system: int) -> float:
         """Return a system's work over that on a mesh of its own."""
@@ -297,7 +308,7 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.from_result import body_of
         from hpc_rse.geometry.meshed.resonator import MeshedResonator
 
-        body = body_of(result, row, cls.exterior())
+        body = body_of(result, row, cls.exterior)
         columns = {key: row[key][0] for key in ("m", "polarization", "parity")}
         classes = body.structure.classes(max(int(columns["m"]), 0))
         matching = tuple(symmetry for symmetry in classes if symmetry.columns == columns)
@@ -313,7 +324,7 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.drawing import drawing_of
         from hpc_rse.geometry.meshed.from_result import body_of
 
-        return drawing_of(body_of(result, row, cls.exterior()))
+        return drawing_of(body_of(result, row, cls.exterior))
 
     @classmethod
     def particle_of(cls, result: Result, row: Table) -> MeshedParticle:
@@ -321,7 +332,7 @@ class MeshedGeometry(Geometry):
         from hpc_rse.geometry.meshed.from_result import body_of
         from hpc_rse.geometry.meshed.particle import MeshedParticle
 
-        return MeshedParticle(body_of(result, row, cls.exterior()), row["energy_ev"], PlaneWave())
+        return MeshedParticle(body_of(result, row, cls.exterior), row["energy_ev"], PlaneWave())
 
     @property
     def _energies(self) -> Reals:

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, ValidationInfo, field_validator
 
-from hpc_rse import limits
+from hpc_rse import limits, units
 from hpc_rse.errors import InputError
-from hpc_rse.fem.levels import IN_PLANE, IN_SPACE
+from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LEAST_Q_ON_SUBSTRATE
 from hpc_rse.job.sections import BasisSection, Job
 from hpc_rse.job.spectrum_spec import InferSection
 from hpc_rse.job.values import axis, one_of, whole_between
-from hpc_rse.shapes.keys import ShapeSection, Size
+from hpc_rse.shapes.keys import LINED, ShapeSection, Size
 
 EVERY_SIZE = "all"
 FREE_SIZES = ("diameter", "length", "thickness", "height", "side", "gap", "coating", EVERY_SIZE)
 AUTO, MIRRORS, NONE = "auto", "mirrors", "none"
 """The symmetry that is used: an axis of revolution if there is one and else mirror planes, only those, or neither."""
+SHAPE_KEYS = ("length", "points", "side")
+"""A resonator with one of these keys is no sphere."""
 
 
 def is_solved_with_axis(section: ShapeSection, symmetry: str, tolerance: float | None) -> bool:
@@ -30,6 +32,18 @@ def is_solved_with_axis(section: ShapeSection, symmetry: str, tolerance: float |
         kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
         raise InputError(f"solve.tolerance: for {kind} it must be {least:g} or more; drop it for the default")
     return has_axis
+
+
+def as_shape(keys: object) -> object:
+    """Turn the keys of a sphere that a formula would solve into those of a shape, as a substrate needs."""
+    if not isinstance(keys, dict) or {"shape", "bodies", "file"} & keys.keys():
+        return keys
+    if "layers" in keys:
+        raise ValueError('on a substrate, list layers as bodies with shape = "sphere", from the core outwards')
+    if "radius" not in keys or "diameter" in keys:
+        return {"shape": "sphere", **keys} if keys.keys().isdisjoint(SHAPE_KEYS) else keys
+    diameters = [f"{2 * radius!r} nm" for radius in axis(units.length)(keys["radius"])]
+    return {"shape": "sphere", "diameter": diameters} | {key: value for key, value in keys.items() if key != "radius"}
 
 
 class ShapeBasis(BasisSection):
@@ -59,8 +73,14 @@ class ShapeJob(Job):
     basis: ShapeBasis = ShapeBasis()
     infer: ShapeInfer = ShapeInfer()
 
+    @field_validator("resonator", mode="wrap")
+    @classmethod
+    def _on_substrate(cls, keys: object, read: Callable[[object], ShapeSection], info: ValidationInfo) -> ShapeSection:
+        return read(as_shape(keys) if info.data.get("substrate", True) else keys).on(info.data.get("substrate"))
+
     def faults(self) -> Iterator[str]:
         yield from super().faults()
+        yield from self._faults_of_substrate()
         for section, _, key in (name.partition(".") for name in self.unused_keys):
             if key in getattr(self, section).model_fields_set:
                 yield f"{section}.{key}: it is for spheres; a shape's basis is set by solve.tolerance alone"
@@ -73,6 +93,24 @@ class ShapeJob(Job):
             yield f'infer.size: this resonator has no {self.infer.size}; name another, or "{EVERY_SIZE}"'
         if self.infer.size == "coating" and self.resonator.listed_coats:
             yield f'infer.size: this resonator has several coatings; name another size, or "{EVERY_SIZE}"'
+
+    def _faults_of_substrate(self) -> Iterator[str]:
+        section = self.resonator
+        for at in (at for at, body in enumerate(section.every_body) if body.is_hole):
+            if not self.substrate:
+                yield f'{section.key_of(at, "material")}: a body of "medium" is a hole in a [substrate]; add one'
+            is_plain = not section.bodies and section.shape in LINED and section.axis[2] == 1
+            if (section.every_body[at].coating or section.coating) and not is_plain:
+                yield (
+                    f"{section.key_of(at)}: a coating lines only a single hole that is an upright cylinder or box; "
+                    "otherwise list a smaller hole, and then its lining as a body"
+                )
+        if self.substrate and (self.solve.min_q or LEAST_Q_ON_SUBSTRATE) < LEAST_Q_ON_SUBSTRATE:
+            yield f"solve.min_q: on a substrate it must be {LEAST_Q_ON_SUBSTRATE:g} or more"
+        if self.substrate and self.substrate.coated and not section.coating:
+            yield "substrate.coated: there is no resonator.coating to cover it with"
+        if self.substrate and section.sizes > limits.MOST_SHAPES:
+            yield f"substrate: the scan has {section.sizes:,} shapes, beyond the limit of {limits.MOST_SHAPES:,}"
 
     def require_possible_sizes(self) -> None:
         is_solved_with_axis(self.resonator, self.basis.symmetry, self.solve.tolerance)

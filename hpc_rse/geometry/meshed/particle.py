@@ -12,9 +12,10 @@ import numpy as np
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.basis.modes import Modes
 from hpc_rse.basis.resonator import Resonator
-from hpc_rse.errors import ConvergenceError
+from hpc_rse.errors import ConvergenceError, InputError
 from hpc_rse.fem.emission import Emission
 from hpc_rse.fem.excitation import Illumination
+from hpc_rse.fem.exterior.layered.dipole import pattern
 from hpc_rse.fem.modes.mode import Mode
 from hpc_rse.fem.modes.window import Window, highest_order, listed
 from hpc_rse.fem.near_field import MeshedNearField, near_field
@@ -30,6 +31,7 @@ from hpc_rse.modes.picking import RING
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.shapes.keys import Size
 from hpc_rse.shapes.symmetry import SymmetryClass
+from hpc_rse.spectra.far_field import FarField
 from hpc_rse.spectra.light import Dipole, PlaneWave
 from hpc_rse.spectra.particle import Listing, Particle, Residues, Search, TMatrix
 
@@ -48,7 +50,8 @@ class MeshedParticle(Particle):
     """A body in all its classes, at the job's `energies` in eV. `orders` are the m that the job names.
 
     `scale` applies to the size `free`, and `others` stand in for the body's materials. Particles that differ only in
-    those two share their responses, whose matrices the ranks of `team` share.
+    those two share their responses, whose matrices the ranks of `team` share. A substrate keeps its lengths, so
+    other sizes are interpolated between nodes, each of which is scaled as a whole.
     """
 
     body: SizedBody
@@ -59,6 +62,7 @@ class MeshedParticle(Particle):
     others: tuple[Material, ...] = ()
     scale: float = 1.0
     team: Team = ALONE
+    _is_node: bool = False
     _responses: dict[PlaneWave | Dipole, Response] = field(default_factory=dict)
     _sizes: dict[float, MeshedParticle] = field(default_factory=dict)
     _last: dict[float, tuple[object, MeshedParticle, Reals]] = field(default_factory=dict)
@@ -103,15 +107,20 @@ class MeshedParticle(Particle):
 
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
         sections = np.zeros((4, len(media), energy.size))
-        if energy.size and self.free and self.scale != 1:
+        if energy.size and (self.free or (self.body.has_fixed_lengths and not self._is_node)) and self.scale != 1:
             return self._between_sizes(energy, media, wave)
         if energy.size:
             values = self._response(wave).measured(self._optics(energy, media))
-            sections[:] = values.reshape(4, len(media), -1) * self.radius_nm**2
+            sections[:] = values[:4].reshape(4, len(media), -1) * self.radius_nm**2
         return sections
 
     def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
-        return self._response(wave).measured(self._with_eps(energy, eps, medium)) * self.radius_nm**2
+        return self._response(wave).measured(self._with_eps(energy, eps, medium))[:4] * self.radius_nm**2
+
+    def further_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> dict[str, Reals]:
+        names = self._illumination(wave).further
+        values = self._response(wave).measured(self._optics(energy, media))[4:] if names else ()
+        return {name: own.reshape(len(media), -1) * self.radius_nm**2 for name, own in zip(names, values, strict=True)}
 
     def errors(self, energy: Reals, media: Sequence[Material], wave: PlaneWave, dipole: Dipole | None) -> Reals:
         errors, optics = np.full((2, len(media) * energy.size), np.nan), self._optics(energy, media)
@@ -170,7 +179,16 @@ class MeshedParticle(Particle):
         *own, outside = (one.rescaled(self.body.kr_per_ev) for one in (*self.materials, medium))
         return near_field(self.body, self.body.in_medium(outside, own), energy * self.body.kr_per_ev, wave)
 
+    def far_field(self, energy: float, medium: Material, dipole: Dipole) -> FarField | None:
+        if not self.body.structure.layers:
+            return None
+        optics, emission = self._optics(np.array([energy]), [medium]), self._emission(dipole)
+        response = Response(self.body, emission, optics)
+        return pattern(emission, optics, (own.solved(optics)[0][3] for own in response.classes))
+
     def t_matrix(self, energy: Reals, eps: Complexes, medium: Material) -> TMatrix:
+        if self.body.structure.layers:
+            raise InputError("a T-matrix expands waves in one uniform medium, so a body on a substrate has none")
         optics = self._with_eps(energy, eps, medium)
         response = Response(self.body, self._illumination(PlaneWave()), optics.thinned(SAMPLES))
         return t_matrix.dense(self.body, response, optics)
@@ -223,19 +241,20 @@ class MeshedParticle(Particle):
         """A fit asks for the same spectrum at many sizes, so each mesh keeps its last."""
         free = self.free
         asked = [id(material.measured) for material in self.materials], list(media), energy.tobytes(), wave
-        assert free is not None
 
         def at_factor(factor: float) -> Reals:
             if factor not in self._sizes:
-                self._sizes[factor] = MeshedParticle(self.body.with_size(free, factor), self.energies, wave)
+                body = self.body.with_size(free, factor) if free else self.body.with_substrate(1 / factor)
+                self._sizes[factor] = MeshedParticle(body, self.energies, wave, _is_node=True)
             if factor not in self._last or self._last[factor][0] != asked:
-                resized = self._sizes[factor].changed(self.materials)
+                resized = self._sizes[factor].changed(self.materials, 1.0 if free else factor)
                 self._last[factor] = asked, resized, resized.cross_sections(energy, media, wave)
             return self._last[factor][2]
 
         sections = between_sizes.interpolated(at_factor, self.scale)
         if sections is None:
-            raise ConvergenceError(f'the lines of {self} are too narrow to vary its {free.key}; use infer.size = "all"')
+            cure = f'its {free.key}; use infer.size = "all"' if free else "its size on these layers"
+            raise ConvergenceError(f"the lines of {self} are too narrow to vary {cure}")
         return sections
 
 

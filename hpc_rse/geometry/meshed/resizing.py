@@ -12,7 +12,7 @@ from hpc_rse.fem.hierarchy import Hierarchy
 from hpc_rse.fem.modes.family import Family
 from hpc_rse.fem.modes.following import ON_THE_WAY
 from hpc_rse.fem.modes.matching import ALIKE, found_again
-from hpc_rse.fem.modes.mode import Address, Mode
+from hpc_rse.fem.modes.mode import Address, Mode, Refiner
 from hpc_rse.fem.modes.tiling import ABOVE_AXIS, tile_width
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.job.constants import between
@@ -44,6 +44,13 @@ def carried(mode: Mode, body: SizedBody, medium_in_ev: Material, halvings: int =
     except InputError:  # such as two bodies that touch on the way
         return None
     return halfway and carried(halfway, body, medium_in_ev, halvings - 1)
+
+
+def refined_in(body: SizedBody, mode: Mode) -> Mode | None:
+    """Return the mode in the body of another size, refined until it is a smooth function of that, if that is quick."""
+    body = replace(body, tolerance=min(body.tolerance, body.scheme.smooth_tolerance or math.inf))
+    rough = carried(mode, body, mode.family.hierarchy.materials.medium.rescaled(1 / mode.body.kr_per_ev))
+    return rough and Refiner(body, rough.family.hierarchy.materials).mode(rough.address)
 
 
 def _step(mode: Mode, body: SizedBody, medium_in_ev: Material, least: float) -> Mode | None:

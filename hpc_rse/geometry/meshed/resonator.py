@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
@@ -23,7 +23,7 @@ from hpc_rse.geometry.meshed import addresses
 from hpc_rse.geometry.meshed.bases import alone, mode_in
 from hpc_rse.geometry.meshed.blocks import Place
 from hpc_rse.geometry.meshed.derivatives import derivatives
-from hpc_rse.geometry.meshed.resizing import carried
+from hpc_rse.geometry.meshed.resizing import carried, refined_in
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.geometry.meshed.states import MeshedStates
 from hpc_rse.materials.fit_states import FitStates
@@ -156,7 +156,7 @@ class MeshedResonator(Resonator):
 
     def follow_size(self, state: UnperturbedState, kr: complex, medium: Material, factors: Reals) -> Complexes:
         mode = _mode(state)
-        if self.free is None:
+        if self.free is None and not self.body.has_fixed_lengths:
             return in_media.scaled(mode, medium, factors)
         if self.body.scheme.smooth_tolerance or factors.size == 1:
             return np.array([self._at_size(mode, medium, factor) for factor in factors.tolist()])
@@ -185,14 +185,13 @@ class MeshedResonator(Resonator):
 
     def _at_size(self, mode: Mode, medium: Material, factor: float) -> complex:
         """Return kR, in units of this R times the factor, with the free size so many times as large."""
-        assert self.free is not None
         if (key := (mode.address, factor)) not in self._resized:
-            body = self.body.with_size(self.free, factor)
-            body = replace(body, tolerance=min(body.tolerance, body.scheme.smooth_tolerance or math.inf))
-            rough = carried(mode, body, mode.identity.medium.rescaled(1 / self.body.kr_per_ev))
-            self._resized[key] = rough and Refiner(body, rough.family.hierarchy.materials).mode(rough.address)
+            body = self.body.with_size(self.free, factor) if self.free else self.body.with_substrate(1 / factor)
+            self._resized[key] = refined_in(body, mode)
         if (resized := self._resized[key]) is None:
             return complex(np.nan, np.nan)
+        if self.free is None:
+            return complex(in_media.scaled(resized, medium, np.array([factor]))[0])
         ratio = resized.body.kr_per_ev / self.body.kr_per_ev
         return complex(in_media.expanded(resized, [medium.rescaled(ratio)]).kr[0] * factor / ratio)
 

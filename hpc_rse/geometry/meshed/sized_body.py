@@ -18,12 +18,24 @@ from hpc_rse.job.constants import Constants, in_words
 from hpc_rse.materials.damping import confined
 from hpc_rse.materials.model import Material
 from hpc_rse.results.sizes import axis_key
-from hpc_rse.shapes import step_solids
+from hpc_rse.shapes import axial_contact, solid_contact, step_solids
 from hpc_rse.shapes.axial_structure import AxialStructure
 from hpc_rse.shapes.cad import COINCIDENT
-from hpc_rse.shapes.keys import ASPECT, CAVITY, OTHER_NAMES, SIZES, WHOLE_EXTENTS, Role, ShapeSection, Size, Sizes
-from hpc_rse.shapes.named import common_axis, outline_in, solids_of
+from hpc_rse.shapes.keys import (
+    ASPECT,
+    CAVITY,
+    OTHER_NAMES,
+    SIZES,
+    SUBSTRATE,
+    WHOLE_EXTENTS,
+    Role,
+    ShapeSection,
+    Size,
+    Sizes,
+)
+from hpc_rse.shapes.named import common_axis, outline_in, planes_under, solids_of
 from hpc_rse.shapes.solid_structure import SolidStructure
+from hpc_rse.shapes.stack import Stack
 from hpc_rse.shapes.structure import Regions, Structure
 
 USUAL_ROUNDING = 2.0
@@ -34,28 +46,38 @@ SAME_DEPTH = 1.001
 """Pieces whose 3V/S agree within this ratio are alike, but for the error of measuring them."""
 
 
-def numbered(of_bodies: Sequence[int], of_cavities: int | None = None) -> Regions:
-    """Number the regions, given the place of each material in the job. Basis files and exported fields record this."""
-    medium = 1 + max(*of_bodies, of_cavities or 0)
-    return Regions(tuple(of_bodies), medium, medium if of_cavities is None else of_cavities)
+def numbered(of_bodies: Sequence[int | None], of_cavities: int | None = None, of_stack: Sequence[int] = ()) -> Regions:
+    """Number the regions, given the place of each material in the job, and None where the medium fills a part.
+
+    Basis files and exported fields record this.
+    """
+    medium = 1 + max(place or 0 for place in (*of_bodies, of_cavities, *of_stack))
+    *filled, of_cavities = (medium if place is None else place for place in (*of_bodies, of_cavities))
+    return Regions(tuple(filled), medium, of_cavities, tuple(of_stack))
 
 
 class Parts(NamedTuple):
-    """A job's bodies, cut into regions, and the role of the material that fills each region but the medium."""
+    """A job's bodies, cut into regions, and the role of the material that fills each region but the medium.
+
+    `metals` are the roles whose ε is negative in the job's range.
+    """
 
     structure: Structure
     roles: tuple[str, ...]
+    metals: frozenset[str]
 
 
-def parts_of(section: ShapeSection, named: Mapping[str, Material], has_axis: bool, sizes: Sizes) -> Parts:
+def parts_of(
+    section: ShapeSection, named: Mapping[str, Material], metals: frozenset[str], has_axis: bool, sizes: Sizes
+) -> Parts:
     """Cut the bodies of these sizes apart: as outlines if they are solved as a body of revolution, else as solids.
 
     All that one material fills is one region, unless it is a metal whose pieces differ in their surface damping.
     """
-    parts = _cut_apart(section, named, has_axis, sizes)
+    parts = _cut_apart(section, named, metals, has_axis, sizes)
     if uneven := _uneven(parts, named):
         apart = {name: (material, name) if material in uneven else material for name, material in named.items()}
-        parts = _cut_apart(section, apart, has_axis, sizes)
+        parts = _cut_apart(section, apart, metals, has_axis, sizes)
         fillings = dict(zip(parts.structure.regions.others, map(named.get, parts.roles), strict=True))
         if _uneven(parts, named) or any(fillings.get(a) == fillings.get(b) for a, b in parts.structure.pairs):
             raise InputError(
@@ -78,17 +100,25 @@ def _uneven(parts: Parts, named: Mapping[str, Material]) -> set[Material]:
 
 def _confined(materials: Iterable[Material], structure: Structure, scale: float = 1.0) -> tuple[Material, ...]:
     pairs = zip(materials, _depths(structure), strict=True)
-    return tuple(confined(material, scale * sum(depths) / len(depths)) for material, depths in pairs)
+    return tuple(
+        confined(material, scale * float(np.mean(depths))) if depths else material for material, depths in pairs
+    )
 
 
-def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: bool, sizes: Sizes) -> Parts:
-    """Make one region of all the roles that are `named` alike."""
+def _cut_apart(
+    section: ShapeSection, named: Mapping[str, Hashable], metals: frozenset[str], has_axis: bool, sizes: Sizes
+) -> Parts:
+    """Make one region of all the roles that are `named` alike. The substrate has regions of its own."""
     solids, names = solids_of(section, sizes), {key: name for key, (name, _) in section.roles().items()}
-    first: dict[Hashable, Role] = {}
-    for _, role in solids:
-        first.setdefault(named[names[role]], role)
-    bare = [solid for solid, _ in solids]
-    axis = common_axis(bare) if has_axis else None
+    planes, first = planes_under(section, sizes, solids), dict[Hashable, Role]()
+
+    def place_of(role: Role) -> int:
+        first.setdefault(filling := (named[names[role]], role.body == SUBSTRATE), role)
+        return list(first).index(filling)
+
+    of_bodies = [place_of(role) if role in names else None for _, role in solids]
+    of_stack, bare = [place_of(role) for _, role in planes], [solid for solid, _ in solids]
+    axis = common_axis(bare, bool(planes)) if has_axis else None
     if has_axis and axis is None:
         raise InputError("resonator: at this size it has no axis of revolution, as it has at the job's own")
     for at, body in enumerate(section.every_body):
@@ -96,16 +126,23 @@ def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: b
             step_solids.require_fit(body.drawing, section.key_of(at), len(body.materials), bool(body.file))
 
     def structure_of(cavity: Role | None) -> Structure:
-        place = {material: at for at, material in enumerate(first)}
-        of_bodies = [place[named[names[role]]] for _, role in solids]
-        regions = numbered(of_bodies, place[named[names[cavity]]] if cavity else None)
-        if axis:
-            return AxialStructure.of([outline_in(axis, piece) for piece in bare], regions, axis)
-        return SolidStructure.of(bare, regions)
+        regions = numbered(of_bodies, place_of(cavity) if cavity else None, of_stack)
+        outlines = [outline_in(axis, piece) for piece in bare] if axis else []
+        if not planes:
+            return AxialStructure.of(outlines, regions, axis) if axis else SolidStructure.of(bare, regions)
+        stack = Stack(
+            heights=tuple(height for height, _ in planes),
+            coats=tuple(role.key == "coating" and not section.is_hole for _, role in solids),
+            metals=tuple(at for at, role in enumerate(first.values()) if names[role] in metals),
+        )
+        return (
+            axial_contact.on_stack(outlines, regions, axis, stack)
+            if axis
+            else solid_contact.on_stack(bare, regions, stack)
+        )
 
     structure = structure_of(None)
     if structure.cavities and section.cavity:
-        first.setdefault(named[names[CAVITY]], CAVITY)
         structure = structure_of(CAVITY)
     elif structure.cavities and not section.is_flooded:
         raise InputError(
@@ -119,7 +156,7 @@ def _cut_apart(section: ShapeSection, named: Mapping[str, Hashable], has_axis: b
                 f"{key}: earlier bodies cover all of it. "
                 "Where two overlap the earlier one wins, so list a core before its shell"
             )
-    return Parts(structure, tuple(names[role] for role in first.values()))
+    return Parts(structure, tuple(names[role] for role in first.values()), metals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +171,7 @@ class SizedBody(Body):
     sizes: Sizes
     named: Mapping[str, Material]
     roles: dict[str, Material]
+    metals: frozenset[str]
     varied: tuple[Size, ...] = ()
     constants: Constants = ()
 
@@ -151,7 +189,7 @@ class SizedBody(Body):
     ) -> SizedBody:
         roles = dict(zip(parts.roles, _confined(map(named.__getitem__, parts.roles), parts.structure), strict=True))
         settings = tuple(roles.values()), tuple(media), tolerance, exterior, resources
-        return cls(parts.structure, *settings, section, sizes, named, roles)
+        return cls(parts.structure, *settings, section, sizes, named, roles, parts.metals)
 
     def __str__(self) -> str:
         shapes = [str(body.shape) for body in self.section.every_body]
@@ -179,7 +217,7 @@ class SizedBody(Body):
         return _confined(materials, self.structure, scale)
 
     def resized(self, sizes: Sizes) -> SizedBody:
-        parts = parts_of(self.section, self.named, self.structure.has_axis, sizes)
+        parts = parts_of(self.section, self.named, self.metals, self.structure.has_axis, sizes)
         settings = self.media_in_ev, self.tolerance, self.exterior, self.resources
         return replace(SizedBody.of(self.section, sizes, self.named, parts, *settings), constants=self.constants).like(
             [self]
@@ -200,10 +238,19 @@ class SizedBody(Body):
         return self.resized({part: nm * factor if part.key == size.key else nm for part, nm in self.sizes.items()})
 
     @property
+    def has_fixed_lengths(self) -> bool:
+        """Whether its substrate has a layer or a gap, which do not grow with the bodies."""
+        return any(nm for size, nm in self.sizes.items() if size.body == SUBSTRATE)
+
+    def with_substrate(self, factor: float) -> SizedBody:
+        """Return the body with the lengths of its substrate so many times as large."""
+        return self.resized({size: nm * factor if size.body == SUBSTRATE else nm for size, nm in self.sizes.items()})
+
+    @property
     def columns(self) -> dict[str, float]:
         """The column of each size has the value of the last body that scans it, or else of the first that has it.
 
-        Each of several coatings, and each scanned constant, also has a column of its own.
+        Each of the section's `own_columns`, and each scanned constant, also has a column of its own.
         """
         axes, columns = self.section.axes, {}
         for key in (*SIZES, *OTHER_NAMES, ASPECT):
@@ -212,5 +259,5 @@ class SizedBody(Body):
             columns[key if key == ASPECT else f"{key}_nm"] = (
                 self.sizes[(scanned[-1:] or of_key)[0]] if of_key else math.nan
             )
-        columns |= {axis_key(self.section.name_of(size)): self.sizes[size] for size in self.section.listed_coats}
+        columns |= {axis_key(self.section.name_of(size)): self.sizes[size] for size in self.section.own_columns}
         return columns | {axis_key(constant.name): value for constant, value in self.constants}

@@ -32,23 +32,27 @@ def bodies_of(
     symmetry: str,
     exterior: Exterior,
     run: RunSection,
+    energies: Reals,
     only: int | None = None,
 ) -> list[SizedBody | Impossible]:
     """Build a body for each size of the scan, with the symmetry that all share; or `only` one, with its own mirrors.
 
     Each combination of the scanned constants has every size. If no size can be built, the error of the first is raised.
+    The `energies`, in eV, tell which materials are metals.
     """
     scanned = list(product(section.scanned_constants(), section.scanned()))
     has_axis = is_solved_with_axis(section, symmetry, tolerance)
     chosen = scanned if only is None else [scanned[only]]
     tolerance = tolerance or (IN_PLANE if has_axis else IN_SPACE).tolerance
+    eps = {role: material.permittivity(energies + 0j) + 0 * energies for role, material in named.items()}
+    metals = frozenset(role for role, own in eps.items() if (own.real < -abs(own.imag)).any())
     resources = Resources(run.memory, run.backend)
     outcomes = [
         SizedBody.of(section, sizes, with_constants(named, constants), parts, media, tolerance, exterior, resources)
         if isinstance(parts, Parts)
         else parts
         for (constants, sizes), parts in zip(
-            chosen, farmed(partial(_tried, section, named, has_axis), chosen), strict=True
+            chosen, farmed(partial(_tried, section, named, metals, has_axis), chosen), strict=True
         )
     ]
     bodies = [outcome for outcome in outcomes if isinstance(outcome, SizedBody)]
@@ -68,12 +72,16 @@ def bodies_of(
 
 
 def _tried(
-    section: ShapeSection, named: Mapping[str, Material], has_axis: bool, point: tuple[Constants, Sizes]
+    section: ShapeSection,
+    named: Mapping[str, Material],
+    metals: frozenset[str],
+    has_axis: bool,
+    point: tuple[Constants, Sizes],
 ) -> Parts | str:
     """Return the parts at these constants and sizes, or the reason why there are none."""
     constants, sizes = point
     try:
-        return parts_of(section, with_constants(named, constants), has_axis, sizes)
+        return parts_of(section, with_constants(named, constants), metals, has_axis, sizes)
     except InputError as error:
         return str(error)
 
