@@ -67,6 +67,7 @@ benchmark:
 	@$(BIN)/python benchmarks/peer.py
 	@$(BIN)/python benchmarks/shapes.py
 	@$(BIN)/python benchmarks/solids.py
+	@$(BIN)/python benchmarks/substrates.py
 	@$(BIN)/python benchmarks/two_ranks.py
 	@$(BIN)/python benchmarks/plans.py
 

@@ -103,7 +103,7 @@ def on_a_finer_mesh(drawn_job, row):
 
 
 def faults(drawn_job):
-    """What is wrong with its rows in the last medium, the worst true error over the stated one, seconds, and statuses."""
+    """What is wrong in the last medium, the worst true error over the stated one, the seconds, and the statuses."""
     started = time.perf_counter()
     try:
         modes = hpc_rse.run(drawn_job).modes
@@ -133,9 +133,10 @@ def main():
         if found or seconds > 30 or own - {"ok", "empty"}:
             print(number, f"{seconds:.1f} s", own, *found, drawn(arguments.seed, number), sep="\n    ", flush=True)
     wrong, worst, seconds = np.array(rows).T
+    tally = ", ".join(f"{statuses.count(one)} {one}" for one in sorted(set(statuses)))
     print(
-        f"{len(rows)} jobs: {wrong.sum():.0f} with faults; {', '.join(f'{statuses.count(one)} {one}' for one in sorted(set(statuses)))}; "
-        f"the worst true error is {worst.max():.2f} of the stated one; median {np.median(seconds):.1f} s, longest {seconds.max():.1f} s"
+        f"{len(rows)} jobs: {wrong.sum():.0f} with faults; {tally}; the worst true error is {worst.max():.2f} of the "
+        f"stated one; median {np.median(seconds):.1f} s, longest {seconds.max():.1f} s"
     )
     return int(wrong.any())
 

@@ -74,6 +74,7 @@ SHIPPED = [name for name in examples() if "/" not in name and name != "convergen
 SHAPES = [name for name in SHIPPED if {"shape", "bodies"} & set(example(name)["resonator"])]
 FIRST_MODES = {
     "coated_microsphere": "TE, l = 110, radial order 1",
+    "disc_on_glass": "horizontal dipole",
     "gold_bipyramid": "longitudinal dipole",
     "gold_dimer": "longitudinal dipole",
     "gold_nanorod": "longitudinal dipole",
@@ -83,6 +84,8 @@ FIRST_MODES = {
     "gold_sensor": "TM, l = 1, surface plasmon",
     "gold_spectrum": "electric dipole, surface plasmon",
     "graded_sphere": "TE, l = 6, radial order 1",
+    "microdisc_on_oxide": "fundamental ring mode",
+    "particle_on_mirror": "vertical dipole",
     "microsphere_sensor": "TE, l = 77, radial order 1",
     "silica_microsphere": "TM, l = 450, radial order 1",
     "silica_microtoroid": "fundamental ring mode",

@@ -1,6 +1,5 @@
 """Bodies on a substrate: values from other codes, and identities with bodies in a uniform medium."""
 
-import numpy as np
 import pytest
 import random_substrates
 from shapes import body, energies, job, nm, solid
