@@ -188,7 +188,7 @@ def on_edges(edges: Sequence[Edge], design: AxialDesign, scale: float) -> tuple[
         apart, feet = distances(earlier if curve.edge.is_interface else mirrored, curve.points)
         facing = np.interp(feet[apart < THIN * np.interp(feet, index, curve.sizes)], index, count)
         fixed = [0.0, count[-1]]
-        for place in (*_arms(curve, count, design), *np.sort(facing)):
+        for place in (*_arms(curve, count, sizes, design), *np.sort(facing)):
             if abs(place - np.array(fixed)).min() > THIN / 2:
                 fixed.append(place)
         spans = pairwise(sorted(fixed))
@@ -209,12 +209,12 @@ def _at_corners(points: Complexes, design: AxialDesign) -> Array:
     return np.asarray((abs(points[:, None] - _corners(design)) < COINCIDENT).any(axis=1))
 
 
-def _arms(curve: _Curve, count: Reals, design: AxialDesign) -> list[float]:
+def _arms(curve: _Curve, count: Reals, sizes: Sizes, design: AxialDesign) -> list[float]:
     """Return the first nodes from a corner, which lie equally far along all the curves that meet there."""
-    lengths, arms = np.r_[0, np.cumsum(curve.steps)], []
+    lengths, corners, arms = np.r_[0, np.cumsum(curve.steps)], _corners(design), []
     for end in (0, -1):
-        if _at_corners(curve.points, design)[end]:
-            arms.append(float(np.interp(abs(lengths[end] - ARM * curve.sizes[end]), lengths, count)))
+        for size in sizes(corners[abs(corners - curve.points[end]) < COINCIDENT])[:1]:
+            arms.append(float(np.interp(abs(lengths[end] - ARM * size), lengths, count)))
     return arms
 
 
