@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -34,6 +34,7 @@ def _placed(structure: AxialStructure) -> AxialStructure:
     of_bodies = tuple(line for line in lines if line.points.real.max() < reach - cad.COINCIDENT)
     structure, corners = replace(structure, interfaces=of_bodies or structure.interfaces), []
     sharp, cusps = list[complex](), list[complex]()
+    wedges = set[frozenset[int]]()
     for point, angle, pair in corners_of(edges):
         if point.real > reach - cad.COINCIDENT:
             continue
@@ -42,9 +43,18 @@ def _placed(structure: AxialStructure) -> AxialStructure:
         else:
             corners += _at_junction(structure, point)
         (cusps if angle < CUSP else sharp).append(point)
+        if angle < CUSP:
+            beside = (line.regions for line in lines if abs(line.points[[0, -1]] - point).min() < cad.COINCIDENT)
+            wedges.add(frozenset(chain(*beside)))
     sharp_points, cusp_points = (np.unique(np.array(points, complex).round(9)) for points in (sharp, cusps))
     sharp_points = np.setdiff1d(sharp_points, cusp_points)
-    return replace(structure, corners=tuple(dict.fromkeys(corners)), sharp_points=sharp_points, cusps=cusp_points)
+    return replace(
+        structure,
+        corners=tuple(dict.fromkeys(corners)),
+        sharp_points=sharp_points,
+        cusps=cusp_points,
+        wedges=frozenset(wedges),
+    )
 
 
 def _at_junction(structure: AxialStructure, point: complex) -> list[Corner]:

@@ -76,6 +76,7 @@ class AxialStructure:
     pieces: tuple[Piece, ...]
     stack: Stack | None = None
     cusps: Complexes = field(default_factory=lambda: np.empty(0, complex))
+    wedges: frozenset[frozenset[int]] = frozenset()
 
     has_axis = True
 

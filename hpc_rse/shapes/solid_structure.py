@@ -96,6 +96,7 @@ class SolidStructure:
     meshes: dict[Hashable, object] = field(default_factory=dict, init=False)
 
     has_axis = False
+    wedges = frozenset[frozenset[int]]()
 
     @classmethod
     def of(cls, solids: Sequence[Solid], regions: Regions, is_upright: bool = False) -> SolidStructure:

@@ -122,6 +122,10 @@ class Structure(Protocol):
     def corners(self) -> tuple[Corner, ...]: ...
 
     @property
+    def wedges(self) -> frozenset[frozenset[int]]:
+        """The regions that meet in each cusp that the mesh is graded towards."""
+
+    @property
     def cavities(self) -> tuple[str, ...]:
         """The places, in words, of the sealed cavities that no region fills."""
 

@@ -2,10 +2,12 @@
 
 That is at the poles of ε, where ε = 0, and where two regions that touch have ε₁/ε₂ = -1. A sharp edge of angle φ
 widens that point into the range from -(2π - φ)/φ to its inverse, and a tip on the axis into a range of its own.
+Where a metal rests on a dielectric in a cusp, the range runs from minus the ε of that to minus the ε in the wedge.
 """
 
 from __future__ import annotations
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -66,13 +68,22 @@ class Continua:
         self._regions = materials.regions
         corners = structure.corners if symmetry.has_charges else ()
         self.of_corners = [Continuum.of(corner, symmetry.lowest_m) for corner in corners]
+        self._wedges = structure.wedges if symmetry.has_charges else frozenset()
 
     def hold(self, z: Complexes, margin: float = 1.0) -> Array:
         """Tell which z lie in a corner's continuum, or at ε = 0, where any gradient inside is a mode."""
         with np.errstate(all="ignore"):
             inside = [abs(one.permittivity(z)) < NO_PERMITTIVITY for one in self._regions]
         inside += [self.distance(z, corner.regions, *ends) < margin * AT_CONTINUUM for corner, *ends in self.of_corners]
+        orders = (order for wedge in self._wedges for order in permutations(wedge, 3))
+        inside += [self._from_wedge(z, *order) < margin * AT_CONTINUUM for order in orders]
         return np.asarray(np.any(inside, axis=0))
+
+    def _from_wedge(self, z: Complexes, metal: int, low: int, high: int) -> Reals:
+        """Return the distance from a cusp's continuum, if the last region is the denser of two dielectrics."""
+        with np.errstate(all="ignore"):
+            ratio = (self._regions[high].permittivity(z) / self._regions[low].permittivity(z)).real
+            return np.where(ratio >= 1, self.distance(z, (metal, low), 1, np.maximum(ratio, 1)), np.inf)
 
     def corner_at(self, z: float) -> Corner | None:
         """Return the first corner whose continuum lies below this real frequency."""
@@ -82,7 +93,7 @@ class Continua:
                 return corner
         return None
 
-    def distance(self, z: Complexes, regions: tuple[int, int], low: float, high: float) -> Reals:
+    def distance(self, z: Complexes, regions: tuple[int, int], low: float, high: float | Reals) -> Reals:
         """Return the distance of log(-ε₁/ε₂) from a range, for two regions."""
         with np.errstate(all="ignore"):
             one, other = (self._regions[region].permittivity(z) for region in regions)
