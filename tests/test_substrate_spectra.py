@@ -33,6 +33,7 @@ def test_absorption_above_a_mirror_against_sommerfeld_integrals():
     assert not spectra.scattering_down_nm2.any()
 
 
+@long
 def test_a_substrate_of_the_medium_changes_no_spectrum_and_no_field():
     light, points = THREE | ASLANT, [[10, 20, 5], [-45, 30, -28], [60, -10, 40]]
     sunk, alone = (on(own, PUCK, spectrum=light, tolerance=1e-4) for own in (SAME, None))

@@ -87,7 +87,7 @@ def test_a_perfect_mirror_gives_the_mode_of_the_image_pair():
 
 
 @long
-def test_a_microdisc_leaks_into_its_substrate():
+def test_a_microdisc_leaks_into_its_substrate(tmp_path):
     """The first is the Q of the same disc in a uniform medium, whose outgoing condition is exact."""
     disc, keys = (
         body("disc", {"n": 3.48}, diameter=3000, length=220),
@@ -99,6 +99,7 @@ def test_a_microdisc_leaks_into_its_substrate():
     assert alone.q[0] > 1e5
     assert abs(same.linewidth_ev - alone.linewidth_ev) < same.linewidth_error_ev + alone.linewidth_error_ev
     assert same.q == pytest.approx(alone.q, rel=3e-3)
+    hpc_rse.plot(on({"material": {"n": 1.45}}, disc, **keys), "field", tmp_path / "field.png")
     assert oxide.q < alone.q / 2
 
 
@@ -209,6 +210,13 @@ def test_a_sphere_by_its_radius_and_a_facet_are_shapes():
         (body("sphere", "medium", diameter=80), None, {}, "is a hole in a .substrate."),
         (body("sphere", GOLD, diameter=80, facet=80), GLASS, {}, "facet: 80 nm does not fit"),
         (body("cone", "medium", None, (2, SILICON), diameter=80, length=50), GLASS, {}, "lines only a single hole"),
+        (BALL, layers((1e6, {"n": 1.5})), {}, "wavelengths thick, .* the half-space"),
+        (
+            {"diameter": "80 nm", "material": GOLD},
+            "glass",
+            {},
+            '^substrate: give a table, such as { material = "glass" }$',
+        ),
         (BALL, GLASS | {"coated": True}, {}, "no resonator.coating"),
         (
             BALL,

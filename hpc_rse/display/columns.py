@@ -27,7 +27,7 @@ MEDIUM_AXES = {
 _LABELS = {
     "q": "Q",
     "medium_eps": "permittivity of the medium",
-    "decay_total": "decay rate, over that with no particle",
+    "decay_total": "decay rate, over that in the bulk",
 }
 _LABELS |= {key: label for key, (label, _) in MEDIUM_AXES.items()}
 _UNITS = {"_nm_per_riu": "nm/RIU", "_nm": "nm", "_nm2": "nm²", "_ev": "eV"}

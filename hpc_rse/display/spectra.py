@@ -29,6 +29,8 @@ MOST_MARKED = 3
 """A spectrum with up to so many wavelengths is drawn as marks."""
 MARKS = {"-": "o", "--": "x", "-.": "+"}
 """The mark that stands for each style of line."""
+ALL_SCATTERED = 0.01
+"""Without absorption, a scattering within this share of the extinction is not drawn again."""
 WORTH_NAMING = 0.02
 """A mode is named if its term is at least this share of the highest."""
 
@@ -134,7 +136,7 @@ def _mark_modes(
 
 
 def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quantity: str = "extinction") -> Picture:
-    """Draw the three cross-sections and the modes' terms, or for a scan one curve for each of a few points.
+    """Draw the three cross-sections and the modes' terms, or one other quantity, or for a scan a few points.
 
     A measurement is drawn as it is, and every curve is scaled to it.
     """
@@ -146,10 +148,15 @@ def extinction(result: Result, measurement: MeasuredSpectrum | None = None, quan
     def curve(rows: Table, key: str, style: str, label: str) -> None:
         axes.plot(rows["wavelength_nm"], heights(rows["wavelength_nm"], rows[key]), style, label=label)
 
-    if len(chosen) == 1:
+    if len(chosen) == 1 and quantity != "extinction" and not match:
+        curve(chosen[0][1], key, _style(chosen[0][1], 0), quantity)
+    elif len(chosen) == 1:
         rows = chosen[0][1]
         curve(rows, "extinction_nm2", _style(rows, 0), "extinction")
-        parts = (("scattering", 1, "--"), ("absorption", 2, "-.")) if rows["absorption_nm2"].any() else ()
+        is_all_scattered = np.allclose(rows["scattering_nm2"], rows["extinction_nm2"], rtol=ALL_SCATTERED, atol=0)
+        parts = (("scattering", 1, "--"), ("absorption", 2, "-."))[
+            : 2 if rows["absorption_nm2"].any() else not is_all_scattered
+        ]
         for name, colour, line in parts:
             curve(rows, f"{name}_nm2", _style(rows, colour, line), name)
         _mark_modes(axes, result, rows, "residue_nm2_ev", "extinction_nm2", heights)
@@ -184,7 +191,7 @@ def columns(result: Result, x: str, y: str) -> Picture:
 
 
 def decay(result: Result) -> Picture:
-    """Draw a dipole's decay rate over that with no particle: the Purcell spectrum."""
+    """Draw a dipole's decay rate over that in the bulk: the Purcell spectrum."""
     figure, chosen = blank(9, 4.5), _chosen(result)
     axes = figure.subplots()
     for colour, (name, rows) in enumerate(chosen):
@@ -200,6 +207,6 @@ def decay(result: Result) -> Picture:
     total, radiative = result.spectra["decay_total"], result.spectra["decay_radiative"]
     if total.max() > 30 * radiative.min() > 0:
         axes.set(yscale="log", ylim=(radiative.min() / 2, 2 * total.max()))
-    axes.set(xlabel="wavelength (nm)", ylabel="decay rate, over that with no particle")
+    axes.set(xlabel="wavelength (nm)", ylabel="decay rate, over that in the bulk")
     _legend(figure, result, len(chosen))
     return figure

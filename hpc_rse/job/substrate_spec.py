@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, NamedTuple
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from hpc_rse import units
 from hpc_rse.job.coatings import Coating
@@ -32,6 +32,15 @@ class SubstrateSection(Section):
     layers: list[Coating] = Field(default_factory=list, max_length=MOST_LAYERS)
     gap: Annotated[tuple[float, ...], PlainValidator(axis(units.coordinate))] = ()
     coated: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tables_and_lists(cls, keys: object) -> object:
+        if not isinstance(keys, dict):
+            raise ValueError('give a table, such as { material = "glass" }')
+        if not isinstance(keys.get("layers", []), list):
+            raise ValueError('layers is a list, such as [{ thickness = "2 nm", material = { n = 1.45 } }]')
+        return keys
 
     @property
     def strata(self) -> list[Stratum]:

@@ -27,6 +27,10 @@ from hpc_rse.spectra.light import EXTINCTION, PlaneWave
 from hpc_rse.spectra.near_field import NearField
 from hpc_rse.spectra.particle import Particle
 
+VERTICAL = ("vertical dipole", "electric dipole along z")
+ASLANT = PlaneWave((0.8, 0.0, -0.6), (0.6, 0.0, 0.8))
+"""On a substrate, a mode with one of those labels is lit by this wave, since one from straight above misses it."""
+
 
 class Lighting(NamedTuple):
     """What a user may say of the light: its wavelength or energy, the scan point, and the wave's two vectors."""
@@ -84,7 +88,10 @@ def energy_of(at: str) -> float:
 def near_field_of(result: Result, scene: Scene, lighting: Lighting) -> NearField:
     """See `hpc_rse.near_field`."""
     particle, medium = _rebuilt(result, scene)
-    if not particle or (field := particle.near_field(scene.energy, medium, _wave(result, lighting))) is None:
+    wave, row = _wave(result, lighting), scene.row_in(result)
+    is_vertical = "label" in row and str(row["label"][0]).startswith(VERTICAL)
+    wave = ASLANT if is_vertical and wave == PlaneWave() and "substrate" in result.materials else wave
+    if not particle or (field := particle.near_field(scene.energy, medium, wave)) is None:
         raise InputError("this result has no field under a wave, which needs a sphere or a shape")
     return field
 

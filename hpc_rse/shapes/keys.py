@@ -25,6 +25,7 @@ from hpc_rse.job.values import (
     real_between,
     whole_between,
 )
+from hpc_rse.shapes.spheres import as_shape
 from hpc_rse.shapes.step_file import StepFile
 
 _CALLED = dict.fromkeys(("cuboid", "brick", "bar"), 'shape = "box" and its size')
@@ -298,6 +299,11 @@ class ShapeSection(BodyKeys, SizedSection):
         section = read({key: value for key, value in keys.items() if key != "cavity"})
         section._is_flooded = True
         return section
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _sphere_as_shape(cls, keys: object, read: Callable[[object], Self]) -> Self:
+        return read(as_shape(keys))
 
     @property
     def is_flooded(self) -> bool:

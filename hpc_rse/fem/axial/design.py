@@ -56,11 +56,15 @@ class AxialDesign(Design):
         no_skin = replace(self, wavenumbers=tuple(np.where(self.metals, min(self.wavenumbers), self.wavenumbers)))
         least = min(no_skin.on_interface(points, regions).min() for points, regions in self.interfaces)
         step = float(np.clip(least, radius / MOST_GRID, radius / LEAST_GRID))
+        step = min(step, absorber.box.x) if absorber else step
         axis = np.arange(step / 2, radius, step)
         heights = axis if structure.mirrored else np.r_[-axis, axis]
         if absorber:  # a layer may be thinner than a step
             heights = np.r_[heights, np.mean(absorber.slabs.ends, axis=1)]
-        rows = [row[self.enclosure.holds(row)] for row in axis + 1j * heights[:, None]]
+        rows = [
+            row[self.enclosure.holds(row)]
+            for row in axis[axis < (absorber.box.x if absorber else radius)] + 1j * heights[:, None]
+        ]
         points, regions = np.concatenate(rows), np.concatenate([structure.region_at(row) for row in rows])
         waves = self._carries_waves(points.real, regions)
         return points[waves], self._size(points.real, regions)[waves], step

@@ -44,7 +44,7 @@ class AxialField(ModeField):
     def cross_section(self) -> CrossSection:
         """Show the whole body or, for a high m, the ring, turned so that the hot spot lies in the plane."""
         problem, structure = self._problem, self._problem.design.structure
-        points, weights = problem.space.samples
+        points, weights = (own[problem.space.samples[1] > 0] for own in problem.space.samples)
         parts = abs(self._cylindrical(points)[0]) ** 2 * weights
         x = z = np.linspace(-1, 1, PIXELS) * WHOLE_VIEW * structure.extent
         if self.m and abs(self.m) > LOW_ORDER:

@@ -199,6 +199,6 @@ def _too_few(body: Body, classes: Sequence[SymmetryClass], near: float, count: i
         if body.structure.corners:
             cure += ", and a sharp edge merges them into a continuum; add rounding"
     return InputError(
-        f"solve.near: {body} has {count or 'no'} isolated modes with {orders}a Q above 1 near "
+        f"solve.near: {body} has {count or 'no'} isolated modes with {orders}a Q above {body.exterior.least_q:g} near "
         f"{wavelength(near / body.kr_per_ev):.5g} nm; {cure}"
     )

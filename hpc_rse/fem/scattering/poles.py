@@ -28,15 +28,19 @@ SHARP = 50
 """From this Q on, the spectrum is taken on the very level of the mode, or the line and its pole would lie apart."""
 
 
-def poles_of(response: Response, window: Window) -> dict[SymmetryClass, list[Mode]]:
-    """Find the modes of each class, in order of frequency. Each rank finds them all."""
+def poles_of(response: Response, window: Window, has_dipole: bool) -> dict[SymmetryClass, list[Mode]]:
+    """Find the modes of each class, in order of frequency. Each rank finds them all.
+
+    In a metal, a class that the wave does not drive is left out, unless a dipole may.
+    """
     low, high = response.bands.reach
     window = window._replace(low=max(window.low, low), high=min(window.high, high))
     found = {}
     for at, of_class in enumerate(response.classes):
         name = window.body.in_class(of_class.symmetry)
         log.info("%s is searched", name, extra={"progress": (at, len(response.classes))})
-        modes = _taken_up(of_class, _by_band(response, of_class, window))
+        is_wanted = has_dipole or response.sums(of_class) or not any(of_class.design.metals)
+        modes = _taken_up(of_class, _by_band(response, of_class, window)) if is_wanted else []
         found[of_class.symmetry] = [modes[place] for place in window.selected([mode.row for mode in modes])]
     return found
 
@@ -44,7 +48,7 @@ def poles_of(response: Response, window: Window) -> dict[SymmetryClass, list[Mod
 def _by_band(response: Response, of_class: ClassResponse, window: Window) -> dict[int, list[Mode]]:
     """A dielectric's modes are counted. Of a metal's, only the visible ones are sought."""
     body, low, is_metal = window.body, window.start_for(of_class.symmetry), any(of_class.design.metals)
-    if low >= window.high or (is_metal and not response.sums(of_class)):
+    if low >= window.high:
         return {}
     first, last = response.bands.of(np.array([low, window.high])).tolist()
     found, wanted = defaultdict[int, list[Mode]](list), Wanted(least=VISIBLE if is_metal else 0.0, of_fits=False)

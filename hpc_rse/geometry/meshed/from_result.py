@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpc_rse.fem.exterior.protocol import Exterior
-from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis, as_shape
+from hpc_rse.geometry.meshed.job import AUTO, ShapeBasis
 from hpc_rse.geometry.meshed.sized_body import SizedBody
 from hpc_rse.geometry.meshed.sizes import bodies_of
 from hpc_rse.job.sections import RunSection
@@ -47,9 +47,7 @@ def body_of(result: Result, row: Table, exterior: Callable[[ShapeSection], Exter
     job, stored = tomllib.loads(result.job), result.tables["drawings"].groups("drawing")
     drawings = iter([StepFile.from_stored(rows["text"].tolist()) for _, rows in stored])
     substrate = SubstrateSection.model_validate(plain(job["substrate"])) if "substrate" in job else None
-    section = ShapeSection.model_validate(as_shape(plain(job["resonator"])), context={"drawings": drawings}).on(
-        substrate
-    )
+    section = ShapeSection.model_validate(plain(job["resonator"]), context={"drawings": drawings}).on(substrate)
     systems, system = np.unique(result.layers["system"]).size, int(row["system"][0])
     particles = section.sizes if "spectrum" in job or "window" in job.get("solve", {}) else 0
     first = systems - particles

@@ -15,7 +15,7 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LOWEST
 from hpc_rse.geometry.drawing import Drawing
-from hpc_rse.geometry.meshed.job import SHAPE_KEYS, ShapeJob
+from hpc_rse.geometry.meshed.job import ShapeJob
 from hpc_rse.geometry.protocol import Geometry, Impossible
 from hpc_rse.job.constants import with_variants
 from hpc_rse.materials.record import model_of
@@ -25,6 +25,7 @@ from hpc_rse.results.derivatives import derivative_columns
 from hpc_rse.results.sizes import axis_columns, size_rows
 from hpc_rse.results.tables import Table
 from hpc_rse.shapes.keys import OTHER_NAMES, ShapeSection
+from hpc_rse.shapes.spheres import SHAPE_KEYS
 from hpc_rse.shapes.symmetry import ANY_ORDER
 from hpc_rse.spectra.light import PlaneWave
 
@@ -75,7 +76,7 @@ AROUND_NEAR = 1.25
 class MeshedGeometry(Geometry):
     """The bodies of one job."""
 
-    key, other_keys, job_model, columns = "shape", ("bodies", "file", *SHAPE_KEYS), ShapeJob, COLUMNS
+    key, other_keys, job_model, columns = "shape", SHAPE_KEYS, ShapeJob, COLUMNS
 
     @classmethod
     def load(cls) -> None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import PlainValidator, ValidationInfo, field_validator
 
-from hpc_rse import limits, units
+from hpc_rse import limits
 from hpc_rse.errors import InputError
 from hpc_rse.fem.levels import IN_PLANE, IN_SPACE, LEAST_Q_ON_SUBSTRATE
 from hpc_rse.job.sections import BasisSection, Job
@@ -19,8 +19,6 @@ EVERY_SIZE = "all"
 FREE_SIZES = ("diameter", "length", "thickness", "height", "side", "gap", "coating", EVERY_SIZE)
 AUTO, MIRRORS, NONE = "auto", "mirrors", "none"
 """The symmetry that is used: an axis of revolution if there is one and else mirror planes, only those, or neither."""
-SHAPE_KEYS = ("length", "points", "side")
-"""A resonator with one of these keys is no sphere."""
 
 
 def is_solved_with_axis(section: ShapeSection, symmetry: str, tolerance: float | None) -> bool:
@@ -32,18 +30,6 @@ def is_solved_with_axis(section: ShapeSection, symmetry: str, tolerance: float |
         kind = "a shape" if has_axis else "a shape that is solved in three dimensions"
         raise InputError(f"solve.tolerance: for {kind} it must be {least:g} or more; drop it for the default")
     return has_axis
-
-
-def as_shape(keys: object) -> object:
-    """Turn the keys of a sphere that a formula would solve into those of a shape, as a substrate needs."""
-    if not isinstance(keys, dict) or {"shape", "bodies", "file"} & keys.keys():
-        return keys
-    if "layers" in keys:
-        raise ValueError('on a substrate, list layers as bodies with shape = "sphere", from the core outwards')
-    if "radius" not in keys or "diameter" in keys:
-        return {"shape": "sphere", **keys} if keys.keys().isdisjoint(SHAPE_KEYS) else keys
-    diameters = [f"{2 * radius!r} nm" for radius in axis(units.length)(keys["radius"])]
-    return {"shape": "sphere", "diameter": diameters} | {key: value for key, value in keys.items() if key != "radius"}
 
 
 class ShapeBasis(BasisSection):
@@ -73,10 +59,10 @@ class ShapeJob(Job):
     basis: ShapeBasis = ShapeBasis()
     infer: ShapeInfer = ShapeInfer()
 
-    @field_validator("resonator", mode="wrap")
+    @field_validator("resonator")
     @classmethod
-    def _on_substrate(cls, keys: object, read: Callable[[object], ShapeSection], info: ValidationInfo) -> ShapeSection:
-        return read(as_shape(keys) if info.data.get("substrate", True) else keys).on(info.data.get("substrate"))
+    def _on_substrate(cls, section: ShapeSection, info: ValidationInfo) -> ShapeSection:
+        return section.on(info.data.get("substrate"))
 
     def faults(self) -> Iterator[str]:
         yield from super().faults()
@@ -107,6 +93,8 @@ class ShapeJob(Job):
                 )
         if self.substrate and (self.solve.min_q or LEAST_Q_ON_SUBSTRATE) < LEAST_Q_ON_SUBSTRATE:
             yield f"solve.min_q: on a substrate it must be {LEAST_Q_ON_SUBSTRATE:g} or more"
+        if self.substrate and self.spectrum and self.spectrum.direction and not self.spectrum.direction[2]:
+            yield "spectrum.direction: no wave runs along a substrate; give z a part, negative from above"
         if self.substrate and self.substrate.coated and not section.coating:
             yield "substrate.coated: there is no resonator.coating to cover it with"
         if self.substrate and section.sizes > limits.MOST_SHAPES:

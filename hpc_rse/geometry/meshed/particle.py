@@ -155,7 +155,7 @@ class MeshedParticle(Particle):
             materials = self.body.in_medium(listing.medium.rescaled(self.body.kr_per_ev))
             window = Window(self.body, materials, *self._ends(listing), listing.min_q)
             if wave := listing.wave:
-                poles = poles_of(self._response(wave), window)
+                poles = poles_of(self._response(wave), window, bool(listing.dipole))
                 found = {key: self._with_residues(modes, wave, listing.dipole) for key, modes in poles.items()}
             else:
                 rows, search = listed(window, list(map(_symmetry, classes)), team)

@@ -15,7 +15,7 @@ from hpc_rse.fem.solid import size as solid_size
 from hpc_rse.fem.solid.design import SolidDesign
 from hpc_rse.geometry.meshed.job import ShapeJob
 from hpc_rse.geometry.meshed.sized_body import SizedBody
-from hpc_rse.limits import MOST_CUBIC_WAVELENGTHS, rounded
+from hpc_rse.limits import MOST_CUBIC_WAVELENGTHS, THICKEST_STACK, rounded
 from hpc_rse.shapes.keys import PLACES, WHOLE_EXTENTS, Size
 
 MANY_POINTS = 30
@@ -35,9 +35,21 @@ class Cause(NamedTuple):
 
 def require_within_reach(job: ShapeJob, body: SizedBody, discretisation: Discretisation, m: int = 0) -> None:
     """Refuse a design that is beyond the limits, before any mesh is made."""
+    if (waves := _waves_in_stack(body, discretisation.design)) > THICKEST_STACK:
+        raise InputError(
+            f"substrate.layers: they are {rounded(waves)} wavelengths thick, beyond the limit of {THICKEST_STACK}. "
+            "Make a thick one, such as a slide, the half-space substrate.material, and leave out what lies beneath it"
+        )
     if excess := discretisation.excess(m):
         cause = cause_of(job, body, discretisation.design)
         raise InputError(f"{cause}, so {excess}; {cause.cure}")
+
+
+def _waves_in_stack(body: SizedBody, design: Design) -> float:
+    if (layers := body.structure.layers) is None:
+        return 0.0
+    hosts = list(layers.hosts[1:-1])
+    return float(-np.diff(layers.planes) @ np.array(design.wavenumbers)[hosts] / (2 * math.pi))
 
 
 def cubic_wavelengths(body: SizedBody, design: SolidDesign, z: float) -> float:
