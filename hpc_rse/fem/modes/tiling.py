@@ -19,6 +19,7 @@ from hpc_rse.fem.modes.mode import Address, Mode
 from hpc_rse.fem.modes.search import CROWD, Found, TileSearch, Wanted
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.reduced.eigenpair import Eigenpair, gap_among
+from hpc_rse.fem.reduced.subspace import OFF_SOLUTION
 from hpc_rse.modes.spreading import strip_width
 from hpc_rse.parallel.heartbeat import step
 from hpc_rse.parallel.team import ALONE, Team
@@ -105,11 +106,15 @@ class Searched(NamedTuple):
         levels: range | None = None,
         tolerance: Callable[[Eigenpair], float] | None = None,
     ) -> list[Mode]:
-        """Refine them in a hierarchy on the same mesh, and return the real ones. `tolerance` gives each its own."""
-        modes = []
+        """Refine them in a hierarchy on the same mesh, and return the real ones. `tolerance` gives each its own.
+
+        With an absorber each family is factorised at its own frequency, or the absorber's modes would fill the basis.
+        """
+        modes, has_absorber = [], hierarchy.design.enclosure.absorber is not None
         for members in families(self.pairs):
             own = min(map(tolerance, members)) if tolerance else body.tolerance
-            family = Family(members, hierarchy, self.level, own, levels)
+            refined_in = hierarchy.shifted(members[0].z * OFF_SOLUTION) if has_absorber else hierarchy
+            family = Family(members, refined_in, self.level, own, levels)
             modes += Mode.of_family(body, list(map(self.address, members)), family)
         return [mode for mode in modes if mode.is_real]
 
