@@ -20,11 +20,12 @@ def pattern(field: FarField, title: str) -> Picture:
         cuts.plot(np.r_[polar, 2 * np.pi - polar[::-1]], np.r_[right, left[::-1]], label=f"plane {name}")
     cuts.set(theta_offset=np.pi / 2, theta_direction=-1, rticks=[], xticks=np.pi / 2 * np.arange(4))
     cuts.set_xticklabels(["+z", "+x, +y", "-z", ""])
+    cuts.tick_params(axis="x", pad=12)
     figure.legend(loc="outside lower left", ncols=2, frameon=False)
     for axes, (name, rows) in zip(maps, sides.items(), strict=True):
         mesh = axes.pcolormesh(azimuths, np.sin(polar[rows]), field.power[rows], cmap="magma", vmin=0, rasterized=True)
         axes.set(title=f"{name}, out to sin θ = 1", rticks=[], xticks=[0, np.pi / 2], xticklabels=["x", "y"])
         axes.grid(False)
-        figure.colorbar(mesh, ax=axes, label="relative rate for each steradian", shrink=0.7)
+        figure.colorbar(mesh, ax=axes, label="relative rate / sr", shrink=0.7)
     figure.suptitle(title)
     return figure
