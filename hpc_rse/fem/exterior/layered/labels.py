@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Complexes
 from hpc_rse.fem.exterior.names import direction_in_words, ring_name
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
 from hpc_rse.shapes.stack import in_space
@@ -31,7 +31,8 @@ def label_of(mode: Eigenpair) -> str:
     polarization = (contrast[rows] * problem.space.values(problem.to_space @ mode.unknowns, located[rows])).T
     points, weights = points[rows], weights[rows]
     points = points - np.array([0, 0, np.average(points[:, 2], weights=weights)])
-    moments = _electric(symmetry, polarization, weights), _magnetic(symmetry, polarization, points, weights)
+    electric, magnetic = weights @ polarization, weights @ np.cross(points, polarization)
+    moments = _in_class(symmetry, electric, 1), _in_class(symmetry, magnetic, -1)
     bounds = np.array([weights, weights * np.linalg.norm(points, axis=1)]) @ np.linalg.norm(polarization, axis=1)
     shares = np.linalg.norm(moments, axis=1) / bounds.clip(min=np.finfo(float).tiny)
     if shares.max() < COHERENT:
@@ -43,21 +44,13 @@ def label_of(mode: Eigenpair) -> str:
     return f"{'magnetic' if is_magnetic else 'electric'} dipole along {direction}"
 
 
-def _electric(symmetry: SymmetryClass, polarization: Complexes, weights: Reals) -> Complexes:
-    """Return ∫ P. Around an axis it is scaled so that a uniform P meets its bound."""
-    total = weights @ polarization
+def _in_class(symmetry: SymmetryClass, moment: Complexes, parity: int) -> Complexes:
+    """Return the part of a dipole moment that a symmetry class allows. `parity` is 1 for ∫ P, and -1 for ∫ r × P.
+
+    The magnetic moment goes with the other of cos mφ and sin mφ. Around an axis, a uniform P just meets its bound.
+    """
     if isinstance(symmetry, AzimuthalClass):
-        return np.array([(symmetry.m == 1) * (total[0] - total[1]) / np.sqrt(2), 0, (symmetry.m == 0) * total[2]])
-    return np.asarray(total * (symmetry.mirrored(_mirrors(symmetry)) > 0).all(axis=0))
-
-
-def _magnetic(symmetry: SymmetryClass, polarization: Complexes, points: Reals, weights: Reals) -> Complexes:
-    """Return ∫ r × P. Its components go with the other of cos mφ and sin mφ, and with the other parity."""
-    total = weights @ np.cross(points, polarization)
-    if isinstance(symmetry, AzimuthalClass):
-        return np.array([(symmetry.m == 1) * (total[0] + total[1]) / np.sqrt(2), 0, (symmetry.m == 0) * total[2]])
-    return np.asarray(total * (symmetry.mirrored(_mirrors(symmetry)) < 0).all(axis=0))
-
-
-def _mirrors(symmetry: SymmetryClass) -> Reals:
-    return np.asarray((1 - 2 * np.eye(3))[list(map(bool, symmetry))])
+        horizontal = (moment[0] - parity * moment[1]) / np.sqrt(2)
+        return np.array([(symmetry.m == 1) * horizontal, 0, (symmetry.m == 0) * moment[2]])
+    mirrors = (1 - 2 * np.eye(3))[list(map(bool, symmetry))]
+    return np.asarray(moment * (parity * symmetry.mirrored(mirrors) > 0).all(axis=0))
