@@ -31,9 +31,9 @@ def slope(level: Level) -> complex:
 
 
 class Absorber(NamedTuple):
-    """The `strips` are the values of ξ between the elements. Within `fan` of the box's edges, d turns towards those.
+    """An absorber is a perfectly matched layer around a box, whose elements end at the depths ξ in `strips`.
 
-    `wavenumbers` bound those of the waves that reach it through a half-space.
+    Within `fan` of the box's edges, d turns towards those. `wavenumbers` bound the waves of the two half-spaces.
     """
 
     slabs: Slabs

@@ -21,7 +21,7 @@ from hpc_rse.shapes.stack import Layers
 POINTS = 400
 """The phase of the stack's dispersion relation is followed over so many points around a tile."""
 LATERAL = np.r_[0, np.geomspace(0.05, 50, 60)] * cmath.rect(1, -ANGLE)
-"""These values of β, over the tile's kR, are tried."""
+"""The stack's modes are sought at these lateral wave numbers β, in units of the tile's kR."""
 MARGIN = 0.1
 """The tile is grown by this share, since the mesh has its modes beside the true curves."""
 BESIDE_BULK = 0.4

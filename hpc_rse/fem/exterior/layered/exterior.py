@@ -35,7 +35,7 @@ from hpc_rse.spectra.own_peak import line_of, makes_own_peak
 IN_BODIES = 0.1
 """A solution with this share of its norm in the bodies is left to the refinement, which no false one survives."""
 OF_ABSORBER = 0.2
-"""So is one whose share in the bodies is this much of that in the absorber. The absorber's own have a few percent."""
+"""A solution is also kept if the bodies hold this share of what the absorber holds. False ones have a few percent."""
 LINE_ACCURACY = 1e-3
 """A line's shape is computed to this where it is only asked whether it has a peak."""
 ASLANT = PlaneWave((0.64, 0.48, -0.6))

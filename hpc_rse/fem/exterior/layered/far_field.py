@@ -23,7 +23,7 @@ CLEAR = 0.01
 PER_ORDER = 2
 """A range of polar angles has so many more points with each order, so that the error covers what they miss."""
 PER_RADIAN = 0.8
-"""It also has so many for each radian across the bodies."""
+"""A range of polar angles also has so many points for each radian of phase across the bodies."""
 MOST_DOUBLINGS = 6
 """For a stack with narrow resonances in the angle, the points are doubled at most so many times."""
 BATCH = 200_000
@@ -109,7 +109,7 @@ def radiated(grids: Grids, moments: Complexes, optics: Optics, cone: Cone, densi
 
 
 class Detector:
-    """The cones of one job. Its first frequencies settle which are clear, and how many angles they take."""
+    """A detector sums the far field over cones. The first frequencies settle how many angles each cone takes."""
 
     def __init__(self, accuracy: float) -> None:
         self._accuracy, self._densities = accuracy, dict[Cone, int]()

@@ -29,7 +29,7 @@ class AxialHarmonics(NamedTuple):
     symmetry: AzimuthalClass
 
     def factors(self, wavenumbers: Array, azimuths: Reals, nodes: Sequence[Reals]) -> Complexes:
-        """Return them as [..., 1, pair, node]. A wave's azimuth only shares it between the copies of the class."""
+        """Return a plane wave's Bessel factors, as [..., 1, pair, node]. They are the same for every azimuth."""
         m, x = self.symmetry.m, wavenumbers[..., None, None] * nodes[0]
         lower, upper = jv(m - 1, x), jv(m + 1, x)
         slope, ratio = (lower - upper) / 2, (lower + upper) / 2  # J' and m J/x
@@ -62,7 +62,7 @@ class SolidHarmonics(NamedTuple):
     overlap: float = 1.0
 
     def factors(self, wavenumbers: Array, azimuths: Reals, nodes: Sequence[Reals]) -> Complexes:
-        """Return them as [..., azimuth, pair, node], with y changing faster than x."""
+        """Return a plane wave's even or odd lateral factors, as [..., azimuth, pair, node], with y changing fastest."""
         cosine, sine, along_axes = np.cos(azimuths), np.sin(azimuths), []
         for axis, (parity, share) in enumerate(zip(self.symmetry, (cosine, sine), strict=False)):
             phase = 1j * (wavenumbers[..., None] * share)[..., None, None] * nodes[axis]
