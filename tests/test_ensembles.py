@@ -56,6 +56,13 @@ def test_the_peak_is_that_of_the_mean_and_moves_as_that_does():
     assert peak.sensitivity_nm_per_riu[0] == pytest.approx((top(1.331) - top(1.329)) / 0.002, rel=5e-3)
 
 
+def test_a_peak_of_the_mean_has_the_doubts_of_the_table():
+    ball, spectrum = {"diameter": "60 nm", "material": "gold"}, {"wavelength": nm([500, 600])}
+    one, narrow = (averaged(ball, ensemble, spectrum=spectrum).peaks for ensemble in (None, {"spread": 0.001}))
+    assert narrow.wavelength_spread_nm == pytest.approx(one.wavelength_spread_nm, rel=0.02)
+    assert narrow.sensitivity_spread_nm_per_riu == pytest.approx(one.sensitivity_spread_nm_per_riu, rel=0.15)
+
+
 def test_a_bandwidth_convolves_and_a_concentration_gives_the_absorbance():
     instrument, steps = {"bandwidth": "12 nm", "path": "2 mm"}, np.linspace(-36, 36, 145)
     spectra = averaged(BALL, {"concentration": "0.05 nM"}, instrument).spectra

@@ -20,13 +20,12 @@ from hpc_rse.results.result import Result
 from hpc_rse.results.spectrum_rows import SpectrumRows
 from hpc_rse.results.tables import Table
 from hpc_rse.run.scan import Scan
-from hpc_rse.spectra.averaged import SLIT_REACH, Averaged, through_slit
+from hpc_rse.spectra.averaged import SLIT_REACH, Averaged, AveragedSeries, readings_of, through_slit
 from hpc_rse.spectra.lattice import Lattice
 from hpc_rse.spectra.particle import Residues
 from hpc_rse.spectra.peaks import every_peak, search_grid, surveyed
 from hpc_rse.spectra.poles import Poles
 from hpc_rse.spectra.sample import Sample
-from hpc_rse.spectra.series import Series
 from hpc_rse.units import wavelength
 
 log = logging.getLogger(__name__)
@@ -55,11 +54,12 @@ NO_POLES = Poles(np.empty(0, complex), Residues.stacked([]), np.empty(0))
 class Mean(NamedTuple):
     """The mean cross-sections as [fine or coarse lattice, which, medium, wavelength], over rising wavelengths.
 
-    `error` is the relative one of the members' meshes, as [medium, wavelength]. `lost` is the share of the particles
-    that cannot exist, for the `cause` of one.
+    `readings` has the fine lattice's for each reading of the materials. `error` is the relative one of the members'
+    meshes, as [medium, wavelength]. `lost` is the share of the particles that cannot exist, for the `cause` of one.
     """
 
     sections: Reals
+    readings: Reals
     error: Reals
     lost: float
     cause: str
@@ -106,7 +106,8 @@ class Ensemble:
         tables = {"spectra": self.rows.spectra(places, media, energy, given, sections, columns)}
         dense, peaks = np.geomspace(searched[0], searched[-1], max(searched.size, grid.size)), []
         for at, other in enumerate(others):
-            averaged = Averaged(through_slit(grid, mean.sections[0][:, at :: len(media)], bandwidth), other)
+            spline = through_slit(grid, mean.readings[:, :, at :: len(media)], bandwidth)
+            averaged = Averaged(spline, other, self.rows.particle.materials)
             own = {key: values[at : at + 1] for key, values in places.items()}
             peaks.append(self._peaks(Sample(averaged, media[at], spectrum.wave), dense, spectrum.ends, own))
         return Result(tables | {"peaks": Table.stacked("peaks", peaks)}, notes=self._notes(mean, errors, is_rough))
@@ -118,7 +119,7 @@ class Ensemble:
         return OF_PLASMONS if particle.line_error and any(one.plasma_squared for one in particle.materials) else 1.0
 
     def _peaks(self, sample: Sample, energy: Reals, ends: tuple[float, float], places: Mapping[str, Array]) -> Table:
-        found = every_peak(Series([sample]), [surveyed(sample, NO_POLES, energy, ends)])
+        found = every_peak(AveragedSeries([sample]), [surveyed(sample, NO_POLES, energy, ends)])
         return self.rows.peaks(places, [sample.medium], found, Table("modes"), ends)
 
     def _mean(self, lattice: Lattice, wavelength_nm: Reals, media: Sequence[Material]) -> Mean:
@@ -137,24 +138,28 @@ class Ensemble:
             else:
                 batches[members.first_of_batch(at)].append(at)
 
+        readings = len(readings_of(self.rows.particle.materials)) if self.scan.job.spectrum.modes else 1
+
         def summed(rank: int) -> Reals:
-            """Sum the four cross-sections, and the extinction's error."""
+            """Sum the extinction's error, and the four cross-sections of each reading."""
             own = [at for batch in [*batches.values()][rank :: self.team.size] for at in batch]
-            total = np.zeros((2, 5, len(media), energy.size))
+            total = np.zeros((2, 1 + 4 * readings, len(media), energy.size))
             for count, at in enumerate(own):
                 log.debug("size %d of %d of the ensemble", count + 1, len(own), extra={"progress": (count, len(own))})
                 particle = members.particles[at]
                 assert not isinstance(particle, Impossible)
                 error = np.nan_to_num(particle.errors(energy[::CHECKED_EVERY], media[:1], wave, None)[0]).max()
-                sections = particle.changed(particle.materials).cross_sections(energy, media, wave)
-                total += np.multiply.outer(weights[:, at], [*sections, error * sections[0]])
+                ways = map(particle.changed, readings_of(particle.materials)[:readings])
+                sections = np.concatenate([one.cross_sections(energy, media, wave) for one in ways])
+                total += np.multiply.outer(weights[:, at], [error * sections[0], *sections])
                 particle.release()
             return total
 
         kept = weights[:, ~lost].sum(axis=1)
         mean = sum(self.team.share(summed, range(self.team.size))) / kept[:, None, None, None]
-        error = abs(mean[0, 4]) / abs(mean[0, 0]).clip(min=np.finfo(float).tiny)
-        return Mean(mean[:, :4], error, float(1 - kept[0] / weights[0].sum()), cause)
+        error = abs(mean[0, 0]) / abs(mean[0, 1]).clip(min=np.finfo(float).tiny)
+        by_reading = mean[0, 1:].reshape(readings, 4, len(media), -1)
+        return Mean(mean[:, 1:5], by_reading, error, float(1 - kept[0] / weights[0].sum()), cause)
 
     def _notes(self, mean: Mean, errors: Reals, is_rough: Array) -> list[str]:
         name, notes = self.rows.particle, []

@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
-from hpc_rse.arrays import Complexes, Reals
+from hpc_rse.arrays import Reals
 from hpc_rse.materials.model import Material
-from hpc_rse.materials.real_axis import on_real_axis
+from hpc_rse.materials.real_axis import on_real_axis, variants
 from hpc_rse.spectra.light import PlaneWave
 from hpc_rse.spectra.particle import Scatterer
+from hpc_rse.spectra.sample import Sample
+from hpc_rse.spectra.series import Series
 from hpc_rse.units import wavelength
 
 DEGREE = 5
@@ -44,25 +48,49 @@ def through_slit(wavelength_nm: Reals, values: Reals, bandwidth_nm: float | None
     return make_interp_spline(even, seen, DEGREE, axis=-1)
 
 
+def readings_of(materials: Sequence[Material]) -> list[tuple[Material, ...]]:
+    """Return the materials, and if a table absorbs, their variants too.
+
+    All change at once, so that every particle of an ensemble has as many readings.
+    """
+    if not any(one.measured and one.measured.absorbs for one in materials):
+        return [tuple(materials)]
+    ways = zip_longest(*([one, *variants(one)] for one in materials))
+    return [tuple(other or one for other, one in zip(way, materials, strict=True)) for way in ways]
+
+
 @dataclass(frozen=True)
 class Averaged(Scatterer):
     """An ensemble in one medium, whose peaks can be found like a particle's.
 
-    `spline` gives its cross-sections at any wavelength as [which, medium]: in its own, and in a slightly `denser` one.
+    `spline` gives its cross-sections at any wavelength as [reading, which, medium]: for each of the `readings_of` its
+    materials, in its own medium and in a slightly `denser` one.
     """
 
     spline: BSpline
     denser: Material
+    of_particles: tuple[Material, ...]
 
     @property
     def materials(self) -> tuple[Material, ...]:
-        return ()
+        return self.of_particles
 
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
-        return np.asarray(self.spline(wavelength(energy))[:, :1])
+        return np.asarray(self.spline(wavelength(energy))[0, :, :1])
 
-    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
-        (own, denser), start = self.spline(wavelength(energy)).swapaxes(0, 1), on_real_axis(medium, energy)
-        return np.asarray(
-            own + (denser - own) * (eps[-1] - start).real / (on_real_axis(self.denser, energy) - start).real
-        )
+
+@dataclass(frozen=True)
+class AveragedSeries(Series):
+    """The series of one ensemble in its one medium."""
+
+    samples: Sequence[Sample[Averaged]]
+
+    @cached_property
+    def readings(self) -> list[tuple[Material, ...]]:
+        return readings_of(self.samples[0].particle.materials)
+
+    def _at(self, points: Reals) -> Reals:
+        (energy, _, reading, change), (sample,) = points, self.samples
+        own, denser = sample.particle.spline(wavelength(energy))[reading.astype(int), ..., np.arange(energy.size)].T
+        step = (on_real_axis(sample.particle.denser, energy) - on_real_axis(sample.medium, energy)).real
+        return np.asarray(own + (denser - own) * change / step)

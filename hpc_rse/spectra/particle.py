@@ -78,10 +78,6 @@ class Scatterer(Protocol):
     def cross_sections(self, energy: Reals, media: Sequence[Material], wave: PlaneWave) -> Reals:
         """In nm², as [which, medium, energy]: extinction, scattering, absorption, and circular dichroism."""
 
-    @abstractmethod
-    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
-        """The same as [which, point], where `eps` is [material, point], with the medium's last."""
-
     def changed(self, materials: Sequence[Material], scale: float = 1.0) -> Self:
         """The same shape, of these materials, and so many times the size. One with no materials needs no change."""
         return self
@@ -93,6 +89,10 @@ class Particle(Scatterer, Protocol):
     @property
     @abstractmethod
     def radius_nm(self) -> float: ...
+
+    @abstractmethod
+    def at_points(self, energy: Reals, eps: Complexes, medium: Material, wave: PlaneWave) -> Reals:
+        """Return the cross-sections as [which, point], where `eps` is [material, point], with the medium's last."""
 
     @property
     def columns(self) -> Mapping[str, float]:
