@@ -116,6 +116,11 @@ def test_a_value_out_of_range_or_opaque_is_left_out(saved):
         np.testing.assert_allclose(spectrum[:2], np.delete([X, Y], 2, axis=1))
 
 
+def test_a_well_that_is_out_of_range_throughout_is_a_sample_and_a_remark_is_none(saved):
+    with pytest.raises(InputError, match=r"from 2 \(A1\), 3 \(A2\), or fit"):
+        check(saved("nm,A1,A2,Remark", rows("{x},{y},OVRFLW,fine")))
+
+
 def test_a_repeated_heading_does_not_cut_a_spectrum(saved, caplog):
     lines = rows().split("\n")
     check(saved("nm,Abs", *lines[:13], "page 2", "nm,Abs", *lines[13:]))

@@ -28,6 +28,7 @@ WIDEST_GAP = 3.5
 """Rows continue a table if they begin within so many of its steps. That allows for two spoilt rows."""
 _X_UNIT = re.compile(r"(?im)^\W*(?:x[ _-]?units?\b[ \t:=,;]*(.+)|(nm|cm-1|eV)\W*$)")
 _IN_CELL = re.compile(r"(?m)^([\t,;]*[\d.,]+) ?nm(?=[\t,;])|^(\d[\d.,;\t]*) ?%$")
+_OVER = re.compile(r"(?i)\W*(ove?r|sat(urated)?\b|xx)|>")
 _TITLE = re.compile(r"(?im)^\W*(?:sample(?: name| id)?|name|title)\"? *[:=\t,;]+ *(.*\w.*)")
 
 
@@ -117,7 +118,8 @@ def _samples(table: Table, settings: str, axis: str | None) -> Iterator[Sample]:
         name = _name(columns, at, axes)
         heading = next(filter(axis_unit, (columns[own].text, columns[own].over)), stated_unit.lower())
         signal = next(filter(is_processed, (column.text, column.over * (column.text != "A"))), stated or column.text)
-        is_spare = at in found or _is_spare(column, rows[:, at])
+        is_over = any(map(_OVER.match, table.rows[0][1].cells[at : at + 1]))
+        is_spare = at in found or (_is_spare(column, rows[:, at]) and not is_over)
         for group, taken in groups.items():
             names = (*group, name, column.text)
             yield Sample(names, rows[taken, own], rows[taken, at], heading, signal, at + 1, "", is_spare)
