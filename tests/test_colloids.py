@@ -56,6 +56,18 @@ def test_with_an_exact_material_a_spectrum_gives_the_sample_closely():
     assert np.isnan(found.surface_damping)
 
 
+@pytest.mark.parametrize(("diameter", "guess"), [(100, 450), (300, 1000), (150, 40), (800, 750), (1370, 1260)])
+def test_real_polystyrene_is_found_from_a_constant_index_and_a_poor_guess(diameter, guess):
+    places, weights = np.polynomial.hermite_e.hermegauss(15)
+    index = 1.59 + 0.015 * ((589 / NM) ** 2 - 1) + 0j
+    mean = np.average(
+        [mie.uniform(lambda _: index, diameter * np.exp(x / 20), NM, 1.333)[0] for x in places], 0, weights
+    )
+    signal = mean / mean.max() + np.random.default_rng(0).normal(0.01, 1e-3, NM.size)
+    found = hpc_rse.infer(job({"diameter": nm(guess), "material": {"n": 1.59}}, 1.333), NM, signal=signal)[0]
+    assert abs(found.diameter_nm - diameter) < 2 * found.diameter_uncertainty_nm < 0.7 * diameter
+
+
 def test_a_small_sphere_s_size_is_not_told_from_its_damping_unless_that_is_held():
     (free,) = hpc_rse.infer(gold(14), NM, signal=absorbance(10))
     assert "the data cannot tell the size from the surface damping" in free.notes

@@ -21,7 +21,7 @@ from hpc_rse.geometry.protocol import Impossible
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.sizes import StatedSize
 from hpc_rse.materials.damping import with_surface_damping
-from hpc_rse.materials.other_tables import doubted, doubts_about
+from hpc_rse.materials.other_tables import DISPERSION, doubted, doubts_about
 from hpc_rse.materials.real_axis import denser
 from hpc_rse.results.columns import RATIO
 from hpc_rse.spectra.averaged import SLIT_REACH, through_slit
@@ -105,7 +105,9 @@ class Colloid:
     def __init__(self, sensor: Sensor, low: float, high: float, layer: str = "") -> None:
         self.sensor, self.layer, self.shape = sensor, layer, _shape_of(sensor)
         self._bandwidth, self._wave = sensor.job.instrument.bandwidth, sensor.sample(sensor.index_range[0]).wave
-        self.doubts = doubts_about(sensor.scan.geometry.materials.values())
+        materials = sensor.scan.geometry.materials
+        self.is_metal = any(one.plasma_squared for role, one in materials.items() if not role.startswith("substrate"))
+        self.doubts = doubts_about(materials.values()) + [DISPERSION] * (not self.is_metal)
         reach = SLIT_REACH * (self._bandwidth or 0)
         self._ends = max(low - reach, low / 2), high + reach
         self._particles, self._spectra = cache(self._new_particles), lru_cache(KEPT)(lambda _: dict[int, Reals]())
@@ -213,12 +215,11 @@ class Colloid:
 
     def _cross_sections(self, particle: Particle, conditions: Conditions, factor: float) -> Reals:
         materials = [with_surface_damping(one, conditions.damping) for one in particle.materials]
-        materials = (
-            [doubted(one, self.doubts, conditions.doubts) for one in materials] if any(conditions.doubts) else materials
-        )
         index = conditions.n or self.sensor.index_range[0]
         medium = self.sensor.constant_medium(index) if conditions.n else self.sensor.scan.media[0]
         medium = denser(medium, (1 + conditions.offset / index) ** 2 - 1) if conditions.offset else medium
+        if any(conditions.doubts):
+            *materials, medium = (doubted(one, self.doubts, conditions.doubts) for one in (*materials, medium))
         energy = wavelength(self.wavelength_nm)
         return np.asarray(particle.changed(materials, factor).cross_sections(energy, [medium], self._wave)[:, 0])
 

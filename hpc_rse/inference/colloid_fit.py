@@ -87,7 +87,7 @@ class ColloidFit:
     def _know(self, unknowns: dict[str, Unknown]) -> None:
         self.unknowns = unknowns
         columns = np.array([one[1:] for one in (*unknowns.values(), *[DOUBT] * len(self.colloid.doubts))], float)
-        self._usual, self._deviation, self._low, self._high, self._steps = columns.reshape(-1, 5).T
+        self._usual, self._deviation, self._low, self._high, self._steps, self._tails = columns.reshape(-1, 6).T
 
     def state(self, x: Reals) -> State:
         own, doubts = np.split(x, [len(self.unknowns)])
@@ -99,7 +99,7 @@ class ColloidFit:
 
     @cached_property
     def optima(self) -> list[Optimum]:
-        """The fit in each promising valley, with the deviations of the best one, which comes first.
+        """The fit in each promising valley, best first. All have the deviations of the one that matches most closely.
 
         Meshes are dear. With them the materials are first held, and their slopes are then taken once.
         """
@@ -110,10 +110,11 @@ class ColloidFit:
             with self._holding_materials(places[0]):
                 places = [self._fitted(places[0], deviations, ROUGHLY).x]
             self._doubts = self._slopes(places[0])[len(self.unknowns) :]
-        best, *others = sorted((self._fitted(start, deviations) for start in places), key=lambda fit: fit.chi_squared)
-        best = self._reweighted(best)
-        rivals = (self._fitted(one.x, best.deviations) for one in others)
-        return sorted([best, *rivals], key=lambda fit: fit.chi_squared)
+        # With deviations that are too wide, a fit would slide out of its valley, towards the job's size.
+        deviations = min(deviations, *map(self._shown, places), key=np.prod)
+        closest, *others = sorted((self._fitted(x, deviations).x for x in places), key=lambda x: self._shown(x).prod())
+        best = self._reweighted(self._at(closest, deviations))
+        return sorted([best, *(self._fitted(x, best.deviations) for x in others)], key=lambda fit: fit.chi_squared)
 
     def reported(self, fit: Optimum) -> Optimum:
         """Return the fit whose values are the answer.
@@ -207,8 +208,17 @@ class ColloidFit:
     def _compared(self, x: Reals) -> Comparison:
         return self._observed.compared(self.models(x))
 
+    def _shown(self, x: Reals) -> Reals:
+        """Return the points' deviations, as the residuals at x show them."""
+        return self._observed.deviations(self._compared(x))
+
     def _weighted(self, x: Reals, comparison: Comparison, deviations: Reals) -> Reals:
-        return np.r_[comparison.flat[:-1] / comparison.spread_out(deviations), (x - self._usual) / self._deviation]
+        return np.r_[comparison.flat[:-1] / comparison.spread_out(deviations), self._beforehand(x)[0]]
+
+    def _beforehand(self, x: Reals) -> tuple[Reals, Reals]:
+        """Return the weighted distances from the usual values, and their slopes."""
+        far = (x - self._usual) / self._deviation / self._tails
+        return self._tails * np.arcsinh(far), 1 / self._deviation / np.hypot(1, far)
 
     def _beside(self, x: Reals) -> Iterator[tuple[Reals, float]]:
         """Yield the place with each unknown moved by its step, within its bounds."""
@@ -225,7 +235,7 @@ class ColloidFit:
     def _reweighted(self, fit: Optimum) -> Optimum:
         """Fit again until the points' deviations are those that the residuals show."""
         for _ in range(MOST_ROUNDS):
-            deviations = self._observed.deviations(self._compared(fit.x))
+            deviations = self._shown(fit.x)
             if abs(np.log(deviations / fit.deviations)).max() < math.log(SAME_DEVIATION):
                 return self._at(fit.x, deviations)
             fit = self._fitted(fit.x, deviations)
@@ -239,7 +249,8 @@ class ColloidFit:
     def _at(self, x: Reals, deviations: Reals) -> Optimum:
         own = self._compared(x)
         slopes = np.reshape(self._slopes(x), (x.size, own.flat.size))[:, :-1] / own.spread_out(deviations)
-        return Optimum(x, deviations, self._weighted(x, own, deviations), np.c_[slopes, np.diag(1 / self._deviation)].T)
+        slopes = np.c_[slopes, np.diag(self._beforehand(x)[1])].T
+        return Optimum(x, deviations, self._weighted(x, own, deviations), slopes)
 
     def _fitted(self, start: Reals, deviations: Reals, settled: float = SETTLED) -> Optimum:
         def residuals(x: Reals) -> Reals:

@@ -14,7 +14,7 @@ from hpc_rse.inference.unknowns import Unknown
 
 CLOSE = 0.3
 """A single particle whose spectrum leaves less than this share of the data's variance is in the right valley."""
-VALLEYS = 3
+VALLEYS = 5
 """Where spectra are cheap, so many valleys are fitted."""
 FARTHEST_MESH = 1.0
 """Meshes are tried up to this logarithm of a factor from the job's size."""
@@ -34,8 +34,9 @@ def starts(
     if index:
         count = math.ceil(math.log(index.high / index.low) / max(colloid.half_width, NARROWEST)) + 2
         indices = np.linspace(index.low, index.high, count)
-    reach = math.floor(min(size.high, math.inf if colloid.is_cheap else FARTHEST_MESH) / colloid.step) if size else 0
-    first, last = np.clip(colloid.nodes(), -reach, reach).astype(int)
+    reach = math.inf if colloid.is_cheap else FARTHEST_MESH
+    ends = np.clip([size.low, size.high] if size else [0, 0], -reach, reach) / colloid.step
+    first, last = np.clip(colloid.nodes(), *np.trunc(ends)).astype(int)
     nodes = np.arange(first, last + 1)
     table = np.full((nodes.size, indices.size), np.inf)
 
@@ -49,8 +50,8 @@ def starts(
         is_passed = index or abs(node) > abs(nodes[table.min(axis=1).argmin()]) + 1
         if is_passed and table.min() < CLOSE * observed.count and not colloid.is_cheap:
             break
-    places = nodes * colloid.step
+    places, is_promising = nodes * colloid.step, table < table.min() + CLOSE
     table *= 1 + (places[:, None] / (DOUBLED_AT * size.deviation if size else 1)) ** 2
-    valleys = np.argwhere((table == minimum_filter(table, 3, mode="nearest")) & np.isfinite(table))
+    valleys = np.argwhere((table == minimum_filter(table, 3, mode="nearest")) & is_promising)
     deepest = valleys[np.argsort(table[tuple(valleys.T)], kind="stable")[: VALLEYS if colloid.is_cheap else 1]]
     return [own._replace(size=places[i], n=indices[j]) for i, j in deepest]

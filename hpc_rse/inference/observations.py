@@ -23,22 +23,28 @@ LEAST_OF_METAL = 1e-2
 """A metal's table is trusted to this share, by which a published one differs from any blend of the others."""
 LEAST_OF_DIFFERENCE = 0.1
 """That least misfit cancels to this share of itself in the difference from a reference."""
+USUAL_BASELINE = 0.06
+"""A baseline is usually below this share of the highest signal. With a larger one, clear spheres of many sizes fit."""
 
 
 class Comparison(NamedTuple):
-    """The residuals in parts that each have one variance, and the signal of 1 nm² in the first spectrum."""
+    """The residuals in parts that each have one variance, and the signal of 1 nm² in the first spectrum.
+
+    `baseline` holds the weighted distances of that spectrum's from none.
+    """
 
     parts: list[Reals]
     scale: float = np.nan
+    baseline: Reals = np.empty(0)
 
     @property
     def flat(self) -> Reals:
         """All the residuals, and then the logarithm of the scale."""
-        return np.concatenate([*self.parts, [math.log(self.scale) if self.scale else math.nan]])
+        return np.concatenate([*self.parts, self.baseline, [math.log(self.scale) if self.scale else math.nan]])
 
     def spread_out(self, deviations: Reals) -> Reals:
         """Give each residual the deviation of its part."""
-        return deviations.repeat([part.size for part in self.parts])
+        return np.r_[deviations.repeat([part.size for part in self.parts]), np.ones(self.baseline.size)]
 
 
 class Observation(Protocol):
@@ -85,7 +91,9 @@ class Spectra(Observation):
         own, *reference = (fit.residual / height for fit, height in zip(fits, self.heights, strict=True))
         for other in reference:
             own = own - np.interp(self.data[0].wavelength_nm, self.data[1].wavelength_nm, other, 0, 0)
-        return Comparison([own, *reference], fits[0].scale)
+        if self.has_metal_table:  # whose errors look like a baseline
+            return Comparison([own, *reference], fits[0].scale)
+        return Comparison([own, *reference], fits[0].scale, _unusual(fits[0].baseline / abs(self.data[0].signal).max()))
 
     def deviations(self, comparison: Comparison | None) -> Reals:
         points = np.array([one.signal.size for one in self.data])
@@ -133,3 +141,10 @@ class Peaks(Observation):
         if measured.size == 1:
             return np.asarray(tops[curve(tops).argmax()] - measured)
         return np.asarray(tops[abs(tops - measured[:, None]).argmin(axis=1)] - measured)
+
+
+def _unusual(baseline: Reals) -> Reals:
+    """Weight a baseline's level and tilt. Their squares add up to -2 ln of Student's density with three degrees."""
+    both = np.array([baseline.mean(), (baseline[-1] - baseline[0]) / 2]) / USUAL_BASELINE
+    square = max(float(both @ both), np.finfo(float).tiny)
+    return both * math.sqrt(5 * math.log1p(square) / square)

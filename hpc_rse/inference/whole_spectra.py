@@ -16,6 +16,7 @@ from hpc_rse.inference.sensor import Sensor, unnamed
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.spectrum_fit import NARROW_LINES, SpectrumFit
+from hpc_rse.inference.unknowns import LARGEST_COLLOID
 from hpc_rse.inference.usable_range import usable
 from hpc_rse.options import option
 from hpc_rse.spectra.light import EXTINCTION, SCATTERING
@@ -24,8 +25,10 @@ from hpc_rse.units import wavelength
 LIKE_SCATTERING = "this spectrum is more like the particle's scattering than its extinction"
 CLEARLY_BETTER = 0.5
 """Another model is taken for the right one if it leaves less than this share of the misfit."""
-LARGEST_COLLOID = 30
-"""Spheres up to this |n| k R can be fitted as a colloid within a minute."""
+AS_CLOSE = 1.2
+"""One particle is a special colloid, so it is the answer only if a colloid's misfit is so many times its own."""
+BEYOND_NOISE = 2.0
+"""A fit with a greater χ² for each point leaves more than noise."""
 WORTH_A_DOUBT = 0.02
 """A smooth misfit below this share of the spectrum's own deviation is a perfect fit."""
 
@@ -75,9 +78,10 @@ class WholeSpectra:
         else:
             solutions = self._of_particle(data)
             is_cheap = phase <= LARGEST_COLLOID and sensor.particle and not sensor.particle.line_error
-            if is_cheap and solutions[0].status != "ok":  # a spread of sizes may have washed the narrow lines out
+            is_missed = solutions[0].status != "ok" or solutions[0].chi_squared > BEYOND_NOISE * data[0].signal.size
+            if is_cheap and (is_missed or sensor.knows_medium):  # a spread of sizes may have washed the lines out
                 others = self._of_colloid(self._colloid(*ends), data)
-                solutions = others if others[0].residual < CLEARLY_BETTER * solutions[0].residual else solutions
+                solutions = others if others[0].residual < AS_CLOSE * solutions[0].residual else solutions
         return with_rivals([replace(one, notes=(*notes, *one.notes)) for one in solutions])
 
     def _of_colloid(self, colloid: Colloid, data: list[MeasuredSpectrum]) -> list[Inference]:

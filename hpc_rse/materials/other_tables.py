@@ -15,6 +15,7 @@ from hpc_rse.materials.data import Hints, OpticalData
 from hpc_rse.materials.measured import read_data
 from hpc_rse.materials.model import Material
 from hpc_rse.materials.named import FOLDER
+from hpc_rse.materials.poles import sellmeier
 from hpc_rse.materials.rows import Rows
 from hpc_rse.units import wavelength
 
@@ -26,6 +27,12 @@ SAME_TABLE = 0.005
 """Within this mean share it is the very same table."""
 POINTS = 1000
 """A change of ε is kept at so many energies, which are far closer than any table's features."""
+SODIUM_EV = 2.104
+"""An index that is given as one number is usually that at the sodium line."""
+RESONANCE_EV = 12.0
+"""The dispersion of a clear material comes from a resonance at about this energy."""
+USUAL_STRENGTH = 0.9
+"""That resonance's strength is about this times (ε - 1)²: within a third for water, silica, polystyrene and titania."""
 
 
 class Doubt(NamedTuple):
@@ -35,6 +42,10 @@ class Doubt(NamedTuple):
     energy: Reals
     change: Complexes
     is_table: bool
+
+
+DISPERSION = Doubt("", np.empty(0), np.empty(0, complex), False)
+"""Real materials are dispersive. One standard error of this doubt gives every constant one the usual dispersion."""
 
 
 def doubts_about(materials: Iterable[Material]) -> list[Doubt]:
@@ -59,13 +70,22 @@ def doubts_about(materials: Iterable[Material]) -> list[Doubt]:
 
 
 def doubted(material: Material, doubts: Sequence[Doubt], amounts: Iterable[float]) -> Material:
-    """Return the material with its table off by so many standard errors of each of its doubts."""
+    """Return the material off by so many standard errors of each of its doubts."""
     data = material.measured
-    own = [pair for pair in zip(doubts, amounts, strict=True) if data and pair[0].source == data.source and pair[1]]
+    source = data.source if data else None if material.terms else DISPERSION.source
+    own = [(doubt, amount) for doubt, amount in zip(doubts, amounts, strict=True) if doubt.source == source and amount]
+    if own and not data:
+        return _dispersive(material, own[0][1])
     if not (data and data.rows and own):
         return material
     shift = own[0][0].energy, np.sum([amount * doubt.change for doubt, amount in own], axis=0)
     return replace(material, measured=replace(data, rows=replace(data.rows, shift=shift)))
+
+
+def _dispersive(constant: Material, amount: float) -> Material:
+    """Return a constant material with so many times the usual dispersion, and with its own ε at the sodium line."""
+    terms = tuple(sellmeier(amount * USUAL_STRENGTH * max(constant.eps.real - 1, 0) ** 2, RESONANCE_EV))
+    return replace(constant, eps=constant.eps - Material(0, terms=terms).permittivity(SODIUM_EV + 0j), terms=terms)
 
 
 def _tables_like(data: OpticalData) -> list[Rows]:
