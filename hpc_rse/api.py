@@ -121,7 +121,7 @@ def plot(
     """
     from hpc_rse.display.choosing import picture, save
     from hpc_rse.display.framing import Framing
-    from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+    from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
     from hpc_rse.observables.near_fields import Lighting
 
     if not isinstance(result, stored.Result):
@@ -202,10 +202,10 @@ def infer(
     scan; 0 says that they are known. `reference` holds the same wavelengths, or the same signal, in a
     medium of index `reference_n`. Wavelengths are those in vacuum, unless they were measured `in_air`.
     """
+    from hpc_rse.inference.files.measurements import in_nm, in_vacuum
+    from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
     from hpc_rse.inference.inverse import InverseModel, in_known_medium
-    from hpc_rse.inference.measurements import in_nm, in_vacuum
     from hpc_rse.inference.sensor import Sensor
-    from hpc_rse.inference.spectrum_file import MeasuredSpectrum
     from hpc_rse.inference.whole_spectra import WholeSpectra
 
     if signal is not None:

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from hpc_rse.errors import InputError
-from hpc_rse.inference.measurements import read_series
+from hpc_rse.inference.files.measurements import read_series
 from hpc_rse.text.file import read_text
 
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le"]

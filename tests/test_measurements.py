@@ -12,7 +12,7 @@ from support import hpc_rse as command
 
 import hpc_rse
 from hpc_rse.errors import InputError
-from hpc_rse.inference.measurements import read_series
+from hpc_rse.inference.files.measurements import read_series
 
 GOLD, WAVELENGTHS = mie.tabulated("gold"), np.linspace(420, 780, 181)
 PARTICLE = {"resonator": {"diameter": "60 nm", "material": "gold"}, "medium": {"n": [1.30, 1.42]}}

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from hpc_rse.errors import InputError
-from hpc_rse.inference.spectrum_file import Choices, read_spectra, read_spectrum
+from hpc_rse.inference.files.spectrum_file import Choices, read_spectra, read_spectrum
 from hpc_rse.job.cuvette_spec import EnsembleSection
 from hpc_rse.job.size_table import SizeTable
 from hpc_rse.text.times import elapsed_in, since_earliest, stamp_in

@@ -26,8 +26,8 @@ from hpc_rse.parallel.launch import launched_as, world
 from hpc_rse.results.export import write_rows
 
 if TYPE_CHECKING:
+    from hpc_rse.inference.files.spectrum_file import Reading
     from hpc_rse.inference.inverse import InverseModel
-    from hpc_rse.inference.spectrum_file import Reading
     from hpc_rse.inference.whole_spectra import WholeSpectra
 
 log = logging.getLogger(__name__)
@@ -80,10 +80,10 @@ def infer(
     in_air: InAir = False,
 ) -> None:
     """Find the medium's index, or in a known medium the particles, from wavelengths or spectra. Prints CSV."""
+    from hpc_rse.inference.files.measurements import Measurement, in_vacuum, read_series
+    from hpc_rse.inference.files.spectrum_file import Choices, read_spectra, read_spectrum
     from hpc_rse.inference.inverse import InverseModel, in_known_medium
-    from hpc_rse.inference.measurements import Measurement, in_vacuum, read_series
     from hpc_rse.inference.sensor import Sensor
-    from hpc_rse.inference.spectrum_file import Choices, read_spectra, read_spectrum
     from hpc_rse.inference.whole_spectra import WholeSpectra
     from hpc_rse.results.writing import require_free
 
@@ -172,7 +172,7 @@ def _reach(model: InverseModel, uncertainty: str, index_range: tuple[float, floa
 def _draw(answers: Sequence[Answer], readings: Sequence[Reading], path: Path) -> None:
     from hpc_rse.display import inferred
     from hpc_rse.display.choosing import save
-    from hpc_rse.inference.measurements import seconds_of
+    from hpc_rse.inference.files.measurements import seconds_of
 
     if len(readings) == 1 and answers[0].solutions:
         picture = inferred.fit_picture(readings[0].whole, answers[0].solutions[0], readings[0].name)

@@ -107,7 +107,7 @@ def plot(
 ) -> None:
     """Draw a result as PNG, SVG or PDF."""
     from hpc_rse.display.choosing import implied_kind
-    from hpc_rse.inference.spectrum_file import Choices, read_spectrum
+    from hpc_rse.inference.files.spectrum_file import Choices, read_spectrum
     from hpc_rse.observables.near_fields import Lighting
 
     lighting = Lighting(at, point, direction, electric)

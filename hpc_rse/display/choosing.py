@@ -24,7 +24,7 @@ from hpc_rse.results.writing import require_free, write_whole
 from hpc_rse.spectra.light import ABSORPTION, QUANTITIES, SCATTERING
 
 if TYPE_CHECKING:
-    from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+    from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 
 ENHANCEMENT, PATTERN = "enhancement", "pattern"
 OF_SPECTRA, OF_FIELDS = (*QUANTITIES, "decay"), ("field", ENHANCEMENT)

@@ -11,7 +11,7 @@ from hpc_rse.arrays import Array
 from hpc_rse.display.figure import Picture, blank
 from hpc_rse.inference.answer import Inference
 from hpc_rse.inference.answer_rows import Answer
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 
 MOST_NAMES = 24
 """More samples than these are numbered, since their names would not fit."""

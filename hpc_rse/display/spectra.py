@@ -13,8 +13,8 @@ from hpc_rse.display.columns import label_of, wordings
 from hpc_rse.display.degenerate import coinciding
 from hpc_rse.display.figure import Picture, blank
 from hpc_rse.errors import InputError
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.misfit import scale_and_baseline
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 from hpc_rse.results.derived import terms_of
 from hpc_rse.results.result import Result
 from hpc_rse.results.tables import Table

@@ -13,9 +13,9 @@ import numpy as np
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.inference.answer import Inference, with_rivals
-from hpc_rse.inference.colloid import Colloid, layer_of
-from hpc_rse.inference.cuvette import from_peaks
-from hpc_rse.inference.observations import Peaks
+from hpc_rse.inference.colloids.colloid import Colloid, layer_of
+from hpc_rse.inference.colloids.cuvette import from_peaks
+from hpc_rse.inference.colloids.observations import Peaks
 from hpc_rse.inference.peak_model import PeakModel
 from hpc_rse.inference.resonance_model import ResonanceModel
 from hpc_rse.inference.sensor import Sensor, unnamed

@@ -17,10 +17,10 @@ from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
 from hpc_rse.inference import misfit
 from hpc_rse.inference.answer import AS_GOOD, ON_EDGE, POOR_FIT, Curves, Inference
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.sensor import Sensor
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.inference.solving import is_on_edge
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.staged_fit import Fit, StagedFit, medians
 from hpc_rse.limits import WIDEST_RADIUS_RANGE
 from hpc_rse.options import option

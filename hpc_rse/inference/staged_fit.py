@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
 from hpc_rse.arrays import Reals
+from hpc_rse.inference.files.spectrum_file import FEWEST_POINTS
 from hpc_rse.inference.solving import slopes_of
-from hpc_rse.inference.spectrum_file import FEWEST_POINTS
 
 SMALLEST_MEDIAN = 5
 """The last running median has so many points, and removes a line that touches two."""

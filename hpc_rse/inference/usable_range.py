@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.inference import misfit
-from hpc_rse.inference.spectrum_file import FEWEST_POINTS, MeasuredSpectrum
+from hpc_rse.inference.files.spectrum_file import FEWEST_POINTS, MeasuredSpectrum
 
 SOLUTES_NM = 380.0
 """Citrate, surfactants, proteins, left-over salts of gold and plastic cuvettes all absorb below about here."""

@@ -10,13 +10,13 @@ import numpy as np
 from hpc_rse.errors import InputError
 from hpc_rse.inference import misfit
 from hpc_rse.inference.answer import Inference, with_rivals
-from hpc_rse.inference.colloid import Colloid, layer_of
-from hpc_rse.inference.cuvette import Cuvette
+from hpc_rse.inference.colloids.colloid import Colloid, layer_of
+from hpc_rse.inference.colloids.cuvette import Cuvette
+from hpc_rse.inference.colloids.unknowns import LARGEST_COLLOID
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.sensor import Sensor, unnamed
 from hpc_rse.inference.size_errors import SizeErrors
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.spectrum_fit import NARROW_LINES, SpectrumFit
-from hpc_rse.inference.unknowns import LARGEST_COLLOID
 from hpc_rse.inference.usable_range import usable
 from hpc_rse.options import option
 from hpc_rse.spectra.light import EXTINCTION, SCATTERING

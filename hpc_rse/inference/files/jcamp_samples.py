@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 
 from hpc_rse.errors import InputError
-from hpc_rse.inference.samples import Sample
+from hpc_rse.inference.files.samples import Sample
 from hpc_rse.limits import LARGEST_TEXT_FILE
 from hpc_rse.text.times import stamp_in
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.signals import as_stated, is_processed
+from hpc_rse.inference.files.signals import as_stated, is_processed
 
 FEWEST_POINTS = 12
 """A fit has up to six unknowns, and needs as many points again to estimate the noise."""

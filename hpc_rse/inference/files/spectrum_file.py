@@ -15,12 +15,12 @@ import numpy as np
 from hpc_rse import units
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference import signals
-from hpc_rse.inference.column_samples import SERIES, column_samples
-from hpc_rse.inference.jcamp_samples import is_jcamp, jcamp_samples
-from hpc_rse.inference.row_samples import row_samples
-from hpc_rse.inference.sample_headings import axis_unit
-from hpc_rse.inference.samples import FEWEST_POINTS, IN_NM, Sample, chosen, measured, names_of
+from hpc_rse.inference.files import signals
+from hpc_rse.inference.files.column_samples import SERIES, column_samples
+from hpc_rse.inference.files.jcamp_samples import is_jcamp, jcamp_samples
+from hpc_rse.inference.files.row_samples import row_samples
+from hpc_rse.inference.files.sample_headings import axis_unit
+from hpc_rse.inference.files.samples import FEWEST_POINTS, IN_NM, Sample, chosen, measured, names_of
 from hpc_rse.materials.air import vacuum_wavelength
 from hpc_rse.text.times import elapsed_in, since_earliest, stamp_in
 from hpc_rse.text.workbook import read_sheets

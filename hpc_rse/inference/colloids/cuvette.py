@@ -11,11 +11,11 @@ import numpy as np
 from hpc_rse.arrays import Reals
 from hpc_rse.inference import misfit
 from hpc_rse.inference.answer import AS_GOOD, ON_EDGE, POOR_FIT, UNDETERMINED, Curves, Inference
-from hpc_rse.inference.colloid import Colloid
-from hpc_rse.inference.colloid_fit import ColloidFit, Optimum
-from hpc_rse.inference.observations import Peaks, Spectra
+from hpc_rse.inference.colloids.colloid import Colloid
+from hpc_rse.inference.colloids.fit import ColloidFit, Optimum
+from hpc_rse.inference.colloids.observations import Peaks, Spectra
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.size_errors import SizeErrors
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
 from hpc_rse.inference.usable_range import diagnosis, left_out, poor_end
 from hpc_rse.spectra.light import EXTINCTION, absorbance_per_nm2
 

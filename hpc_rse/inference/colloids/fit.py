@@ -19,11 +19,11 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 from hpc_rse.arrays import Reals
-from hpc_rse.inference.colloid import Colloid, State
-from hpc_rse.inference.colloid_starts import starts
-from hpc_rse.inference.observations import Comparison, Observation
+from hpc_rse.inference.colloids.colloid import Colloid, State
+from hpc_rse.inference.colloids.observations import Comparison, Observation
+from hpc_rse.inference.colloids.starts import starts
+from hpc_rse.inference.colloids.unknowns import DOUBT, UNKNOWN_SIZE, Unknown, of_size, unknowns_of
 from hpc_rse.inference.size_errors import SizeErrors
-from hpc_rse.inference.unknowns import DOUBT, UNKNOWN_SIZE, Unknown, of_size, unknowns_of
 from hpc_rse.parallel.heartbeat import step
 
 MOST_ROUNDS = 4

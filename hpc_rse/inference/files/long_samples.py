@@ -9,9 +9,9 @@ import numpy as np
 
 from hpc_rse.arrays import Array, Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.sample_headings import label
-from hpc_rse.inference.samples import FEWEST_POINTS
-from hpc_rse.inference.signals import is_processed
+from hpc_rse.inference.files.sample_headings import label
+from hpc_rse.inference.files.samples import FEWEST_POINTS
+from hpc_rse.inference.files.signals import is_processed
 from hpc_rse.text.summary_rows import names_statistic
 from hpc_rse.text.table import Table
 

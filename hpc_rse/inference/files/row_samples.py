@@ -9,9 +9,9 @@ import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.sample_headings import is_setting, is_time, label, names_axis
-from hpc_rse.inference.samples import FEWEST_POINTS, IN_NM, Sample
-from hpc_rse.inference.signals import is_processed, signal_in
+from hpc_rse.inference.files.sample_headings import is_setting, is_time, label, names_axis
+from hpc_rse.inference.files.samples import FEWEST_POINTS, IN_NM, Sample
+from hpc_rse.inference.files.signals import is_processed, signal_in
 from hpc_rse.text.cells import Cut, number, separators_in
 from hpc_rse.text.summary_rows import names_statistic
 from hpc_rse.text.times import stamp_in

@@ -10,11 +10,11 @@ import numpy as np
 
 from hpc_rse.arrays import Reals
 from hpc_rse.errors import InputError
-from hpc_rse.inference.long_samples import distinct, groups_in
-from hpc_rse.inference.measurements import PEAK_HEADING, places_named
-from hpc_rse.inference.sample_headings import axis_unit, is_setting, is_time, names_axis
-from hpc_rse.inference.samples import FEWEST_POINTS, Sample
-from hpc_rse.inference.signals import is_processed, signal_in
+from hpc_rse.inference.files.long_samples import distinct, groups_in
+from hpc_rse.inference.files.measurements import PEAK_HEADING, places_named
+from hpc_rse.inference.files.sample_headings import axis_unit, is_setting, is_time, names_axis
+from hpc_rse.inference.files.samples import FEWEST_POINTS, Sample
+from hpc_rse.inference.files.signals import is_processed, signal_in
 from hpc_rse.text.cells import split
 from hpc_rse.text.table import Column, Table, runs_in
 from hpc_rse.text.times import stamp_in

@@ -13,7 +13,7 @@ from scipy.interpolate import BSpline, PPoly
 
 from hpc_rse.arrays import Reals
 from hpc_rse.inference import misfit
-from hpc_rse.inference.spectrum_file import MeasuredSpectrum
+from hpc_rse.inference.files.spectrum_file import MeasuredSpectrum
 
 USUAL_MISFIT = 0.02
 """Before any fit, the model is taken to miss a spectrum by this share of its height."""
@@ -146,5 +146,5 @@ class Peaks(Observation):
 def _unusual(baseline: Reals) -> Reals:
     """Weight a baseline's level and tilt. Their squares add up to -2 ln of Student's density with three degrees."""
     both = np.array([baseline.mean(), (baseline[-1] - baseline[0]) / 2]) / USUAL_BASELINE
-    square = max(float(both @ both), np.finfo(float).tiny)
+    square = float(both @ both + np.finfo(float).tiny)
     return both * math.sqrt(5 * math.log1p(square) / square)

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from hpc_rse.inference.colloid import NARROWEST, Colloid, State
-from hpc_rse.inference.observations import Observation
-from hpc_rse.inference.unknowns import Unknown
+from hpc_rse.inference.colloids.colloid import NARROWEST, Colloid, State
+from hpc_rse.inference.colloids.observations import Observation
+from hpc_rse.inference.colloids.unknowns import Unknown
 
 CLOSE = 0.3
 """A single particle whose spectrum leaves less than this share of the data's variance is in the right valley."""

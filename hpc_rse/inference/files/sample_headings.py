@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from hpc_rse.inference.measurements import WAVELENGTH_HEADING
-from hpc_rse.inference.signals import is_processed
+from hpc_rse.inference.files.measurements import WAVELENGTH_HEADING
+from hpc_rse.inference.files.signals import is_processed
 from hpc_rse.text.cells import number
 from hpc_rse.text.headings import plain, unit_in
 

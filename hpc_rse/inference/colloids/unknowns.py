@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from hpc_rse.inference.colloid import Colloid, State
+from hpc_rse.inference.colloids.colloid import Colloid, State
 from hpc_rse.inference.size_errors import SizeErrors
 from hpc_rse.materials.damping import USUAL_DAMPING
 from hpc_rse.results.columns import RATIO

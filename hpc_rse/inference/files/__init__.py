@@ -1,0 +1,1 @@
+"""The readers of measured spectra and peaks, as instruments write them."""
