@@ -97,9 +97,11 @@ def on_a_finer_mesh(drawn_job, row):
     strips = enclosure.absorber.strips
     longer = enclosure._replace(absorber=enclosure.absorber._replace(strips=(*strips, LONGER * strips[-1])))
     elements = replace(elements, design=replace(elements.design, enclosure=longer))
-    subspace = Subspace(elements.problem(Level(8, 0.8), symmetry), Optics.of([materials], np.array([kr * (1 + 1e-4j)])))
-    mode = min(family_at(subspace, materials, kr, 1e-6), key=lambda one: abs(one.z - kr), default=None)
-    return by_tables(subspace, [materials], mode.pair, 1e-6).z[0] if mode else np.nan
+    for level in (Level(8, 0.8), Level(7, 0.8)):  # the rounding at a corner can lose a mode on the first
+        subspace = Subspace(elements.problem(level, symmetry), Optics.of([materials], np.array([kr * (1 + 1e-4j)])))
+        if family := family_at(subspace, materials, kr, 1e-6):
+            return by_tables(subspace, [materials], min(family, key=lambda one: abs(one.z - kr)).pair, 1e-6).z[0]
+    return np.nan
 
 
 def faults(drawn_job):

@@ -125,6 +125,15 @@ def test_a_window_above_a_bragg_mirror_keeps_the_modes_between_its_cuts():
     )
 
 
+@long
+def test_another_mode_does_not_stand_in_for_a_dipole_that_a_stack_hides():
+    mirror = layers(*[(62.5, {"n": 2.4}), (103, {"n": 1.45})] * 5, material={"n": 1.45})
+    keys = mirror, body("disc", "gold", diameter=140, length=30, rounding=5), 1.33, {"m": 2}
+    with pytest.raises(hpc_rse.InputError, match=r"no sharp value.*near = \"707.5 nm"):
+        on(*keys[:3], near="760 nm")
+    assert on(*keys, near="707.5 nm").modes.label.tolist() == ["higher mode, m = 2"]
+
+
 def test_a_window_on_glass_is_counted():
     result = on(GLASS, DISC, basis={"m": 1}, window=nm([560, 700]))
     assert result.modes.label.tolist() == ["horizontal dipole, m = 1"]

@@ -12,6 +12,8 @@ from hpc_rse.materials.model import Material
 from hpc_rse.materials.rows import is_clear
 
 MULTIPOLES = ("dipole", "quadrupole", "octupole", "hexadecapole")
+HIGHER_MODE = "higher mode"
+"""On a substrate, this is the name of a mode that is neither a dipole nor a ring's."""
 PHASE_OFFSET = 0.95
 """Added to Debye's phase before it is rounded down. Mode m has a phase between m - 3/4 and m - 1/4."""
 LEAKY_SLOPE = 0.3

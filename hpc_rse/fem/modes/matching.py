@@ -59,7 +59,7 @@ def family_at(subspace: Subspace, materials: Materials, z: complex, accuracy: fl
 
     if scheme.partners == 1:  # then the response to one source is enough, and quicker
         source = problem.times(slopes, subspace.sketch[:, :1])
-        driven(subspace, source, Optics.of([materials], np.array([beside(z)])), relative(accuracy))
+        driven(subspace, source, Optics.of([materials], np.array([beside(z)])), relative(ROUGHLY))
     while count <= scheme.partners:
         start = operator(subspace.sketch[:, :1])
         columns = dominant_vectors(operator, start[:, 0], count, problem.rows, problem.team, backend)

@@ -41,6 +41,11 @@ class Address(NamedTuple):
     gap: float
     level: int
 
+    @property
+    def shift(self) -> complex:
+        """The frequency at which the mode's problems are factorised. Much nearer, rounding swamps the corrections."""
+        return self.z + OFF_MODE * self.gap
+
     def mark_in(self, body: Body) -> Mark:
         m = self.symmetry.lowest_m
         place = body.structure.classes(m).index(self.symmetry)
@@ -142,9 +147,9 @@ class Refiner:
         return is_on_mesh and abs(mode.address.z / address.z - 1) < SAME_ADDRESS * self.body.scheme.family
 
     def _found(self, address: Address, accuracy: float) -> list[Mode]:
-        body, (symmetry, low, high, z, gap, level) = self.body, address
+        body, (symmetry, low, high, z, _, level) = self.body, address
         discretisation = body.discretised(low, high, symmetry.lowest_m)
-        hierarchy = Hierarchy(discretisation, symmetry, self.materials, z + OFF_MODE * gap, self.team)
+        hierarchy = Hierarchy(discretisation, symmetry, self.materials, address.shift, self.team)
         members = family_at(hierarchy.at(level), self.materials, z, accuracy)
         addresses = [address._replace(z=one.z) for one in members] if members[1:] else [address] * len(members)
         return Mode.of_family(body, addresses, Family(members, hierarchy, level, body.tolerance))

@@ -18,7 +18,8 @@ from hpc_rse.fem.modes.mode import Address, Mode, Refiner
 from hpc_rse.fem.modes.search import Wanted
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
-from hpc_rse.modes.picking import DARK, RING, Candidate, distance_weight
+from hpc_rse.modes.names import HIGHER_MODE
+from hpc_rse.modes.picking import DARK, FAR, RING, Candidate, distance_weight
 from hpc_rse.modes.spreading import Strip, nearest_first, strips
 from hpc_rse.parallel.team import ALONE, Team
 from hpc_rse.roots.tiles import Tile
@@ -35,6 +36,10 @@ LEAST_WIDTH = 1e-8
 """A search's mesh does not resolve a smaller -Im z/Re z."""
 LEAST_ORDERS = 2
 """Without an m, the orders up to this are always searched."""
+ON_TARGET = 0.02
+"""A mode within this share of `near` is the one that was meant."""
+HIDING_Q = 4.0
+"""A continuum that reaches this Q can hide a particle's dipole."""
 
 
 def highest_order(body: Body, near: float) -> int:
@@ -95,6 +100,7 @@ def nearest_modes(
                 take(other)
             groups.sort(key=lambda group: min(abs(one.finest.z - target) for one in group))
         modes = [one for group in groups[:count] for one in sorted(group, key=_place)]
+        _require_unhidden(body, refiner.materials, target, groups[0][0])
         return modes, [one for one in beyond if all(abs(one.kr - own.address.z) > reach for own in modes)]
     raise _too_few(body, classes, target.real, len(groups))
 
@@ -189,11 +195,30 @@ def _require_isolated(body: Body, classes: Sequence[SymmetryClass], materials: M
         )
 
 
+def _require_unhidden(body: Body, materials: Materials, target: complex, nearest: Mode) -> None:
+    """Refuse a far or a higher mode off the target, if the exterior's continuum may hide the one that was meant."""
+    mode, near = nearest.finest, target.real
+    if target.imag or abs(mode.z.real - near) <= max(ON_TARGET * near, -mode.z.imag):
+        return
+    around = tiling.tile_between(near / (1 + FAR), near * (1 + FAR), near / (2 * HIDING_Q))
+    if not body.exterior.has_continuum(body.structure, materials, around):
+        return
+    if nearest.identity.label.startswith(HIGHER_MODE) or abs(mode.z.real - near) > FAR * near:
+        asked, found = wavelength(np.array([near, mode.z.real]) / body.kr_per_ev)
+        raise InputError(
+            f"solve.near: at {asked:.5g} nm the substrate's own resonances make a continuum, in which a broad mode of "
+            f"{body} has no sharp value; compute a spectrum, whose peaks have a nm/RIU too. The nearest isolated "
+            f'mode is another ({nearest.identity.label}); for that, set near = "{found:.4g} nm"'
+        )
+
+
 def _too_few(body: Body, classes: Sequence[SymmetryClass], near: float, count: int) -> InputError:
     cure, orders = "check the units and solve.count", ""
     if body.structure.has_axis:
         cure = "check the units, basis.m and solve.count"
         orders = f"m = {', '.join(map(str, sorted({symmetry.lowest_m for symmetry in classes})))} and "
+    if body.structure.layers:
+        cure += ". A broad mode above a thick stack has no sharp value, so compute a spectrum"
     if body.is_metallic(near, near):
         cure += ". Plasmons that lie among endlessly many others are passed over unless they are bright"
         if body.structure.corners:

@@ -81,10 +81,12 @@ def converged(
 ) -> Estimate:
     """Raise the level, at least to `least`, until all values are within the tolerance, lost or without a limit.
 
-    After three levels it also stops at one that would not fit in memory.
+    After three levels it also stops at one that would not fit in memory. Values that had proved to be real are kept
+    if the last levels lose them, as the rounding in a corner's smallest elements can.
     """
     scheme = hierarchy.design.scheme
     values, changes, spare = values_at(levels[0]), list[Reals](), scheme.width_levels
+    proved = None
     for level in levels[1:]:
         if changes[1:] and not hierarchy.has_room_for(level):
             break
@@ -93,6 +95,7 @@ def converged(
         change = values.z - before.z
         changes.append(abs(np.array([change, change.imag, (values.dkr_dn - before.dkr_dn)])))
         estimate = Estimate(values, error_after(changes, scheme), level, scheme)
+        proved = estimate if (estimate.error <= scheme.loosest).all() else proved
         done = (
             (estimate.error <= min(tolerance, scheme.loosest))
             | (np.isnan(values.z) & np.isnan(before.z))
@@ -103,7 +106,7 @@ def converged(
             spare -= 1
             if spare < 0 or not (estimate.errors[1] > scheme.width_tolerance * abs(values.z.imag)).any():
                 break
-    return estimate
+    return proved if proved and np.isnan(estimate.error).any() else estimate
 
 
 def _is_stuck(changes: Sequence[Reals], values: Values, scheme: Scheme) -> Array:

@@ -19,7 +19,7 @@ from hpc_rse.fem.modes.mode import Address, Mode
 from hpc_rse.fem.modes.search import CROWD, Found, TileSearch, Wanted
 from hpc_rse.fem.optics import Materials
 from hpc_rse.fem.reduced.eigenpair import Eigenpair, gap_among
-from hpc_rse.fem.reduced.subspace import OFF_SOLUTION
+from hpc_rse.fem.reduced.subspace import Subspace
 from hpc_rse.modes.spreading import strip_width
 from hpc_rse.parallel.heartbeat import step
 from hpc_rse.parallel.team import ALONE, Team
@@ -113,33 +113,18 @@ class Searched(NamedTuple):
         modes, has_absorber = [], hierarchy.design.enclosure.absorber is not None
         for members in families(self.pairs):
             own = min(map(tolerance, members)) if tolerance else body.tolerance
-            refined_in = hierarchy.shifted(members[0].z * OFF_SOLUTION) if has_absorber else hierarchy
-            family = Family(members, refined_in, self.level, own, levels)
-            modes += Mode.of_family(body, list(map(self.address, members)), family)
+            addresses = list(map(self.address, members))
+            refined_in = hierarchy.shifted(addresses[0].shift) if has_absorber else hierarchy
+            modes += Mode.of_family(body, addresses, Family(members, refined_in, self.level, own, levels))
         return [mode for mode in modes if mode.is_real]
 
 
 def searched(body: Body, hierarchy: Hierarchy, tile: Tile, wanted: Wanted, halvings: int = 0) -> Iterator[Searched]:
-    """Search a tile, and halve it until its count is met.
-
-    There is no count where modes gather, where only bright ones are wanted, where a metal has too many plasmons,
-    or among the modes of an absorber.
-    """
-    symmetry, scheme, design = hierarchy.symmetry, body.scheme, hierarchy.design
-    level = hierarchy.discretisation.rough_level() if wanted.is_rough else scheme.search_level
-    search = TileSearch(body, hierarchy.at(level), hierarchy.materials, tile, wanted)
-    accumulation = Accumulation(body, symmetry, hierarchy.materials)
+    """Search a tile, and halve it until a search succeeds."""
+    symmetry, design = hierarchy.symmetry, hierarchy.design
+    level = hierarchy.discretisation.rough_level() if wanted.is_rough else body.scheme.search_level
     with step(f"searching for the modes of {body.in_class(symmetry)}"):
-        if wanted.least or any(accumulation.crowded_columns(tile)):
-            found: Found | None = search.uncounted()
-        elif accumulation.is_crossed(tile) or (design.enclosure.absorber and design.m and wanted.is_rough):
-            found = search.from_above()
-        elif (found := search.counted())[1].counted != found[1].found:
-            is_flooded = design.enclosure.absorber and hierarchy.at(level).is_full
-            is_crowded = any(design.metals) and found[1].counted > CROWD
-            search, found = TileSearch(body, hierarchy.at(level).fresh(), hierarchy.materials, tile, wanted), None
-            if is_flooded or is_crowded or (design.has_false_modes and halvings >= scheme.halvings):
-                found = search.from_above() if is_flooded and not is_crowded else search.uncounted()
+        found = _found(body, hierarchy.at(level), hierarchy.materials, tile, wanted, halvings)
     if found:
         yield Searched(found[0], hierarchy, level, found[1])
     elif halvings < MOST_HALVINGS:
@@ -149,3 +134,28 @@ def searched(body: Body, hierarchy: Hierarchy, tile: Tile, wanted: Wanted, halvi
         raise ConvergenceError(
             f"{body.in_class(symmetry)}: the modes of {tile} could not all be found; raise solve.min_q"
         )
+
+
+def _found(
+    body: Body, subspace: Subspace, materials: Materials, tile: Tile, wanted: Wanted, halvings: int
+) -> Found | None:
+    """Return a tile's modes, with a count where there can be one, or None if the tile should be halved.
+
+    There is no count where modes gather, where only bright ones are wanted, where a metal has too many plasmons,
+    or among the modes of an absorber.
+    """
+    design, accumulation = subspace.problem.design, Accumulation(body, subspace.problem.symmetry, materials)
+    search = TileSearch(body, subspace, materials, tile, wanted)
+    if wanted.least or any(accumulation.crowded_columns(tile)):
+        return search.uncounted()
+    if accumulation.is_crossed(tile) or (design.enclosure.absorber and design.m and wanted.is_rough):
+        return search.from_above()
+    pairs, record = search.counted()
+    if record.counted == record.found:
+        return pairs, record
+    anew = TileSearch(body, subspace.fresh(), materials, tile, wanted)
+    if any(design.metals) and record.counted > CROWD:
+        return anew.uncounted()
+    if design.enclosure.absorber and subspace.is_full:
+        return anew.from_above()
+    return anew.uncounted() if design.has_false_modes and halvings >= body.scheme.halvings else None

@@ -7,6 +7,7 @@ import numpy as np
 from hpc_rse.arrays import Complexes
 from hpc_rse.fem.exterior.names import direction_in_words, ring_name
 from hpc_rse.fem.reduced.eigenpair import Eigenpair
+from hpc_rse.modes.names import HIGHER_MODE
 from hpc_rse.shapes.stack import in_space
 from hpc_rse.shapes.structure import host_at
 from hpc_rse.shapes.symmetry import AzimuthalClass, SymmetryClass
@@ -36,7 +37,7 @@ def label_of(mode: Eigenpair) -> str:
     bounds = np.array([weights, weights * np.linalg.norm(points, axis=1)]) @ np.linalg.norm(polarization, axis=1)
     shares = np.linalg.norm(moments, axis=1) / bounds.clip(min=np.finfo(float).tiny)
     if shares.max() < COHERENT:
-        return ", ".join(filter(None, ["higher mode", str(symmetry)]))
+        return ", ".join(filter(None, [HIGHER_MODE, str(symmetry)]))
     is_magnetic = int(shares.argmax())
     if isinstance(symmetry, AzimuthalClass):
         return f"{'horizontal' if symmetry.m else 'vertical'}{' magnetic' * is_magnetic} dipole, {symmetry}"

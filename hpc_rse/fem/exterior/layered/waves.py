@@ -24,6 +24,8 @@ P, S = 0, 1
 """The places of the two polarizations on an axis of an array."""
 ALONG, ACROSS, UPWARDS = 0, 1, 2
 """The places of a field's components: along the horizontal path, along ŝ, and along z."""
+GRAZING = 1e-8
+"""A root of zero is raised to this, where rounding has put a wave at grazing. Its two parts would else be one."""
 
 
 class Amplitudes(NamedTuple):
@@ -43,6 +45,7 @@ class StackWaves:
         hosts = np.array(layers.hosts)[:: -1 if from_below else 1]
         eps, mu = optics.eps.T[hosts, :, None], optics.mu.T[hosts, :, None]
         roots = np.sqrt(eps * mu - lateral**2)
+        roots[roots == 0] = GRAZING
         q = optics.z[:, None] * np.where(roots.real + roots.imag < 0, -roots, roots)
         widths = [0.0, *abs(np.diff(layers.planes))[:: -1 if from_below else 1].tolist(), 0.0]
         admittances = pairwise(np.stack([q / eps, q / mu], axis=1))
