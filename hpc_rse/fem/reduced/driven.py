@@ -116,10 +116,12 @@ def driven(
     if not subspace.projection.size:  # symmetry forbids every source, and any basis gives their zeros
         subspace.add(subspace.sketch[:, :1])
     rows = every = np.arange(optics.z.size)
+    before = np.full((every.size, projected().mixed(optics.take(slice(1))).shape[1]), np.inf)
     while True:
         reduced, pending = projected(), optics.take(rows)
         solutions = reduced.solve(pending)
         excess = solutions.corrections / allowed(pending, solutions).clip(min=np.finfo(float).tiny)
+        excess[excess > before[rows] / 2] = 0  # what a factorisation of its own has not halved is rounding
         if not excess.max() > 1:
             if rows is every:
                 return reduced, True
@@ -135,6 +137,8 @@ def driven(
         size = reduced.projection.size
         if size > largest or (subspace.is_full and size > PER_SOURCE * excess.shape[1]):
             return reduced, False
+        if subspace.factorises_anew(there):
+            before[rows[worst], chosen] = excess[worst, chosen]
         if not subspace.correct(
             there, solutions.vectors[worst, chosen], sources.loaded(reduced.mixed(there)[0, chosen])
         ):

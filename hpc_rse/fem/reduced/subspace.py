@@ -23,6 +23,8 @@ BATCH_ENTRIES = 1 << 19
 """Matrices with so many entries in all are solved at a time. They take 8 MB, which stays in the cache."""
 INDEPENDENT = 1e-7
 """A new vector adds nothing if less than this share of it lies outside the basis."""
+SLOW = 24
+"""Corrections from one factorisation that have filled so many vectors are held up by an absorber's modes."""
 OFF_SOLUTION = 1 + 1e-4j
 """A size is factorised this factor off the frequency of its solution, since at a mode T is singular."""
 
@@ -147,13 +149,18 @@ class Subspace:
         """Turn right-hand sides into their rows in the basis."""
         return self.problem.team.total(times_real(columns[self.problem.rows].T, self.basis.T))
 
-    def correct(self, optics: Optics, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
-        """Add the corrections of these solutions of T u = sources. Returns whether the basis grew.
+    def factorises_anew(self, optics: Optics) -> bool:
+        """Whether a correction has a factorisation of its own, which is made where it is cheap and saves a dozen.
 
-        Another size takes a dozen corrections where its own factorisation takes one, so that is made if it is cheap.
+        It does so for another size, and for another frequency if an absorber's modes lie between.
         """
+        is_slow = self.problem.design.enclosure.absorber is not None and self.projection.size > SLOW
+        return self.problem.is_quickly_factorised and (optics.sizes is not None or is_slow)
+
+    def correct(self, optics: Optics, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
+        """Add the corrections of these solutions of T u = sources. Returns whether the basis grew."""
         problem, solve = self.problem, self.solve
-        if optics.sizes is not None and problem.is_quickly_factorised:
+        if self.factorises_anew(optics):
             solve = problem.factorised(replace(optics.take(slice(1)), z=optics.z[:1] * OFF_SOLUTION))
         factors = problem.terms.weights(optics).values
         return self.add(solve(problem.times(factors, self.expanded(vectors)) - sources))
