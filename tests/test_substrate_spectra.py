@@ -74,6 +74,15 @@ def test_energy_is_conserved_at_a_hole_in_a_layer_that_guides_nothing():
     assert (abs(spectra.scattering_nm2 / spectra.extinction_nm2 - 1) < spectra.error).all()
 
 
+@long
+def test_energy_is_conserved_where_a_guided_wave_leaks_within_a_millionth_of_a_radian():
+    stack = layers((150, {"n": 2.0}), (500, {"n": 1.3}), material={"n": 2.2})
+    spectra = on(stack, PUCK, 1.0, spectrum=THREE, tolerance=1e-4).spectra
+    missed = abs((spectra.scattering_nm2 + spectra.absorption_nm2) / spectra.extinction_nm2 - 1)
+    assert (missed < spectra.error).all()
+    assert spectra.error.max() < 3e-3
+
+
 def transmitted(sine, n, other):
     """Fresnel's t of s and p for a wave from the index n, with the cosine in the other."""
     cosine, beyond = np.sqrt(1 - sine**2), np.sqrt(1 - (n * sine / other) ** 2 + 0j)

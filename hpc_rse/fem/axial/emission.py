@@ -54,7 +54,7 @@ class AxialEmission(Emission):
             parts,
             turn,
             host,
-            exterior.radiation((point.real, point.imag), accuracy),
+            exterior.radiation((point.real, point.imag)),
             point,
             wavenumber * point.real,
         )

@@ -95,6 +95,6 @@ class Exterior(ABC):
         """Return the excitation by a wave. `y` is the greatest n_b k across the extent, and `rim` n k r at the rim."""
         raise InputError("spectrum: no light can reach this resonator; ask for its modes with solve.near or window")
 
-    def radiation(self, place: tuple[float, ...], accuracy: float) -> Radiation:
+    def radiation(self, place: tuple[float, ...]) -> Radiation:
         """Return the detector of what a dipole radiates. Its place is r and z, or x, y and z."""
         return Radiation()

@@ -44,7 +44,7 @@ class SolidEmission(Emission):
         parts = (structure.frame.rotation @ dipole.direction)[:, None] if dipole.direction else np.eye(3) / np.sqrt(3)
         ball = Ball(tuple(place.tolist()), min(OF_DISTANCE * distance, 1 / wavenumber))
         turn = signs[:, None] * structure.frame.rotation
-        return cls(accuracy, signs[:, None] * parts, turn, host, exterior.radiation(ball.centre, accuracy), ball)
+        return cls(accuracy, signs[:, None] * parts, turn, host, exterior.radiation(ball.centre), ball)
 
     least_order = last_order = 0  # the classes of parities hold every m
 

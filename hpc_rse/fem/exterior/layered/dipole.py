@@ -9,9 +9,9 @@ import numpy as np
 
 from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.fem.emission import Emission, Radiation
-from hpc_rse.fem.exterior.layered.far_field import DOWN, UP, Detector, amplitudes, is_clear
+from hpc_rse.fem.exterior.layered.cone import DOWN, UP, is_clear
+from hpc_rse.fem.exterior.layered.far_field import Detector, amplitudes
 from hpc_rse.fem.exterior.layered.moments import Grids, moments_of, with_point
-from hpc_rse.fem.exterior.layered.plane_wave import OF_ANGLES
 from hpc_rse.fem.exterior.layered.waves import index_of
 from hpc_rse.fem.optics import Optics
 from hpc_rse.fem.problem import Problem
@@ -26,11 +26,7 @@ class StackRadiation(Radiation):
     """The far field of a dipole at a `place`, which is r and z, or x, y and z."""
 
     place: tuple[float, ...]
-    accuracy: float
-    _detector: Detector = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._detector = Detector(OF_ANGLES * self.accuracy)
+    _detector: Detector = field(default_factory=Detector)
 
     def sources(self, problem: Problem, columns: Complexes) -> Sources:
         """The moments follow the dipole's own sources, and drive nothing."""

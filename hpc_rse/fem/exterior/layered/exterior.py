@@ -103,5 +103,5 @@ class LayeredMedium(Exterior):
         turned = wave._replace(direction=wave.direction or DOWNWARDS).turned(structure.frame.rotation)
         return StackIllumination(accuracy, turned, y, rim, may_be_dichroic(structure, turned))
 
-    def radiation(self, place: tuple[float, ...], accuracy: float) -> Radiation:
-        return StackRadiation(place, accuracy)
+    def radiation(self, place: tuple[float, ...]) -> Radiation:
+        return StackRadiation(place)

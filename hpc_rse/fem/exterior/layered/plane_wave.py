@@ -21,7 +21,8 @@ from hpc_rse.arrays import Complexes, Reals
 from hpc_rse.errors import InputError
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.excitation import Illumination
-from hpc_rse.fem.exterior.layered.far_field import DOWN, UP, Cone, Detector, azimuths_for, points_for, radiated
+from hpc_rse.fem.exterior.layered.cone import DOWN, UP, Cone
+from hpc_rse.fem.exterior.layered.far_field import Detector, azimuths_for, points_for, radiated
 from hpc_rse.fem.exterior.layered.harmonics import harmonics_of
 from hpc_rse.fem.exterior.layered.moments import Grids, moments_of
 from hpc_rse.fem.exterior.layered.waves import StackWaves, index_of
@@ -38,8 +39,6 @@ from hpc_rse.shapes.frame import PARALLEL, Frame
 from hpc_rse.shapes.symmetry import SymmetryClass
 from hpc_rse.spectra.light import DOWNWARDS, PlaneWave
 
-OF_ANGLES = 0.3
-"""The stack's own intensity is summed over angles to this share of the accuracy, on the lowest level."""
 HELICITIES = np.array([[1, 1j], [1, -1j]]) / math.sqrt(2)
 """The p and s of the two circular waves."""
 SOME_NODES = (np.array([0.3, 0.7]),) * 2
@@ -61,12 +60,9 @@ class StackIllumination(Illumination):
     y: float
     rim: float
     is_dichroic: bool = False
-    _detector: Detector = field(init=False)
+    _detector: Detector = field(default_factory=Detector)
 
     further = ("scattering_up_nm2", "scattering_down_nm2")
-
-    def __post_init__(self) -> None:
-        self._detector = Detector(OF_ANGLES * self.accuracy)
 
     @property
     def last_order(self) -> int:
@@ -145,7 +141,8 @@ class StackIllumination(Illumination):
         moments, optics = moments_of(mode.problem), mode.optics
         grids, mirrored = moments.grids, Optics.of([mode.materials], optics.z.conj())
         polarization = grids.contrast(optics)[0, 0] * moments.of(mode.unknowns[:, None])[0]
-        (values, weights), back = self.incident(grids, optics), self.incident(grids, mirrored).values.conj()
+        real = Optics.of([mode.materials], optics.z.real + 0j)
+        (values, weights), back = self.incident(grids, optics, real), self.incident(grids, mirrored, real).values.conj()
         forward = (values[0] @ polarization * (back[0] @ polarization)) @ weights[0, 0]
         residue = 1j * mode.z**2 * forward / (mode.norm() * self._intensity(grids, optics)[0])
         return complex(residue), complex(
@@ -188,16 +185,18 @@ class StackIllumination(Illumination):
         assert design.structure.layers is not None
         return np.asarray(optics.z * index_of(design.structure.layers, optics, self.is_from_below) * self.direction)
 
-    def incident(self, grids: Grids, optics: Optics) -> Incident:
-        """A column is one wave in one copy of the class. The columns' cross-sections add up, with their weights."""
+    def incident(self, grids: Grids, optics: Optics, ruled_by: Optics | None = None) -> Incident:
+        """A column is one wave in one copy of the class. The columns' cross-sections add up, with their weights.
+
+        A cone has the angles that suit the optics `ruled_by`, which are by default the same.
+        """
         index, azimuths = index_of(grids.layers, optics, self.is_from_below)[:, None], np.array([self.azimuth])
         lateral, shares = index * math.hypot(*self.direction[:2]), np.ones_like(index)
         if self.wave.cone:
             cone, azimuths = Cone(self.is_from_below, *self.wave.cone), azimuths_for(grids)
             count = grids.order + math.ceil(points_for(grids) * np.ptp(np.minimum(self.wave.cone, index.max())) / 2)
-            lateral, shares = cone.rule(
-                grids.layers, optics, count * self._detector.density(grids, optics, cone, count)
-            )
+            angles, shares = cone.rule(grids.layers, ruled_by or optics, count, grids.order)
+            lateral = index * np.sin(angles)
             shares = shares / shares.sum(axis=1, keepdims=True) / azimuths.size
         jones = np.r_[self.jones, HELICITIES[: 2 * self.is_dichroic]]
         of_jones = np.zeros((2, len(jones)))
@@ -214,7 +213,7 @@ class StackIllumination(Illumination):
         return np.asarray(optics.z[:, None, None] ** 2 * grids.contrast(optics) * self.incident(grids, optics).values)
 
     def _require_possible(self, grids: Grids, optics: Optics) -> None:
-        wave, is_opaque = self.wave, not self._detector.density(grids, optics, DOWN, points_for(grids))
+        wave, is_opaque = self.wave, not self._detector.is_open(grids, optics, is_below=True)
         if any((optics.mu[:, grid.zone.region] != optics.mu[:, grid.zone.host]).any() for grid in grids.grids):
             raise InputError("spectrum: on a substrate, a body must have the mu of its surroundings; drop mu")
         if abs(self.direction[2]) < PARALLEL:

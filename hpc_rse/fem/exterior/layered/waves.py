@@ -55,9 +55,20 @@ class StackWaves:
             echo = reflected[0] * np.exp(2j * q[at + 1] * widths[at + 1])
             reflected.insert(0, (fresnel[at] + echo) / (1 + fresnel[at] * echo))
             passed.insert(0, np.exp(1j * q[at] * widths[at]) * (1 + fresnel[at]) / (1 + fresnel[at] * echo))
+        self._q, self._widths, self._passed = q, widths, passed
         first = np.broadcast_to([np.sqrt(eps[0] / mu[0]), np.ones_like(eps[0])], fresnel[0].shape)
         slabs = map(Amplitudes, q, widths, np.cumprod([first, *passed], axis=0), reflected)
         self._slabs = list(slabs)[:: -1 if from_below else 1]
+
+    @property
+    def dispersion(self) -> Complexes:
+        """The first q over the whole stack's transmission, as [polarization, frequency, wave]. It is 0 at a mode."""
+        return np.asarray(self._q[0] / np.prod(self._passed, axis=0))
+
+    @property
+    def phase(self) -> Reals:
+        """The phase across all layers, as [frequency, wave]."""
+        return np.asarray(np.tensordot(self._widths, self._q.real, 1))
 
     def electric(self, slab: int, heights: Reals) -> Complexes:
         """Return E at x = y = 0 in one slab, counted from the top, as [frequency, wave, component, height].
