@@ -116,12 +116,13 @@ def driven(
     if not subspace.projection.size:  # symmetry forbids every source, and any basis gives their zeros
         subspace.add(subspace.sketch[:, :1])
     rows = every = np.arange(optics.z.size)
-    before = np.full((every.size, projected().mixed(optics.take(slice(1))).shape[1]), np.inf)
+    before: dict[tuple[int, int], float] = {}
     while True:
         reduced, pending = projected(), optics.take(rows)
         solutions = reduced.solve(pending)
         excess = solutions.corrections / allowed(pending, solutions).clip(min=np.finfo(float).tiny)
-        excess[excess > before[rows] / 2] = 0  # what a factorisation of its own has not halved is rounding
+        for (row, source), earlier in before.items():  # what a factorisation of its own has not halved is rounding
+            excess[rows == row, source : source + 1] *= excess[rows == row, source : source + 1] < earlier / 2
         if not excess.max() > 1:
             if rows is every:
                 return reduced, True
@@ -138,7 +139,7 @@ def driven(
         if size > largest or (subspace.is_full and size > PER_SOURCE * excess.shape[1]):
             return reduced, False
         if subspace.factorises_anew(there):
-            before[rows[worst], chosen] = excess[worst, chosen]
+            before |= {(int(rows[worst]), source): excess[worst, source] for source in chosen.tolist()}
         if not subspace.correct(
             there, solutions.vectors[worst, chosen], sources.loaded(reduced.mixed(there)[0, chosen])
         ):
