@@ -83,6 +83,23 @@ def test_energy_is_conserved_where_a_guided_wave_leaks_within_a_millionth_of_a_r
     assert spectra.error.max() < 3e-3
 
 
+@long
+def test_a_wave_that_takes_kilometres_to_leak_into_a_wafer_counts_as_guided():
+    light, silicon = {"wavelength": nm([1300, 1450, 1600]), "modes": False}, {"n": 3.48}
+    wafers = (layers((220, silicon), (oxide, {"n": 1.44}), material=silicon) for oxide in (2000, 4000))
+    for spectra in (on(wafer, PUCK, spectrum=light, tolerance=1e-4).spectra for wafer in wafers):
+        assert spectra.error.max() < 3e-3
+        assert (spectra.scattering_nm2 < spectra.extinction_nm2 - spectra.absorption_nm2).all()
+
+
+@long
+def test_a_cone_may_have_more_angles_at_one_wavelength_than_at_another():
+    stack, light = layers((2000, {"n": 1.45}), material={"n": 3.7}), THREE | {"cone": [0.8, 0.95]}
+    together = on(stack, PUCK, spectrum=light, tolerance=1e-3).spectra
+    alone = on(stack, PUCK, spectrum=light | {"wavelength": "680 nm"}, tolerance=1e-3).spectra
+    assert_alike(together.take(slice(2, 3)), alone)
+
+
 def transmitted(sine, n, other):
     """Fresnel's t of s and p for a wave from the index n, with the cosine in the other."""
     cosine, beyond = np.sqrt(1 - sine**2), np.sqrt(1 - (n * sine / other) ** 2 + 0j)

@@ -96,15 +96,16 @@ def converged(
         changes.append(abs(np.array([change, change.imag, (values.dkr_dn - before.dkr_dn)])))
         estimate = Estimate(values, error_after(changes, scheme), level, scheme)
         proved = estimate if (estimate.error <= scheme.loosest).all() else proved
+        wanders = _wanders(changes, estimate) & (hierarchy.design.enclosure.absorber is not None)
         done = (
             (estimate.error <= min(tolerance, scheme.loosest))
             | (np.isnan(values.z) & np.isnan(before.z))
             | _is_stuck(changes, values, scheme)
-            | (_wanders(changes, estimate) & (hierarchy.design.enclosure.absorber is not None))
+            | wanders
         )
         if done.all() and level >= least:
             spare -= 1
-            if spare < 0 or not (estimate.errors[1] > scheme.width_tolerance * abs(values.z.imag)).any():
+            if spare < 0 or not (estimate.errors[1] > scheme.width_tolerance * abs(values.z.imag))[~wanders].any():
                 break
     return proved if proved and np.isnan(estimate.error).any() else estimate
 
@@ -120,4 +121,4 @@ def _is_stuck(changes: Sequence[Reals], values: Values, scheme: Scheme) -> Array
 def _wanders(changes: Sequence[Reals], estimate: Estimate) -> Array:
     """Tell which values move about with an absorber's slope, since a continuum lies too near them."""
     is_growing = len(changes) > 2 and changes[-1][0] > np.maximum(changes[-2][0], STUCK**2 * changes[-3][0])
-    return np.asarray(is_growing & (estimate.error > estimate.scheme.not_a_mode))
+    return np.asarray(is_growing & (estimate.error > estimate.scheme.loosest))

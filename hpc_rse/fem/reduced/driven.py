@@ -75,12 +75,9 @@ class Driven(NamedTuple):
         """Return the factors of the fixed sources, as [frequency or 1, source, fixed one]."""
         return self.mixtures(optics) if self.mixtures else np.eye(len(self.fixed), dtype=complex)[None]
 
-    def solve(self, optics: Optics) -> Solutions:
-        projection, factors, mixtures = (
-            self.projection,
-            self.projection.terms.weights(optics).values,
-            self.mixed(optics),
-        )
+    def solve(self, optics: Optics, mixed: Complexes | None = None) -> Solutions:
+        projection, factors = self.projection, self.projection.terms.weights(optics).values
+        mixtures = self.mixed(optics) if mixed is None else mixed
         sources = np.broadcast_to(
             (mixtures @ self.fixed).swapaxes(1, 2), (optics.z.size, projection.size, mixtures.shape[1])
         )
@@ -119,7 +116,7 @@ def driven(
     before: dict[tuple[int, int], float] = {}
     while True:
         reduced, pending = projected(), optics.take(rows)
-        solutions = reduced.solve(pending)
+        solutions = reduced.solve(pending, mixed := reduced.mixed(pending))
         excess = solutions.corrections / allowed(pending, solutions).clip(min=np.finfo(float).tiny)
         for (row, source), earlier in before.items():  # what a factorisation of its own has not halved is rounding
             excess[rows == row, source : source + 1] *= excess[rows == row, source : source + 1] < earlier / 2
@@ -141,7 +138,7 @@ def driven(
         if subspace.factorises_anew(there):
             before |= {(int(rows[worst]), source): excess[worst, source] for source in chosen.tolist()}
         if not subspace.correct(
-            there, solutions.vectors[worst, chosen], sources.loaded(reduced.mixed(there)[0, chosen])
+            there, solutions.vectors[worst, chosen], sources.loaded(mixed[worst % len(mixed), chosen])
         ):
             return reduced, True
         rows = rows[excess.max(axis=1) > 1]

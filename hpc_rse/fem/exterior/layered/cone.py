@@ -23,8 +23,8 @@ BENT = 0.2
 """A panel is halved if the relation's logarithm has a greater second difference. A zero is then within its width."""
 FEWEST = 8
 """A halved panel has at least so many points. They leave 1e-10, so that a spectrum has no steps where panels change."""
-NARROWEST = 1e-7
-"""A narrower wave, in its lateral index, counts as guided, and never arrives. This falls fourfold with each order."""
+NARROWEST = 1e-12
+"""A panel that spans less of the lateral index is not halved. That is far below the width that `FAINT_LOSS` gives."""
 ENDS_AND_MIDDLE = np.array([-1.0, 0.0, 1.0])
 
 _gauss_rule = cache(np.polynomial.legendre.leggauss)
@@ -62,14 +62,14 @@ class Cone(NamedTuple):
     inner: float = 0.0
     outer: float = math.inf
 
-    def rule(self, layers: Layers, optics: Optics, count: int, order: int) -> tuple[Reals, Reals]:
+    def rule(self, layers: Layers, optics: Optics, count: int) -> tuple[Reals, Reals]:
         """Return the polar angles and the weights of ∫ sin θ dθ, as [frequency, point].
 
         A smooth range has `count` points. A frequency that needs fewer than another has some with no weight.
         """
         panels, half, parts = self._ranges(layers, optics), 1.0, []
         while panels.rows.size:
-            is_rough = self._is_rough(layers, optics, panels, half, NARROWEST / 4**order)
+            is_rough = self._is_rough(layers, optics, panels, half)
             nodes, weights = _gauss_rule(max(math.ceil(count * half), FEWEST * (half < 1)))
             angles, slopes = (smooth := panels.take(~is_rough)).angles(half * nodes)
             parts.append((smooth.rows.repeat(nodes.size), angles, half * weights * slopes * np.sin(angles)))
@@ -84,7 +84,7 @@ class Cone(NamedTuple):
         rows, places = np.nonzero(widths := np.diff(ends))
         return Panels(rows, ends[rows, places, None], widths[rows, places, None], np.zeros((rows.size, 1)))
 
-    def _is_rough(self, layers: Layers, optics: Optics, panels: Panels, half: float, narrowest: float) -> Array:
+    def _is_rough(self, layers: Layers, optics: Optics, panels: Panels, half: float) -> Array:
         own = optics.take(panels.rows)
         lateral = index_of(layers, own, self.is_below)[:, None] * np.sin(panels.angles(half * ENDS_AND_MIDDLE)[0])
         waves = StackWaves(layers, own, lateral, self.is_below)
@@ -92,7 +92,7 @@ class Cone(NamedTuple):
             before, middle, after = np.moveaxis(waves.dispersion, 2, 0)
             bends = abs(np.log(before / middle * after / middle))
         is_rough = (bends > BENT).any(axis=0) | (np.ptp(waves.phase, axis=1) > np.pi)
-        return np.asarray(is_rough & (np.ptp(lateral, axis=1) > narrowest))
+        return np.asarray(is_rough & (np.ptp(lateral, axis=1) > NARROWEST))
 
 
 def _side_by_side(count: int, rows: Indices, angles: Reals, weights: Reals) -> tuple[Reals, Reals]:

@@ -49,7 +49,7 @@ def amplitudes(
 
 def radiated(grids: Grids, moments: Complexes, optics: Optics, cone: Cone) -> Reals:
     """Return the power that goes into a cone, as [frequency, column]."""
-    angles, weights = cone.rule(grids.layers, optics, points_for(grids), grids.order)
+    angles, weights = cone.rule(grids.layers, optics, points_for(grids))
     lateral, azimuths = index_of(grids.layers, optics, cone.is_below)[:, None] * np.sin(angles), azimuths_for(grids)
     size = lateral.shape[1] * max(azimuths.size, moments.shape[1]) * moments.shape[2] // grids.grids[0].heights.size
     powers = []

@@ -195,7 +195,7 @@ class StackIllumination(Illumination):
         if self.wave.cone:
             cone, azimuths = Cone(self.is_from_below, *self.wave.cone), azimuths_for(grids)
             count = grids.order + math.ceil(points_for(grids) * np.ptp(np.minimum(self.wave.cone, index.max())) / 2)
-            angles, shares = cone.rule(grids.layers, ruled_by or optics, count, grids.order)
+            angles, shares = cone.rule(grids.layers, ruled_by or optics, count)
             lateral = index * np.sin(angles)
             shares = shares / shares.sum(axis=1, keepdims=True) / azimuths.size
         jones = np.r_[self.jones, HELICITIES[: 2 * self.is_dichroic]]

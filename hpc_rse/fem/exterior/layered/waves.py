@@ -24,8 +24,10 @@ P, S = 0, 1
 """The places of the two polarizations on an axis of an array."""
 ALONG, ACROSS, UPWARDS = 0, 1, 2
 """The places of a field's components: along the horizontal path, along ŝ, and along z."""
+FAINT_LOSS = 1e-10
+"""Layers gain this Im εμ. So every leaky wave can be resolved, and one that would take 10 km to leak never arrives."""
 GRAZING = 1e-8
-"""A root of zero is raised to this, where rounding has put a wave at grazing. Its two parts would else be one."""
+"""A root of zero is raised to this, where rounding has put a wave at grazing. The stack's dispersion is else 0/0."""
 
 
 class Amplitudes(NamedTuple):
@@ -44,7 +46,9 @@ class StackWaves:
         self._layers, self._optics, self.lateral, self._from_below = layers, optics, lateral, from_below
         hosts = np.array(layers.hosts)[:: -1 if from_below else 1]
         eps, mu = optics.eps.T[hosts, :, None], optics.mu.T[hosts, :, None]
-        roots = np.sqrt(eps * mu - lateral**2)
+        squares = eps * mu - lateral**2
+        squares[1:-1] += 1j * FAINT_LOSS
+        roots = np.sqrt(squares)
         roots[roots == 0] = GRAZING
         q = optics.z[:, None] * np.where(roots.real + roots.imag < 0, -roots, roots)
         widths = [0.0, *abs(np.diff(layers.planes))[:: -1 if from_below else 1].tolist(), 0.0]
