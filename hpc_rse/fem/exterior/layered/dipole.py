@@ -42,7 +42,7 @@ class StackRadiation(Radiation):
 
     def power(self, projection: Projection, optics: Optics, solutions: Solutions, dipoles: Complexes) -> Reals:
         grids, polarization = polarization_of(optics, solutions, dipoles)
-        up, down = (self._detector.power(grids, polarization, optics, cone).sum(axis=1) for cone in (UP, DOWN))
+        up, down = (self._detector.power(grids, polarization, optics, cone) for cone in (UP, DOWN))
         return np.asarray(optics.z.real * (up + down))
 
 

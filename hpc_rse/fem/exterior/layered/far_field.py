@@ -20,6 +20,8 @@ PER_ORDER = 2
 """A range of polar angles has so many more points with each order, so that the error covers what they miss."""
 PER_RADIAN = 0.8
 """A range of polar angles also has so many points for each radian of phase across the bodies."""
+NEGLIGIBLE = 1e-12
+"""A mixture of columns with less than this share of the strongest one's square is left out."""
 BATCH = 200_000
 """So many pairs of a direction and a node are held at a time."""
 
@@ -48,15 +50,22 @@ def amplitudes(
 
 
 def radiated(grids: Grids, moments: Complexes, optics: Optics, cone: Cone) -> Reals:
-    """Return the power that goes into a cone, as [frequency, column]."""
+    """Return the power that all columns send into a cone, at each frequency."""
     angles, weights = cone.rule(grids.layers, optics, points_for(grids))
     lateral, azimuths = index_of(grids.layers, optics, cone.is_below)[:, None] * np.sin(angles), azimuths_for(grids)
     size = lateral.shape[1] * max(azimuths.size, moments.shape[1]) * moments.shape[2] // grids.grids[0].heights.size
     powers = []
     for rows in np.array_split(np.arange(optics.z.size), min(1 + optics.z.size * size // BATCH, optics.z.size)):
         far = amplitudes(grids, moments[rows], optics.take(rows), lateral[rows], azimuths, cone.is_below)
-        powers.append(np.einsum("fw,fwc->fc", weights[rows], (abs(far) ** 2).sum(axis=4).mean(axis=2)))
+        powers.append((weights[rows] * (abs(far) ** 2).sum(axis=(3, 4)).mean(axis=2)).sum(axis=1))
     return np.asarray(2 * np.pi * grids.harmonics.overlap * np.concatenate(powers))
+
+
+def principal(moments: Complexes) -> Complexes:
+    """Return the fewest columns that radiate as all of these do. A small body has a few, under any number of waves."""
+    squares, mixtures = np.linalg.eigh(moments @ moments.conj().swapaxes(1, 2))
+    count = (squares >= NEGLIGIBLE * squares[:, -1:]).sum(axis=1)[squares[:, -1] > 0].max(initial=1)
+    return np.asarray(mixtures[..., -count:].conj().swapaxes(1, 2) @ moments)
 
 
 class Detector:
@@ -70,4 +79,4 @@ class Detector:
 
     def power(self, grids: Grids, moments: Complexes, optics: Optics, cone: Cone) -> Reals:
         is_open = self.is_open(grids, optics, cone.is_below)
-        return radiated(grids, moments, optics, cone) if is_open else np.zeros(moments.shape[:2])
+        return radiated(grids, moments, optics, cone) if is_open else np.zeros(len(moments))

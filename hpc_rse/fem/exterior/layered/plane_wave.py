@@ -22,7 +22,7 @@ from hpc_rse.errors import InputError
 from hpc_rse.fem.design import Design
 from hpc_rse.fem.excitation import Illumination
 from hpc_rse.fem.exterior.layered.cone import DOWN, UP, Cone
-from hpc_rse.fem.exterior.layered.far_field import Detector, azimuths_for, points_for, radiated
+from hpc_rse.fem.exterior.layered.far_field import Detector, azimuths_for, points_for, principal, radiated
 from hpc_rse.fem.exterior.layered.harmonics import harmonics_of
 from hpc_rse.fem.exterior.layered.moments import Grids, moments_of
 from hpc_rse.fem.exterior.layered.waves import StackWaves, index_of
@@ -126,15 +126,16 @@ class StackIllumination(Illumination):
             absorbed += (loss := optics.eps[:, [terms.regions[term]]].imag * square.real)
             carried -= loss
         polarization, z = grids.contrast(optics) * (of_wave + of_field), optics.z.real[:, None]
+        polarization = principal(np.sqrt(weights[0])[..., None] * polarization)
         up, down = (self._detector.power(grids, polarization, optics, cone) for cone in (UP, DOWN))
         seen = up + down
         if self.wave.aperture:
             seen = self._detector.power(
                 grids, polarization, optics, Cone(self.wave.is_seen_from_below, 0, self.wave.aperture)
             )
-        extinction = z * (absorbed + carried)
-        powers = np.array([extinction, seen, z * absorbed, extinction, up, down])
-        return np.asarray((powers * weights[[0, 0, 0, 1, 0, 0]]).sum(axis=2) / self._intensity(grids, optics).real)
+        extinction, dichroism = (z * (absorbed + carried) * weights).sum(axis=2)
+        powers = np.array([extinction, seen, (z * absorbed * weights[0]).sum(axis=1), dichroism, up, down])
+        return np.asarray(powers / self._intensity(grids, optics).real)
 
     def residues(self, mode: Eigenpair) -> tuple[complex, complex]:
         """The second stands for the trace of a T-matrix by its size, which is the radiative half width."""
@@ -235,5 +236,5 @@ def radiative_widths(grids: Grids, polarizations: Complexes, optics: Optics, slo
         optics.z.real + 0j, optics.eps.real + 1j * optics.eps.imag.clip(min=0), optics.slope, optics.mu, optics.medium
     )
     cones = [cone for cone in (UP, DOWN) if (optics.eps[:, grids.layers.hosts[-cone.is_below]].real > 0).all()]
-    power = sum(radiated(grids, polarizations[:, None], real, cone)[:, 0] for cone in cones)
+    power = sum(radiated(grids, polarizations[:, None], real, cone) for cone in cones)
     return np.asarray(optics.z.real * power / abs(slopes))
