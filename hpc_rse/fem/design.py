@@ -108,7 +108,9 @@ class Design:
         squares = [np.nan_to_num(square, nan=1, posinf=1, neginf=1) for square in squares]
         ranges = np.array([np.sort(kr * np.sqrt(abs(square)), None)[[0, -1]] for square in squares]).T
         wavenumbers = ranges[1]
-        reach = max(structure.extent, -structure.layers.planes[-1] if structure.layers else 0)
+        reach = structure.extent
+        if structure.layers:  # its box grows with these, and would fill with elements of the body's size
+            reach = max(reach, -structure.layers.planes[-1], source.reach if source else 0)
         if m <= LOW_ORDER:
             m, wavenumbers = 0, wavenumbers.clip(min=SMALL_BODY / reach)
             wavenumbers = SAME_MESH ** np.ceil(np.log(wavenumbers) / np.log(SAME_MESH))
