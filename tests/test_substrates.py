@@ -134,6 +134,16 @@ def test_another_mode_does_not_stand_in_for_a_dipole_that_a_stack_hides():
     assert on(*keys, near="707.5 nm").modes.label.tolist() == ["higher mode, m = 2"]
 
 
+@thorough
+@pytest.mark.timeout(900)
+def test_a_mode_that_rounding_loses_on_the_last_levels_is_kept():
+    mirror = layers(*[(78.2, {"n": 3.29}), (123.4, {"n": 1.38})] * 3, material={"n": 1.43}, gap="-14.5 nm")
+    keys = mirror, body("cylinder", {"n": 3.0}, diameter=413.6, length=134.6, rounding=21.1), 1.31, {"m": 1}
+    usual, tight = (on(*keys, near="915 nm", tolerance=own).modes for own in (1e-5, 1e-8))
+    assert_within_error(usual, energies(tight), tight.error)
+    assert tight.error < 1e-6
+
+
 def test_a_window_on_glass_is_counted():
     result = on(GLASS, DISC, basis={"m": 1}, window=nm([560, 700]))
     assert result.modes.label.tolist() == ["horizontal dipole, m = 1"]

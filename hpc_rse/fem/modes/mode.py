@@ -43,7 +43,7 @@ class Address(NamedTuple):
 
     @property
     def shift(self) -> complex:
-        """The frequency at which the mode's problems are factorised. Much nearer, rounding swamps the corrections."""
+        """The frequency at which the mode's problems are factorised."""
         return self.z + OFF_MODE * self.gap
 
     def mark_in(self, body: Body) -> Mark:

@@ -135,10 +135,10 @@ def driven(
         size = reduced.projection.size
         if size > largest or (subspace.is_full and size > PER_SOURCE * excess.shape[1]):
             return reduced, False
-        if subspace.factorises_anew(there):
+        if anew := subspace.is_held_up:
             before |= {(int(rows[worst]), source): excess[worst, source] for source in chosen.tolist()}
         if not subspace.correct(
-            there, solutions.vectors[worst, chosen], sources.loaded(mixed[worst % len(mixed), chosen])
+            there, solutions.vectors[worst, chosen], sources.loaded(mixed[worst % len(mixed), chosen]), anew
         ):
             return reduced, True
         rows = rows[excess.max(axis=1) > 1]

@@ -149,18 +149,19 @@ class Subspace:
         """Turn right-hand sides into their rows in the basis."""
         return self.problem.team.total(times_real(columns[self.problem.rows].T, self.basis.T))
 
-    def factorises_anew(self, optics: Optics) -> bool:
-        """Whether a correction has a factorisation of its own, which is made where it is cheap and saves a dozen.
+    @property
+    def is_held_up(self) -> bool:
+        """Whether an absorber's modes hold the corrections up, so that a cheap factorisation for each would pay."""
+        has_absorber = self.problem.design.enclosure.absorber is not None
+        return has_absorber and self.problem.is_quickly_factorised and self.projection.size > SLOW
 
-        It does so for another size, and for another frequency if an absorber's modes lie between.
+    def correct(self, optics: Optics, vectors: Complexes, sources: Complexes | float = 0.0, anew: bool = False) -> bool:
+        """Add the corrections of these solutions of T u = sources, perhaps factorised `anew`. Returns whether it grew.
+
+        Another size takes a dozen corrections where its own factorisation takes one, so that is made if it is cheap.
         """
-        is_slow = self.problem.design.enclosure.absorber is not None and self.projection.size > SLOW
-        return self.problem.is_quickly_factorised and (optics.sizes is not None or is_slow)
-
-    def correct(self, optics: Optics, vectors: Complexes, sources: Complexes | float = 0.0) -> bool:
-        """Add the corrections of these solutions of T u = sources. Returns whether the basis grew."""
         problem, solve = self.problem, self.solve
-        if self.factorises_anew(optics):
+        if anew or (optics.sizes is not None and problem.is_quickly_factorised):
             solve = problem.factorised(replace(optics.take(slice(1)), z=optics.z[:1] * OFF_SOLUTION))
         factors = problem.terms.weights(optics).values
         return self.add(solve(problem.times(factors, self.expanded(vectors)) - sources))

@@ -28,7 +28,7 @@ WIDEST_GAP = 3.5
 """Rows continue a table if they begin within so many of its steps. That allows for two spoilt rows."""
 _X_UNIT = re.compile(r"(?im)^\W*(?:x[ _-]?units?\b[ \t:=,;]*(.+)|(nm|cm-1|eV)\W*$)")
 _IN_CELL = re.compile(r"(?m)^([\t,;]*[\d.,]+) ?nm(?=[\t,;])|^(\d[\d.,;\t]*) ?%$")
-_OVER = re.compile(r"(?i)\W*(ove?r|sat(urated)?\b|xx)|>")
+_OVER = re.compile(r"(?i)\W*(over(flow|range|load)?|ovr\w*|sat(urated)?|xx+)\b|>")
 _TITLE = re.compile(r"(?im)^\W*(?:sample(?: name| id)?|name|title)\"? *[:=\t,;]+ *(.*\w.*)")
 
 
