@@ -32,7 +32,7 @@ SODIUM_EV = 2.104
 RESONANCE_EV = 12.0
 """The dispersion of a clear material comes from a resonance at about this energy."""
 USUAL_STRENGTH = 0.9
-"""That resonance's strength is about this times (ε - 1)²: within a third for water, silica, polystyrene and titania."""
+"""A clear material's ultraviolet resonance has a Sellmeier strength of about this times (ε - 1)²."""
 
 
 class Doubt(NamedTuple):

@@ -144,7 +144,10 @@ class Peaks(Observation):
 
 
 def _unusual(baseline: Reals) -> Reals:
-    """Weight a baseline's level and tilt. Their squares add up to -2 ln of Student's density with three degrees."""
+    """Return the residuals of a baseline's level and tilt, which are shares of the highest signal.
+
+    Their squares add up to -2 ln of Student's density with three degrees of freedom, so a large one is not ruled out.
+    """
     both = np.array([baseline.mean(), (baseline[-1] - baseline[0]) / 2]) / USUAL_BASELINE
     square = float(both @ both + np.finfo(float).tiny)
     return both * math.sqrt(5 * math.log1p(square) / square)

@@ -77,7 +77,7 @@ class Cone(NamedTuple):
         return _side_by_side(optics.z.size, *(np.concatenate(own, axis=None) for own in zip(*parts, strict=True)))
 
     def _ranges(self, layers: Layers, optics: Optics) -> Panels:
-        """The critical angle is a branch point, so the angles are cut there."""
+        """Return the cone's first panels. They are cut at the critical angle, which is a branch point."""
         own, other = (index_of(layers, optics, side)[:, None] for side in (self.is_below, not self.is_below))
         other = np.where(is_clear(layers, optics, not self.is_below), other, np.inf).clip(self.inner, self.outer)
         ends = np.arcsin(np.hstack([self.inner / own, other / own, self.outer / own]).clip(max=1))
@@ -96,7 +96,7 @@ class Cone(NamedTuple):
 
 
 def _side_by_side(count: int, rows: Indices, angles: Reals, weights: Reals) -> tuple[Reals, Reals]:
-    """Put the points of each of so many frequencies in a row. It is filled up with its last angle."""
+    """Arrange angles and weights as [frequency, point]. A shorter row repeats its last angle, with no weight."""
     order, lengths = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=count)[:, None]
     places = np.arange(lengths.max())
     chosen = order[np.cumsum(lengths, axis=0) - lengths + np.minimum(places, lengths - 1)]

@@ -62,7 +62,10 @@ def radiated(grids: Grids, moments: Complexes, optics: Optics, cone: Cone) -> Re
 
 
 def principal(moments: Complexes) -> Complexes:
-    """Return the fewest columns that radiate as all of these do. A small body has a few, under any number of waves."""
+    """Return the fewest polarizations whose far fields carry the same power as these, by their moments.
+
+    They are the principal components of [frequency, column, value]. A small body has a few, under any number of waves.
+    """
     squares, mixtures = np.linalg.eigh(moments @ moments.conj().swapaxes(1, 2))
     count = (squares >= NEGLIGIBLE * squares[:, -1:]).sum(axis=1)[squares[:, -1] > 0].max(initial=1)
     return np.asarray(mixtures[..., -count:].conj().swapaxes(1, 2) @ moments)

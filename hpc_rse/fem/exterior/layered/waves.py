@@ -66,12 +66,15 @@ class StackWaves:
 
     @property
     def dispersion(self) -> Complexes:
-        """The first q over the whole stack's transmission, as [polarization, frequency, wave]. It is 0 at a mode."""
+        """The stack's dispersion relation q/t vanishes at its modes. It is given as [polarization, frequency, wave].
+
+        Here q is that on the side of the light, and t the transmission through all planes.
+        """
         return np.asarray(self._q[0] / np.prod(self._passed, axis=0))
 
     @property
     def phase(self) -> Reals:
-        """The phase across all layers, as [frequency, wave]."""
+        """A wave gains this phase Re Σ q h across all layers, in radians, as [frequency, wave]."""
         return np.asarray(np.tensordot(self._widths, self._q.real, 1))
 
     def electric(self, slab: int, heights: Reals) -> Complexes:
